@@ -1,0 +1,1 @@
+"""Settings, Redis, the blob store, guarded HTTP and the other parts that every role stands on."""

@@ -1,0 +1,1 @@
+"""Scrapy spiders, harvesting, the frontier and the sources."""

@@ -1,0 +1,1 @@
+"""Owners, works, licenses, verdicts, findings, events and notices."""
