@@ -1,0 +1,89 @@
+"""Blobs in S3: `s3://[KEY:SECRET@]bucket/prefix[?endpoint=URL&region=NAME]`."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+import boto3
+from boto3.exceptions import Boto3Error
+from botocore.config import Config
+from botocore.exceptions import BotoCoreError, ClientError
+
+from backends.blobs.store import BlobStore, checked
+from backends.errors import NotFound, Unavailable
+
+
+class S3Store(BlobStore):
+    def __init__(self, url: str) -> None:
+        parts = urlsplit(url)
+        query = dict(parse_qsl(parts.query))
+        self._bucket = parts.hostname
+        self._prefix = f"{parts.path.strip('/')}/".lstrip("/")
+        self._options = {
+            "endpoint_url": query.get("endpoint"),
+            "region_name": query.get("region"),
+            "aws_access_key_id": parts.username and unquote(parts.username),
+            "aws_secret_access_key": parts.password and unquote(parts.password),
+            "config": Config(
+                connect_timeout=5, retries={"mode": "standard", "max_attempts": 2}, max_pool_connections=64
+            ),
+        }
+        self._clients: dict[int, Any] = {}
+
+    @property
+    def _client(self) -> Any:
+        # A forked child must not share its parent's connections.
+        if (pid := os.getpid()) not in self._clients:
+            self._clients[pid] = boto3.Session().client("s3", **self._options)
+        return self._clients[pid]
+
+    def put(self, name: str, data: bytes, durable: bool = True) -> None:
+        with self._object(name) as where:
+            self._client.put_object(**where, Body=data)
+
+    def get(self, name: str) -> bytes:
+        with self._object(name) as where:
+            return bytes(self._client.get_object(**where)["Body"].read())
+
+    def put_file(self, name: str, path: Path) -> None:
+        with self._object(name) as where:
+            self._client.upload_file(**where, Filename=str(path))
+
+    def get_file(self, name: str, path: Path) -> None:
+        with self._object(name) as where:
+            self._client.download_file(**where, Filename=str(path))
+
+    def exists(self, name: str) -> bool:
+        try:
+            with self._object(name) as where:
+                self._client.head_object(**where)
+        except NotFound:
+            return False
+        return True
+
+    def delete(self, name: str) -> None:
+        with self._object(name) as where:
+            self._client.delete_object(**where)
+
+    def names(self, prefix: str = "") -> Iterator[str]:
+        with self._explained(prefix):
+            pages = self._client.get_paginator("list_objects_v2")
+            for page in pages.paginate(Bucket=self._bucket, Prefix=self._prefix + prefix):
+                yield from (item["Key"].removeprefix(self._prefix) for item in page.get("Contents", ()))
+
+    @contextmanager
+    def _object(self, name: str) -> Iterator[dict[str, Any]]:
+        with self._explained(name):
+            yield {"Bucket": self._bucket, "Key": self._prefix + checked(name)}
+
+    @contextmanager
+    def _explained(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (ClientError, BotoCoreError, Boto3Error) as error:
+            if isinstance(error, ClientError) and error.response["Error"].get("Code") in ("NoSuchKey", "404"):
+                raise NotFound(f"The blob store has no {name}.") from None
+            raise Unavailable(f"The S3 bucket {self._bucket} cannot be used: {error}") from error

@@ -1,0 +1,107 @@
+"""Opens everything that a process needs to reach the shared state."""
+
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, cast
+
+from redis import Redis, RedisCluster, RedisError
+from redis.backoff import NoBackoff
+from redis.exceptions import RedisClusterException
+from redis.retry import Retry
+
+from backends.blobs import BlobStore, open_blobs
+from backends.broker import Broker
+from backends.embedded import EmbeddedServer
+from backends.errors import InputRefused, Unavailable
+from backends.formats import open_format
+from backends.guard import AddressGuard
+from backends.ledger import Ledger
+from backends.settings import Settings
+
+if TYPE_CHECKING:
+    from backends.http import HttpClient
+
+# What a loop catches to outlive a restart, a failover or a full disk.
+OUTAGES = (Unavailable, RedisError, RedisClusterException)
+SOCKET_SECONDS = 30
+
+
+class Backends:
+    def __init__(self, settings: Settings, embedded: EmbeddedServer | None = None) -> None:
+        """`settings.redis_url` must be set; `connect` points it at the embedded server when it is not."""
+        assert settings.redis_url
+        self.settings = settings
+        self.embedded = embedded
+        try:
+            self.is_cluster = _is_cluster(settings.redis_url)
+            self.redis = _client(settings.redis_url, self.is_cluster, decode_responses=True)
+            self.raw = _client(settings.redis_url, self.is_cluster, decode_responses=False)
+        except ValueError as error:
+            raise InputRefused(f"COPYHOUND_REDIS_URL: {error}") from None
+        except OUTAGES as error:
+            where = without_password(settings.redis_url)
+            raise Unavailable(f"Redis at {where} cannot be used: {error} Check COPYHOUND_REDIS_URL.") from error
+        if self.is_cluster and not settings.broker_url:
+            raise InputRefused("Celery cannot use Redis Cluster. Set COPYHOUND_BROKER_URL to a Redis of its own.")
+        self.broker = Broker(settings.broker_url or settings.redis_url)
+        self.ledger = Ledger(self.raw, self.broker, settings.lease_seconds)
+        self.guard = AddressGuard(settings.allow_networks)
+
+    @cached_property
+    def blobs(self) -> BlobStore:
+        return open_blobs(self.settings.blob_url or str(self.settings.home / "blobs"))
+
+    @cached_property
+    def http(self) -> "HttpClient":
+        from backends.http import HttpClient
+
+        return HttpClient(self.guard, self.settings.user_agent, self.settings.fetch_seconds)
+
+    def close(self) -> None:
+        self.broker.close()
+        self.redis.close()
+        self.raw.close()
+
+
+@contextmanager
+def connect(settings: Settings) -> Iterator[Backends]:
+    """Open the backends, with the embedded server running meanwhile unless the settings name an outside one."""
+    with ExitStack() as stack:
+        embedded = None
+        if not settings.redis_url:
+            try:
+                embedded = EmbeddedServer(settings.home)
+                stack.enter_context(embedded.in_use())
+            except OSError as error:
+                raise Unavailable(f"Cannot use {settings.home}: {error.strerror}. Check COPYHOUND_HOME.") from error
+            settings = settings.model_copy(update={"redis_url": embedded.url})
+        backends = Backends(settings, embedded)
+        stack.callback(backends.close)
+        open_format(backends)
+        yield backends
+
+
+def without_password(url: str) -> str:
+    return re.sub(r"(?<=password=)[^&;]*", "***", re.sub(r"(?<=//)[^/;]*@", "", url))
+
+
+def _is_cluster(url: str) -> bool:
+    with Redis.from_url(url, socket_timeout=5, socket_connect_timeout=5) as client:
+        return bool(client.info("cluster").get("cluster_enabled"))
+
+
+def _client(url: str, is_cluster: bool, decode_responses: bool) -> Redis:
+    options: dict[str, Any] = {
+        "decode_responses": decode_responses,
+        "socket_timeout": SOCKET_SECONDS,
+        "socket_connect_timeout": 5,
+        "protocol": 2,
+        "max_connections": 1024,
+    }
+    if is_cluster:
+        # Same commands as Redis; callers keep multi-key steps within one hash tag.
+        return cast(Redis, RedisCluster.from_url(url, **options))
+    # One retry replaces a connection that a restart left dead. Longer outages are for the caller's loop.
+    return Redis.from_url(url, retry=Retry(NoBackoff(), 1), **options)

@@ -1,0 +1,25 @@
+"""The errors that Copyhound raises on purpose. Each message names the cause and, where there is one, the next step."""
+
+
+class CopyhoundError(Exception):
+    """Something that a user or an operator can act on."""
+
+
+class InputRefused(CopyhoundError):
+    """The input is wrong, and trying it again will not help."""
+
+
+class TooLarge(InputRefused):
+    """The input is past a stated limit."""
+
+
+class NotFound(CopyhoundError):
+    """No such record, or none that the caller may see."""
+
+
+class Conflict(CopyhoundError):
+    """The request does not fit what is already stored."""
+
+
+class Unavailable(CopyhoundError):
+    """A part of the system did not answer. It means "try again", never "no"."""

@@ -1,0 +1,221 @@
+"""The record of work not yet done. A job leaves it only by finishing, whatever the broker or a worker loses.
+
+A job is *deferred* (not due yet), *announced* (a message was sent) or *running* (leased to a worker). All keys share
+one tag, so finishing a job, counting its results and adding its successors is one atomic step.
+"""
+
+import secrets
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import msgpack
+from redis import Redis
+
+from backends.broker import QUEUE_OF_TASK, QUEUES, Broker
+from backends.keys import key
+from backends.scripts import SERVER_TIME, Script
+
+PROBLEMS_KEPT = 1000
+# An announced job is announced again after the first if its queue is empty, and after the second regardless.
+LOST_AFTER_SECONDS, FORGOTTEN_AFTER_SECONDS = 3, 900
+
+
+@dataclass(frozen=True)
+class NewJob:
+    task: str
+    payload: bytes = field(repr=False)
+    crawl_id: str = ""
+    name: str = field(default_factory=lambda: secrets.token_hex(12))  # Jobs of one task and name are one job.
+    delay: float = 0
+
+    @property
+    def id(self) -> str:
+        return f"{self.task}:{self.name}"
+
+
+@dataclass(frozen=True)
+class Job:
+    id: str
+    payload: bytes = field(repr=False)
+    crawl_id: str
+    crashes: int  # Earlier runs that never reported back.
+    token: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one media URL ended. `backends.statuses` explains each status."""
+
+    url: str
+    status: str
+    detail: str = ""  # Set for a problem, which is then listed as well as counted.
+    page_url: str = ""
+
+
+def _key(*parts: str) -> str:
+    return key("ledger", *parts)
+
+
+def task_of(job_id: str) -> str:
+    return job_id.partition(":")[0]
+
+
+def _job_keys(job_id: str) -> list[str]:
+    return [_key("job", job_id), _key("announced", QUEUE_OF_TASK[task_of(job_id)])]
+
+
+_SHARED = [_key("deferred"), _key("running"), _key("pending")]
+_PRELUDE = (
+    SERVER_TIME
+    + """
+local deferred, running, pending = KEYS[1], KEYS[2], KEYS[3]
+local function add(k, a)
+  local id, payload, crawl, delay = ARGV[a], ARGV[a + 1], ARGV[a + 2], tonumber(ARGV[a + 3])
+  if redis.call('EXISTS', KEYS[k]) == 1 then return 0 end
+  redis.call('HSET', KEYS[k], 'payload', payload, 'crawl', crawl, 'crashes', 0)
+  redis.call('HINCRBY', pending, crawl, 1)
+  if delay > 0 then redis.call('ZADD', deferred, now + delay, id) return 0 end
+  redis.call('ZADD', KEYS[k + 1], now, id)
+  return 1
+end
+local function is_mine() return redis.call('HGET', KEYS[4], 'token') == ARGV[2] end
+"""
+)
+_SUBMIT = Script(_PRELUDE + "return add(4, 1)")
+_CLAIM = Script(
+    _PRELUDE
+    + """
+if redis.call('ZREM', KEYS[5], ARGV[1]) == 0 then return nil end
+if redis.call('HEXISTS', KEYS[4], 'token') == 1 then redis.call('HINCRBY', KEYS[4], 'crashes', 1) end
+redis.call('HSET', KEYS[4], 'token', ARGV[2])
+redis.call('ZADD', running, now + ARGV[3], ARGV[1])
+return redis.call('HMGET', KEYS[4], 'payload', 'crawl', 'crashes')
+"""
+)
+_RENEW = Script(
+    _PRELUDE
+    + """
+if not is_mine() then return end
+redis.call('ZREM', KEYS[5], ARGV[1])
+redis.call('ZADD', running, now + ARGV[3], ARGV[1])
+"""
+)
+_DEFER = Script(
+    _PRELUDE
+    + """
+if not is_mine() then return end
+redis.call('ZREM', running, ARGV[1])
+redis.call('ZREM', KEYS[5], ARGV[1])
+if ARGV[4] == '0' then redis.call('HDEL', KEYS[4], 'token') end
+redis.call('ZADD', deferred, now + ARGV[3], ARGV[1])
+"""
+)
+_FINISH = Script(
+    _PRELUDE
+    + """
+if not is_mine() then return nil end
+local crawl = redis.call('HGET', KEYS[4], 'crawl')
+redis.call('DEL', KEYS[4])
+for _, state in ipairs({deferred, running, KEYS[5]}) do redis.call('ZREM', state, ARGV[1]) end
+local counts, problems, kept = unpack(cmsgpack.unpack(ARGV[3]))
+for status, count in pairs(counts) do redis.call('HINCRBY', KEYS[6], status, count) end
+for _, problem in ipairs(problems) do redis.call('LPUSH', KEYS[7], problem) end
+if #problems > 0 then redis.call('LTRIM', KEYS[7], 0, kept - 1) end
+local added = {}
+for n = 0, (#KEYS - 7) / 2 - 1 do added[n + 1] = add(8 + 2 * n, 4 + 4 * n) end
+if redis.call('HINCRBY', pending, crawl, -1) <= 0 then redis.call('HDEL', pending, crawl) end
+return added
+"""
+)
+_MOVE = Script(
+    SERVER_TIME
+    + """
+local score = redis.call('ZSCORE', KEYS[1], ARGV[1])
+if not score or tonumber(score) > now - ARGV[2] then return 0 end
+redis.call('ZREM', KEYS[1], ARGV[1])
+return redis.call('ZADD', KEYS[2], now, ARGV[1])
+"""
+)
+_OVERDUE = Script(SERVER_TIME + "return redis.call('ZRANGEBYSCORE', KEYS[1], '-inf', now - ARGV[1], 'LIMIT', 0, 200)")
+
+
+class Ledger:
+    def __init__(self, raw: Redis, broker: Broker, lease_seconds: float) -> None:
+        self._raw = raw
+        self._broker = broker
+        self.lease_seconds = lease_seconds
+
+    def submit(self, new: NewJob) -> None:
+        if _SUBMIT(self._raw, _SHARED + _job_keys(new.id), [new.id, new.payload, new.crawl_id, new.delay]):
+            self._broker.announce(new.task, new.id)
+
+    def claim(self, job_id: str) -> Job | None:
+        """Lease an announced job. None means that the message was a repeat."""
+        token = secrets.token_hex(8)
+        found = _CLAIM(self._raw, _SHARED + _job_keys(job_id), [job_id, token, self.lease_seconds])
+        return Job(job_id, found[0], found[1].decode(), int(found[2]), token) if found else None
+
+    def renew(self, job: Job) -> None:
+        _RENEW(self._raw, _SHARED + _job_keys(job.id), [job.id, job.token, self.lease_seconds])
+
+    def defer(self, job: Job, seconds: float, crashed: bool = False) -> None:
+        _DEFER(self._raw, _SHARED + _job_keys(job.id), [job.id, job.token, seconds, int(crashed)])
+
+    def finish(self, job: Job, outcomes: Sequence[Outcome] = (), then: Sequence[NewJob] = ()) -> bool:
+        """False, with nothing changed, if the lease ran out and another worker has taken the job."""
+        counts = Counter(outcome.status for outcome in outcomes)
+        problems = [msgpack.packb([*vars(outcome).values()]) for outcome in outcomes if outcome.detail]
+        keys = [*_SHARED, *_job_keys(job.id), _key("tally", job.crawl_id), _key("problems", job.crawl_id)]
+        results = msgpack.packb([dict(counts), problems, PROBLEMS_KEPT], use_bin_type=False)
+        args: list[object] = [job.id, job.token, results]
+        for new in then:
+            keys += _job_keys(new.id)
+            args += [new.id, new.payload, new.crawl_id, new.delay]
+        due = _FINISH(self._raw, keys, args)
+        for new, is_due in zip(then, due or (), strict=False):
+            if is_due:
+                self._broker.announce(new.task, new.id)
+        return due is not None
+
+    def sweep(self) -> None:
+        """Announce the jobs that have come due, lost their worker or lost their message."""
+        self._announce_overdue(_key("deferred"), 0)
+        self._announce_overdue(_key("running"), 0)
+        for queue in QUEUES:
+            announced = _key("announced", queue)
+            if _OVERDUE(self._raw, [announced], [LOST_AFTER_SECONDS]):
+                is_empty = self._broker.length(queue) == 0
+                self._announce_overdue(announced, LOST_AFTER_SECONDS if is_empty else FORGOTTEN_AFTER_SECONDS)
+
+    def _announce_overdue(self, state: str, by_seconds: float) -> None:
+        for job_id in map(bytes.decode, _OVERDUE(self._raw, [state], [by_seconds])):
+            if _MOVE(self._raw, [state, _job_keys(job_id)[1]], [job_id, by_seconds]):
+                self._broker.announce(task_of(job_id), job_id)
+
+    def pending(self, crawl_id: str | None = None) -> int:
+        """Unfinished jobs: all of them, or one crawl's."""
+        if crawl_id is None:
+            return sum(map(int, self._raw.hvals(_key("pending"))))
+        return int(self._raw.hget(_key("pending"), crawl_id) or 0)
+
+    def queued(self) -> dict[str, int]:
+        """Jobs that are due and wait for a worker, by queue."""
+        return {queue: self._raw.zcard(_key("announced", queue)) for queue in QUEUES}
+
+    def announced(self, queue: str) -> list[str]:
+        return [job_id.decode() for job_id in self._raw.zrange(_key("announced", queue), 0, -1)]
+
+    def backlog(self) -> int:
+        """Picture jobs that wait for a worker. Jobs that wait for a slow host do not count, nor do videos."""
+        return sum(self._raw.zcard(_key("announced", queue)) for queue in ("download", "identify"))
+
+    def tally(self, crawl_id: str) -> dict[str, int]:
+        return {status.decode(): int(count) for status, count in self._raw.hgetall(_key("tally", crawl_id)).items()}
+
+    def problems(self, crawl_id: str) -> list[Outcome]:
+        """The latest media URLs that ended badly."""
+        return [Outcome(*msgpack.unpackb(packed)) for packed in self._raw.lrange(_key("problems", crawl_id), 0, -1)]
+
+    def forget(self, crawl_id: str) -> None:
+        self._raw.delete(_key("tally", crawl_id), _key("problems", crawl_id))

@@ -1,0 +1,53 @@
+"""What the crawler hands to the workers."""
+
+import time
+import zlib
+from dataclasses import dataclass, field
+from typing import Literal
+
+from backends.captures import Capture
+from backends.connections import Backends
+from backends.keys import digest
+from backends.ledger import NewJob
+from backends.packing import pack, unpack
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """One media URL on one page, with the text around it."""
+
+    url: str  # For embedded bytes, a short stable name such as the page's URL with a fragment.
+    kind: Literal["picture", "video"] = "picture"
+    alt: str = ""
+    caption: str = ""
+    credit: str = ""
+    data: bytes | None = field(default=None, repr=False)  # Bytes embedded in the page, which need no download.
+
+
+@dataclass(frozen=True)
+class PageVisit:
+    crawl_id: str
+    page_url: str
+    sightings: list[Sighting]
+    page: Capture | None = None  # None when a sitemap, feed or API told of the page and it was not fetched.
+    title: str = ""
+    screenshot: bytes | None = field(default=None, repr=False)
+    seen_at: float = field(default_factory=time.time)
+    # True when `sightings` is all that the page shows, as for a page that was read whole or is gone (404, 410).
+    # Only such a visit can mark a finding removed.
+    complete: bool = False
+    delay: float = 0  # The crawl's seconds between requests to one host.
+    portfolio_of: str | None = None  # An owner's id: register these pictures instead of searching them.
+
+    def to_bytes(self) -> bytes:
+        return zlib.compress(pack(self), 1)
+
+    @staticmethod
+    def from_bytes(data: bytes) -> "PageVisit":
+        return unpack(PageVisit, zlib.decompress(data))
+
+
+def submit_visit(backends: Backends, visit: PageVisit) -> None:
+    """Durable on return. Submitting the same visit again while it waits adds nothing."""
+    name = digest(visit.crawl_id, visit.page_url, *(sighting.url for sighting in visit.sightings))
+    backends.ledger.submit(NewJob("visit", visit.to_bytes(), visit.crawl_id, name))

@@ -1,0 +1,3 @@
+from copyhound.cli.main import main
+
+main()

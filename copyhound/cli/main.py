@@ -1,0 +1,93 @@
+"""The `copyhound` command. A subcommand's module is imported only when it is used, so `--help` is instant."""
+
+import importlib
+import signal
+import sys
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+from backends.errors import CopyhoundError
+from copyhound.cli.output import complain
+
+COMMANDS = {
+    "demo": "Try it: sample works, a sample site, a crawl, alerts and the console.",
+    "scan": "Register a folder, crawl, wait and report, in one go.",
+    "up": "Run every role on this machine, with the console, until stopped.",
+    "run": "Run one role, for clusters.",
+    "owners": "Rights holders and their keys.",
+    "works": "Registered pictures and videos.",
+    "licenses": "Who may use which works.",
+    "webhooks": "Where alerts go.",
+    "crawl": "Start a crawl.",
+    "crawls": "List, inspect, pause and cancel crawls.",
+    "check": "Which works are in these files, folders or URLs?",
+    "compare": "Is one picture a copy of another?",
+    "findings": "List, review and export what was found.",
+    "events": "Read what happened to findings, by cursor.",
+    "reports": "Uses and fees by work, site, month or licensee.",
+    "status": "What is running and what is pending.",
+    "doctor": "Check the set-up and say what to mend.",
+    "backup": "Write all data to one file.",
+    "restore": "Load a backup into an empty store.",
+    "hash": "Print perceptual hashes.",
+    "plan": "Hash lengths and thresholds from decision theory.",
+    "evaluate": "Measure every method on your own pictures.",
+}
+
+
+class LazyGroup(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        """A stand-in, enough to list the command. `resolve_command` loads the real one."""
+        return TyperCommand(cmd_name, help=COMMANDS[cmd_name]) if cmd_name in COMMANDS else None
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        name, _, rest = super().resolve_command(ctx, args)
+        return name, load_command(str(name)), rest
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except CopyhoundError as error:
+            complain(str(error))
+            raise typer.Exit(1) from error
+
+
+def load_command(name: str) -> Any:
+    module_app = importlib.import_module(f"copyhound.cli.{name}").app
+    module_app._add_completion = False
+    command = typer.main.get_command(module_app)
+    command.name = name
+    return command
+
+
+app = typer.Typer(cls=LazyGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("copyhound"))
+        raise typer.Exit
+
+
+@app.callback()
+def copyhound(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Find copies of your pictures on the web, check them against your licenses, and keep the proof."""
+
+
+def main() -> None:
+    # Leaving by an exception runs the clean-up that stops what the command started.
+    for ending in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(ending) != signal.SIG_IGN:
+            signal.signal(ending, lambda number, _: sys.exit(128 + number))
+    app(prog_name="copyhound")

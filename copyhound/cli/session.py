@@ -1,0 +1,34 @@
+"""Opens the backends for one command."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from backends.errors import InputRefused, Unavailable
+
+if TYPE_CHECKING:
+    from backends.connections import Backends
+
+
+@contextmanager
+def opened() -> Iterator["Backends"]:
+    from backends.connections import OUTAGES, connect
+    from backends.settings import load_settings
+
+    try:
+        with connect(load_settings()) as backends:
+            yield backends
+    except Unavailable:
+        raise
+    except OUTAGES as error:
+        raise Unavailable(f"Redis failed: {error} Run `copyhound doctor` to see why.") from error
+
+
+@contextmanager
+def naming_file_errors(path: Path) -> Iterator[None]:
+    """Around reading or writing a file that the user named."""
+    try:
+        yield
+    except OSError as error:
+        raise InputRefused(f"{path}: {error.strerror or error}.") from error

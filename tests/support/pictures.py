@@ -1,0 +1,33 @@
+"""Generated pictures with enough structure to match, each different for its seed."""
+
+import io
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFilter
+
+
+def photo(seed, size=(480, 360)):
+    rng = np.random.default_rng(seed)
+
+    def clouds(across):
+        noise = Image.fromarray(rng.integers(0, 256, (across, across, 3), np.uint8))
+        return noise.resize(size, Image.Resampling.BICUBIC)
+
+    image = clouds(4)
+    draw = ImageDraw.Draw(image)
+    for _ in range(70):
+        centre, radius = rng.uniform(0, size), min(size) * rng.uniform(0.02, 0.16)
+        corners = centre + rng.uniform(-radius, radius, (rng.integers(3, 7), 2))
+        draw.polygon([tuple(corner) for corner in corners], tuple(rng.integers(0, 256, 3).tolist()))
+    image = Image.blend(Image.blend(image, clouds(24), 0.2), clouds(90), 0.12)
+    return image.filter(ImageFilter.GaussianBlur(0.7))
+
+
+def encoded(image, format="JPEG", **options):
+    buffer = io.BytesIO()
+    image.save(buffer, format, **({"quality": 90} if format == "JPEG" else {}) | options)
+    return buffer.getvalue()
+
+
+def jpeg(seed, size=(480, 360)):
+    return encoded(photo(seed, size))
