@@ -1,0 +1,176 @@
+"""Whether one use of a work is allowed, and why. Pure: the caller supplies the licenses and the date."""
+
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Literal
+
+from rights.domains import covers, host_of
+from rights.licenses.model import License, Terms
+from rights.licenses.presets import preset_named, shares_alike, with_preset
+
+Verdict = Literal["infringing", "licensed", "own_site", "needs_review"]
+
+# Publishing a picture at all involves these, so no license counts them as altering it.
+_FORMAT_CHANGES = frozenset({"resized", "recompressed"})
+_PLAIN_MARKS = str.maketrans({"©": "(c)", "ⓒ": "(c)"} | dict.fromkeys("‘’ʼ`´", "'") | dict.fromkeys("“”„«»", '"'))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Use:
+    """One work on one page, on the day `on`. Whatever is not known is left at its default."""
+
+    work_id: str
+    page_url: str
+    on: date
+    confidence: str = "confirmed"
+    confirmed_by_person: bool = False
+    collection: str = ""
+    image_url: str = ""
+    edits: Sequence[str] = ()
+    width: int | None = None
+    height: int | None = None
+    page_text: str = ""
+    # Other pages that still show this work and were found first. Only a license with `max_pages` reads them.
+    earlier_pages: Sequence[str] = ()
+    # From the work's own rights metadata: a Creative Commons address there is a license to everyone.
+    license_url: str = ""
+    creator: str = ""
+
+    @cached_property
+    def comparable_text(self) -> str:
+        return comparable(self.page_text)
+
+
+@dataclass(frozen=True)
+class Judgement:
+    verdict: Verdict
+    reason: str
+    license_id: str | None = None
+    # The last day on which this judgement is sure to hold. None: time alone does not change it.
+    valid_until: date | None = None
+
+
+def judge(use: Use, own_domains: Iterable[str], licenses: Iterable[License]) -> Judgement:
+    """Judge a use by the license most favourable to it."""
+    own_domains = tuple(own_domains)
+    if own := next((domain for domain in own_domains if covers(domain, use.page_url)), None):
+        return Judgement("own_site", f"{own} is the owner's own site")
+
+    relevant = [
+        license
+        for license in (*licenses, *_published_license(use))
+        if license.covers_work(use.work_id, use.collection) and license.covers_page(use.page_url)
+    ]
+    verdict: Verdict = "infringing"
+    reason, license_id = f"No license covers this work on {host_of(use.page_url)}", None
+    if relevant:
+        best = min((_Assessment.of(license, use) for license in relevant), key=_Assessment.rank)
+        verdict, reason, license_id = best.verdict, best.reason(use), best.license.id or None
+
+    if verdict == "infringing":
+        if any(covers(domain, use.image_url) for domain in own_domains):
+            reason += ". The page embeds the picture from the owner's own site"
+        if use.confidence != "confirmed" and not use.confirmed_by_person:
+            verdict, reason = "needs_review", f"Only a possible match: compare the pictures. {reason}"
+    return Judgement(verdict, reason, license_id, min(_last_days_unchanged(relevant, use.on), default=None))
+
+
+def comparable(text: str) -> str:
+    """`text` without the differences a reader overlooks: case, spacing, Unicode form, kind of quote or dash."""
+    folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text.translate(_PLAIN_MARKS)).casefold())
+    kinds = {ord(character): unicodedata.category(character) for character in set(folded)}
+    plain = {code: "-" if kind == "Pd" else "" for code, kind in kinds.items() if kind in ("Pd", "Cf")}
+    return "".join(folded.translate(plain).split())
+
+
+@dataclass
+class _Assessment:
+    """How a use stands under one license that covers its work and its site."""
+
+    license: License
+    in_force: bool
+    breaches: list[str]
+    doubts: list[str]
+
+    @classmethod
+    def of(cls, license: License, use: Use) -> "_Assessment":
+        if license.last_day and use.on > license.last_day:
+            return cls(license, False, [f"ended on {license.last_day}"], [])
+        if license.starts and use.on < license.starts:
+            return cls(license, False, [f"does not start until {license.starts}"], [])
+        assessment = cls(license, True, [], list(license.unchecked))
+        assessment._check_credit(use)
+        assessment._check_alteration(use)
+        assessment._check_size(use)
+        assessment._check_pages(use)
+        return assessment
+
+    def _check_credit(self, use: Use) -> None:
+        credit = self.license.credit
+        if not credit or comparable(credit) in use.comparable_text:
+            return
+        if not use.comparable_text:
+            self.doubts.append(f'the credit "{credit}" (the page\'s text was not read)')
+        elif self.license.preset:
+            self.doubts.append(f'the credit "{credit}" (not on the page, but a linked credits page can suffice)')
+        else:
+            self.breaches.append(f'requires the credit "{credit}", which the page does not show')
+
+    def _check_alteration(self, use: Use) -> None:
+        alterations = ", ".join(edit.replace("_", " ") for edit in use.edits if edit not in _FORMAT_CHANGES)
+        if alterations and not self.license.alteration_allowed:
+            self.breaches.append(f"allows no alteration, but the copy is altered ({alterations})")
+        elif alterations and shares_alike(self.license):
+            self.doubts.append(f"the altered copy ({alterations}) must be shared on the same terms")
+
+    def _check_size(self, use: Use) -> None:
+        limit = self.license.max_size
+        if limit and not (use.width and use.height):
+            self.doubts.append(f"at most {limit} pixels (the copy's size is not known)")
+        elif limit and use.width and use.height and max(use.width, use.height) > limit:
+            self.breaches.append(f"allows at most {limit} pixels a side, but the copy is {use.width} x {use.height}")
+
+    def _check_pages(self, use: Use) -> None:
+        if limit := self.license.max_pages:
+            rank = 1 + sum(map(self.license.covers_page, set(use.earlier_pages) - {use.page_url}))
+            if rank > limit:
+                self.breaches.append(f"allows {limit} page{'s' * (limit > 1)}, but this is page {rank}")
+
+    @property
+    def verdict(self) -> Verdict:
+        return "infringing" if self.breaches else "needs_review" if self.doubts else "licensed"
+
+    def rank(self) -> tuple[int, bool, int, int, str]:
+        """Lowest for the license that best explains the use, whatever order the licenses came in."""
+        latest_first = -(self.license.last_day or date.max).toordinal()
+        severity = ("licensed", "needs_review", "infringing").index(self.verdict)
+        return severity, not self.in_force, len(self.breaches or self.doubts), latest_first, self.license.id
+
+    def reason(self, use: Use) -> str:
+        license = self.license
+        site = next((site for site in license.sites if covers(site, use.page_url)), None)
+        subject = f"License {license.name}" + (f" for {site}" if site else "")
+        if self.breaches:
+            return f"{subject} {'; it '.join(self.breaches)}"
+        if self.doubts:
+            return f"{subject} has conditions that a person must check: {'; '.join(self.doubts)}"
+        holder = f" by {license.licensee}" if license.licensee else ""
+        return f"{subject} allows this use{holder}" + (f" until {license.last_day}" if license.last_day else "")
+
+
+def _published_license(use: Use) -> Iterator[License]:
+    if preset := preset_named(use.license_url):
+        terms = with_preset(Terms(reference=f"{preset} (named in the work's metadata)"), preset, use.creator[:200])
+        yield License(id="", owner_id="", **dict(terms))
+
+
+def _last_days_unchanged(licenses: Iterable[License], today: date) -> Iterator[date]:
+    for license in licenses:
+        if license.starts and license.starts > today:
+            yield license.starts - timedelta(days=1)
+        # 9999-12-31 is how databases write "never", and no day follows it.
+        if license.last_day and today <= license.last_day < date.max:
+            yield license.last_day
