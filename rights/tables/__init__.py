@@ -1,0 +1,6 @@
+"""Tables as people save them: CSV, TSV and XLSX, in any common encoding, separator and layout."""
+
+from rights.tables.cells import safe_cell
+from rights.tables.reader import Row, Table, read_table
+
+__all__ = ["Row", "Table", "read_table", "safe_cell"]

@@ -1,0 +1,165 @@
+"""Finding the header and the rows in a table, whatever surrounds them."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import islice
+
+from backends.errors import InputRefused, TooLarge
+from rights.tables.cells import clean_cell
+from rights.tables.grids import Grid, grids
+
+MAX_BYTES = 32 * 2**20
+MAX_ROWS = 200_000
+_HEADER_SEARCH_ROWS = 50
+_PROBLEMS_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Row:
+    number: int
+    cells: dict[str, str]
+    # Filled cells under headings that the caller did not ask for, by heading.
+    others: dict[str, str] = field(default_factory=dict)
+    # Says where the row is, for messages: "row 4".
+    place: str = ""
+
+    def __getitem__(self, column: str) -> str:
+        return self.cells.get(column, "")
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: list[Row]
+    columns: frozenset[str]
+
+
+class Problems:
+    """Collects what is wrong with a file, so that a person can mend it all in one go."""
+
+    def __init__(self, file_name: str) -> None:
+        self._file_name = file_name
+        self._found: list[str] = []
+
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        try:
+            yield
+        except InputRefused as error:
+            self._found.append(f"{self._file_name}, {place}: {error}")
+            if len(self._found) == _PROBLEMS_SHOWN:
+                self._found.append("The rest of the file was not checked.")
+                self.refuse_if_any()
+
+    def refuse_if_any(self) -> None:
+        if self._found:
+            raise InputRefused("\n".join([*self._found, "Nothing was imported."]))
+
+
+class Headings:
+    """Tells which column a heading means, regardless of case, spacing and punctuation."""
+
+    def __init__(self, columns: Mapping[str, Collection[str]]) -> None:
+        self._columns = {_bare(name): column for column, aliases in columns.items() for name in (column, *aliases)}
+
+    def column(self, heading: str) -> str | None:
+        without_note = re.sub(r"\([^()]*\)$", "", heading)
+        return self._columns.get(_bare(heading)) or self._columns.get(_bare(without_note))
+
+    def row(self, number: int, place: str, cells: Sequence[tuple[str, str]]) -> Row:
+        """A row from pairs of heading and cell."""
+        row = Row(number, {}, place=place)
+        for heading, cell in cells:
+            column = self.column(heading)
+            if column and cell and row.cells.setdefault(column, cell) != cell:
+                raise InputRefused(f"two columns give the {column}: {row[column]!r} and {cell!r}. Keep one.")
+            if cell and not column:
+                row.others[heading] = cell
+        return row
+
+
+def read_table(
+    data: bytes,
+    file_name: str,
+    columns: Mapping[str, Collection[str]],
+    required: Collection[str] = (),
+    encoding: str | None = None,
+) -> Table:
+    """Read the rows under the header. `columns` maps each column's name to the other headings it goes by.
+
+    The format is told from the content. Every sheet of a workbook that has the header is read.
+    """
+    refuse_if_too_large(data, file_name)
+    headings = Headings(columns)
+    headers = [_Header.find(grid, headings, required) for grid in grids(data, file_name, encoding)]
+    best = max(headers, key=_Header.quality, default=None)
+    if best is None or not best.complete:
+        raise InputRefused(_no_header(file_name, best, required or columns))
+    chosen = [header for header in headers if header.complete] if best.grid.sheet else [best]
+    problems = Problems(file_name)
+    rows = [row for header in chosen for row in header.rows(headings, problems, name_sheet=len(headers) > 1)]
+    problems.refuse_if_any()
+    return Table(rows, frozenset().union(*(header.columns for header in chosen)))
+
+
+def refuse_if_too_large(data: bytes, file_name: str) -> None:
+    if len(data) > MAX_BYTES:
+        raise TooLarge(f"{file_name} is larger than {MAX_BYTES // 2**20} MB. Split it into several files.")
+
+
+@dataclass
+class _Header:
+    grid: Grid
+    cells: list[str]
+    columns: frozenset[str]
+    complete: bool
+
+    @classmethod
+    def find(cls, grid: Grid, headings: Headings, required: Collection[str]) -> "_Header":
+        """The first row that has the required columns, leaving the grid just below it; else the nearest miss."""
+        best = cls(grid, [], frozenset(), False)
+        filled = (cells for _, cells in grid.rows if any(map(str.strip, cells)))
+        with suppress(InputRefused):  # Quotes make no sense under the wrong separator.
+            for raw in islice(filled, _HEADER_SEARCH_ROWS):
+                cells = [clean_cell(cell) for cell in raw]
+                columns = frozenset(filter(None, map(headings.column, cells)))
+                header = cls(grid, cells, columns, bool(columns) and columns >= set(required))
+                best = max(best, header, key=cls.quality)
+                if best.complete:
+                    break
+        return best
+
+    def quality(self) -> tuple[bool, int, int]:
+        return self.complete, len(self.columns), len(self.cells)
+
+    def rows(self, headings: Headings, problems: Problems, name_sheet: bool) -> Iterator[Row]:
+        sheet = f"sheet {self.grid.sheet!r}, " if name_sheet and self.grid.sheet else ""
+        count = 0
+        for number, raw in self.grid.rows:
+            cells = [clean_cell(cell) for cell in raw]
+            # Joined exports repeat their header.
+            if not any(cells) or cells == self.cells:
+                continue
+            if (count := count + 1) > MAX_ROWS:
+                raise TooLarge(f"The table has more than {MAX_ROWS:,} rows. Split it into several files.")
+            place = f"{sheet}row {number}"
+            with problems.at(place):
+                if not self.grid.sheet and any(cells[len(self.cells) :]):
+                    raise InputRefused("it has more cells than the header. Quote any cell that holds the separator.")
+                yield headings.row(number, place, list(zip(self.cells, cells, strict=False)))
+
+
+@lru_cache(maxsize=1024)
+def _bare(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
+
+
+def _no_header(file_name: str, nearest: _Header | None, wanted: Collection[str]) -> str:
+    if nearest is None or not nearest.cells:
+        return f"{file_name} is empty. It needs a header row with: {', '.join(wanted)}."
+    missing = ", ".join(column for column in wanted if column not in nearest.columns)
+    found = ", ".join(repr(cell[:30]) for cell in nearest.cells[:12] if cell)
+    return f"{file_name} has no header row with: {missing}. The nearest row has {found}. Add or rename the headings."

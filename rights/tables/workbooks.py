@@ -1,0 +1,67 @@
+"""XLSX sheets as the text a person sees in them."""
+
+import io
+import re
+import warnings
+import zipfile
+from datetime import datetime, time
+from typing import Any
+
+import openpyxl
+from openpyxl.utils import range_boundaries
+
+from backends.errors import InputRefused, TooLarge
+
+_MAX_UNPACKED_BYTES = 64 * 2**20
+_MAX_ROWS = 2**20
+_MAX_COLUMNS = 256
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_UNCALCULATED = re.compile(rb'<c r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+
+
+def read_sheets(data: bytes, file_name: str) -> dict[str, list[list[str]]]:
+    """The rows of each visible sheet, by its name."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
+            if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
+                raise TooLarge(f"{file_name} unpacks to more than {_MAX_UNPACKED_BYTES // 2**20} MB. Split it.")
+            workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            visible = (sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible")
+            return {sheet.title: _rows(sheet, archive.read(sheet._worksheet_path), file_name) for sheet in visible}
+    except InputRefused:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its ZIP and XML parsers raise.
+        raise InputRefused(f"{file_name} is not a readable XLSX workbook ({error}). Save it as XLSX or CSV.") from None
+
+
+def _rows(sheet: Any, source: bytes, file_name: str) -> list[list[str]]:
+    """openpyxl's streaming mode shows neither merged cells nor formulas without a value, so `source` is searched."""
+    if formula := _UNCALCULATED.search(source):
+        raise InputRefused(
+            f"{file_name}, sheet {sheet.title!r}, cell {formula[1].decode()}: the formula was never calculated. "
+            "Open the workbook in a spreadsheet program and save it again."
+        )
+    sheet.reset_dimensions()  # Some programs write a wrong size, which would cut rows off.
+    rows = []
+    for values in sheet.iter_rows(values_only=True):
+        rows.append([_shown(value) for value in values[:_MAX_COLUMNS]])
+        if len(rows) > _MAX_ROWS:
+            raise ValueError("it has more rows than a sheet can")
+    for merged in _MERGED.findall(source):
+        column, top, _, bottom = range_boundaries(merged.decode())
+        # A cell merged downwards applies to each row it spans.
+        if top <= len(rows) and column <= len(rows[top - 1]):
+            for row in filter(any, rows[top:bottom]):
+                row.extend([""] * (column - len(row)))
+                row[column - 1] = rows[top - 1][column - 1]
+    return rows
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, datetime) and value.time() == time.min:
+        return value.date().isoformat()
+    if isinstance(value, float):
+        shown = f"{value:.15g}"
+        # A number cell is never ambiguous, but the text 1.234 would be.
+        return shown + "0" if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", shown) else shown
+    return "" if value is None else str(value)
