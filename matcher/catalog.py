@@ -1,0 +1,177 @@
+"""The truth that every index is derived from: signatures in Redis, references in the blob store.
+
+A work belongs to one of `SHARD_COUNT` logical shards. A shard's signatures, their revisions and its change log share a
+hash tag, so one script changes all three at once on any Redis deployment.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import secrets
+import zlib
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import msgpack
+
+from backends.connections import Backends
+from backends.errors import InputRefused, NotFound
+from backends.keys import key
+from backends.scripts import Script
+
+if TYPE_CHECKING:
+    from matcher.signature import Enrolment
+
+SHARD_COUNT = 128  # Part of the stored format, and the most processes that one copy of the catalog can be split over.
+ALL_SHARDS = frozenset(range(SHARD_COUNT))
+LOG_LENGTH = 1000  # Changes kept for each shard. A follower further behind compares revisions instead.
+REMOVED = b""  # The revision of a work that is not in the catalog.
+LOG_START = b""  # The position of a follower that found the log empty.
+
+_VERSION = key("catalog", "version")
+
+# Returns whether the work was there before.
+_WRITE = Script("""
+local signatures, revisions, log = unpack(KEYS)
+local work, revision, record, log_length = unpack(ARGV)
+local before = redis.call('HGET', revisions, work) or ''
+if before ~= revision then
+    if revision == '' then
+        redis.call('HDEL', signatures, work)
+        redis.call('HDEL', revisions, work)
+    else
+        redis.call('HSET', signatures, work, record)
+        redis.call('HSET', revisions, work, revision)
+    end
+    redis.call('XADD', log, 'MAXLEN', log_length, '*', work, revision)
+end
+return before ~= ''
+""")
+
+
+class Changes(NamedTuple):
+    """Revisions by work, and the position in the shard's log at which they hold."""
+
+    revisions: dict[str, bytes]
+    position: bytes
+
+
+class Record(NamedTuple):
+    """What the catalog holds of one work."""
+
+    revision: bytes
+    signatures: dict[str, bytes]
+
+
+def work_of(entry: str) -> str:
+    return entry.partition("@")[0]
+
+
+def shard_of(entry: str) -> int:
+    return zlib.crc32(work_of(entry).encode()) % SHARD_COUNT
+
+
+def shard_key(shard: int, part: str) -> str:
+    return key(f"shard:{shard}", part)
+
+
+class Catalog:
+    """The signatures and references of all registered works."""
+
+    def __init__(self, backends: Backends) -> None:
+        self._redis = backends.raw
+        self._blobs = backends.blobs
+
+    def put(self, work_id: str, entries: Mapping[str, Enrolment]) -> None:
+        """Store or replace a work. Every search that starts after this returns sees it."""
+        if strangers := [entry for entry in entries if work_of(entry) != work_id]:
+            raise InputRefused(f"{strangers[0]} is not an entry of {work_id}: use the work's id, or <id>@<ms>.")
+        # References come first, so that whatever a search can find can also be verified.
+        for entry, enrolment in entries.items():
+            self._blobs.put(_reference_name(entry), enrolment.reference)
+        if self.put_signatures(work_id, {entry: enrolment.signature for entry, enrolment in entries.items()}):
+            for name in set(self._blobs.names(_references_of(work_id))) - set(map(_reference_name, entries)):
+                self._blobs.delete(name)
+
+    def put_signatures(self, work_id: str, signatures: Mapping[str, bytes]) -> bool:
+        """Store or replace a work's signatures, leaving its references alone. Returns whether it had any before."""
+        record = msgpack.packb(dict(signatures))
+        return self._write(work_id, _revision(record), record)
+
+    def remove(self, work_id: str) -> None:
+        self._write(work_id, REMOVED, b"")
+        self._blobs.delete_under(_references_of(work_id))
+
+    def reference(self, entry: str) -> bytes | None:
+        try:
+            return self._blobs.get(_reference_name(entry))
+        except NotFound:
+            return None
+
+    def version(self) -> str:
+        """A token that changes with every put and remove."""
+        return str((self._redis.get(_VERSION) or b"0").decode())
+
+    def __contains__(self, work_id: str) -> bool:
+        return bool(self._redis.hexists(shard_key(shard_of(work_id), "revisions"), work_id))
+
+    def __len__(self) -> int:
+        pipeline = self._redis.pipeline(transaction=False)
+        for shard in ALL_SHARDS:
+            pipeline.hlen(shard_key(shard, "revisions"))
+        return int(sum(pipeline.execute()))
+
+    def records(self, work_ids: Sequence[str]) -> list[Record]:
+        """The record of each work; one that is gone has the revision `REMOVED` and no signatures."""
+        pipeline = self._redis.pipeline(transaction=False)
+        for work_id in work_ids:
+            pipeline.hget(shard_key(shard_of(work_id), "signatures"), work_id)
+        return [
+            Record(_revision(record), msgpack.unpackb(record)) if record else Record(REMOVED, {})
+            for record in pipeline.execute()
+        ]
+
+    def contents(self, shard: int) -> Changes:
+        """Every work of a shard. The position is read first, so following the log from it misses nothing."""
+        pipeline = self._redis.pipeline(transaction=False)
+        pipeline.xrevrange(shard_key(shard, "log"), count=1)
+        pipeline.hgetall(shard_key(shard, "revisions"))
+        newest, revisions = pipeline.execute()
+        position = newest[0][0] if newest else LOG_START
+        return Changes({work_id.decode(): revision for work_id, revision in revisions.items()}, position)
+
+    def changes(self, positions: Mapping[int, bytes]) -> dict[int, Changes]:
+        """What happened in each shard after a position.
+
+        A shard is left out when its log cannot tell: the position was trimmed away, or a failover lost it.
+        """
+        pipeline = self._redis.pipeline(transaction=False)
+        for shard, position in positions.items():
+            pipeline.xrange(shard_key(shard, "log"), min=position or "-")
+        changes = {}
+        for (shard, position), log in zip(positions.items(), pipeline.execute(), strict=True):
+            if position == (log[0][0] if log else LOG_START):
+                revisions = {work.decode(): revision for _, change in log[1:] for work, revision in change.items()}
+                changes[shard] = Changes(revisions, log[-1][0] if log else LOG_START)
+        return changes
+
+    def _write(self, work_id: str, revision: bytes, record: bytes) -> bool:
+        keys = [shard_key(shard_of(work_id), part) for part in ("signatures", "revisions", "log")]
+        existed = _WRITE(self._redis, keys, [work_id, revision, record, LOG_LENGTH])
+        # Also when nothing changed: an earlier attempt may have died just before this line. The token is random
+        # because a counter would repeat its values after a failover.
+        self._redis.set(_VERSION, secrets.token_hex(8))
+        return bool(existed)
+
+
+def _revision(record: bytes) -> bytes:
+    return hashlib.sha256(record).digest()[:8]
+
+
+def _references_of(work_id: str) -> str:
+    return f"references/{shard_of(work_id)}/{work_id}/"
+
+
+def _reference_name(entry: str) -> str:
+    work_id, _, millisecond = entry.partition("@")
+    return _references_of(work_id) + (millisecond or "still")

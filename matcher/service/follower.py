@@ -1,0 +1,182 @@
+"""Keeps one in-memory index in step with some of the catalog's shards."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import BinaryIO
+
+import msgpack
+
+from backends.errors import InputRefused
+from backends.metrics import count
+from matcher.catalog import REMOVED, Catalog, Changes, shard_of
+from matcher.index import Candidate, Index
+from matcher.signature import Probe
+
+logger = logging.getLogger(__name__)
+
+WORKS_A_STEP = 250  # Loading and shedding go in steps, so that queries are answered in between.
+
+
+@dataclass
+class _Shard:
+    position: bytes | None = None  # None: the log is of no use, compare revisions.
+    revisions: dict[str, bytes] = field(default_factory=dict)  # The works in the index.
+    frames: dict[str, list[str]] = field(default_factory=dict)  # Entries of the works that are not one still.
+    outdated: dict[str, bytes] = field(default_factory=dict)  # Works to fetch, with the revision to expect.
+    unreadable: list[str] = field(default_factory=list)  # Works whose signatures the index refused.
+
+
+class Follower:
+    """An index over the shards in `served`. Not safe for use from several threads."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self.index = Index()
+        self.served: frozenset[int] = frozenset()
+        self.works_changed = 0
+        self._catalog = catalog
+        self._shards: dict[int, _Shard] = {}
+        self._version: str | None = None
+
+    @property
+    def held(self) -> frozenset[int]:
+        """The served shards, and those partly loaded or partly shed."""
+        return frozenset(self._shards)
+
+    @property
+    def unreadable(self) -> int:
+        return sum(len(shard.unreadable) for shard in self._shards.values())
+
+    def search(self, probes: Sequence[Probe]) -> list[list[Candidate]]:
+        """Candidates among the served shards, as the catalog stands now."""
+        self.catch_up()
+        return [
+            [candidate for candidate in candidates if shard_of(candidate.entry) in self.served]
+            for candidates in self.index.search(probes)
+        ]
+
+    def catch_up(self, *, thorough: bool = False) -> None:
+        """Apply what changed in the served shards.
+
+        `thorough` reads the logs even though the catalog's version stands: a failover can undo writes without a sign.
+        """
+        version = self._catalog.version()
+        if version == self._version and not thorough:
+            return
+        self._version = None
+        self._read_changes(self.served)
+        while self._fetch_step(self.served):
+            pass
+        self._version = version
+
+    def load_step(self, wanted: frozenset[int]) -> None:
+        """Do one step towards serving the wanted shards."""
+        loading: list[int] = []
+        for number in sorted(wanted - self.served):
+            shard = self._shards.setdefault(number, _Shard())
+            if not shard.outdated:
+                self._read_changes([number])
+            loading.append(number)
+            if sum(len(self._shards[number].outdated) for number in loading) >= WORKS_A_STEP:
+                break
+        self._fetch_step(loading)
+        self.served |= {number for number in loading if not self._shards[number].outdated}
+        self._version = None
+
+    def shed_step(self, unwanted: frozenset[int]) -> None:
+        """Stop serving these shards at once, and do one step towards freeing their memory."""
+        self.served -= unwanted
+        budget = WORKS_A_STEP
+        for number in unwanted & self.held:
+            shard = self._shards[number]
+            shard.position, shard.outdated = None, {}
+            for work_id in list(islice(shard.revisions, budget)):
+                self._forget(shard, work_id)
+                self.works_changed += 1
+                budget -= 1
+            if not shard.revisions:
+                del self._shards[number]
+
+    def snapshot(self, file: BinaryIO) -> None:
+        for number, shard in self._shards.items():
+            state = msgpack.packb([number, vars(shard)])
+            file.write(len(state).to_bytes(4) + state)
+        file.write(bytes(4))
+        self.index.snapshot(file)
+
+    @classmethod
+    def restore(cls, catalog: Catalog, file: BinaryIO) -> Follower:
+        """A follower that holds what the snapshot held, and serves each shard once `load_step` has checked it."""
+        follower = cls(catalog)
+        while length := int.from_bytes(file.read(4)):
+            number, state = msgpack.unpackb(file.read(length))
+            follower._shards[number] = _Shard(**state)
+        follower.index = Index.restore(file)
+        return follower
+
+    def _read_changes(self, numbers: Collection[int]) -> None:
+        positions = {number: self._shards[number].position for number in numbers}
+        logged = self._catalog.changes({number: at for number, at in positions.items() if at is not None})
+        for number in numbers:
+            shard = self._shards[number]
+            changes = logged.get(number) or self._compare(number)
+            for work_id, revision in changes.revisions.items():
+                if revision == shard.revisions.get(work_id, REMOVED):
+                    shard.outdated.pop(work_id, None)
+                else:
+                    shard.outdated[work_id] = revision
+            shard.position = changes.position
+
+    def _compare(self, number: int) -> Changes:
+        """The whole shard as changes: what is there, and what we know of that is not."""
+        shard, contents = self._shards[number], self._catalog.contents(number)
+        if shard.position:
+            count("matcher_log_gaps")
+        known = dict.fromkeys([*shard.revisions, *shard.outdated], REMOVED)
+        return Changes(known | contents.revisions, contents.position)
+
+    def _fetch_step(self, numbers: Collection[int]) -> bool:
+        """Bring some outdated works up to date. Returns whether there were any."""
+        outdated = (work_id for number in numbers for work_id in self._shards[number].outdated)
+        work_ids = list(islice(outdated, WORKS_A_STEP))
+        if not work_ids:
+            return False
+        fetched: dict[str, dict[str, bytes]] = {}
+        for work_id, record in zip(work_ids, self._catalog.records(work_ids), strict=True):
+            shard = self._shards[shard_of(work_id)]
+            if record.revision != shard.outdated.pop(work_id):
+                # We hold a write from beyond our position. Should a failover lose it, the log would not show that.
+                shard.position = None
+            self._forget(shard, work_id)
+            if record.revision != REMOVED:
+                shard.revisions[work_id] = record.revision
+                if list(record.signatures) != [work_id]:
+                    shard.frames[work_id] = list(record.signatures)
+                fetched[work_id] = record.signatures
+        self._add(fetched)
+        self.works_changed += len(work_ids)
+        count("matcher_works_loaded", len(work_ids))
+        return True
+
+    def _add(self, works: dict[str, dict[str, bytes]]) -> None:
+        try:
+            self.index.add_many([pair for signatures in works.values() for pair in signatures.items()])
+        except (InputRefused, ValueError) as error:
+            if len(works) > 1:
+                for work_id, signatures in works.items():
+                    self._add({work_id: signatures})
+            else:
+                (work_id,) = works
+                self._shards[shard_of(work_id)].unreadable.append(work_id)
+                logger.error("Work %s cannot be matched until it is registered again: %s", work_id, error)
+
+    def _forget(self, shard: _Shard, work_id: str) -> None:
+        if shard.revisions.pop(work_id, None) is None:
+            return
+        for entry in shard.frames.pop(work_id, [work_id]):
+            self.index.remove(entry)
+        if work_id in shard.unreadable:
+            shard.unreadable.remove(work_id)

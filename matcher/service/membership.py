@@ -1,0 +1,71 @@
+"""One matcher's place on the roster, renewed in the background for as long as it runs."""
+
+from __future__ import annotations
+
+import os
+import socket
+import threading
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Self
+
+import psutil
+
+from backends.connections import OUTAGES, Backends
+from backends.keys import new_id
+from matcher.service.placement import Member, seats
+from matcher.service.roster import Roster
+
+HEARTBEAT_SECONDS = 0.5
+
+
+class Membership:
+    def __init__(self, backends: Backends) -> None:
+        self.me = Member(new_id("matcher"), host=socket.gethostname(), pid=os.getpid())
+        self.members: list[Member] = []
+        self._roster = Roster(backends)
+        self._replicas = backends.settings.matcher_replicas
+        self._lock = threading.Lock()
+        self._left = threading.Event()
+        self._heart = threading.Thread(target=self._beat, name="roster", daemon=True)
+
+    def __enter__(self) -> Self:
+        others = []
+        for member in self._roster.members():
+            # Waiting for the lease of a predecessor that is plainly dead would only delay a restart.
+            if member.host == self.me.host and not psutil.pid_exists(member.pid):
+                self._roster.remove(member)
+            else:
+                others.append(member)
+        self.me = replace(self.me, arrival=max((member.arrival for member in others), default=0) + 1)
+        self.members = [*others, self.me]
+        self.take_seat()
+        self._heart.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._left.set()
+        self._heart.join()
+        with suppress(*OUTAGES):
+            self._roster.remove(self.me)
+
+    def take_seat(self) -> dict[str, int]:
+        """Move to the seat that the rules give this process. Returns everyone's seat."""
+        seated = seats(self.members, self._replicas)
+        self.update(seat=seated[self.me.id], team=seated[self.me.id] % self._replicas)
+        return seated
+
+    def update(self, **changes: Any) -> None:
+        """Tell the others at once of anything that differs."""
+        if any(getattr(self.me, name) != value for name, value in changes.items()):
+            self.me = replace(self.me, **changes)
+            self._announce()
+
+    def _announce(self) -> None:
+        with self._lock:
+            self.members = self._roster.announce(self.me)
+
+    def _beat(self) -> None:
+        while not self._left.wait(HEARTBEAT_SECONDS):
+            with suppress(*OUTAGES):
+                self._announce()

@@ -1,0 +1,107 @@
+"""Who holds which shard, and whom a query goes to. Pure rules that every process applies to the same roster.
+
+Each matcher takes a numbered seat. Seats are dealt into as many teams as there are replicas, and each team splits all
+the shards among its members. Shards follow the seat, so a restarted process can use its predecessor's snapshot.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from matcher.catalog import ALL_SHARDS, SHARD_COUNT
+
+UNSEATED = -1
+
+
+@dataclass(frozen=True)
+class Member:
+    """A matcher process as it describes itself to the others."""
+
+    id: str
+    arrival: int = 0  # Higher than that of everyone who was there when it joined.
+    seat: int = UNSEATED
+    team: int = 0
+    served: frozenset[int] = frozenset()
+    draining: bool = False
+    entries: int = 0
+    unreadable: int = 0
+    host: str = ""
+    pid: int = 0
+
+
+def seats(members: Iterable[Member], replicas: int) -> dict[str, int]:
+    """The seat of each member that is staying. A member keeps its seat unless an elder has it or teams are uneven."""
+    staying = sorted((member for member in members if not member.draining), key=lambda m: (m.arrival, m.id))
+    sitters: dict[int, str] = {}
+    standing = []
+    for member in staying:
+        if member.seat == UNSEATED or member.seat in sitters:
+            standing.append(member.id)
+        else:
+            sitters[member.seat] = member.id
+    while True:
+        sizes = Counter(seat % replicas for seat in sitters)
+        smallest = min(range(replicas), key=sizes.__getitem__)
+        if standing:
+            free = next(seat for seat in itertools.count(smallest, replicas) if seat not in sitters)
+            sitters[free] = standing.pop(0)
+        elif crowded := [seat for seat in sitters if sizes[seat % replicas] > sizes[smallest] + 1]:
+            standing.append(sitters.pop(max(crowded)))
+        else:
+            return {member_id: seat for seat, member_id in sitters.items()}
+
+
+def share(seat: int, taken: Iterable[int], replicas: int) -> frozenset[int]:
+    """The shards that belong to a seat."""
+    return _deal(frozenset(other for other in taken if other % replicas == seat % replicas))[seat]
+
+
+def handed_over(me: Member, members: Sequence[Member], replicas: int) -> frozenset[int]:
+    """The shards that `me` need not hold: they belong to others, and those who take over already serve them."""
+    seated = seats(members, replicas)
+    if me.id in seated:
+        my_team = seated[me.id] % replicas
+        heirs = [member for member in members if member.id in seated and seated[member.id] % replicas == my_team]
+    else:
+        heirs = [member for member in members if member.id in seated]
+    return frozenset().union(
+        *(heir.served & share(seated[heir.id], seated.values(), replicas) for heir in heirs if heir.id != me.id)
+    )
+
+
+def cover(shards: frozenset[int], members: Sequence[Member], turn: int) -> list[Member]:
+    """Whom to ask about these shards, as far as anyone serves them. Teams that serve them all take turns."""
+    teams = sorted({member.team for member in members})
+    complete = [team for team in teams if shards <= served_by(member for member in members if member.team == team)]
+    if complete:
+        members = [member for member in members if member.team == complete[turn % len(complete)]]
+    chosen = []
+    for member in sorted(members, key=lambda member: (member.draining, -len(member.served))):
+        if shards & member.served:
+            chosen.append(member)
+            shards -= member.served
+    return chosen
+
+
+def served_by(members: Iterable[Member]) -> frozenset[int]:
+    return frozenset().union(*(member.served for member in members))
+
+
+@lru_cache(maxsize=32)
+def _deal(team: frozenset[int]) -> dict[int, frozenset[int]]:
+    """Rendezvous hashing with a cap: shares are even, and few shards move when a seat fills or empties."""
+    cap = math.ceil(SHARD_COUNT / len(team))
+    bids = sorted(itertools.product(team, ALL_SHARDS), key=lambda bid: hashlib.sha256(b"%d:%d" % bid).digest())
+    shares: dict[int, set[int]] = {seat: set() for seat in team}
+    undealt = set(ALL_SHARDS)
+    for seat, shard in bids:
+        if shard in undealt and len(shares[seat]) < cap:
+            shares[seat].add(shard)
+            undealt.remove(shard)
+    return {seat: frozenset(shards) for seat, shards in shares.items()}
