@@ -1,0 +1,132 @@
+"""Gathers what the readers of one document find: resolved, without repeats, and within limits."""
+
+import hashlib
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+from w3lib.url import parse_data_uri
+
+from backends.sightings import Sighting
+from crawler.harvest.urls import Base, kind_by_name, kind_by_type
+
+MAX_SIGHTINGS = 10_000
+MAX_LINKS = 50_000  # As many as a sitemap may hold.
+MAX_EMBEDDED_BYTES = 64 << 20
+MIN_EMBEDDED_BYTES = 400  # Spacers and blurred stand-ins are smaller than this.
+
+Follow = Literal["links", "frames", "stylesheets", "listings"]
+MediaKind = Literal["picture", "video"]
+
+
+@dataclass
+class Harvest:
+    sightings: list[Sighting] = field(default_factory=list)
+    links: list[str] = field(default_factory=list)  # Pages to follow.
+    frames: list[str] = field(default_factory=list)
+    stylesheets: list[str] = field(default_factory=list)
+    listings: list[str] = field(default_factory=list)  # Sitemaps and feeds.
+    elsewhere: dict[str, list[Sighting]] = field(default_factory=dict)  # What a listing says other pages show.
+    title: str = ""
+    skipped: dict[str, int] = field(default_factory=dict)  # What was left out, counted by reason.
+    nofollow: bool = False
+
+
+class Description(NamedTuple):
+    alt: str = ""
+    caption: str = ""
+    credit: str = ""
+
+
+UNDESCRIBED = Description()
+
+
+class Collector:
+    def __init__(self, url: str, encoding: str = "utf-8") -> None:
+        self.url = url.partition("#")[0]
+        self.base = Base(self.url, encoding)
+        self.title = ""
+        self.nofollow = False
+        self.skipped: Counter[str] = Counter()
+        self.elsewhere: dict[str, list[Sighting]] = {}
+        self._sightings: dict[str, Sighting] = {}
+        self._followed: dict[Follow, dict[str, None]] = {"links": {}, "frames": {}, "stylesheets": {}, "listings": {}}
+        self._embedded_bytes = 0
+
+    def add(self, reference: str, description: Description = UNDESCRIBED, kind: MediaKind = "picture") -> None:
+        """A picture or video, by a reference as the document wrote it."""
+        scheme = reference.lstrip()[:5].lower()
+        if scheme == "data:":
+            self._add_data_uri(reference.strip(), description)
+        elif scheme == "blob:":
+            self.skip("made_by_script")
+        elif url := self.base.resolve(reference):
+            if kind == "video" and kind_by_name(url) == "other":
+                self.skip("unsupported_stream")
+            else:
+                self.keep(Sighting(url, kind, *description))
+
+    def embed(
+        self, name: str, data: bytes, description: Description = UNDESCRIBED, kind: MediaKind = "picture"
+    ) -> None:
+        """A picture or video whose bytes the document holds."""
+        if name not in self._sightings:
+            if self._embedded_bytes + len(data) > MAX_EMBEDDED_BYTES:
+                self.skip("over_limit")
+                return
+            self._embedded_bytes += len(data)
+        self.keep(Sighting(name, kind, *description, data))
+
+    def keep(self, sighting: Sighting) -> None:
+        """A URL met again adds only the text that was still missing."""
+        if known := self._sightings.get(sighting.url):
+            self._sightings[sighting.url] = replace(
+                known,
+                alt=known.alt or sighting.alt,
+                caption=known.caption or sighting.caption,
+                credit=known.credit or sighting.credit,
+            )
+        elif len(self._sightings) < MAX_SIGHTINGS:
+            self._sightings[sighting.url] = sighting
+        else:
+            self.skip("over_limit")
+
+    def follow(self, role: Follow, reference: str) -> None:
+        if (url := self.base.resolve(reference)) and url != self.url:
+            if len(self._followed[role]) < MAX_LINKS:
+                self._followed[role][url] = None
+            else:
+                self.skip("over_limit")
+
+    def skip(self, reason: str) -> None:
+        self.skipped[reason] += 1
+
+    def finish(self) -> Harvest:
+        return Harvest(
+            sightings=list(self._sightings.values()),
+            links=list(self._followed["links"]),
+            frames=list(self._followed["frames"]),
+            stylesheets=list(self._followed["stylesheets"]),
+            listings=list(self._followed["listings"]),
+            elsewhere=self.elsewhere,
+            title=self.title,
+            skipped=dict(self.skipped),
+            nofollow=self.nofollow,
+        )
+
+    def _add_data_uri(self, uri: str, description: Description) -> None:
+        try:
+            parsed = parse_data_uri(uri)
+        except ValueError:
+            self.skip("broken_data_uri")
+            return
+        # Browsers look at a picture's bytes, not its declared type, so only fonts and the like are ruled out.
+        kind = kind_by_type(parsed.media_type) or ("picture" if "octet-stream" in parsed.media_type else None)
+        if kind is None:
+            return
+        if len(parsed.data) < MIN_EMBEDDED_BYTES or ("svg" in parsed.media_type and b"data:image/" not in parsed.data):
+            self.skip("placeholder")
+        else:
+            self.embed(
+                f"{self.url}#data-{hashlib.sha256(parsed.data).hexdigest()[:16]}", parsed.data, description, kind
+            )

@@ -1,0 +1,91 @@
+"""Parse HTML into a tree that holds everything a browser would show, and read text out of it."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+from lxml import etree
+
+Element = etree._Element
+
+MAX_TEXT_LENGTH = 500
+_MAX_DEPTH = 512
+_MAX_TEXT_ELEMENTS = 200
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_UNSEEN = frozenset({"script", "style", "noscript", "template", "button", "svg"})
+_BLOCKS = frozenset({"br", "p", "div", "li", "figcaption", "cite", "small", "h1", "h2", "h3", "h4", "td"})
+
+
+def elements(html: str) -> Iterator[Element]:
+    """Every element in document order."""
+    data = html.encode("utf-8", "replace")
+    parser = etree.HTMLParser(
+        encoding="utf-8", huge_tree=True, remove_comments=True, remove_pis=True, collect_ids=False
+    )
+    root = etree.fromstring(data, parser) if data else None
+    if parser.error_log.filter_types([etree.ErrorTypes.ERR_RESOURCE_LIMIT]):
+        root = etree.fromstring(data, etree.HTMLParser(encoding="utf-8", huge_tree=True, target=_ShallowTree()))
+    if root is not None:
+        # Whatever follows </html> is parsed into siblings of the root.
+        for top in (root, *root.itersiblings(etree.Element)):
+            yield from top.iter(etree.Element)
+
+
+class _ShallowTree:
+    """Builds the tree of a page with so many unclosed tags that libxml2 gives up. Like browsers, it stops nesting."""
+
+    def __init__(self) -> None:
+        self._open = [etree.Element("html")]
+        self._text_goes_after: Element | None = None
+
+    def start(self, tag: str, attributes: Mapping[str, str]) -> None:
+        parent = self._open[min(len(self._open) - 1, _MAX_DEPTH)]
+        element = etree.SubElement(parent, tag if re.fullmatch("[a-z][a-z0-9-]*", tag) else "span")
+        for name, value in attributes.items():
+            with suppress(ValueError):
+                element.set(name.removeprefix("xlink:"), value)
+        self._open.append(element)
+        self._text_goes_after = None
+
+    def end(self, tag: str) -> None:
+        self._text_goes_after = self._open.pop()
+
+    def data(self, text: str) -> None:
+        text = _CONTROLS.sub(" ", text)
+        if self._text_goes_after is None:
+            self._open[-1].text = (self._open[-1].text or "") + text
+        else:
+            self._text_goes_after.tail = (self._text_goes_after.tail or "") + text
+
+    def close(self) -> Element:
+        return self._open[0]
+
+
+def tidy(text: str | None) -> str:
+    """One short line, without control characters."""
+    return " ".join(_CONTROLS.sub(" ", text[: 8 * MAX_TEXT_LENGTH]).split())[:MAX_TEXT_LENGTH] if text else ""
+
+
+def text_of(element: Element) -> str:
+    """The start of the text that a visitor reads in an element."""
+    pieces: list[str] = []
+    pending: list[Element | str] = [element]
+    for _ in range(_MAX_TEXT_ELEMENTS):
+        if not pending:
+            break
+        item = pending.pop()
+        if isinstance(item, str):
+            pieces.append(item)
+        elif item.tag not in _UNSEEN:
+            gap = " " if item.tag in _BLOCKS else ""
+            pieces.append(gap + (item.text or ""))
+            pending.append(gap)
+            for child in reversed(item[:20]):
+                pending += (child.tail or "", child)
+    return tidy("".join(pieces))
+
+
+def plain_text(html: str) -> str:
+    """The text of a fragment of HTML, as APIs and feeds give their captions."""
+    root = next(elements(html), None)
+    return "" if root is None else text_of(root)

@@ -1,0 +1,212 @@
+"""Harvest an HTML page in one walk over its elements."""
+
+import re
+from collections.abc import Callable
+from itertools import islice
+
+from crawler.harvest.captions import Captions
+from crawler.harvest.collector import Collector, Description
+from crawler.harvest.css import harvest_css
+from crawler.harvest.json_ld import harvest_json_ld
+from crawler.harvest.markup import Element, elements, text_of, tidy
+from crawler.harvest.pictures import LAZY_BACKGROUNDS, img_references, lazy_references, names_picture
+from crawler.harvest.srcset import good_size, parse_srcset
+from crawler.harvest.urls import Base, kind_by_name, kind_by_type, same_site
+
+_MAX_SRCDOC_DEPTH = 3
+_IMG_TAGS = frozenset({"img", "amp-img", "amp-anim", "source"})
+_META_PICTURES = frozenset(
+    {"og:image", "og:image:url", "og:image:secure_url", "twitter:image", "twitter:image:src"}
+    | {"image", "thumbnail", "thumbnailurl"}
+)
+_META_VIDEOS = frozenset({"og:video", "og:video:url", "og:video:secure_url", "twitter:player:stream"})
+_LISTING_TYPES = frozenset({"application/rss+xml", "application/atom+xml", "application/rdf+xml"})
+_LIGHTBOX = re.compile("lightbox|fancybox|gallery|pswp|zoom|download")
+_REFRESH = re.compile(r"""\s*[\d.]+\s*[;, ]\s*(?:url\s*=\s*)?["']?([^"']+)""", re.IGNORECASE)
+_NOFOLLOW = re.compile(r"\b(?:nofollow|none)\s*(?:,|$)", re.IGNORECASE)
+
+
+def forbids_following(robots_directives: str) -> bool:
+    return bool(_NOFOLLOW.search(robots_directives.replace("preview:none", "")))
+
+
+class PageReader:
+    """Reads one document into a collector."""
+
+    def __init__(self, collector: Collector, depth: int = 0) -> None:
+        self._collector = collector
+        self._depth = depth
+        self._captions = Captions()
+        self._shown: list[tuple[Element, list[str]]] = []
+        self._icons: list[tuple[int, str]] = []
+
+    def read(self, html: str) -> None:
+        everything = list(elements(html))
+        outer_base = self._collector.base
+        if everything and (href := _base_href(everything[0])) and (url := outer_base.resolve(href)):
+            self._collector.base = Base(url, outer_base.encoding)
+        for element in everything:
+            tag = element.tag
+            if attributes := element.items():
+                self._read_attributes(element, attributes, tag in _IMG_TAGS)
+            if handler := _HANDLERS.get(tag):
+                handler(self, element)
+        # Captions follow their pictures, so they are paired only once the whole page is known.
+        for element, references in self._shown:
+            description = self._captions.describe(element)
+            for reference in references:
+                self._collector.add(reference, description)
+        if self._icons:
+            self._collector.add(max(self._icons)[1])
+        self._collector.base = outer_base
+
+    def _read_attributes(self, element: Element, attributes: list[tuple[str, str]], is_img: bool) -> None:
+        lazy = []
+        for name, value in attributes:
+            if name == "class":
+                self._captions.notice_class(element, value)
+            elif name == "style":
+                if "(" in value:
+                    harvest_css(value, self._collector)
+            elif name in LAZY_BACKGROUNDS or (name.startswith("data") and not is_img and names_picture(name, value)):
+                if "url(" in value:
+                    harvest_css(value, self._collector)
+                else:
+                    lazy.append((name, value))
+        if lazy:
+            self._shown.append((element, list(lazy_references(lazy))))
+
+    def _img(self, element: Element) -> None:
+        self._captions.notice_picture(element)
+        self._shown.append((element, list(img_references(element))))
+
+    def _svg_image(self, element: Element) -> None:
+        # Outside SVG, browsers read <image src> as <img src>.
+        reference = element.get("href") or element.get("xlink:href") or element.get("src", "")
+        self._shown.append((element, [reference]))
+
+    def _input(self, element: Element) -> None:
+        if element.get("type", "").lower() == "image":
+            self._shown.append((element, [element.get("src", "")]))
+
+    def _figcaption(self, element: Element) -> None:
+        self._captions.notice_note(element)
+
+    def _video(self, element: Element) -> None:
+        self._shown.append((element, [element.get("poster") or element.get("data-poster", "")]))
+        files = [
+            (reference, source.get("type", "").lower())
+            for source in (element, *islice(element.iter("source"), 32))
+            if (reference := source.get("data-src") or source.get("src"))
+        ]
+        # The sources are one video in several formats. A single file is the cheapest to fetch and check.
+        files.sort(
+            key=lambda file: ("dash" in file[1] or ".mpd" in file[0], "mpegurl" in file[1] or ".m3u8" in file[0])
+        )
+        if files:
+            self._collector.add(files[0][0], Description(tidy(element.get("title"))), "video")
+
+    def _anchor(self, element: Element) -> None:
+        reference = element.get("href", "")
+        kind = kind_by_name(reference)
+        if kind in ("picture", "video") and (url := self._collector.base.resolve(reference)):
+            thumbnail = next(element.iter("img"), None)
+            # A plain link to a picture on another site points at it without showing it, and is no use of it.
+            if thumbnail is not None or same_site(url, self._collector.url) or _opens_lightbox(element):
+                if kind == "picture" and thumbnail is not None:
+                    self._shown.append((thumbnail, [url]))
+                else:
+                    self._collector.add(url, Description(text_of(element)), kind)
+                return
+        if kind != "other":
+            self._collector.follow("links", reference)
+
+    def _frame(self, element: Element) -> None:
+        if (srcdoc := element.get("srcdoc")) and self._depth < _MAX_SRCDOC_DEPTH:
+            PageReader(self._collector, self._depth + 1).read(srcdoc)
+        for name in ("src", "data", "data-src", "data-lazy-src"):
+            reference = element.get(name, "")
+            kind = kind_by_type(element.get("type", "")) or kind_by_name(reference)
+            if kind in ("picture", "video"):
+                self._collector.add(reference, kind=kind)
+            elif kind != "other":
+                self._collector.follow("frames", reference)
+
+    def _link(self, element: Element) -> None:
+        relations, reference = element.get("rel", "").lower().split(), element.get("href", "")
+        preloads = element.get("as", "").lower() if "preload" in relations else ""
+        if "stylesheet" in relations or preloads == "style":
+            self._collector.follow("stylesheets", reference)
+        elif "image_src" in relations or preloads == "image" or element.get("itemprop", "").lower() in _META_PICTURES:
+            self._collector.add(good_size(parse_srcset(element.get("imagesrcset", ""))) or reference)
+        elif "icon" in relations or "apple-touch-icon" in relations:
+            side = re.match(r"\d{1,5}", element.get("sizes", ""))
+            self._icons.append((int(side[0]) if side else 0, reference))
+        elif "sitemap" in relations or element.get("type", "").lower() in _LISTING_TYPES:
+            self._collector.follow("listings", reference)
+        elif "next" in relations or "prev" in relations:
+            self._collector.follow("links", reference)
+
+    def _meta_tag(self, element: Element) -> None:
+        content = element.get("content", "")
+        names = {element.get(attribute, "").lower() for attribute in ("property", "name", "itemprop", "http-equiv")}
+        if names & _META_PICTURES:
+            self._collector.add(content, Description(_property_of(element, "alt")))
+        elif names & _META_VIDEOS:
+            # Most og:video tags name a player's page, not a file.
+            is_file = "twitter:player:stream" in names or kind_by_type(_property_of(element, "type")) == "video"
+            if is_file or kind_by_name(content) == "video":
+                self._collector.add(content, kind="video")
+            elif kind_by_name(content) is None:
+                self._collector.follow("frames", content)
+        elif "refresh" in names and (target := _REFRESH.match(content)):
+            self._collector.follow("links", target[1])
+        elif names & {"robots", "copyhound"} and not self._depth and forbids_following(content):
+            self._collector.nofollow = True
+
+    def _style(self, element: Element) -> None:
+        harvest_css(element.text or "", self._collector)
+
+    def _script(self, element: Element) -> None:
+        if element.get("type", "").strip().lower().startswith("application/ld+json") and element.text:
+            harvest_json_ld(element.text, self._collector)
+
+    def _title(self, element: Element) -> None:
+        if not self._collector.title and not self._depth and next(element.iterancestors("svg"), None) is None:
+            self._collector.title = tidy(element.text)
+
+
+def _base_href(root: Element) -> str:
+    return next((base.get("href") for base in root.iter("base") if base.get("href") is not None), "")
+
+
+def _opens_lightbox(anchor: Element) -> bool:
+    return bool(_LIGHTBOX.search(" ".join([*anchor.keys(), anchor.get("class", ""), anchor.get("rel", "")]).lower()))
+
+
+def _property_of(meta: Element, suffix: str) -> str:
+    """Open Graph describes a picture or video in the tags after it: og:image, then og:image:alt."""
+    root = ":".join((meta.get("property") or meta.get("name", "")).lower().split(":")[:2])
+    for following in islice(meta.itersiblings("meta"), 8):
+        name = (following.get("property") or following.get("name", "")).lower()
+        if name == root:
+            break
+        if name == f"{root}:{suffix}":
+            return tidy(following.get("content"))
+    return ""
+
+
+_HANDLERS: dict[str, Callable[[PageReader, Element], None]] = {
+    **dict.fromkeys(("img", "amp-img", "amp-anim"), PageReader._img),
+    **dict.fromkeys(("image", "feimage"), PageReader._svg_image),
+    **dict.fromkeys(("video", "amp-video", "video-js"), PageReader._video),
+    **dict.fromkeys(("a", "area"), PageReader._anchor),
+    **dict.fromkeys(("iframe", "frame", "amp-iframe", "embed", "object"), PageReader._frame),
+    "input": PageReader._input,
+    "figcaption": PageReader._figcaption,
+    "link": PageReader._link,
+    "meta": PageReader._meta_tag,
+    "style": PageReader._style,
+    "script": PageReader._script,
+    "title": PageReader._title,
+}

@@ -1,0 +1,106 @@
+"""Decide which of the many URLs on an <img>, a <picture> or a lazily loaded element are worth fetching."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from crawler.harvest.markup import Element
+from crawler.harvest.srcset import Size, good_size, parse_srcset
+from crawler.harvest.urls import kind_by_name, picture_family
+
+DESKTOP_WIDTH = 1280
+
+_MAX_SOURCES = 32
+# Attributes that hold a picture's URL even when it has no extension, the best first.
+_LAZY_IMG = (
+    "data-srcset",
+    "data-lazy-srcset",
+    "data-src",
+    "data-lazy-src",
+    "data-original",
+    "data-lazy",
+    "data-lazyload",
+    "data-echo",
+    "data-url",
+    "data-image",
+    "data-original-src",
+    "data-cfsrc",
+    "datasrc",
+)
+LAZY_BACKGROUNDS = frozenset(
+    {"background", "data-bg", "data-bgset", "data-bg-src", "data-bg-image", "data-background", "data-background-image"}
+)
+_NOT_LAZY = frozenset({"src", "srcset", "alt", "title", "class", "id", "name", "style", "longdesc", "data-image-title"})
+_WIDTH_CONDITION = re.compile(r"(min|max)-width\s*:\s*(\d+(?:\.\d+)?)(r?em)?")
+_TEMPLATE = re.compile(r"\{\{|\$\{|<%")
+_WIDTH_PLACEHOLDER = re.compile(r"\{(?:width|size)\}")
+
+
+def img_references(img: Element) -> Iterator[str]:
+    """One good size of each picture that the element shows now, or will show once its lazy loader has run."""
+    shown = _from_srcset(img.get("srcset", ""), img.get("src", "").strip())
+    yield from _with_sources(img, shown, "srcset")
+    known = (_from_attribute(name, value) for name in _LAZY_IMG if (value := img.get(name)))
+    lazy = next(filter(None, known), "")
+    others = (
+        _from_attribute(name, value)
+        for name, value in img.items()
+        if name not in _NOT_LAZY and name not in _LAZY_IMG and names_picture(name, value)
+    )
+    yield from _distinct([*_with_sources(img, lazy, "data-srcset"), *others])
+
+
+def lazy_references(attributes: Iterable[tuple[str, str]]) -> Iterator[str]:
+    """The pictures that a script will take from these attributes of an element other than <img>."""
+    return _distinct(_from_attribute(name, value) for name, value in attributes)
+
+
+def names_picture(name: str, value: str) -> bool:
+    """Whether an attribute that no standard defines holds a picture's URL."""
+    if name.endswith("srcset") or value.startswith("data:image/"):
+        return True
+    return "." in value and "/" in value and '"' not in value and kind_by_name(value) == "picture"
+
+
+def _from_attribute(name: str, value: str) -> str:
+    value = _WIDTH_PLACEHOLDER.sub("1024", value.strip())
+    # Flags (data-lazy="true"), colours, JSON and unfilled templates also turn up in these attributes.
+    if ("." not in value and "/" not in value) or value.startswith(("{", "[")) or _TEMPLATE.search(value):
+        return ""
+    return _from_srcset(value) if name.endswith("set") else value
+
+
+def _from_srcset(srcset: str, src: str = "") -> str:
+    # A data: URI among the sizes is a lazy loader's placeholder.
+    sizes = [size for size in parse_srcset(srcset) if not (src and size.url.startswith("data:"))]
+    return good_size([*sizes, Size(src)] if src else sizes) or ""
+
+
+def _with_sources(img: Element, fallback: str, attribute: str) -> Iterator[str]:
+    """What a desktop browser picks from the enclosing <picture>, then any other picture meant for other screens."""
+    # libxml2 does not know that <source> has no end tag, so it nests the <img> inside the sources.
+    holder = next((above for above in islice(img.iterancestors(), _MAX_SOURCES) if above.tag != "source"), None)
+    if holder is None or holder.tag != "picture":
+        return _distinct([fallback])
+    by_media: dict[str, str] = {}
+    for source in islice(holder.iter("source"), _MAX_SOURCES):
+        if reference := _from_srcset(source.get(attribute, "")):
+            by_media.setdefault(source.get("media", "").strip().lower(), reference)
+    by_media.setdefault("", fallback)
+    return _distinct(by_media[media] for media in sorted(by_media, key=lambda media: not _suits_desktop(media)))
+
+
+def _suits_desktop(media: str) -> bool:
+    for bound, number, em in _WIDTH_CONDITION.findall(media):
+        pixels = float(number) * (16 if em else 1)
+        if pixels > DESKTOP_WIDTH if bound == "min" else pixels < DESKTOP_WIDTH:
+            return False
+    return True
+
+
+def _distinct(references: Iterable[str]) -> Iterator[str]:
+    families: set[str] = set()
+    for reference in filter(None, references):
+        if (family := picture_family(reference)) not in families:
+            families.add(family)
+            yield reference

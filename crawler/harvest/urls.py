@@ -1,0 +1,120 @@
+"""Turn the references in a document into absolute URLs, as a browser would, and guess what they point at."""
+
+import re
+from typing import Literal
+from urllib.parse import urljoin, urlsplit
+
+from w3lib.url import safe_url_string
+
+MAX_URL_LENGTH = 8192
+
+FileKind = Literal["picture", "video", "document", "other"]
+
+_EXTENSIONS: dict[FileKind, str] = {
+    "picture": "jpg jpeg jpe jfif pjpeg png apng gif webp avif heic heif jxl jp2 bmp tif tiff svg ico",
+    "video": "mp4 m4v mov webm mkv ogv m3u8",
+    "document": "pdf",
+    "other": "7z apk bz2 css cur deb dmg eot exe flac htc iso jar js m4a mp3 mpd msi oga ogg opus otf rar rpm swf tar "
+    "tgz ttf wav woff woff2 xz zip",
+}
+_KINDS = {extension: kind for kind, extensions in _EXTENSIONS.items() for extension in extensions.split()}
+
+_CONTROLS_AND_SPACE = "".join(map(chr, range(0x21)))
+_LINE_BREAKS = str.maketrans("", "", "\t\r\n")
+_SCHEME = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]*:")
+# Most references need no escaping and no dot segments removed. Spotting them is ten times faster than parsing them.
+_PLAIN = re.compile(
+    r"(?P<origin>(?P<scheme>https?:)?//(?:[a-z0-9-]{1,63}\.)+[a-z]{2,63}|(?!//))"
+    r"(?:/(?!\.|%2[eE])(?:[\w.~!$&()*+,;=:@-]|%[0-9A-F]{2})*+)++"
+    r"(?:\?(?:[\w.~!$&()*+,;=:@/?-]|%[0-9A-F]{2})++)?",
+    re.ASCII,
+)
+_SIZE_SUFFIX = re.compile(r"(?:[-_@](?:\d+x\d*|w\d+|\d+w|\d{3,4}px|scaled|thumb|small|medium|large))+$")
+
+
+class Base:
+    """The URL and character encoding against which a document's references are read."""
+
+    def __init__(self, url: str, encoding: str = "utf-8") -> None:
+        parts = urlsplit(url)
+        self.url = url
+        self.encoding = "utf-8" if encoding.startswith("utf") else encoding
+        self._scheme = f"{parts.scheme}:"
+        self._origin = f"{parts.scheme}://{parts.netloc}"
+
+    def resolve(self, reference: str) -> str | None:
+        """The absolute http(s) URL without its fragment, or None if the reference names no other such resource."""
+        reference = reference.strip(_CONTROLS_AND_SPACE).partition("#")[0]
+        if not reference or len(reference) > MAX_URL_LENGTH:
+            return None
+        if plain := _PLAIN.fullmatch(reference):
+            if plain["scheme"]:
+                return reference
+            return (self._scheme if plain["origin"] else self._origin) + reference
+        return self.resolve_in_full(reference)
+
+    def resolve_in_full(self, reference: str) -> str | None:
+        """`resolve` for any reference that has no fragment, without the shortcut."""
+        path, mark, query = reference.translate(_LINE_BREAKS).partition("?")
+        path = path.replace("\\", "/")
+        if (scheme := _SCHEME.match(path)) and scheme[0].lower() not in ("http:", "https:"):
+            return None
+        try:
+            absolute = path if "//" in path[:8] and scheme else urljoin(self.url, path or urlsplit(self.url).path)
+            if mark:
+                absolute = f"{absolute.partition('?')[0]}?{query}"
+            url = safe_url_string(absolute, self.encoding)
+            parts = urlsplit(url)
+            if not parts.hostname or parts.port == 0:
+                return None
+        except ValueError:
+            return None
+        # A page's markup must not make the crawler log in anywhere.
+        return parts._replace(netloc=parts.netloc.rpartition("@")[2], path=_without_dots(parts.path)).geturl()
+
+
+def _without_dots(path: str) -> str:
+    if "/." not in path:
+        return path or "/"
+    kept: list[str] = []
+    for segment in path.split("/")[1:]:
+        if segment == "..":
+            del kept[-1:]
+        elif segment != ".":
+            kept.append(segment)
+    if path.endswith(("/.", "/..")):
+        kept.append("")
+    return "/" + "/".join(kept)
+
+
+def _file_name(reference: str) -> str:
+    path = reference.partition("#")[0].partition("?")[0]
+    return "" if "//" in path[:8] and path.count("/") == 2 else path.rpartition("/")[2].strip().lower()
+
+
+def kind_by_name(reference: str) -> FileKind | None:
+    """What the file name's extension suggests; None for what may be a page."""
+    name = _file_name(reference)
+    stem, _, extension = name.rpartition(".")
+    # "File:Lighthouse.jpg" is how wikis name the page about a picture.
+    return _KINDS.get(extension) if stem and ":" not in stem else None
+
+
+def kind_by_type(media_type: str) -> Literal["picture", "video"] | None:
+    media_type = media_type.strip().lower()
+    if media_type.startswith("image/"):
+        return "picture"
+    return "video" if media_type.startswith("video/") or "mpegurl" in media_type else None
+
+
+def picture_family(reference: str) -> str:
+    """A name shared by the sizes and formats of one picture: lake-300x200.webp and lake.jpg are both "lake"."""
+    if kind_by_name(reference) != "picture":
+        return reference
+    return _SIZE_SUFFIX.sub("", _file_name(reference).rpartition(".")[0][-200:])
+
+
+def same_site(first: str, second: str) -> bool:
+    """Whether two URLs share a host, or one's host is a subdomain of the other's ("www." aside)."""
+    one, other = ("." + (urlsplit(url).hostname or "").removeprefix("www.") for url in (first, second))
+    return one.endswith(other) or other.endswith(one)
