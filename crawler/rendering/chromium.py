@@ -1,0 +1,56 @@
+"""Find the system's Chromium and say how to start it quietly. Every use of a browser goes through here."""
+
+import importlib.util
+import os
+import shutil
+from collections.abc import Sequence
+from typing import Any
+
+from backends.errors import Unavailable
+
+_NAMES = (
+    "chromium",
+    "chromium-browser",
+    "google-chrome",
+    "google-chrome-stable",
+    "/Applications/Chromium.app/Contents/MacOS/Chromium",
+    "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
+)
+_FLAGS = (
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--webrtc-ip-handling-policy=disable_non_proxied_udp",
+    "--force-webrtc-ip-handling-policy=disable_non_proxied_udp",
+)
+
+
+def find_chromium(configured: str | None = None) -> str | None:
+    """The browser named in the settings, or else the first one on PATH."""
+    return next(filter(None, map(shutil.which, [configured] if configured else _NAMES)), None)
+
+
+def require_renderer(configured: str | None = None) -> str:
+    """The browser's path, or Unavailable saying what to install."""
+    if importlib.util.find_spec("playwright") is None:
+        raise Unavailable("Rendering needs Playwright. In the checkout, run: .venv/bin/pip install '.[render]'")
+    if path := find_chromium(configured):
+        return path
+    if configured:
+        raise Unavailable(f"COPYHOUND_CHROMIUM is {configured!r}, which is not a program. Correct it or unset it.")
+    raise Unavailable("Rendering needs Chromium. Install it, or set COPYHOUND_CHROMIUM to the browser's path.")
+
+
+def launch_options(
+    configured: str | None = None, flags: Sequence[str] = (), lookups: str = "127.0.0.1"
+) -> dict[str, Any]:
+    """Keyword arguments for Playwright's `chromium.launch`. The browser can look up no host but `lookups`."""
+    return {
+        "executable_path": require_renderer(configured),
+        "args": [*_FLAGS, f"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE {lookups}", *flags],
+        # Playwright turns the sandbox off unless asked. Chromium cannot start it as root.
+        "chromium_sandbox": os.geteuid() != 0,
+    }

@@ -1,0 +1,71 @@
+"""What the sources that speak JSON share."""
+
+import json
+from abc import abstractmethod
+from typing import Any, ClassVar
+from urllib.parse import SplitResult, parse_qsl, urlencode, urlsplit
+
+from backends.captures import Capture
+from backends.errors import InputRefused
+from crawler.harvest.collector import Collector
+from crawler.harvest.markup import tidy
+from crawler.harvest.urls import Base, same_site
+from crawler.sources.source import PageMedia, Source, SourcePage
+
+
+class JsonSource(Source):
+    """A source whose answers are JSON. It turns failures, and answers of the wrong shape, into clear errors."""
+
+    service: ClassVar[str]
+
+    def parse(self, cursor: str, capture: Capture) -> SourcePage:
+        if (page := self.instead_of_reading(cursor, capture)) is not None:
+            return page
+        host = urlsplit(cursor).netloc
+        if capture.status in (401, 403):
+            raise InputRefused(f"{host} keeps this from the public (HTTP {capture.status}). Crawl its pages instead.")
+        advice = f"Check that the seed is a {self.service} site, or crawl its pages instead."
+        if capture.status != 200:
+            raise InputRefused(f"{host} answered HTTP {capture.status}. {advice}")
+        try:
+            return self.read(cursor, json.loads(capture.body), capture)
+        except (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError) as error:
+            raise InputRefused(f"{host} did not answer as {self.service} does. {advice}") from error
+
+    def instead_of_reading(self, cursor: str, capture: Capture) -> SourcePage | None:
+        """A way on from an answer that is not a page of results, such as a second address to try."""
+        return None
+
+    @abstractmethod
+    def read(self, cursor: str, answer: Any, capture: Capture) -> SourcePage:
+        """One page of results."""
+
+
+def web_address(seed: str) -> SplitResult:
+    url = Base("about:blank").resolve(seed)
+    if url is None:
+        raise InputRefused(f"{seed!r} is not a web address. Give one that starts with https:// or http://.")
+    return urlsplit(url)
+
+
+def query_of(url: str) -> dict[str, str]:
+    return dict(parse_qsl(urlsplit(url).query))
+
+
+def with_query(url: str, /, **parameters: object) -> str:
+    """The URL with these parameters added or replaced. None removes one."""
+    merged = {name: value for name, value in (query_of(url) | parameters).items() if value is not None}
+    return urlsplit(url)._replace(query=urlencode(merged), fragment="").geturl()
+
+
+def own_page(capture: Capture, *references: str | None) -> Collector:
+    """A collector for the first of these pages that is on the answering site, which cannot speak for others."""
+    base = Base(capture.url)
+    urls = (base.resolve(reference) for reference in references if reference)
+    return Collector(next((url for url in urls if url and same_site(url, capture.url)), capture.url))
+
+
+def visits_of(pages: list[tuple[Collector, str | None]]) -> list[PageMedia]:
+    """The pages, each given with its title, that show anything."""
+    visits = (PageMedia(page.url, tidy(title), page.finish().sightings) for page, title in pages)
+    return [visit for visit in visits if visit.sightings]

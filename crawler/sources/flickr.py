@@ -1,0 +1,83 @@
+"""Public photos on Flickr, by member, tag or search, with the operator's API key."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, ClassVar
+from urllib.parse import quote, unquote
+
+from backends.captures import Capture
+from backends.errors import InputRefused
+from crawler.harvest.collector import Collector, Description
+from crawler.harvest.markup import plain_text, tidy
+from crawler.sources.api import JsonSource, query_of, visits_of, web_address, with_query
+from crawler.sources.source import SourcePage, SourceRequest
+
+PAGE_SIZE = 500
+RESULTS_A_SEARCH = 4000  # Past this, Flickr repeats results.
+_SIZES = ("url_l", "url_c", "url_z", "url_o", "url_m")  # In order of preference; url_l is 1024 pixels long.
+_LOOKUP = "flickr.urls.lookupUser"
+
+
+class Flickr(JsonSource):
+    service = "Flickr"
+    obeys_robots = False
+    delay = 1.1  # A key may make 3,600 calls an hour.
+    defaults: ClassVar[Mapping[str, str]] = {"endpoint": "https://api.flickr.com/services/rest/"}
+
+    def first(self, seed: str) -> list[str]:
+        if not self.settings.flickr_key:
+            raise InputRefused("The flickr source needs your API key. Set COPYHOUND_FLICKR_KEY.")
+        path = web_address(seed).path
+        if tag := re.match(r"/photos/tags/([^/]+)", path):
+            return [self._search(tags=unquote(tag[1]))]
+        if member := re.match(r"/(?:photos|people)/([^/]+)", path):
+            return [self._call(_LOOKUP, url=f"https://www.flickr.com/photos/{member[1]}/")]
+        query = query_of(seed)
+        if terms := {name: query[name] for name in ("text", "tags", "user_id") if name in query}:
+            return [self._search(**terms)]
+        raise InputRefused(
+            f"{seed!r} names no Flickr member, tag or search. Give https://www.flickr.com/ and then "
+            "photos/MEMBER, photos/tags/TAG or search/?text=WORDS."
+        )
+
+    def request(self, cursor: str) -> SourceRequest:
+        return super().request(with_query(cursor, api_key=self.settings.flickr_key))
+
+    def read(self, cursor: str, answer: Any, capture: Capture) -> SourcePage:
+        if answer["stat"] != "ok":
+            raise InputRefused(f"Flickr refused: {tidy(answer['message'])}. Check the seed and COPYHOUND_FLICKR_KEY.")
+        if query_of(cursor)["method"] == _LOOKUP:
+            return SourcePage(cursors=[self._search(user_id=answer["user"]["id"])])
+        results = answer["photos"]
+        return SourcePage(visits_of([_photo(photo) for photo in results["photo"]]), _following(cursor, results))
+
+    def _call(self, method: str, **parameters: object) -> str:
+        endpoint = web_address(self.options["endpoint"]).geturl()
+        return with_query(endpoint, method=method, format="json", nojsoncallback=1, **parameters)
+
+    def _search(self, **terms: str) -> str:
+        extras = ",".join(("date_upload", "description", *_SIZES))
+        return self._call(
+            "flickr.photos.search", sort="date-posted-desc", extras=extras, per_page=PAGE_SIZE, page=1, **terms
+        )
+
+
+def _following(cursor: str, results: Any) -> list[str]:
+    asked = query_of(cursor)
+    number = int(asked["page"])
+    if not results["photo"] or number >= int(results["pages"]):
+        return []
+    if number * PAGE_SIZE < RESULTS_A_SEARCH:
+        return [with_query(cursor, page=number + 1)]
+    # Start a new search at the oldest upload so far. That second is asked for again, as others may share it.
+    oldest = int(results["photo"][-1]["dateupload"])
+    if "max_upload_date" in asked:
+        oldest = min(oldest, int(asked["max_upload_date"]) - 1)
+    return [with_query(cursor, page=1, max_upload_date=oldest)]
+
+
+def _photo(photo: Any) -> tuple[Collector, str]:
+    page = Collector(f"https://www.flickr.com/photos/{quote(photo['owner'], safe='@')}/{quote(str(photo['id']))}/")
+    caption = plain_text((photo.get("description") or {}).get("_content") or "")
+    page.add(next((photo[size] for size in _SIZES if photo.get(size)), ""), Description("", caption))
+    return page, str(photo.get("title") or "")

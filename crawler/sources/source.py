@@ -1,0 +1,59 @@
+"""What a source is: paging logic with no I/O. The crawler fetches its cursors and keeps them in the frontier."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from backends.captures import Capture
+from backends.settings import Settings
+from backends.sightings import Sighting
+
+
+@dataclass(frozen=True)
+class SourceRequest:
+    url: str = field(repr=False)  # It may hold an API key.
+    headers: dict[str, str] = field(default_factory=dict, repr=False)
+
+
+@dataclass(frozen=True)
+class PageMedia:
+    """What a source says one page shows."""
+
+    url: str
+    title: str
+    sightings: list[Sighting]
+    capture: Capture | None = None  # The page itself, when the source holds it, as an archive does.
+
+
+@dataclass(frozen=True)
+class SourcePage:
+    visits: list[PageMedia] = field(default_factory=list)
+    cursors: list[str] = field(default_factory=list)  # What to ask the source next.
+    pages: list[str] = field(default_factory=list)  # URLs to crawl as if they were seeds.
+    wait: float = 0  # Seconds that the host asks to be left alone.
+    skipped: dict[str, int] = field(default_factory=dict)
+
+
+class Source(ABC):
+    """A cursor is a URL that says all there is to know about one request, so any crawler can take it up."""
+
+    delay: ClassVar[float] = 1.0  # The least number of seconds between requests to the host.
+    obeys_robots: ClassVar[bool] = True  # False only for interfaces published for programs, with limits of their own.
+    defaults: ClassVar[Mapping[str, str]] = {}  # Every option, with its default.
+
+    def __init__(self, settings: Settings, options: Mapping[str, str]) -> None:
+        self.settings = settings
+        self.options = options
+
+    @abstractmethod
+    def first(self, seed: str) -> list[str]:
+        """The cursors to start from. Raises InputRefused for a seed that the source cannot use."""
+
+    def request(self, cursor: str) -> SourceRequest:
+        """What to send for a cursor. Secrets are added here, so that they are never stored."""
+        return SourceRequest(cursor, {"Accept": "application/json"})
+
+    @abstractmethod
+    def parse(self, cursor: str, capture: Capture) -> SourcePage:
+        """Read the answer, whatever its status. Raises InputRefused when the source cannot go on."""

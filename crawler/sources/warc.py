@@ -1,0 +1,124 @@
+"""WARC files, Common Crawl's among them, read a slice at a time by byte range.
+
+Each slice is a cursor of its own, so an archive of any size takes little memory, and a crawl that stops goes on
+from the slice it had reached.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import ClassVar
+from urllib.parse import urljoin
+
+from backends.captures import Capture
+from backends.errors import InputRefused
+from crawler.harvest import harvest
+from crawler.harvest.documents import gunzipped
+from crawler.sources.files import MAX_READ_BYTES, file_name, require_success
+from crawler.sources.source import PageMedia, Source, SourcePage, SourceRequest
+from crawler.sources.warc_records import captures_in, spans
+
+_MAX_UNPACKED_A_SLICE = 64 << 20
+_LONGEST_MARKER = 12  # A slice may end inside the bytes that mark a record's start.
+
+
+class Warc(Source):
+    obeys_robots = False
+    defaults: ClassVar[Mapping[str, str]] = {"files": "1"}
+    slice_bytes = 4 << 20
+    max_slice_bytes = MAX_READ_BYTES
+
+    def first(self, seed: str) -> list[str]:
+        if not re.fullmatch("[1-9][0-9]{0,8}", self.options["files"]):
+            raise InputRefused("The option files must be a whole number above 0: how many listed archives to read.")
+        return [seed if _lists_archives(seed) else _cursor(seed, 0, self.slice_bytes)]
+
+    def request(self, cursor: str) -> SourceRequest:
+        url, _, byte_range = cursor.partition("#")
+        return SourceRequest(url, {"Accept-Encoding": "identity"} | ({"Range": byte_range} if byte_range else {}))
+
+    def parse(self, cursor: str, capture: Capture) -> SourcePage:
+        if capture.status == 416:
+            return SourcePage()
+        require_success(cursor, capture)
+        if _lists_archives(cursor):
+            return self._listed(cursor, capture)
+        first, last = map(int, cursor.rpartition("=")[2].split("-"))
+        # A server that knows no ranges sends the whole file.
+        data = capture.body if capture.status == 206 else capture.body[first:]
+        total = (capture.header("Content-Range") or "").rpartition("/")[2]
+        is_last = first + len(data) >= int(total) if total.isdecimal() else len(data) != last - first + 1
+        captures, skipped, resume = _read_slice(data)
+        if first == 0 and resume is None and next(spans(data), None) is None:
+            raise InputRefused(f"{file_name(cursor)} is not a WARC file. Give a .warc or .warc.gz file.")
+        cursors = []
+        if resume:
+            cursors = [_cursor(cursor, first + resume, self.slice_bytes)]
+        elif resume == 0 and not is_last and last - first + 1 < self.max_slice_bytes:
+            cursors = [_cursor(cursor, first, self.max_slice_bytes)]
+        else:
+            if resume == 0:
+                skipped["truncated_record" if is_last else "oversized_record"] += 1
+            if not is_last:
+                cursors = [_cursor(cursor, first + max(len(data) - _LONGEST_MARKER, 1), self.slice_bytes)]
+        return SourcePage(_visits(captures), cursors, skipped=dict(skipped))
+
+    def _listed(self, cursor: str, capture: Capture) -> SourcePage:
+        paths = (gunzipped(capture.body) or b"").decode("utf-8-sig", "replace").split()
+        paths = [path for path in paths if re.fullmatch(r"\w[\w./-]*\.warc(\.gz)?", path)]
+        if not paths or cursor.startswith("file:"):
+            raise InputRefused(f"{file_name(cursor)} lists no archives on its own host. Give the URL of warc.paths.gz.")
+        wanted = paths[: int(self.options["files"])]
+        return SourcePage(cursors=[_cursor(urljoin(cursor, f"/{path}"), 0, self.slice_bytes) for path in wanted])
+
+
+def _lists_archives(url: str) -> bool:
+    return file_name(url).endswith((".paths", ".paths.gz"))
+
+
+def _cursor(url: str, first: int, length: int) -> str:
+    return f"{url.partition('#')[0]}#bytes={first}-{first + length - 1}"
+
+
+def _read_slice(data: bytes) -> tuple[list[Capture], Counter[str], int | None]:
+    """The responses, what was skipped, and where the first record still to be read starts, if there is one."""
+    captures: list[Capture] = []
+    skipped: Counter[str] = Counter()
+    unpacked = 0
+    for span in spans(data):
+        if span.end is None or unpacked >= _MAX_UNPACKED_A_SLICE:
+            return captures, skipped, span.start
+        found = captures_in(span.record) if span.record else None
+        if found is None:
+            skipped["unreadable_record"] += 1
+        captures += found or []
+        unpacked += MAX_READ_BYTES if span.record is None else sum(len(capture.body) for capture in found or [])
+    return captures, skipped, None
+
+
+def _visits(captures: list[Capture]) -> list[PageMedia]:
+    """Pages take their pictures from the slice when it holds them. A picture that no page claims is its own page."""
+    harvests = [(capture, harvest(capture)) for capture in captures]
+    archived = {
+        capture.url: capture.body
+        for capture, found in harvests
+        if [sighting.url for sighting in found.sightings] == [capture.url] and not capture.body.startswith(b"#EXTM3U")
+    }
+    styles = {capture.url: found.sightings for capture, found in harvests if capture.media_type == "text/css"}
+    shown = {
+        capture.url: [*found.sightings, *(sighting for url in found.stylesheets for sighting in styles.get(url, []))]
+        for capture, found in harvests
+        if capture.url not in styles
+    }
+    claimed = {sighting.url for url, sightings in shown.items() if url not in archived for sighting in sightings}
+    return [
+        PageMedia(
+            capture.url,
+            found.title,
+            [replace(sighting, data=archived.get(sighting.url, sighting.data)) for sighting in shown[capture.url]],
+            None if capture.url in archived else capture,
+        )
+        for capture, found in harvests
+        if shown.get(capture.url) and not (capture.url in archived and capture.url in claimed)
+    ]
