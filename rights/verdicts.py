@@ -97,9 +97,9 @@ class _Assessment:
 
     @classmethod
     def of(cls, license: License, use: Use) -> "_Assessment":
-        if license.last_day and use.on > license.last_day:
+        if license.status(use.on) == "ended":
             return cls(license, False, [f"ended on {license.last_day}"], [])
-        if license.starts and use.on < license.starts:
+        if license.status(use.on) == "future":
             return cls(license, False, [f"does not start until {license.starts}"], [])
         assessment = cls(license, True, [], list(license.unchecked))
         assessment._check_credit(use)

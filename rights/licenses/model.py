@@ -2,12 +2,13 @@
 
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError, field_validator, model_validator
 
-from backends.keys import digest
+from backends.errors import InputRefused
 from rights.domains import covers
+from rights.transactions import record_id
 
 Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=2000)]
 
@@ -47,15 +48,27 @@ class Terms(BaseModel):
         return cents if cents == fee else fee.normalize()
 
     @model_validator(mode="after")
-    def _starts_before_it_ends(self) -> Self:
+    def _consistent(self) -> Self:
         if self.starts and self.ends and self.ends < self.starts:
             raise ValueError(f"it ends on {self.ends}, before it starts on {self.starts}")
+        if self.work_ids and self.collection:
+            raise ValueError("it names both works and a collection")
         return self
 
+    @staticmethod
+    def checked(**fields: Any) -> "Terms":
+        """Terms from a user's values, refused in plain words."""
+        try:
+            return Terms(**fields)
+        except ValidationError as invalid:
+            error = invalid.errors()[0]
+            cause = error["msg"].removeprefix("Value error, ")
+            raise InputRefused(f"{error['loc'][0]}: {cause}." if error["loc"] else f"{cause}.") from None
+
     def covers_work(self, work_id: str, collection: str) -> bool:
-        if self.collection and self.collection.casefold() == collection.casefold():
-            return True
-        return work_id in self.work_ids or not (self.work_ids or self.collection)
+        if self.collection:
+            return self.collection.casefold() == collection.casefold()
+        return not self.work_ids or work_id in self.work_ids
 
     def covers_page(self, url: str) -> bool:
         return not self.sites or any(covers(site, url) for site in self.sites)
@@ -71,8 +84,8 @@ class License(Terms):
     @classmethod
     def of(cls, owner_id: str, terms: Terms) -> Self:
         """The id follows from the terms, so the same license from any file or format is stored once."""
-        fingerprint = digest(owner_id, terms.model_dump_json(exclude_defaults=True))
-        return cls(id=f"lic_{fingerprint[:16]}", owner_id=owner_id, **dict(terms))
+        license_id = record_id("lic", owner_id, terms.model_dump_json(exclude_defaults=True))
+        return cls(id=license_id, owner_id=owner_id, **dict(terms))
 
     @property
     def name(self) -> str:
@@ -81,3 +94,8 @@ class License(Terms):
     @property
     def last_day(self) -> date | None:
         return min(filter(None, (self.ends, self.ended_on)), default=None)
+
+    def status(self, on: date) -> Literal["active", "ended", "future"]:
+        if self.last_day and on > self.last_day:
+            return "ended"
+        return "future" if self.starts and on < self.starts else "active"

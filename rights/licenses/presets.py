@@ -25,8 +25,8 @@ def preset_named(text: str) -> str | None:
 def with_preset(terms: Terms, preset: str, creator: str) -> Terms:
     """`terms` with the conditions of a preset added. The credit defaults to the creator's name."""
     elements = preset.split()[1].split("-")
-    return Terms.model_validate(
-        dict(terms)
+    return Terms.checked(
+        **dict(terms)
         | {
             "preset": preset,
             "credit": terms.credit or (creator if "BY" in elements else ""),

@@ -14,6 +14,7 @@ _SURROGATE = re.compile("[\ud800-\udfff]")
 _YES = {"yes", "y", "true", "t", "1", "x", "✓", "allowed", "permitted", "ja", "oui", "si", "sí", "wahr", "vrai"}
 _NO = {"no", "n", "false", "f", "0", "none", "not allowed", "forbidden", "prohibited", "nein", "non", "falsch", "faux"}
 _BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "null", "none", "nan", "\\n"}
+_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = r"[1-9]\d{0,2}(?:(?P<group>[,. '’])\d{3})(?:(?P=group)\d{3})*"
 _NUMBER = re.compile(rf"(?P<whole>{_GROUPED}|\d{{0,15}})(?:(?P<point>[.,])(?P<fraction>\d{{1,15}}))?")
 
@@ -29,6 +30,12 @@ def clean_cell(text: str) -> str:
     if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS):
         return text[1:]
     return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else text
+
+
+def number_cell(value: float) -> str:
+    """A stored number as text. It is never ambiguous, though the text 1.234 would be."""
+    shown = f"{value:.15g}"
+    return shown + "0" if _AMBIGUOUS.fullmatch(shown) else shown
 
 
 def is_blank(cell: str) -> bool:
@@ -52,7 +59,7 @@ def read_count(cell: str) -> int:
 
 
 def read_amount(cell: str) -> Decimal:
-    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
+    if _AMBIGUOUS.fullmatch(cell):
         whole, rest = cell[:-4], cell[-3:]
         raise InputRefused(f"{cell!r} may have a decimal mark or a thousands mark. Write {whole}{rest} or {cell}0.")
     return _read_number(cell)

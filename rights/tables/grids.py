@@ -3,8 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from backends.errors import InputRefused
 from rights.tables.encodings import decode_text
@@ -17,7 +18,7 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 class Grid:
     """Rows with the numbers a spreadsheet would show. They are read on demand."""
 
-    rows: Iterator[tuple[int, list[str]]]
+    rows: Callable[[], Iterator[tuple[int, list[str]]]]
     sheet: str = ""
 
 
@@ -32,10 +33,10 @@ def grids(data: bytes, file_name: str, encoding: str | None) -> list[Grid]:
     if is_workbook(data):
         from rights.tables.workbooks import read_sheets  # openpyxl is slow to import.
 
-        return [Grid(enumerate(rows, 1), sheet) for sheet, rows in read_sheets(data, file_name).items()]
+        return [Grid(partial(enumerate, rows, 1), sheet) for sheet, rows in read_sheets(data, file_name).items()]
     text = decode_text(data, file_name, encoding)
     declared = re.match(r'"?sep=(.)"?\s', text)
-    return [Grid(_separated(text, mark, file_name)) for mark in (declared[1] if declared else _SEPARATORS)]
+    return [Grid(partial(_separated, text, mark, file_name)) for mark in (declared[1] if declared else _SEPARATORS)]
 
 
 def _separated(text: str, separator: str, file_name: str) -> Iterator[tuple[int, list[str]]]:

@@ -15,6 +15,7 @@ from rights.tables.grids import Grid, grids
 MAX_BYTES = 32 * 2**20
 MAX_ROWS = 200_000
 _HEADER_SEARCH_ROWS = 50
+_MAX_COLUMNS = 256
 _PROBLEMS_SHOWN = 20
 
 
@@ -35,6 +36,8 @@ class Row:
 class Table:
     rows: list[Row]
     columns: frozenset[str]
+    # Sheets that hold something, but not the header.
+    skipped_sheets: list[str]
 
 
 class Problems:
@@ -95,14 +98,17 @@ def read_table(
     refuse_if_too_large(data, file_name)
     headings = Headings(columns)
     headers = [_Header.find(grid, headings, required) for grid in grids(data, file_name, encoding)]
-    best = max(headers, key=_Header.quality, default=None)
+    best = max(headers, key=lambda header: (header.quality(), len(header.cells)), default=None)
     if best is None or not best.complete:
         raise InputRefused(_no_header(file_name, best, required or columns))
-    chosen = [header for header in headers if header.complete] if best.grid.sheet else [best]
+    # A sheet with one or two of the headings is some other list, not more of this table.
+    alike = [header for header in headers if header.complete and 2 * len(header.columns) > len(best.columns)]
+    chosen = alike if best.grid.sheet else [best]
+    skipped = [header.grid.sheet for header in headers if header.grid.sheet and header.cells and header not in chosen]
     problems = Problems(file_name)
     rows = [row for header in chosen for row in header.rows(headings, problems, name_sheet=len(headers) > 1)]
     problems.refuse_if_any()
-    return Table(rows, frozenset().union(*(header.columns for header in chosen)))
+    return Table(rows, frozenset().union(*(header.columns for header in chosen)), skipped)
 
 
 def refuse_if_too_large(data: bytes, file_name: str) -> None:
@@ -113,32 +119,33 @@ def refuse_if_too_large(data: bytes, file_name: str) -> None:
 @dataclass
 class _Header:
     grid: Grid
-    cells: list[str]
-    columns: frozenset[str]
-    complete: bool
+    number: int = 0
+    cells: list[str] = field(default_factory=list)
+    columns: frozenset[str] = frozenset()
+    complete: bool = False
 
     @classmethod
     def find(cls, grid: Grid, headings: Headings, required: Collection[str]) -> "_Header":
-        """The first row that has the required columns, leaving the grid just below it; else the nearest miss."""
-        best = cls(grid, [], frozenset(), False)
-        filled = (cells for _, cells in grid.rows if any(map(str.strip, cells)))
-        with suppress(InputRefused):  # Quotes make no sense under the wrong separator.
-            for raw in islice(filled, _HEADER_SEARCH_ROWS):
-                cells = [clean_cell(cell) for cell in raw]
+        """Of the first rows, the one with the most known headings. A title above it may look like a heading too."""
+        best = cls(grid)
+        filled = ((number, cells) for number, cells in grid.rows() if any(map(str.strip, cells)))
+        # Quotes make no sense under the wrong separator. Under the right one, reading the rows reports them.
+        with suppress(InputRefused):
+            for number, raw in islice(filled, _HEADER_SEARCH_ROWS):
+                cells = [clean_cell(cell) for cell in raw[:_MAX_COLUMNS]]
                 columns = frozenset(filter(None, map(headings.column, cells)))
-                header = cls(grid, cells, columns, bool(columns) and columns >= set(required))
-                best = max(best, header, key=cls.quality)
-                if best.complete:
-                    break
+                header = cls(grid, number, cells, columns, bool(columns) and columns >= set(required))
+                if not best.cells or header.quality() > best.quality():
+                    best = header
         return best
 
-    def quality(self) -> tuple[bool, int, int]:
-        return self.complete, len(self.columns), len(self.cells)
+    def quality(self) -> tuple[bool, int]:
+        return self.complete, len(self.columns)
 
     def rows(self, headings: Headings, problems: Problems, name_sheet: bool) -> Iterator[Row]:
         sheet = f"sheet {self.grid.sheet!r}, " if name_sheet and self.grid.sheet else ""
         count = 0
-        for number, raw in self.grid.rows:
+        for number, raw in islice(self.grid.rows(), self.number, None):
             cells = [clean_cell(cell) for cell in raw]
             # Joined exports repeat their header.
             if not any(cells) or cells == self.cells:

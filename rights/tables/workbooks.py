@@ -11,6 +11,7 @@ import openpyxl
 from openpyxl.utils import range_boundaries
 
 from backends.errors import InputRefused, TooLarge
+from rights.tables.cells import number_cell
 
 _MAX_UNPACKED_BYTES = 64 * 2**20
 _MAX_ROWS = 2**20
@@ -61,7 +62,5 @@ def _shown(value: object) -> str:
     if isinstance(value, datetime) and value.time() == time.min:
         return value.date().isoformat()
     if isinstance(value, float):
-        shown = f"{value:.15g}"
-        # A number cell is never ambiguous, but the text 1.234 would be.
-        return shown + "0" if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", shown) else shown
+        return number_cell(value)
     return "" if value is None else str(value)

@@ -1,0 +1,119 @@
+"""What the readers share: the result of reading, and the gathering of one grant's conditions into terms."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from typing import Any
+from urllib.parse import quote
+
+from backends.errors import InputRefused
+from rights.domains import normalise_site
+from rights.licenses.formats.portfolio import Selection
+from rights.licenses.model import Terms
+from rights.licenses.presets import preset_named
+from rights.tables.cells import clean_cell
+
+ANY_SITE = "*"
+
+
+@dataclass
+class Reading:
+    terms: list[Terms] = field(default_factory=list)
+    # What the file holds that has no bearing on verdicts, or was read in a way that its author should know of.
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Grant:
+    """One right of one party to one resource, in a rights language. All of its conditions must hold."""
+
+    selection: Selection
+    reference: str = ""
+    licensee: str = ""
+    preset: str = ""
+    sites: list[str] | None = None
+    values: dict[str, Any] = field(default_factory=dict)
+    unchecked: list[str] = field(default_factory=list)
+
+    def cannot_check(self, condition: str) -> None:
+        self.unchecked.append(clean_cell(condition)[:2000])
+
+    def at_most(self, name: str, limit: date | int) -> None:
+        self.values[name] = min(limit, self.values.get(name, limit))
+
+    def not_before(self, moment: str, *, inclusive: bool = True) -> None:
+        day, clock = _moment(moment)
+        first = day + timedelta(days=1) if clock is None and not inclusive and day < date.max else day
+        self.values["starts"] = max(first, self.values.get("starts", first))
+
+    def not_after(self, moment: str, *, inclusive: bool = True) -> None:
+        """A day on which the license holds for any time at all counts as a whole."""
+        day, clock = _moment(moment)
+        before_the_day = clock in (None, time.min) and not inclusive and day > date.min
+        self.at_most("ends", day - timedelta(days=1) if before_the_day else day)
+
+    def only_on(self, places: list[str]) -> bool:
+        """False if the places are not all web sites, or if the grant already has its sites."""
+        if self.sites is not None or not places:
+            return False
+        try:
+            self.sites = [] if ANY_SITE in places else [normalise_site(place) for place in places]
+        except InputRefused:
+            return False
+        return True
+
+    def require(self, **values: str | Decimal) -> bool:
+        """False if the grant already has other such values, since terms hold one credit and one fee."""
+        if any(self.values.get(name, value) != value for name, value in values.items()):
+            return False
+        self.values.update(values)
+        return True
+
+    def terms(self) -> Terms:
+        # A licensee named by the address of its home page is licensed there.
+        if re.fullmatch(r"https?://[^/]+/?", self.licensee):
+            self.only_on([self.licensee])
+        if self.licensee and self.sites is None:
+            self.cannot_check(f"whether the site belongs to {self.licensee} (the license names no site)")
+        return Terms.checked(
+            **self.selection._asdict(),
+            **self.values,
+            reference=clean_cell(self.reference),
+            licensee=clean_cell(self.licensee),
+            preset=preset_named(self.preset) or "",
+            sites=self.sites or (),
+            unchecked=self.unchecked,
+        )
+
+
+def joined(terms: Iterable[Terms]) -> list[Terms]:
+    """Rights languages grant each work on its own. Grants that differ only in the work are one license."""
+    works: dict[tuple[Terms, bool], list[str]] = defaultdict(list)
+    for one in terms:
+        works[one.model_copy(update={"work_ids": ()}), bool(one.work_ids)] += one.work_ids
+    return [Terms(**dict(rest) | {"work_ids": work_ids}) for (rest, _), work_ids in works.items()]
+
+
+def plain_number(text: str) -> Decimal | None:
+    """A number as JSON and XML write it, or None."""
+    return Decimal(text) if re.fullmatch(r"\d{1,12}(\.\d{1,6})?", text) else None
+
+
+def site_url(site: str) -> str:
+    domain, _, path = site.partition("/")
+    host = f"[{domain}]" if ":" in domain else domain
+    return f"https://{host}/{quote(path, safe='/?&=')}"
+
+
+def _moment(text: str) -> tuple[date, time | None]:
+    """The date and time as written. The zone is dropped, because licenses run in whole days."""
+    try:
+        if re.fullmatch(r"\d{4}-\d\d-\d\d(Z|[+-]\d\d:\d\d)?", text):
+            return date.fromisoformat(text[:10]), None
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputRefused(f"{text[:60]!r} is not a date. Write it like 2025-03-31T23:59:59.") from None
+    return moment.date(), moment.time()

@@ -1,0 +1,75 @@
+"""Tells a license file's format from its content, and reads it."""
+
+import json
+import re
+from typing import Any
+
+from backends.errors import InputRefused
+from rights.licenses.formats.grants import Reading
+from rights.licenses.formats.odrl import is_odrl, read_odrl
+from rights.licenses.formats.portfolio import Portfolio
+from rights.licenses.formats.rel import read_rel
+from rights.licenses.formats.rows import COLUMNS, read_rows, rows_of_objects
+from rights.tables import read_table
+from rights.tables.dates import DateOrder
+from rights.tables.encodings import decode_text
+from rights.tables.grids import is_workbook
+from rights.tables.reader import refuse_if_too_large
+
+_DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"'](?!utf)([\w.-]+)", re.IGNORECASE)
+_JSON_START = re.compile(r'\{\s*["}]|\[\s*[{\]]')
+_NEXT_VALUE = re.compile(r"\S")
+
+
+def read_licenses(
+    data: bytes, file_name: str, portfolio: Portfolio, encoding: str | None = None, date_order: DateOrder | None = None
+) -> Reading:
+    """All the licenses in a file, or InputRefused with every place that is wrong."""
+    refuse_if_too_large(data, file_name)
+    if not encoding and (declared := _DECLARED_ENCODING.match(data)):
+        encoding = declared[1].decode()
+    text = "" if is_workbook(data) else decode_text(data, file_name, encoding)
+    start = text.lstrip()
+    try:
+        if start.startswith("<"):
+            reading = read_rel(start, file_name, portfolio)
+        elif _JSON_START.match(start) or (start.startswith(("{", "[")) and "json" in file_name.lower()):
+            reading = _read_json(text, file_name, portfolio, date_order)
+        else:
+            table = read_table(data, file_name, COLUMNS, ["work"], encoding)
+            reading = read_rows(table.rows, file_name, portfolio, date_order)
+            reading.warnings += [
+                f"The sheet {name!r} lacks the header and was not read." for name in table.skipped_sheets
+            ]
+    except RecursionError:
+        raise InputRefused(f"{file_name} is nested too deeply to be a license. Check that it is one.") from None
+    reading.warnings = list(dict.fromkeys(reading.warnings))
+    if not reading.terms:
+        raise InputRefused("\n".join([f"{file_name} holds no license to show a work.", *reading.warnings]))
+    return reading
+
+
+def _read_json(text: str, file_name: str, portfolio: Portfolio, date_order: DateOrder | None) -> Reading:
+    """One value, or one a line."""
+    decoder, values, position = json.JSONDecoder(object_pairs_hook=_without_repeats), [], 0
+    while start := _NEXT_VALUE.search(text, position):
+        try:
+            value, position = decoder.raw_decode(text, start.start())
+        except ValueError as error:
+            raise InputRefused(f"{file_name} is not valid JSON: {error}. Mend it there.") from None
+        value = value.get("licenses", value) if isinstance(value, dict) else value
+        values += value if isinstance(value, list) else [value]
+    if is_odrl(values):
+        if not all(isinstance(value, dict) and (is_odrl(value) or "@context" in value) for value in values):
+            raise InputRefused(f"{file_name} mixes ODRL policies with other values. Put them in separate files.")
+        return read_odrl(values, file_name, portfolio)
+    return read_rows(rows_of_objects(values, file_name), file_name, portfolio, date_order)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """JSON keeps only the last of two equal keys, which would drop a condition without a word."""
+    values: dict[str, Any] = {}
+    for name, value in pairs:
+        if values.setdefault(name, value) is not value and values[name] != value:
+            raise ValueError(f"an object has the key {name!r} twice")
+    return values

@@ -1,0 +1,157 @@
+"""Reads MPEG-21 REL licenses. Elements go by their local names, so the standard's draft namespaces work too."""
+
+import re
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+
+from backends.errors import InputRefused, TooLarge
+from rights.licenses.formats.grants import Grant, Reading, joined, plain_number
+from rights.licenses.formats.portfolio import URN, Portfolio
+from rights.tables.cells import clean_cell
+from rights.tables.reader import Problems
+
+# Copyhound's own conditions: credit, noAlteration, maxSize, maxPages and condition.
+EXTENSION = f"{URN}rel"
+
+_PRINCIPALS = {"keyHolder", "allPrincipals", "principal", "propertyPossessor"}
+_RESOURCES = {"digitalResource", "diReference", "diItemReference", "digitalWork", "resource"}
+_SHOWING = {"play", "embed"}
+_ALTERING = {"adapt", "modify", "enlarge", "reduce", "enhance", "diminish", "extract"}
+_OFF_THE_WEB = {"print", "move", "execute", "install", "uninstall", "delete", "issue", "revoke", "possessProperty"}
+_MAX_ELEMENTS_REUSED = 10**6
+
+
+def read_rel(text: str, file_name: str, portfolio: Portfolio) -> Reading:
+    try:
+        root = fromstring(text, forbid_dtd=True)
+    except DefusedXmlException:
+        raise InputRefused(f"{file_name} has a DOCTYPE or entities, which are never read. Remove them.") from None
+    except ParseError as error:
+        raise InputRefused(f"{file_name} is not well-formed XML: {error}. Mend it there.") from None
+    if _name(root) not in ("license", "licenseGroup"):
+        raise InputRefused(f"{file_name} is XML, but its root is <{_name(root)}>. MPEG-21 REL has <license>.")
+    problems, reading = Problems(file_name), Reading()
+    for number, license in enumerate([root] if _name(root) == "license" else _all(root, "license"), 1):
+        with problems.at(place := f"license {number}"):
+            warnings: list[str] = []
+            _fill_in_parts(license)
+            reading.terms += joined(grant.terms() for grant in _grants(license, portfolio, warnings))
+            reading.warnings += [f"{place}: {warning}" for warning in warnings]
+    problems.refuse_if_any()
+    return reading
+
+
+def _fill_in_parts(license: Element) -> None:
+    """Give each element that refers to a part of the license the content of that part."""
+    elements = list(license.iter())
+    parts = {part.get("licensePartId"): part for part in elements}
+    reused = 0
+    for element in elements:
+        if reference := element.attrib.pop("licensePartIdRef", None):
+            if reference not in parts:
+                raise InputRefused(f"it refers to a part {reference!r} that it lacks. Add the part.")
+            element[:], element.text = list(parts[reference]), parts[reference].text
+    # Parts that refer to each other can multiply without end.
+    for _ in license.iter():
+        if (reused := reused + 1) > len(elements) + _MAX_ELEMENTS_REUSED:
+            raise TooLarge("its parts refer to each other too often. Write them out.")
+
+
+def _grants(license: Element, portfolio: Portfolio, warnings: list[str]) -> Iterator[Grant]:
+    if _all(license, "encryptedLicense", "encryptedGrant", "encryptedGrantGroup"):
+        raise InputRefused("it is encrypted. Ask its issuer for a plain copy.")
+    written = list(_flattened(license, []))
+    if not written:
+        raise InputRefused("it has no grant. Only a license with a grant can be imported.")
+    for own, inherited in written:
+        right = next((part for part in own if _name(part) not in {*_PRINCIPALS, "forAll", "delegationControl"}), None)
+        if right is None or _name(right) in _RESOURCES:
+            raise InputRefused("a grant has no right. Add one, such as <mx:play/>.")
+        if _name(right) in _OFF_THE_WEB | _ALTERING:
+            if _name(right) in _OFF_THE_WEB:
+                warnings.append(f"the right to {_name(right)} does not cover web pages.")
+            continue
+        resource = next((part for part in own if _name(part) in _RESOURCES), None)
+        if resource is None:
+            raise InputRefused("a grant names no work. Add a digitalResource with the work's id or title as its URI.")
+        uri = next((part.get("URI", "") for part in resource.iter() if "URI" in part.attrib), "")
+        grant = Grant(
+            portfolio.select_uri(uri.strip() or _text(resource, "identifier")),
+            reference=_text(license, "title") or license.get("licenseId", ""),
+            preset=_text(license, "preset"),
+        )
+        if grant.reference.startswith(URN):
+            grant.reference = ""
+        if _name(right) not in _SHOWING:
+            grant.cannot_check(f"whether the right {_in_words(right)} covers showing the work")
+        for part in inherited + own:
+            if _name(part) in _PRINCIPALS:
+                grant.licensee = _text(part, "KeyName", "X509SubjectName") or "the holder of a key"
+            elif part not in (right, resource):
+                _constrain(grant, part)
+        yield grant
+
+
+def _flattened(parent: Element, inherited: list[Element]) -> Iterator[tuple[list[Element], list[Element]]]:
+    """Each grant's parts, with the principal and conditions of the groups around it."""
+    for child in parent:
+        if _name(child) == "grant":
+            yield list(child), inherited
+        elif _name(child) == "grantGroup":
+            yield from _flattened(child, inherited + [part for part in child if not _name(part).startswith("grant")])
+
+
+def _constrain(grant: Grant, condition: Element) -> None:
+    if _name(condition) == "allConditions":
+        for part in condition:
+            _constrain(grant, part)
+    elif not _apply(grant, condition):
+        grant.cannot_check(_in_words(condition))
+
+
+def _apply(grant: Grant, condition: Element) -> bool:
+    value, parts = clean_cell(condition.text or ""), set(map(_name, condition))
+    match _name(condition), condition.tag.startswith(f"{{{EXTENSION}}}"):
+        case "validityInterval", _:
+            if start := _text(condition, "notBefore"):
+                grant.not_before(start)
+            if end := _text(condition, "notAfter"):
+                grant.not_after(end)
+            return parts <= {"notBefore", "notAfter"}
+        case "territory", _:
+            # Its parts are alternatives, so beside a location the domains do not limit the sites.
+            return parts == {"domain"} and grant.only_on([(uri.text or "").strip() for uri in _all(condition, "uri")])
+        case "feePerUse", _:
+            fee, currency = plain_number(_text(condition, "amount")), _text(condition, "currency").split(":")[-1]
+            return fee is not None and grant.require(fee=fee, currency=currency)
+        case "credit", True:
+            return grant.require(credit=value)
+        case "noAlteration", True:
+            grant.values["alteration_allowed"] = False
+        case "maxSize" | "maxPages" as name, True if re.fullmatch("[0-9]{1,15}", value):
+            grant.at_most("max_size" if name == "maxSize" else "max_pages", int(value))
+        case "condition", True if value:
+            grant.cannot_check(value)
+        case _:
+            return False
+    return True
+
+
+def _name(element: Element) -> str:
+    return element.tag.rpartition("}")[2]
+
+
+def _all(element: Element, *names: str) -> list[Element]:
+    return [part for part in element.iter() if _name(part) in names]
+
+
+def _text(element: Element, *names: str) -> str:
+    return next((clean_cell(part.text or "") for part in _all(element, *names)), "")
+
+
+def _in_words(element: Element) -> str:
+    words = (word for part in element.iter() for word in (_name(part), *part.attrib.values(), part.text or ""))
+    return " ".join(" ".join(words).split())
