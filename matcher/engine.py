@@ -1,0 +1,56 @@
+"""Which registered works are in these pictures? The index and the references are passed in, so this does no I/O."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from matcher.decoding import Picture
+from matcher.index import Candidate, Index
+from matcher.matches import Match
+from matcher.signature import Featureless, Probe, enrol
+from matcher.verification.verifier import verify
+
+__all__ = ["Identification", "References", "Search", "compare", "identify", "verify"]
+
+Search = Callable[[Sequence[Probe]], list[list[Candidate]]]
+References = Callable[[str], bytes | None]
+
+
+@dataclass(frozen=True)
+class Identification:
+    featureless: bool
+    matches: list[Match]
+    probe: Probe | None
+
+
+def identify(pictures: Sequence[Picture], search: Search, references: References) -> list[Identification]:
+    """One answer a picture, with confirmed matches first."""
+    probes = [_probe(picture) for picture in pictures]
+    asked = [probe for probe in probes if probe]
+    answers = iter(search(asked) if asked else [])
+    return [
+        Identification(probe is None, _verified(picture, next(answers), references) if probe else [], probe)
+        for picture, probe in zip(pictures, probes, strict=True)
+    ]
+
+
+def compare(work: Picture, copy: Picture) -> Match | None:
+    """Locate one picture in another, as if it were the only work registered. Raises Featureless for a blank work."""
+    enrolment, index = enrol(work), Index()
+    index.add("work", enrolment.signature)
+    return next(iter(identify([copy], index.search, lambda _: enrolment.reference)[0].matches), None)
+
+
+def _probe(picture: Picture) -> Probe | None:
+    try:
+        return Probe.of(picture)
+    except Featureless:
+        return None
+
+
+def _verified(picture: Picture, candidates: list[Candidate], references: References) -> list[Match]:
+    matches = []
+    for candidate in candidates:
+        reference = references(candidate.entry)
+        if reference and (match := verify(picture, candidate, reference)):
+            matches.append(match)
+    return sorted(matches, key=lambda match: (match.confidence != "confirmed", -match.score))

@@ -1,0 +1,92 @@
+"""Orients each blob and describes its surroundings by 4x4 histograms of 8 gradient directions, as RootSIFT does."""
+
+import cv2
+import numpy as np
+
+from matcher.features.detection import Blobs
+from matcher.rasters import Array
+
+DIMENSIONS = 128
+MIRROR = np.arange(DIMENSIONS).reshape(8, 4, 4)[-np.arange(8), ::-1].ravel()
+"""`descriptor[MIRROR]` describes the same blob in the mirrored picture."""
+
+_SAMPLES = 16
+_SPACING_SIGMAS = 1.0
+_COMPASS_SAMPLES = 10
+_COMPASS_SPACING_SIGMAS = 1.0
+_COMPASS_BINS = 36
+_STRONGEST_BIN = 0.25
+
+
+def _centred(count: int) -> Array:
+    return (np.arange(count) - (count - 1) / 2).astype(np.float32)
+
+
+def _bell(count: int, sigma: float) -> Array:
+    return np.asarray(np.exp(-0.5 * (_centred(count) / sigma) ** 2))
+
+
+def _pooling() -> Array:
+    tents = np.maximum(0, 1 - np.abs(_centred(_SAMPLES)[:, None] - 3.6 * _centred(4)) / 3.6)
+    tents *= _bell(_SAMPLES, 8)[:, None]
+    return np.kron(tents, tents).astype(np.float32)
+
+
+def _compass_smoothing() -> Array:
+    turns = 2 * np.pi * np.arange(_COMPASS_BINS) / _COMPASS_BINS
+    return np.asarray(np.exp(9 * (np.cos(turns[:, None] - turns) - 1)))
+
+
+_POOLING = _pooling()
+_COMPASS_SMOOTHING = _compass_smoothing()
+_COMPASS_WINDOW = np.outer(_bell(_COMPASS_SAMPLES, 2.4), _bell(_COMPASS_SAMPLES, 2.4)).ravel()
+# A gradient's share in a direction is its projection less a part of its length, clipped at zero: one matrix product.
+_DIRECTIONS = np.array([[np.cos(k * np.pi / 4), np.sin(k * np.pi / 4), -0.6] for k in range(8)], np.float32)
+
+
+def describe(blobs: Blobs) -> tuple[Array, Array]:
+    """Each blob's angle in radians, and its descriptor of unit length."""
+    count = len(blobs.x)
+    if not count:
+        return np.empty(0), np.empty((0, DIMENSIONS), np.float32)
+    angle = _orient(blobs)
+    dx, dy = _gradients(blobs, angle, _SAMPLES, _SPACING_SIGMAS)
+    shares = _DIRECTIONS @ np.stack([dx, dy, np.sqrt(dx * dx + dy * dy)]).reshape(3, -1)
+    np.maximum(shares, 0, out=shares)
+    bins = (shares.reshape(8 * count, -1) @ _POOLING).reshape(8, count, 16).transpose(1, 0, 2).reshape(count, -1)
+    bins = np.minimum(bins, _STRONGEST_BIN * np.linalg.norm(bins, axis=1, keepdims=True))
+    return angle, np.sqrt(bins / (bins.sum(axis=1, keepdims=True) + 1e-9))
+
+
+def _gradients(blobs: Blobs, angle: Array, samples: int, spacing: float) -> tuple[Array, Array]:
+    """Gradients on a square grid around each blob, turned by its angle: two arrays of one row a blob."""
+    across, down = np.meshgrid(_centred(samples + 1), _centred(samples + 1))
+    grid = np.stack([across.ravel(), down.ravel(), np.ones(across.size, np.float32)])
+    cos, sin = spacing * blobs.sigma * np.cos(angle), spacing * blobs.sigma * np.sin(angle)
+    x = np.stack([cos, -sin, blobs.x], axis=1).astype(np.float32) @ grid
+    y = np.stack([sin, cos, blobs.y], axis=1).astype(np.float32) @ grid
+    starts = np.searchsorted(blobs.layer, np.arange(len(blobs.layers) + 1))
+    patches = np.concatenate(
+        [
+            cv2.remap(layer, x[start:end], y[start:end], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+            for layer, start, end in zip(blobs.layers, starts, starts[1:], strict=False)
+            if end > start
+        ]
+    ).reshape(-1, samples + 1, samples + 1)
+    falling = (patches[:, 1:, 1:] - patches[:, :-1, :-1]).reshape(len(patches), -1)
+    rising = (patches[:, :-1, 1:] - patches[:, 1:, :-1]).reshape(len(patches), -1)
+    return falling + rising, falling - rising
+
+
+def _orient(blobs: Blobs) -> Array:
+    count = len(blobs.x)
+    rows = np.arange(count)
+    dx, dy = _gradients(blobs, np.zeros(count), _COMPASS_SAMPLES, _COMPASS_SPACING_SIGMAS)
+    length, direction = cv2.cartToPolar(dx, dy)
+    bins = np.rint(direction * (_COMPASS_BINS / (2 * np.pi))).astype(np.intp) % _COMPASS_BINS
+    bins += rows[:, None] * _COMPASS_BINS
+    votes = np.bincount(bins.ravel(), (length * _COMPASS_WINDOW).ravel(), count * _COMPASS_BINS)
+    votes = votes.reshape(count, -1) @ _COMPASS_SMOOTHING
+    best = votes.argmax(axis=1)
+    before, peak, after = (votes[rows, (best + step) % _COMPASS_BINS] for step in (-1, 0, 1))
+    return np.asarray((best + (after - before) / (2 * (2 * peak - before - after) + 1e-9)) * 2 * np.pi / _COMPASS_BINS)

@@ -1,0 +1,32 @@
+"""A 256-bit hash of the whole picture, which proposes the smooth or noisy copies that local features miss."""
+
+import cv2
+import numpy as np
+
+from matcher.rasters import Array, resized
+
+HASH_BYTES = 32
+TURNS = 8
+"""A turn is three bits: 1 flips left and right, 2 flips top and bottom, and 4 then swaps the axes."""
+_SIDE = 16
+_ODD = np.arange(_SIDE) % 2 == 1
+
+
+def global_hash(grey: Array) -> Array:
+    """The signs of the lowest frequencies. Signs, unlike a split at the median, turn with the picture exactly."""
+    spectrum = cv2.dct(resized(grey, (64, 64)).astype(np.float32))
+    return np.packbits(spectrum[:_SIDE, :_SIDE] > 0)
+
+
+def turned_hashes(packed: Array) -> Array:
+    """The hash of the picture after each of the turns."""
+    bits = np.unpackbits(packed).reshape(_SIDE, _SIDE).astype(bool)
+    flipped = [bits, bits ^ _ODD, bits ^ _ODD[:, None], bits ^ _ODD ^ _ODD[:, None]]
+    return np.packbits(np.reshape(flipped + [each.T for each in flipped], (TURNS, -1)), axis=1)
+
+
+def turn_matrix(turn: int) -> Array:
+    """The turn as a map of the unit square onto itself."""
+    across, down = turn & 1, turn >> 1 & 1
+    flip = np.array([[1 - 2 * across, 0, across], [0, 1 - 2 * down, down], [0, 0, 1]], float)
+    return flip[[1, 0, 2]] if turn & 4 else flip

@@ -1,0 +1,105 @@
+"""Finds the entries whose matched features agree on one placement in the query."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from matcher.features.poses import FILED_MIRRORED, Poses
+from matcher.index.candidates import MOST_CANDIDATES
+from matcher.rasters import Array
+
+FARTHEST = 36
+"""Codes that differ in more bits than this do not vote."""
+WEAKEST = 1.2
+_FEWEST_VOTES = 3
+_MOST_VOTES = 48
+_HALF_WEIGHT_DISTANCE = 24
+_RIVAL_MARGIN = 3
+_POSE_TOLERANCE = 0.5
+_PLACE_TOLERANCE = 0.22
+_PLACE_SLACK = 0.006
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """Pairs of a probe's feature and an indexed feature with a similar code, one row a pair."""
+
+    feature: Array
+    """The feature's row in the probe."""
+    searched_mirrored: Array
+    slot: Array
+    """A number for the entry."""
+    pose: Array
+    """The indexed feature's pose, as its signature has it."""
+    distance: Array
+
+
+@dataclass(frozen=True)
+class Placement:
+    slot: int
+    strength: float
+    pairs: bytes
+    mirrored: bool
+
+
+def vote(probe_poses: Array, neighbours: Neighbours) -> list[Placement]:
+    """The best placement of each entry that stands out from chance, strongest first."""
+    weight = _weights(neighbours)
+    group = neighbours.slot * 2 + ((neighbours.pose >= FILED_MIRRORED) ^ neighbours.searched_mirrored)
+    kept = _best_votes(neighbours, group, weight)
+    if not len(kept):
+        return []
+    group, weight = group[kept], weight[kept]
+    work, query = Poses.unpack(neighbours.pose[kept]), Poses.unpack(probe_poses[neighbours.feature[kept]])
+    seed, other = _agreeing_pairs(group, work, query)
+    support = weight + np.bincount(seed, weight[other], len(group))
+    support[np.bincount(seed, minlength=len(group)) < _FEWEST_VOTES - 1] = 0
+
+    ranked = np.flatnonzero(support >= WEAKEST)
+    ranked = ranked[np.argsort(-support[ranked], kind="stable")]
+    placements = []
+    for best in ranked[np.sort(np.unique(group[ranked] // 2, return_index=True)[1])][:MOST_CANDIDATES]:
+        voters = np.append(best, other[seed == best])
+        pairs = np.stack([work.place[voters], query.place[voters]], axis=1).tobytes()
+        placements.append(Placement(int(group[best] // 2), float(support[best]), pairs, bool(group[best] % 2)))
+    return placements
+
+
+def _weights(neighbours: Neighbours) -> Array:
+    """Near codes count most, and less when other entries are as near: text, logos and watermarks recur."""
+    key = neighbours.feature * 256 + neighbours.distance
+    ordered = np.sort(key)
+    rivals = np.searchsorted(ordered, key + _RIVAL_MARGIN, "right") - np.searchsorted(ordered, neighbours.feature * 256)
+    return np.asarray(np.exp2(-((neighbours.distance / _HALF_WEIGHT_DISTANCE) ** 4)) / np.sqrt(rivals))
+
+
+def _best_votes(neighbours: Neighbours, group: Array, weight: Array) -> Array:
+    """The rows that vote, sorted by group. A feature of either side votes once in a group."""
+    kept = np.argsort(-weight, kind="stable")
+    for identity in (neighbours.feature, neighbours.pose & 0xFFFFF):
+        kept = kept[np.sort(np.unique(group[kept] << 20 | identity[kept], return_index=True)[1])]
+    kept = kept[np.argsort(group[kept], kind="stable")]
+    first, size = _runs(group[kept])
+    return np.asarray(kept[(size >= _FEWEST_VOTES) & (np.arange(len(kept)) - first < _MOST_VOTES)])
+
+
+def _runs(ordered: Array) -> tuple[Array, Array]:
+    """For each item, where its run of equal items starts and how long that is."""
+    first = np.searchsorted(ordered, ordered)
+    return first, np.searchsorted(ordered, ordered, "right") - first
+
+
+def _agreeing_pairs(group: Array, work: Poses, query: Poses) -> tuple[Array, Array]:
+    """Each vote implies a shift, a turn and a zoom. These are the pairs of votes in a group that imply the same."""
+    flipped = group % 2 == 1
+    place = np.where(flipped, work.place.conj(), work.place)
+    zoom = query.arrow / np.where(flipped, work.arrow.conj(), work.arrow)
+    first, size = _runs(group)
+    seed = np.repeat(np.arange(len(group)), size)
+    other = np.arange(len(seed)) - np.repeat(np.cumsum(size) - size - first, size)
+    alike = (np.abs(zoom[seed] - zoom[other]) < _POSE_TOLERANCE * np.abs(zoom[seed])) & (seed != other)
+    seed, other = seed[alike], other[alike]
+    expected = (zoom[seed] + zoom[other]) / 2 * (place[other] - place[seed])
+    miss = np.abs(query.place[other] - query.place[seed] - expected)
+    agree = miss < _PLACE_TOLERANCE * np.abs(expected) + _PLACE_SLACK
+    return seed[agree], other[agree]

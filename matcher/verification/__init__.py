@@ -1,0 +1,1 @@
+"""Decides from pixels whether a candidate really is in a picture."""
