@@ -1,0 +1,144 @@
+"""robots.txt as RFC 9309 has it, fetched once for the whole cluster."""
+
+import re
+import threading
+import time
+import zlib
+from collections import OrderedDict
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from protego import Protego
+
+from backends.clock import DAY
+from backends.connections import Backends
+from backends.http import FetchFailed
+from backends.keys import digest, key
+from backends.packing import pack, unpack
+
+MAX_BYTES = 512 << 10
+FRESH_SECONDS = 3600
+FETCH_SECONDS = 10
+_RETRY_SECONDS = 0.5
+_CACHED_SITES, _CACHED_BYTES = 2048, 4 << 20
+# These are faults of the address, and say more than "robots.txt could not be read".
+_ADDRESS_FAULTS = ("address_refused", "bad_url", "unknown_host", "tls_failed")
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """What came of asking for one robots.txt."""
+
+    text: str
+    fresh_until: float
+    failure: str = ""
+    detail: str = ""
+
+
+class Rules:
+    """What one site lets this crawler do."""
+
+    def __init__(self, reading: _Reading, agent: str) -> None:
+        self._reading = reading
+        self._agent = agent
+        self._parsed = Protego.parse(reading.text)
+        self.unreachable = bool(reading.failure)
+        self.delay = self._parsed.crawl_delay(agent) or 0.0
+        self.sitemaps = list(self._parsed.sitemaps)
+
+    def allows(self, url: str) -> bool:
+        return not self.unreachable and self._parsed.can_fetch(url, self._agent)
+
+    def check(self, url: str) -> None:
+        """Raise `FetchFailed`, with the reason, unless the URL may be fetched."""
+        if self.unreachable:
+            raise FetchFailed(self._reading.failure, self._reading.detail)
+        if not self.allows(url):
+            raise FetchFailed("robots_forbidden", f"robots.txt disallows it for {self._agent}.")
+
+
+class Robots:
+    """Safe to share between threads. Keep one for the life of a process: it holds the parsed rules."""
+
+    def __init__(self, backends: Backends) -> None:
+        self._backends = backends
+        self._agent = re.split(r"[^A-Za-z_-]", backends.settings.user_agent)[0]
+        self._cache: OrderedDict[str, tuple[_Reading, Rules]] = OrderedDict()
+        self._cached_bytes = 0
+        self._lock = threading.Lock()
+
+    def rules(self, url: str, now: float | None = None) -> Rules:
+        """The rules of the URL's site. The first call for a site blocks while some process fetches them."""
+        now = time.time() if now is None else now
+        try:
+            parts = urlsplit(url)
+        except ValueError as error:
+            return Rules(_Reading("", now, "bad_url", str(error)), self._agent)
+        address = f"{parts.scheme}://{parts.netloc.rpartition('@')[2].lower()}/robots.txt"
+        if (cached := self._cache.get(address)) and now < cached[0].fresh_until:
+            return cached[1]
+        reading = self._shared_reading(address, now)
+        rules = Rules(reading, self._agent)
+        self._remember(address, reading, rules)
+        return rules
+
+    def _remember(self, address: str, reading: _Reading, rules: Rules) -> None:
+        with self._lock:
+            if replaced := self._cache.pop(address, None):
+                self._cached_bytes -= len(replaced[0].text)
+            self._cache[address] = reading, rules
+            self._cached_bytes += len(reading.text)
+            while len(self._cache) > _CACHED_SITES or self._cached_bytes > _CACHED_BYTES:
+                self._cached_bytes -= len(self._cache.popitem(last=False)[1][0].text)
+
+    def _shared_reading(self, address: str, now: float) -> _Reading:
+        raw = self._backends.raw
+        tag = f"robots:{digest(self._agent, address)}"
+        stored, fetching = key(tag), key(tag, "fetching")
+        has_lock, pause = False, 0.01
+        try:
+            while True:
+                packed = raw.get(stored)
+                known = unpack(_Reading, zlib.decompress(packed)) if packed else None
+                if known and now < known.fresh_until:
+                    return known
+                if has_lock:
+                    reading = self._read(address, known, now)
+                    raw.set(stored, zlib.compress(pack(reading)), ex=FRESH_SECONDS if reading.failure else DAY)
+                    return reading
+                # Having won the lock, look once more: its last holder may have only just finished.
+                if not (has_lock := bool(raw.set(fetching, 1, nx=True, ex=FETCH_SECONDS + 2))):
+                    time.sleep(pause := min(pause * 1.5, 0.25))
+        finally:
+            if has_lock:
+                raw.delete(fetching)
+
+    def _read(self, address: str, known: _Reading | None, now: float) -> _Reading:
+        started = time.monotonic()
+        try:
+            return _Reading(self._download(address), now + FRESH_SECONDS)
+        except FetchFailed as failure:
+            # The slower a failure, the longer it is believed, so that threads do not queue up behind it.
+            until = now + _RETRY_SECONDS + 4 * (time.monotonic() - started)
+            if known and not known.failure:
+                return _Reading(known.text, until + 60)
+            if failure.status in _ADDRESS_FAULTS:
+                return _Reading("", until, failure.status, failure.detail)
+            return _Reading("", until, "robots_unreachable", f"{address}: {failure.detail}")
+
+    def _download(self, address: str) -> str:
+        seconds = min(FETCH_SECONDS, self._backends.settings.fetch_seconds)
+        try:
+            capture = self._backends.http.request(address, max_bytes=MAX_BYTES, truncate=True, seconds=seconds)
+        except FetchFailed as failure:
+            if failure.status == "too_many_redirects":
+                return ""
+            raise
+        # 429 is a 4xx, which the RFC lets a crawler read as "no rules". It plainly does not mean that.
+        if capture.status >= 500 or capture.status == 429:
+            raise FetchFailed("http_error", f"HTTP {capture.status}")
+        if capture.status >= 300:
+            return ""
+        # A rule cut short at the limit would be a different rule.
+        body = capture.body if len(capture.body) < MAX_BYTES else capture.body.rpartition(b"\n")[0]
+        return body.decode("utf-16" if body[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")

@@ -1,0 +1,60 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from backends.clock import DAY
+from backends.connections import connect
+from backends.politeness import Hosts, Turn, host_of, retry_after
+from tests.support.waiting import eventually
+
+URL = "https://example.org/a.jpg"
+
+
+def test_a_delay_holds_every_process_back_from_that_host_alone(backends):
+    Hosts(backends).release(Hosts(backends).acquire(URL, 3600))
+    assert 3000 < Hosts(backends).acquire("http://EXAMPLE.org:80/page", 0) <= 3600
+    assert isinstance(Hosts(backends).acquire("https://example.net/", 0), Turn)
+
+
+def test_requests_in_flight_are_limited(settings):
+    with connect(settings.model_copy(update={"host_concurrency": 2, "lease_seconds": 3600})) as backends:
+        hosts = Hosts(backends)
+        first, second, third = (hosts.acquire(URL, 0) for _ in range(3))
+        assert isinstance(second, Turn) and isinstance(third, float)
+        hosts.release(first)
+        assert isinstance(hosts.acquire(URL, 0), Turn)
+
+
+def test_a_turn_that_is_never_released_lapses(settings):
+    with connect(settings.model_copy(update={"host_concurrency": 1, "lease_seconds": 1})) as backends:
+        assert isinstance(Hosts(backends).acquire(URL, 0), Turn)
+        assert eventually(lambda: isinstance(Hosts(backends).acquire(URL, 0), Turn))
+
+
+def test_backing_off_is_never_shortened(backends):
+    hosts = Hosts(backends)
+    for seconds in (3600, 1, 0):
+        hosts.back_off(URL, seconds)
+    assert hosts.acquire(URL, 0) > 3000
+
+
+@pytest.mark.parametrize(
+    ("header", "seconds"),
+    [
+        ("120", 120),
+        (" 1.5 ", 1.5),
+        ("9" * 400, DAY),
+        ("Thu, 01 Jan 1970 00:17:40 GMT", 60),
+        ("Thu Jan  1 00:17:40 1970", 60),
+        ("Thu, 01 Jan 1970 00:00:00 GMT", 0),
+        *((bad, None) for bad in (None, "", "soon", "-5", "nan", "²")),
+    ],
+)
+def test_retry_after(header, seconds):
+    assert retry_after(header, now=1000) == seconds
+
+
+@given(st.text())
+def test_any_text_is_safe_as_a_header_or_a_url(text):
+    assert 0 <= (retry_after(text) or 0) <= DAY
+    assert "/" not in host_of(f"http://{text}")
