@@ -1,0 +1,179 @@
+"""API keys and passwords, for owners and for the operator. Only their hashes are stored."""
+
+import hashlib
+import hmac
+import secrets
+import time
+import unicodedata
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+from backends.clock import iso
+from backends.connections import Backends
+from backends.errors import Conflict, InputRefused, NotFound
+from backends.keys import digest
+from rights.owners import Owners
+from rights.texts import checked_name, folded
+from rights.transactions import Transaction, owner_key, owner_of, record_id
+
+OPERATOR_NAME = "operator"
+MAX_KEYS = 100
+MIN_PASSWORD, MAX_PASSWORD = 10, 1024
+_KEY_PREFIX = "chk_"
+# The operator's keys carry this in place of an owner's mark. No owner has it, since marks hold no 0.
+_OPERATOR = "own_000000"
+# 32 MiB and about a tenth of a second for each guess.
+_SCRYPT = {"n": 2**15, "r": 8, "p": 1}
+
+
+@dataclass(frozen=True)
+class Principal:
+    """Who is asking. `owner_id` is None for the operator, which is what the record classes take to mean "all"."""
+
+    owner_id: str | None
+    name: str
+    # The key's id, or a digest of the stored password. Keep it in a session and pass it to `Credentials.resume`.
+    credential: str
+
+    @property
+    def role(self) -> Literal["operator", "owner"]:
+        return "owner" if self.owner_id else "operator"
+
+
+class ApiKey(BaseModel):
+    id: str
+    owner_id: str | None
+    name: str
+    created_at: float
+    sha256: str
+
+    def public(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"sha256"}) | {"created_at": iso(self.created_at)}
+
+
+class Credentials:
+    """Where a method takes `owner_id`, None stands for the operator."""
+
+    def __init__(self, backends: Backends) -> None:
+        self._backends = backends
+        self._redis = backends.redis
+        self._owners = Owners(backends)
+
+    def first_operator_key(self) -> str | None:
+        """A new key if the operator has neither key nor password, else None. Of several callers, one gets it."""
+        record, secret = _new_key(None, "first start")
+        transaction = self._begin(None)
+        transaction.expect(0, "EXISTS", _keys(None))
+        transaction.expect(0, "EXISTS", _password(None))
+        transaction.write("HSET", _keys(None), record.id, record.model_dump_json())
+        transaction.commit()
+        return secret if self._redis.hexists(_keys(None), record.id) else None
+
+    def add_key(self, owner_id: str | None, name: str = "default") -> tuple[ApiKey, str]:
+        """The record, and the key itself, which cannot be shown again."""
+        record, secret = _new_key(owner_id, checked_name(name, "A key"))
+        if self._redis.hlen(_keys(owner_id)) >= MAX_KEYS:
+            raise Conflict(f"There can be at most {MAX_KEYS} keys. Revoke one first.")
+        self._write(owner_id, "HSET", _keys(owner_id), record.id, record.model_dump_json())
+        return record, secret
+
+    def keys(self, owner_id: str | None) -> list[ApiKey]:
+        records = map(ApiKey.model_validate_json, self._redis.hvals(_keys(owner_id)))
+        return sorted(records, key=lambda record: record.created_at)
+
+    def revoke(self, key_id: str, owner_id: str | None = None) -> ApiKey:
+        """The operator may revoke anybody's key."""
+        record = self._key(key_id)
+        if not record or owner_id not in (None, record.owner_id):
+            raise NotFound(f"There is no key {key_id[:80]!r}. See `copyhound owners keys`.")
+        self._redis.hdel(_keys(record.owner_id), key_id)
+        return record
+
+    def authenticate(self, secret: str) -> Principal | None:
+        """Whose API key this is."""
+        record = self._key("key_" + secret.removeprefix(_KEY_PREFIX).partition("_")[0])
+        if not (record and hmac.compare_digest(record.sha256, _sha256(secret))):
+            return None
+        return self._principal(record.owner_id, record.id)
+
+    def set_password(self, owner_id: str | None, password: str) -> None:
+        """Sessions that began with the earlier password can no longer be resumed."""
+        if not MIN_PASSWORD <= len(password) <= MAX_PASSWORD:
+            raise InputRefused(f"A password needs from {MIN_PASSWORD} to {MAX_PASSWORD} characters.")
+        if owner_id and folded(self._owners.get(owner_id).name) == OPERATOR_NAME:
+            raise Conflict(f"The name {OPERATOR_NAME!r} signs in the operator. This owner can use an API key.")
+        self._write(owner_id, "SET", _password(owner_id), _stretched(password, _new_salt()))
+
+    def has_password(self, owner_id: str | None) -> bool:
+        return bool(self._redis.exists(_password(owner_id)))
+
+    def sign_in(self, name: str, password: str) -> Principal | None:
+        """An unknown name costs as much time as a wrong password. Limiting attempts is up to the caller."""
+        try:
+            owner_id = None if folded(name) == OPERATOR_NAME else self._owners.find(name).id
+            stored = self._redis.get(_password(owner_id))
+        except NotFound:
+            owner_id = stored = None
+        offered = _stretched(password, stored.rpartition("$")[0] if stored else _new_salt())
+        return self._principal(owner_id, digest(stored)) if stored and hmac.compare_digest(stored, offered) else None
+
+    def resume(self, owner_id: str | None, credential: str) -> Principal | None:
+        """A session's principal, or None once its key is revoked, its password changed or its owner removed."""
+        if record := self._key(credential):
+            return self._principal(owner_id, credential) if record.owner_id == owner_id else None
+        stored = self._redis.get(_password(owner_id))
+        return self._principal(owner_id, credential) if stored and digest(stored) == credential else None
+
+    def _principal(self, owner_id: str | None, credential: str) -> Principal | None:
+        try:
+            return Principal(owner_id, self._owners.get(owner_id).name if owner_id else OPERATOR_NAME, credential)
+        except NotFound:
+            return None
+
+    def _key(self, key_id: str) -> ApiKey | None:
+        if not (key_id.isascii() and len(key_id) < 80):
+            return None
+        is_operators = key_id.startswith(_OPERATOR.replace("own", "key"))
+        stored = self._redis.hget(_keys(None if is_operators else owner_of(key_id)), key_id)
+        return ApiKey.model_validate_json(stored) if stored else None
+
+    def _begin(self, owner_id: str | None) -> Transaction:
+        return Transaction(self._backends, owner_id or _OPERATOR, owner_exists=bool(owner_id))
+
+    def _write(self, owner_id: str | None, command: str, target: str, *arguments: str) -> None:
+        transaction = self._begin(owner_id)
+        transaction.write(command, target, *arguments)
+        if not transaction.commit():
+            raise NotFound(f"There is no owner {owner_id!r}. See `copyhound owners list`.")
+
+
+def _keys(owner_id: str | None) -> str:
+    return owner_key(owner_id or _OPERATOR, "keys")
+
+
+def _password(owner_id: str | None) -> str:
+    return owner_key(owner_id or _OPERATOR, "password")
+
+
+def _new_key(owner_id: str | None, name: str) -> tuple[ApiKey, str]:
+    key_id = record_id("key", owner_id or _OPERATOR, secrets.token_hex())
+    secret = f"{_KEY_PREFIX}{key_id.removeprefix('key_')}_{secrets.token_hex(20)}"
+    return ApiKey(id=key_id, owner_id=owner_id, name=name, created_at=time.time(), sha256=_sha256(secret)), secret
+
+
+def _sha256(secret: str) -> str:
+    """A key is 160 random bits, so unlike a password it needs no slow hash."""
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+def _new_salt() -> str:
+    """The costs are stored with each password, so that they can rise without locking anybody out."""
+    return "scrypt${n}${r}${p}$".format(**_SCRYPT) + secrets.token_hex(16)
+
+
+def _stretched(password: str, salt: str) -> str:
+    n, r, p = map(int, salt.split("$")[1:4])
+    typed = unicodedata.normalize("NFKC", password[: MAX_PASSWORD + 1]).encode(errors="surrogatepass")
+    return f"{salt}${hashlib.scrypt(typed, salt=salt.encode(), n=n, r=r, p=p, maxmem=256 * n * r).hex()}"

@@ -1,0 +1,97 @@
+"""The blobs of a finding: its captures, and the page's latest text for judging credits."""
+
+import hashlib
+import secrets
+import zlib
+from typing import Any
+
+from backends.blobs import BlobStore
+from backends.captures import Capture
+from backends.clock import iso
+from backends.errors import NotFound
+from rights.domains import host_of
+from rights.findings.model import Copy, Evidence, Finding, Observation
+from rights.transactions import blob_folder, owner_of
+
+WARC = "capture.warc.gz"
+COPY_PREVIEW = "copy.jpg"
+ALIGNED_PREVIEW = "aligned.jpg"
+SCREENSHOT = "screenshot.png"
+
+
+class Locker:
+    def __init__(self, blobs: BlobStore) -> None:
+        self._blobs = blobs
+
+    def capture(self, finding: Finding, observation: Observation, copy: Copy) -> Evidence:
+        """Store a capture under a name of its own, so that workers who race never write over one another."""
+        from rights.evidence.warc import write_warc  # Slow to import, and reading findings never needs it.
+
+        details = {
+            "work_id": finding.work_id,
+            "page_url": finding.page_url,
+            "page_title": observation.page_title,
+            "alt": observation.alt,
+            "caption": observation.caption,
+            "credit": observation.credit,
+            "page": _source(observation.page) if observation.page else None,
+            "media": _source(observation.media),
+            **copy.model_dump(exclude={"confirmed_by_person", "evidence_id", "label"}),
+        }
+        warc = write_warc(observation.page, observation.media, observation.screenshot, details)
+        offered = {
+            WARC: warc,
+            COPY_PREVIEW: observation.copy_preview,
+            ALIGNED_PREVIEW: observation.aligned_preview,
+            SCREENSHOT: observation.screenshot,
+        }
+        files = {name: data for name, data in offered.items() if data}
+        evidence = Evidence(
+            id=secrets.token_hex(6),
+            image_url=copy.image_url,
+            captured_at=observation.media.fetched_at,
+            verdict=finding.verdict,
+            media_sha256=copy.media_sha256,
+            warc_sha256=hashlib.sha256(warc).hexdigest(),
+            files=list(files),
+        )
+        for name, data in files.items():
+            self._blobs.put(f"{_folder(finding.id)}{evidence.id}/{name}", data)
+        return evidence
+
+    def read(self, finding: Finding, name: str, evidence_id: str | None = None) -> bytes:
+        """One file of a capture, by default of the copy that carries the verdict. Any text is safe to pass."""
+        wanted = evidence_id or finding.copies[0].evidence_id
+        if not any(evidence.id == wanted and name in evidence.files for evidence in finding.evidence):
+            raise NotFound("This finding has no such file.")
+        return self._blobs.get(f"{_folder(finding.id)}{wanted}/{name}")
+
+    def discard(self, finding_id: str, evidence_id: str | None = None) -> None:
+        self._blobs.delete_under(_folder(finding_id) + (f"{evidence_id}/" if evidence_id else ""))
+
+    def put_page_text(self, finding: Finding, text: str) -> None:
+        self._blobs.put(f"{_folder(finding.id)}text", zlib.compress(text.encode(errors="replace"), 1))
+
+    def page_text(self, finding: Finding) -> str:
+        """Empty if the page's text was never read, or is lost."""
+        try:
+            return zlib.decompress(self._blobs.get(f"{_folder(finding.id)}text")).decode()
+        except (NotFound, zlib.error):
+            return ""
+
+
+def _folder(finding_id: str) -> str:
+    return blob_folder(owner_of(finding_id), "findings", finding_id)
+
+
+def _source(capture: Capture) -> dict[str, Any]:
+    return {
+        "url": capture.url[:4000],
+        "host": host_of(capture.url) if capture.url.lower().startswith("http") else "",
+        "address": capture.address,
+        "status": capture.status,
+        "media_type": capture.media_type,
+        "fetched_at": iso(capture.fetched_at),
+        "bytes": len(capture.body),
+        "sha256": hashlib.sha256(capture.body).hexdigest(),
+    }

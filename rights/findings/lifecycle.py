@@ -1,0 +1,172 @@
+"""How a finding changes when it is seen, reviewed or gone, and what each change announces. Pure."""
+
+import hashlib
+from collections.abc import Collection
+
+from backends.errors import Conflict
+from backends.keys import digest
+from rights.domains import site_of
+from rights.events import EventType
+from rights.findings.model import Copy, Entry, Evidence, Finding, Observation, State, finding_id
+from rights.texts import encodable, one_line
+from rights.transactions import owner_of
+
+MAX_COPIES = 8
+MAX_EVIDENCE = 24
+MAX_HISTORY = 100  # Entries with a note, and as many without.
+# The matcher names the work in every match; the finding does so once.
+_MATCH_FIELDS = ("score", "region", "work_coverage", "edits", "transform", "basis", "times", "frame")
+
+
+def copy_in(observation: Observation) -> Copy:
+    return Copy(
+        image_url=encodable(observation.image_url),
+        confidence=observation.confidence,
+        match={name: observation.match[name] for name in _MATCH_FIELDS if name in observation.match},
+        media_sha256=hashlib.sha256(observation.media.body).hexdigest(),
+        crawl_id=observation.crawl_id,
+        width=observation.width,
+        height=observation.height,
+        label=one_line(f"{observation.credit} {observation.caption} {observation.alt}", 500),
+        metadata_stripped=observation.metadata_stripped,
+    )
+
+
+def seen(before: Finding | None, observation: Observation, copy: Copy) -> Finding:
+    """The finding with this observation in it, not yet judged."""
+    at = observation.seen_at
+    finding = before or Finding(
+        id=finding_id(observation.work_id, observation.page_url),
+        owner_id=owner_of(observation.work_id),
+        work_id=observation.work_id,
+        page_url=encodable(observation.page_url),
+        site=site_of(observation.page_url),
+        first_seen=at,
+        last_seen=at,
+        crawl_id=observation.crawl_id,
+        copies=[],
+    )
+    finding = finding.having(first_seen=min(at, finding.first_seen))
+    # A message that comes late or twice says nothing about how the page stands now.
+    was_overtaken = at < finding.last_seen and observation.crawl_id != finding.crawl_id
+    if was_overtaken or (finding.removed_at is not None and at <= finding.removed_at):
+        return finding
+
+    for known in finding.copies:
+        if known.confirmed_by_person and (known.image_url == copy.image_url or known.media_sha256 == copy.media_sha256):
+            copy = copy.having(confirmed_by_person=True)
+        if finding.is_present and _same_file(known, copy):
+            copy = copy.having(evidence_id=known.evidence_id)
+    # A page's pictures arrive one by one, so a copy is known to be gone only when a whole crawl has passed it by.
+    is_new_crawl = observation.crawl_id != finding.crawl_id
+    others = [
+        known
+        for known in finding.copies
+        if finding.is_present
+        and not (known.image_url == copy.image_url or _same_file(known, copy))
+        and (known.crawl_id == finding.crawl_id or not is_new_crawl)
+    ]
+    return finding.having(
+        copies=[copy, *others],
+        last_seen=max(at, finding.last_seen),
+        crawl_id=observation.crawl_id,
+        page_title=one_line(observation.page_title, 300) or finding.page_title,
+        page_text_digest=digest(observation.text) if observation.text else finding.page_text_digest,
+        removed_at=None,
+        state="new" if finding.state == "resolved" and not finding.is_present else finding.state,
+    )
+
+
+def _same_file(one: Copy, other: Copy) -> bool:
+    """Signed addresses change their query on every visit."""
+    same_place = one.image_url.partition("?")[0] == other.image_url.partition("?")[0]
+    return same_place and one.media_sha256 == other.media_sha256
+
+
+def lacks_evidence(finding: Finding, copy: Copy) -> bool:
+    """A use that outlives its license needs proof from after the license, so a new verdict asks for a new capture."""
+    if not finding.is_present:
+        return False
+    kept = next((known for known in finding.copies if known.image_url == copy.image_url), None)
+    if not kept or (kept.media_sha256, kept.crawl_id) != (copy.media_sha256, copy.crawl_id):
+        return False
+    evidence = next((evidence for evidence in finding.evidence if evidence.id == kept.evidence_id), None)
+    return not evidence or (finding.verdict == "infringing" and evidence.verdict != "infringing")
+
+
+def with_evidence(finding: Finding, evidence: Evidence) -> Finding:
+    """Past the limit, the earliest captures and those of current copies stay."""
+    copies = [
+        copy.having(evidence_id=evidence.id) if copy.image_url == evidence.image_url else copy
+        for copy in finding.copies
+    ]
+    kept = [*finding.evidence, evidence]
+    if len(kept) > MAX_EVIDENCE:
+        current = {copy.evidence_id for copy in copies}
+        kept.remove(next(old for old in kept[MAX_COPIES:] if old.id not in current))
+    return finding.having(copies=copies, evidence=kept)
+
+
+def removed(finding: Finding, at: float, image_urls: Collection[str] | None) -> Finding:
+    """A visit older than the last sighting cannot show that a copy is gone."""
+    if not finding.is_present or at < finding.last_seen:
+        return finding
+    left = [copy for copy in finding.copies if image_urls is not None and copy.image_url not in image_urls]
+    return finding.having(copies=left) if left else finding.having(removed_at=at)
+
+
+def reviewed(finding: Finding, state: State | None, note: str, by: str, at: float) -> Finding:
+    state = state or finding.state
+    copies = finding.copies
+    if state in ("new", "dismissed"):
+        copies = [copy.having(confirmed_by_person=False) for copy in copies]
+    elif state == "confirmed" or (state == "notice_sent" and state != finding.state):
+        # People are shown the first copy, so that is the one they vouch for.
+        copies = [copies[0].having(confirmed_by_person=True), *copies[1:]]
+    text = f"Marked as {state.replace('_', ' ')}" if state != finding.state else "Added a note"
+    entry = Entry(at=at, text=text, by=by, note=note)
+    history = finding.history
+    if (note or state != finding.state) and not any((old.at, old.note) == (at, note) for old in history if note):
+        if note and sum(bool(old.note) for old in history) >= MAX_HISTORY:
+            raise Conflict(f"A finding holds at most {MAX_HISTORY} notes. Review it without one.")
+        history = _appended(history, entry)
+    return finding.having(state=state, copies=copies, history=history)
+
+
+def with_history(before: Finding | None, finding: Finding, at: float) -> Finding:
+    """Write down what changed, other than by a review."""
+    entries = []
+    verdict = f"{finding.verdict.replace('_', ' ')}: {finding.reason}"
+    if not before:
+        entries.append(Entry(at=finding.last_seen, text=f"Found, and judged {verdict}"))
+    else:
+        if finding.removed_at is not None and before.is_present:
+            entries.append(Entry(at=finding.removed_at, text="The copy is gone from the page"))
+        if finding.is_present and not before.is_present:
+            entries.append(Entry(at=finding.last_seen, text="The copy is back on the page"))
+        if finding.verdict != before.verdict:
+            entries.append(Entry(at=at, text=f"Now judged {verdict}"))
+    for entry in entries:
+        finding = finding.having(history=_appended(finding.history, entry))
+    return finding
+
+
+def _appended(history: list[Entry], entry: Entry) -> list[Entry]:
+    """Past the limit, the oldest entry without a note goes, but never the first."""
+    history = [*history, entry]
+    plain = [old for old in history[1:] if not old.note]
+    if len(plain) > MAX_HISTORY:
+        history.remove(plain[0])
+    return history
+
+
+def announcement(before: Finding | None, finding: Finding) -> tuple[EventType, dict[str, str]] | None:
+    """The one event that a change emits, with the earlier values of what changed."""
+    if not before:
+        return "finding.created", {}
+    fields = ("verdict", "confidence", "state")
+    previous = {name: getattr(before, name) for name in fields if getattr(before, name) != getattr(finding, name)}
+    if before.is_present != finding.is_present:
+        return "finding.reopened" if finding.is_present else "finding.removed", previous
+    # A better match of a copy whose verdict stands is no news.
+    return ("finding.updated", previous) if previous.keys() - {"confidence"} else None

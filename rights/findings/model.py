@@ -1,0 +1,175 @@
+"""What a worker observes, and the finding that is kept of it."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from backends.captures import Capture
+from backends.clock import iso
+from rights.transactions import owner_of, record_id
+from rights.verdicts import Verdict
+
+Confidence = Literal["confirmed", "possible"]
+State = Literal["new", "confirmed", "dismissed", "notice_sent", "resolved"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observation:
+    """One work, matched in one picture or video of one page, on one visit."""
+
+    work_id: str
+    page_url: str
+    image_url: str
+    confidence: Confidence
+    match: dict[str, Any]
+    seen_at: float
+    media: Capture
+    copy_preview: bytes = field(repr=False)
+    aligned_preview: bytes | None = field(default=None, repr=False)
+    page: Capture | None = None
+    screenshot: bytes | None = field(default=None, repr=False)
+    crawl_id: str = ""
+    page_title: str = ""
+    page_text: str = field(default="", repr=False)
+    alt: str = ""
+    caption: str = ""
+    credit: str = ""
+    width: int | None = None
+    height: int | None = None
+    metadata_stripped: bool | None = None
+
+    @property
+    def text(self) -> str:
+        """Empty only if the page was not read. A page with no words on it shows no credit either."""
+        return self.page_text.strip() or ("(no text)" if self.page else "")
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    def having(self, **changes: object) -> Self:
+        return self.model_copy(update=changes)
+
+
+class Copy(_Record):
+    """One picture or video of the page that shows the work."""
+
+    image_url: str
+    confidence: Confidence
+    match: dict[str, Any]
+    media_sha256: str
+    crawl_id: str = ""
+    confirmed_by_person: bool = False
+    width: int | None = None
+    height: int | None = None
+    label: str = ""  # Its alt text, caption and credit.
+    metadata_stripped: bool | None = None
+    evidence_id: str = ""
+
+    @property
+    def is_certain(self) -> bool:
+        return self.confidence == "confirmed" or self.confirmed_by_person
+
+
+class Evidence(_Record):
+    """One capture of a copy and its page. The bytes are blobs in the finding's folder."""
+
+    id: str
+    image_url: str
+    captured_at: float
+    verdict: Verdict
+    media_sha256: str
+    warc_sha256: str
+    files: list[str]
+
+    def public(self) -> dict[str, Any]:
+        return self.model_dump() | {"captured_at": iso(self.captured_at)}
+
+
+class Entry(_Record):
+    """One line of a finding's history. `by` is empty for what Copyhound did by itself."""
+
+    at: float
+    text: str
+    by: str = ""
+    note: str = ""
+
+    def public(self) -> dict[str, Any]:
+        return self.model_dump() | {"at": iso(self.at)}
+
+
+class Finding(_Record):
+    id: str
+    owner_id: str
+    work_id: str
+    page_url: str
+    site: str
+    first_seen: float
+    last_seen: float
+    # The copy that carries the verdict comes first.
+    copies: list[Copy]
+    title: str = ""
+    owner: str = ""
+    page_title: str = ""
+    page_text_digest: str = ""
+    crawl_id: str = ""
+    verdict: Verdict = "needs_review"
+    reason: str = ""
+    license_id: str | None = None
+    valid_until: date | None = None
+    state: State = "new"
+    removed_at: float | None = None
+    evidence: list[Evidence] = []
+    history: list[Entry] = []
+
+    @property
+    def image_url(self) -> str:
+        return self.copies[0].image_url
+
+    @property
+    def confidence(self) -> Confidence:
+        return self.copies[0].confidence
+
+    @property
+    def is_present(self) -> bool:
+        return self.removed_at is None
+
+    @property
+    def shown_evidence(self) -> Evidence | None:
+        """The latest capture of the copy that carries the verdict."""
+        return next((evidence for evidence in self.evidence if evidence.id == self.copies[0].evidence_id), None)
+
+    def public(self) -> dict[str, Any]:
+        """A line of `findings list --json`, and the `data` of an event."""
+        return {
+            "id": self.id,
+            "work_id": self.work_id,
+            "title": self.title,
+            "owner": self.owner,
+            "page_url": self.page_url,
+            "image_url": self.image_url,
+            "confidence": self.confidence,
+            "verdict": self.verdict,
+            "reason": self.reason,
+            "state": self.state,
+            "first_seen": iso(self.first_seen),
+            "last_seen": iso(self.last_seen),
+            "removed_at": None if self.removed_at is None else iso(self.removed_at),
+            "site": self.site,
+            "license_id": self.license_id,
+            "edits": self.copies[0].match.get("edits", []),
+        }
+
+    def detailed(self) -> dict[str, Any]:
+        return self.public() | {
+            "page_title": self.page_title,
+            "copies": [copy.model_dump() for copy in self.copies],
+            "evidence": [evidence.public() for evidence in self.evidence],
+            "history": [entry.public() for entry in self.history],
+        }
+
+
+def finding_id(work_id: str, page_url: str) -> str:
+    return record_id("fnd", owner_of(work_id), work_id, page_url)

@@ -1,0 +1,33 @@
+"""Text from files, pages and people, made fit to store."""
+
+import re
+import unicodedata
+
+from backends.errors import InputRefused
+
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def encodable(text: str) -> str:
+    """File names and broken pages can hold lone surrogates, which no encoding takes."""
+    return text.encode(errors="replace").decode()
+
+
+def printable(text: str) -> str:
+    return _CONTROLS.sub("", encodable(text))
+
+
+def one_line(text: str, limit: int) -> str:
+    return " ".join(printable(text).split())[:limit]
+
+
+def folded(text: str) -> str:
+    """The same for texts that differ only in case, spacing or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", printable(text)).casefold().split())
+
+
+def checked_name(text: str, what: str) -> str:
+    name = unicodedata.normalize("NFC", one_line(text, 1000))
+    if not 1 <= len(name) <= 200:
+        raise InputRefused(f"{what} needs a name of 1 to 200 characters.")
+    return name
