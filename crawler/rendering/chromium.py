@@ -3,10 +3,12 @@
 import importlib.util
 import os
 import shutil
-from collections.abc import Sequence
 from typing import Any
 
 from backends.errors import Unavailable
+
+# Chromium would otherwise go around its proxy for loopback and link-local addresses.
+NO_BYPASS = "<-loopback>"
 
 _NAMES = (
     "chromium",
@@ -23,6 +25,7 @@ _FLAGS = (
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--webrtc-ip-handling-policy=disable_non_proxied_udp",
     "--force-webrtc-ip-handling-policy=disable_non_proxied_udp",
 )
@@ -44,13 +47,12 @@ def require_renderer(configured: str | None = None) -> str:
     raise Unavailable("Rendering needs Chromium. Install it, or set COPYHOUND_CHROMIUM to the browser's path.")
 
 
-def launch_options(
-    configured: str | None = None, flags: Sequence[str] = (), lookups: str = "127.0.0.1"
-) -> dict[str, Any]:
-    """Keyword arguments for Playwright's `chromium.launch`. The browser can look up no host but `lookups`."""
+def launch_options(configured: str | None = None, proxy_url: str | None = None) -> dict[str, Any]:
+    """Keyword arguments for Playwright's `chromium.launch`. The browser looks up no names: a proxy must do that."""
+    proxy_flags = [f"--proxy-server={proxy_url}", f"--proxy-bypass-list={NO_BYPASS}"] if proxy_url else []
     return {
         "executable_path": require_renderer(configured),
-        "args": [*_FLAGS, f"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE {lookups}", *flags],
+        "args": [*_FLAGS, *proxy_flags],
         # Playwright turns the sandbox off unless asked. Chromium cannot start it as root.
         "chromium_sandbox": os.geteuid() != 0,
     }

@@ -1,0 +1,136 @@
+"""One browser for a crawler process, with a fresh profile and proxy for each page."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import AsyncExitStack, suppress
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from playwright.async_api import Browser, BrowserContext, Error, async_playwright
+
+from backends.captures import Capture
+from backends.errors import Unavailable
+from backends.guard import AddressGuard
+from backends.http import FetchFailed
+from backends.sightings import Sighting
+from crawler.harvest import Harvest, harvest
+from crawler.harvest.pictures import DESKTOP_WIDTH
+from crawler.rendering.chromium import NO_BYPASS, launch_options
+from crawler.rendering.proxy import GuardedProxy
+from crawler.rendering.scrolling import scroll_through, take_screenshot
+from crawler.rendering.traffic import Traffic
+
+MAX_BYTES_A_PAGE = 128 << 20
+MAX_MARKUP_LENGTH = 16 << 20
+PAGES_AT_ONCE = 3
+_BROWSER_SECONDS = 60  # For opening or closing a profile. A browser that takes longer is stuck.
+
+_MARKUP = "limit => '<!DOCTYPE html>' + document.documentElement.outerHTML.slice(0, limit)"
+_CHOSEN_SIZES = "() => [...document.querySelectorAll('img[srcset], picture img')].map(img => img.currentSrc)"
+
+
+@dataclass(frozen=True)
+class Rendered:
+    capture: Capture  # The document as scripts left it.
+    loaded: list[Sighting]  # Pictures and videos that the browser asked for.
+    navigations: list[str]  # Where scripts tried to send the visitor.
+    refused_hosts: set[str]  # What the address guard kept the page from.
+    screenshot: bytes | None = field(repr=False)
+
+    def harvest(self) -> Harvest:
+        found = harvest(self.capture, self.loaded)
+        found.links = list(dict.fromkeys([*found.links, *self.navigations]))
+        if self.refused_hosts:
+            found.skipped["address_refused"] = len(self.refused_hosts)
+        return found
+
+
+class Renderer:
+    """Starts the browser when it is first needed, and again if it dies. Use it from one event loop."""
+
+    def __init__(self, guard: AddressGuard, user_agent: str, chromium: str | None = None, seconds: float = 60) -> None:
+        self._guard = guard
+        self._user_agent = user_agent
+        self._chromium = chromium
+        self._seconds = seconds
+        self._browser: Browser | None = None
+        self._running = AsyncExitStack()
+        self._starting = asyncio.Lock()
+        self._places = asyncio.Semaphore(PAGES_AT_ONCE)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        self._browser = None
+        await self._running.aclose()
+
+    async def render(self, capture: Capture, allows: Callable[[str], bool] | None = None) -> Rendered:
+        """Show a fetched page without fetching it again. `allows` may block, and vetoes the page's own requests.
+
+        Raises FetchFailed when the page hangs, and Unavailable when the browser fails.
+        """
+        try:
+            async with self._places, GuardedProxy(self._guard, MAX_BYTES_A_PAGE) as proxy:
+                context = await self._new_context(proxy)
+                try:
+                    async with asyncio.timeout(self._seconds):
+                        return await self._show(context, proxy, capture, allows)
+                finally:
+                    with suppress(Error, TimeoutError):
+                        await asyncio.wait_for(context.close(), _BROWSER_SECONDS)
+        except TimeoutError as error:
+            raise FetchFailed("timed_out", f"The page kept the browser busy for {self._seconds:g} seconds.") from error
+        except Error as error:
+            raise Unavailable(f"Chromium failed: {error.message.partition(chr(10))[0]}") from error
+
+    async def _new_context(self, proxy: GuardedProxy) -> BrowserContext:
+        async def open_in(browser: Browser) -> BrowserContext:
+            async with asyncio.timeout(_BROWSER_SECONDS):
+                return await browser.new_context(
+                    proxy={"server": proxy.url, "bypass": NO_BYPASS},
+                    user_agent=self._user_agent,
+                    viewport={"width": DESKTOP_WIDTH, "height": 900},
+                    accept_downloads=False,
+                    service_workers="block",
+                )
+
+        async with self._starting:
+            if self._browser:
+                with suppress(Error, TimeoutError):
+                    return await open_in(self._browser)
+            await self.close()
+            self._browser = await self._launch()
+            return await open_in(self._browser)
+
+    async def _launch(self) -> Browser:
+        # What the browser does on its own account, outside any page, goes to a proxy that refuses everything.
+        nowhere = await self._running.enter_async_context(GuardedProxy(self._guard, max_bytes=0))
+        options = launch_options(self._chromium, nowhere.url)
+        # Stopping Playwright ends the browser. Signals are left to the crawler, which lets pages in hand finish.
+        playwright = await self._running.enter_async_context(async_playwright())
+        return await playwright.chromium.launch(**options, handle_sigint=False, handle_sigterm=False)
+
+    async def _show(
+        self, context: BrowserContext, proxy: GuardedProxy, capture: Capture, allows: Callable[[str], bool] | None
+    ) -> Rendered:
+        page = await context.new_page()
+        traffic = Traffic(page, capture, allows)
+        await traffic.watch()
+        await page.goto(capture.url, wait_until="commit", timeout=0)
+        await scroll_through(page, traffic, self._seconds / 2)
+        markup: str = await page.evaluate(_MARKUP, MAX_MARKUP_LENGTH)
+        # Harvesting the markup picks its own size of these pictures.
+        chosen_sizes = set(await page.evaluate(_CHOSEN_SIZES))
+        robots = [(name, value) for name, value in capture.headers if name.lower() == "x-robots-tag"]
+        headers = [("Content-Type", "text/html; charset=utf-8"), *robots]
+        return Rendered(
+            replace(capture, body=markup.encode("utf-8", "replace"), headers=headers),
+            [sighting for url, sighting in traffic.media.items() if url not in chosen_sizes],
+            traffic.navigations,
+            proxy.refused,
+            await take_screenshot(page, DESKTOP_WIDTH, self._seconds / 4),
+        )

@@ -1,0 +1,74 @@
+"""Scroll through a page as a visitor would, so that lazy loaders and endless lists do their work."""
+
+import time
+from contextlib import suppress
+
+from playwright.async_api import Error, Page
+
+from crawler.rendering.traffic import Traffic
+
+MAX_SCREENS = 40
+MAX_SCREENSHOT_HEIGHT = 8000
+
+_LOADED = """milliseconds => new Promise(done => {
+    const check = () => document.readyState === "complete" && done();
+    document.addEventListener("readystatechange", check);
+    setTimeout(done, milliseconds);
+    check();
+})"""
+# Observers of scrolling and visibility run with the next frame; lazy loaders then often wait a little longer.
+_PAUSE = """milliseconds => new Promise(done =>
+    requestAnimationFrame(() => requestAnimationFrame(() => setTimeout(done, milliseconds))))"""
+# Some applications scroll a panel instead of the window.
+_SCROLL = """() => {
+    const room = element => element.scrollHeight - element.clientHeight;
+    let scroller = document.scrollingElement || document.documentElement;
+    if (room(scroller) <= 1) {
+        const panels = [...document.querySelectorAll("body, body *")].filter(element =>
+            room(element) > 1 && /auto|scroll/.test(getComputedStyle(element).overflowY));
+        scroller = panels.sort((a, b) => b.clientHeight - a.clientHeight)[0] || scroller;
+    }
+    const before = scroller.scrollTop;
+    scroller.scrollBy({top: Math.min(scroller.clientHeight, innerHeight), behavior: "instant"});
+    return scroller.scrollTop > before;
+}"""
+_BACK_TO_TOP = """() => { scrollTo({top: 0, behavior: "instant"}); return document.documentElement.scrollHeight; }"""
+
+
+async def scroll_through(page: Page, traffic: Traffic, seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    # Without a limit on each wait, a page that never falls quiet would use up the time before it was scrolled.
+    patience = seconds / 8
+
+    async def settle(quiet_milliseconds: int) -> None:
+        give_up_at = min(deadline, time.monotonic() + patience)
+        while time.monotonic() < give_up_at:
+            events = traffic.events
+            await page.evaluate(_PAUSE, quiet_milliseconds)
+            if traffic.events == events and not traffic.is_busy(patience):
+                return
+
+    await page.evaluate(_LOADED, 2 * patience * 1000)
+    await settle(100)
+    for _ in range(MAX_SCREENS):
+        if time.monotonic() > deadline:
+            return
+        if not await page.evaluate(_SCROLL):
+            await settle(500)
+            if not await page.evaluate(_SCROLL):
+                return
+        await settle(100)
+
+
+async def take_screenshot(page: Page, width: int, seconds: float) -> bytes | None:
+    """A JPEG of the page from its top. A page that cannot be pictured is still worth its harvest."""
+    with suppress(Error):
+        height = min(max(await page.evaluate(_BACK_TO_TOP), 1), MAX_SCREENSHOT_HEIGHT)
+        return await page.screenshot(
+            type="jpeg",
+            quality=70,
+            full_page=True,
+            clip={"x": 0, "y": 0, "width": width, "height": height},
+            timeout=seconds * 1000,
+        )
+    return None
