@@ -83,13 +83,17 @@ class Catalog:
         self._blobs = backends.blobs
 
     def put(self, work_id: str, entries: Mapping[str, Enrolment]) -> None:
-        """Store or replace a work. Every search that starts after this returns sees it."""
+        """Store or replace a work. Every search that starts after this returns sees it.
+
+        An entry with an empty signature only stores its reference, and is never a candidate.
+        """
         if strangers := [entry for entry in entries if work_of(entry) != work_id]:
             raise InputRefused(f"{strangers[0]} is not an entry of {work_id}: use the work's id, or <id>@<ms>.")
         # References come first, so that whatever a search can find can also be verified.
         for entry, enrolment in entries.items():
             self._blobs.put(_reference_name(entry), enrolment.reference)
-        if self.put_signatures(work_id, {entry: enrolment.signature for entry, enrolment in entries.items()}):
+        signatures = {entry: enrolment.signature for entry, enrolment in entries.items() if enrolment.signature}
+        if self.put_signatures(work_id, signatures):
             for name in set(self._blobs.names(_references_of(work_id))) - set(map(_reference_name, entries)):
                 self._blobs.delete(name)
 
@@ -173,5 +177,5 @@ def _references_of(work_id: str) -> str:
 
 
 def _reference_name(entry: str) -> str:
-    work_id, _, millisecond = entry.partition("@")
-    return _references_of(work_id) + (millisecond or "still")
+    work_id, _, part = entry.partition("@")
+    return _references_of(work_id) + (part or "still")

@@ -76,3 +76,11 @@ def test_the_log_tells_of_changes_until_it_is_trimmed(catalog, backends, monkeyp
 def test_stored_works_keep_their_shard_and_frames_stay_with_their_work():
     assert [shard_of(entry) for entry in ("wrk_a", "wrk_a@1500", "wrk_b")] == [65, 65, 123]
     assert len({shard_of(f"wrk_{number}") for number in range(5000)}) == SHARD_COUNT
+
+
+def test_an_entry_without_a_signature_keeps_only_its_reference(catalog):
+    timeline = SimpleNamespace(signature=b"", reference=b"times")
+    for _ in range(2):
+        catalog.put("wrk_v", {"wrk_v@0": enrolment("0"), "wrk_v@timeline": timeline})
+    assert catalog.reference("wrk_v@timeline") == b"times"
+    assert list(catalog.records(["wrk_v"])[0].signatures) == ["wrk_v@0"]

@@ -1,0 +1,90 @@
+"""Searches the remembered pictures for newly registered works."""
+
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from backends.connections import Backends
+from backends.errors import InputRefused
+from backends.metrics import count
+from matcher.catalog import Catalog, work_of
+from matcher.history.segments import unpack_sightings
+from matcher.history.sieve import Sieve
+from matcher.history.store import History
+from matcher.index import Index
+from matcher.signature import Probe, Signature
+
+PICTURES_A_STEP = 2000
+WEAKEST_LEAD = 2.0  # Following a lead costs a fetch from someone's site, so the faintest candidates are let go.
+
+
+@dataclass(frozen=True)
+class Lead:
+    """A place where a work may have been seen. Only fetching and verifying it again makes a finding."""
+
+    work_id: str
+    page_url: str
+    image_url: str
+    first_seen: float
+
+
+def look_back(backends: Backends, work_ids: Sequence[str]) -> Iterator[Lead]:
+    """One lead for each work, page and picture address. The history is read once, so pass many works at a time."""
+    records = Catalog(backends).records(work_ids)
+    signatures = {entry: signature for record in records for entry, signature in record.signatures.items()}
+    if not signatures:
+        return
+    suspects = _Suspects(signatures)
+    first_seen: dict[tuple[str, str, str], float] = {}
+    # A picture's sightings may come before its probe does, so they wait on disk until every probe has been searched.
+    with tempfile.TemporaryFile() as waiting:
+        lengths = []
+        for segment in History(backends).segments():
+            suspects.consider(segment.probes)
+            lengths.append(waiting.write(segment.packed_sightings))
+        works_in = suspects.works_by_digest()
+        waiting.seek(0)
+        for length in lengths if works_in else ():
+            for seen in unpack_sightings(waiting.read(length)):
+                for work_id in works_in.get(seen.digest, ()):
+                    place = work_id, seen.page_url, seen.image_url
+                    first_seen[place] = min(seen.at, first_seen.get(place, seen.at))
+    count("lookback_leads", len(first_seen))
+    yield from (Lead(*place, at) for place, at in sorted(first_seen.items()))
+
+
+class _Suspects:
+    """Collects the pictures in which the index finds one of the works."""
+
+    def __init__(self, signatures: dict[str, bytes]) -> None:
+        self._sieve = Sieve([Signature.from_bytes(signature) for signature in signatures.values()])
+        self._index = Index()
+        self._index.add_many(signatures.items())
+        self._queued: list[tuple[bytes, Probe]] = []
+        self._works: defaultdict[bytes, set[str]] = defaultdict(set)
+
+    def consider(self, probes: list[tuple[bytes, bytes]]) -> None:
+        for digest, data in probes:
+            try:
+                self._queued.append((digest, Probe.from_bytes(data)))
+            except InputRefused:
+                count("lookback_pictures", outcome="other_version")
+            if len(self._queued) == PICTURES_A_STEP:
+                self._search_queued()
+
+    def works_by_digest(self) -> dict[bytes, set[str]]:
+        if self._queued:
+            self._search_queued()
+        return self._works
+
+    def _search_queued(self) -> None:
+        passes = self._sieve.passes([probe for _, probe in self._queued])
+        passed = [picture for picture, passing in zip(self._queued, passes, strict=True) if passing]
+        for (digest, _), candidates in zip(passed, self._index.search([probe for _, probe in passed]), strict=True):
+            for candidate in candidates:
+                if candidate.strength >= WEAKEST_LEAD:
+                    self._works[digest].add(work_of(candidate.entry))
+        count("lookback_pictures", len(passed), outcome="searched")
+        count("lookback_pictures", len(self._queued) - len(passed), outcome="ruled_out")
+        self._queued = []

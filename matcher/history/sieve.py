@@ -1,0 +1,84 @@
+"""Rules out most remembered pictures, thousands at a time and far more cheaply than a search of each.
+
+It looks under only the nearest word of each feature and counts only very near codes. It never finds a work, and only
+decides which pictures the index is asked about.
+"""
+
+from collections.abc import Sequence
+
+import faiss
+import numpy as np
+
+from matcher.features.global_hash import turned_hashes
+from matcher.features.poses import FILED_MIRRORED, Poses
+from matcher.features.vocabulary import CODE_BYTES, WORDS, mirrored, words_of
+from matcher.rasters import Array
+from matcher.signature import Probe, Signature
+
+FARTHEST_HASH = 64
+FARTHEST_CODE = 28
+NEIGHBOURS = 2
+COMPANIONS = 3  # Each pair of features is compared with this many others of the same picture and work.
+FEWEST_AGREEMENTS = 2
+TOLERANCE = 0.3
+
+
+class Sieve:
+    def __init__(self, signatures: Sequence[Signature]) -> None:
+        features = np.concatenate([signature.features for signature in signatures])
+        self._hashes = np.concatenate([turned_hashes(signature.hash) for signature in signatures])
+        self._signature_of = _owners(signatures)
+        self._poses = features["pose"].copy()
+        self._has_word = np.bincount(features["word"], minlength=WORDS) > 0
+        self._lists = faiss.IndexBinaryIVF(faiss.IndexBinaryFlat(CODE_BYTES * 8), CODE_BYTES * 8, WORDS)
+        self._lists.is_trained = True
+        codes, words = np.ascontiguousarray(features["code"]), features["word"].astype(np.int64)
+        self._lists.add_core(len(codes), faiss.swig_ptr(codes), None, faiss.swig_ptr(words))
+
+    def passes(self, probes: Sequence[Probe]) -> Array:
+        """For each probe, whether it may show one of the signatures' pictures."""
+        distances, _ = faiss.knn_hamming(np.stack([probe.hash for probe in probes]), self._hashes, 1)
+        passed: Array = distances[:, 0] <= FARTHEST_HASH
+        features = np.frombuffer(b"".join(probe.features.data for probe in probes), probes[0].features.dtype)
+        ours, theirs, flipped = self._near_features(features)
+
+        probe_of = _owners(probes)[theirs]
+        flipped ^= self._poses[ours] >= FILED_MIRRORED
+        group = (probe_of << 32 | self._signature_of[ours]) * 2 + flipped
+        order = np.argsort(group, kind="stable")
+        work, copy = Poses.unpack(self._poses[ours[order]]), Poses.unpack(features["pose"][theirs[order]])
+        groups, agreements = np.unique(_agreeing(group[order], work, copy), return_counts=True)
+        passed[groups[agreements >= FEWEST_AGREEMENTS] >> 33] = True
+        return passed
+
+    def _near_features(self, features: Array) -> tuple[Array, Array, Array]:
+        """Pairs with near codes: the signatures' rows, the probes' rows, and whether the latter were mirrored."""
+        words, flipped = words_of(features["even"][:, 0], features["odd"][:, 0])
+        rows = np.flatnonzero(self._has_word[words])
+        rows = rows[np.argsort(words[rows].astype(np.uint16), kind="stable")]  # Keeps each list in the cache.
+        codes, flipped = features["code"].take(rows, axis=0), flipped[rows]
+        codes[flipped] = mirrored(codes[flipped])
+        distances, found = self._lists.search_preassigned(codes, NEIGHBOURS, words[rows, None], None)
+        row, column = np.nonzero((found >= 0) & (distances <= FARTHEST_CODE))
+        return found[row, column], rows[row], flipped[row]
+
+
+def _owners(pictures: Sequence[Signature] | Sequence[Probe]) -> Array:
+    """For each of the pictures' features in turn, the number of its picture."""
+    return np.repeat(np.arange(len(pictures), dtype=np.int64), [len(each.features) for each in pictures])
+
+
+def _agreeing(group: Array, work: Poses, copy: Poses) -> Array:
+    """The group of every two nearby rows that imply about the same shift, turn and zoom. An odd group is mirrored."""
+    place, arrow = (np.where(group % 2, part.conj(), part) for part in (work.place, work.arrow))
+    zoom = copy.arrow / arrow
+    agreeing = []
+    for step in range(1, COMPANIONS + 1):
+        first = np.flatnonzero(group[:-step] == group[step:])
+        second = first + step
+        mean_zoom = (zoom[first] + zoom[second]) / 2
+        expected = mean_zoom * (place[second] - place[first])
+        same_zoom = np.abs(zoom[first] - mean_zoom) < TOLERANCE * np.abs(mean_zoom)
+        same_shift = np.abs(copy.place[second] - copy.place[first] - expected) < TOLERANCE * np.abs(expected)
+        agreeing.append(group[first[same_zoom & same_shift]])
+    return np.concatenate(agreeing)
