@@ -10,6 +10,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "�
 _INVISIBLE = re.compile(
     "[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\ufffe\uffff]"
 )
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _YES = {"yes", "y", "true", "t", "1", "x", "✓", "allowed", "permitted", "ja", "oui", "si", "sí", "wahr", "vrai"}
 _NO = {"no", "n", "false", "f", "0", "none", "not allowed", "forbidden", "prohibited", "nein", "non", "falsch", "faux"}
@@ -26,7 +27,8 @@ def safe_cell(text: str) -> str:
 
 def clean_cell(text: str) -> str:
     """The text a person sees: one Unicode form, single spaces, and no marks that only keep it from being a formula."""
-    text = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", _SURROGATE.sub("\ufffd", text))).split())
+    text = _INVISIBLE.sub("", _COLOUR_CODE.sub("", _SURROGATE.sub("\ufffd", text)))
+    text = " ".join(unicodedata.normalize("NFC", text).split())
     if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS):
         return text[1:]
     return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else text
@@ -66,7 +68,10 @@ def read_amount(cell: str) -> Decimal:
 
 
 def _read_number(cell: str) -> Decimal:
-    found = _NUMBER.fullmatch(cell.removeprefix("+"))
+    text = unicodedata.normalize("NFKC", cell).lstrip("'+")
+    if re.fullmatch(r"\d([.,]\d{1,15})?[eE][+-]?0?\d", text):
+        return Decimal(text.replace(",", "."))
+    found = _NUMBER.fullmatch(text)
     if not found or not found[0] or (found["point"] and found["point"] == found["group"]):
         raise InputRefused(f"{cell!r} is not a number. Write it like 1200 or 49.50.")
     whole = re.sub(r"\D", "", found["whole"])

@@ -3,7 +3,7 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from backends.errors import InputRefused
 
@@ -22,6 +22,7 @@ _ZERO_PATTERNS = {
     (True, False, True, False): "utf-16-be",
 }
 _OTHER_CODE_PAGES = ("mac_roman", "cp850", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "big5")
+_NAMES_TRIED, _BYTES_TRIED = 2000, 2**16
 _WESTERN_SIGNS = "©®™€£¥§°«»‘’“”„–—…•·×¡¿ºª²³½\xa0\xad"
 
 
@@ -47,7 +48,25 @@ def decode_text(data: bytes, file_name: str, encoding: str | None = None) -> str
     return (_western_text(data, file_name) if text is None else text).lstrip("\ufeff").rstrip("\0\x1a")
 
 
+def in_code_page(data: bytes) -> bool:
+    """Whether `data` is in none of the Unicode encodings."""
+    return b"\0" not in data and data.decode(errors="ignore").encode() != data and not data.startswith(tuple(_MARKS))
+
+
+def code_page_showing(data: bytes, names: Collection[str]) -> str | None:
+    """The code page in which `data` spells the most of `names`, if that settles how to read it."""
+    telling = [name for name in names if not name.isascii()][:_NAMES_TRIED]
+    texts = {page: data[:_BYTES_TRIED].decode(page, errors="replace") for page in ("cp1252", *_OTHER_CODE_PAGES)}
+    spelled = {page: sum(name in text for name in telling) for page, text in texts.items()}
+    best = [page for page in texts if spelled[page] == max(spelled.values()) > 0]
+    return best[0] if len({texts[page] for page in best}) == 1 else None
+
+
 def _western_text(data: bytes, file_name: str) -> str:
+    as_utf8 = data.decode(errors="replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", as_utf8)) > 3 * as_utf8.count("\ufffd"):
+        line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        raise InputRefused(f"{file_name}, line {line}: a character is damaged in this UTF-8 file. Type it again.")
     text = data.decode("cp1252", errors="replace")
     for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
         if line.isascii():

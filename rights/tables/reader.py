@@ -59,7 +59,7 @@ class Problems:
 
     def refuse_if_any(self) -> None:
         if self._found:
-            raise InputRefused("\n".join([*self._found, "Nothing was imported."]))
+            raise InputRefused("\n".join(self._found) + " Nothing was imported.")
 
 
 class Headings:
@@ -147,8 +147,8 @@ class _Header:
         count = 0
         for number, raw in islice(self.grid.rows(), self.number, None):
             cells = [clean_cell(cell) for cell in raw]
-            # Joined exports repeat their header.
-            if not any(cells) or cells == self.cells:
+            # Joined exports repeat their header, and tables pasted from a chat keep its code fence.
+            if not "".join(cells).strip("`") or cells == self.cells:
                 continue
             if (count := count + 1) > MAX_ROWS:
                 raise TooLarge(f"The table has more than {MAX_ROWS:,} rows. Split it into several files.")

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
@@ -28,7 +29,6 @@ _DESCRIPTIVE = re.compile(r"(dc|dct|dcterms|rdfs|skos):(?!coverage|valid|isRepla
 _SHOWING = {"use", "play", "display", "present", "distribute", "reproduce", "stream", "copy", "share"}
 _ALTERING = {"modify", "derive", "transform"}
 _OFF_THE_WEB = {"print", "archive", "index", "install", "uninstall", "execute", "delete", "move", "textToSpeech"}
-_MAX_RULE_PAIRS = 10**6
 _TOO_MANY = "it has too many rules. Split it into several policies."
 _INCLUDED_IN = {"display": "play"}
 _CURRENCIES = {"Euro": "EUR", "United_States_dollar": "USD", "US_Dollar": "USD", "Pound_sterling": "GBP"}
@@ -77,10 +77,25 @@ class _Atom:
         refinements = many([node.get("refinement") for node in (self.action, self.target, self.assignee)])
         return stated | ({"refinement": refinements} if refinements else {})
 
-    def overlaps(self, other: "_Atom") -> bool:
-        """False only if the two surely concern different works or different parties."""
-        pairs = ((self.selection.work_ids, other.selection.work_ids), (text(self.assignee), text(other.assignee)))
-        return all(not mine or not theirs or mine == theirs for mine, theirs in pairs)
+
+class _Atoms:
+    """Rules by the work they name, so that a policy for thousands of works is read in linear time."""
+
+    def __init__(self, atoms: list[_Atom]) -> None:
+        self._all = atoms
+        self._compared = 0
+        self._by_work: dict[tuple[str, ...], list[_Atom]] = defaultdict(list)
+        for atom in atoms:
+            self._by_work[atom.selection.work_ids].append(atom)
+
+    def touching(self, permission: _Atom) -> list[_Atom]:
+        """All but those that surely concern another work or another party."""
+        works, party = permission.selection.work_ids, text(permission.assignee)
+        atoms = self._by_work[works] + self._by_work[()] if works else self._all
+        self._compared += len(atoms)
+        if self._compared > MAX_ROWS:
+            raise TooLarge(_TOO_MANY)
+        return [atom for atom in atoms if not party or text(atom.assignee) in (party, "")]
 
 
 @dataclass
@@ -95,18 +110,16 @@ class _Policy:
         permissions = self._atoms("permission")
         if not permissions:
             raise InputRefused("it permits nothing. Only a policy with a permission is a license.")
-        prohibitions = self._atoms("prohibition")
-        altering = [permission for permission in permissions if permission.verb in _ALTERING]
-        if len(permissions) * len(prohibitions + altering) > _MAX_RULE_PAIRS:
-            raise TooLarge(_TOO_MANY)
+        prohibitions = _Atoms(self._atoms("prohibition"))
+        altering = _Atoms([permission for permission in permissions if permission.verb in _ALTERING])
         for permission in permissions:
             if permission.verb in _OFF_THE_WEB:
                 self.warnings.append(f"the permission to {permission.verb} does not cover web pages.")
             elif permission.verb not in _ALTERING:
                 grant = self._grant(permission)
-                for prohibition in filter(permission.overlaps, prohibitions):
+                for prohibition in prohibitions.touching(permission):
                     self._prohibit(grant, permission, prohibition)
-                for other in filter(permission.overlaps, altering):
+                for other in altering.touching(permission):
                     if other.conditions not in ({}, permission.conditions):
                         grant.cannot_check(f"permission to {other.verb}: {in_words(other.conditions)}")
                 yield grant
@@ -240,8 +253,8 @@ def _places(constraint: Node) -> list[str]:
 
 def _party_name(party: Node) -> str:
     """A name that a page could show, which an address is not."""
-    names = (text(party.get(name)) for name in ("vcard:fn", "foaf:name", "schema:name", "name", "uid"))
-    return next((name for name in names if name and not re.fullmatch(r"[\w+.-]+:\S+", name)), "")
+    names = [text(party.get(name)) for name in ("vcard:fn", "foaf:name", "schema:name", "name")]
+    return next(filter(None, names), "" if re.fullmatch(r"[\w+.-]+:\S+", text(party)) else text(party))
 
 
 def _includes(wider: str, narrower: str) -> bool:

@@ -79,6 +79,10 @@ class Portfolio:
             return [f"{URN}collection:{quote(terms.collection, safe='')}"]
         return [f"{URN}work:{id}:{quote(self.title(id), safe='')}" for id in terms.work_ids] or [_ALL_WORKS]
 
+    @property
+    def titles(self) -> list[str]:
+        return list(self._names[0])
+
     def title(self, work_id: str) -> str:
         return self._works[work_id].title if work_id in self._works else work_id
 
@@ -97,7 +101,7 @@ class Portfolio:
         return found[0] if found else None
 
     def _refuse(self, name: str) -> NoReturn:
-        close = difflib.get_close_matches(name[:200], self._names[0], n=1, cutoff=0.8)
+        close = difflib.get_close_matches(name[:200], self.titles, n=1, cutoff=0.8)
         advice = f"Did you mean {close[0]!r}?" if close else "Add the work first, or use its title or id."
         raise InputRefused(f"{self.owner_name} has no work {name[:200]!r}. {advice}")
 

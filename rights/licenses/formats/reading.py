@@ -12,7 +12,7 @@ from rights.licenses.formats.rel import read_rel
 from rights.licenses.formats.rows import COLUMNS, read_rows, rows_of_objects
 from rights.tables import read_table
 from rights.tables.dates import DateOrder
-from rights.tables.encodings import decode_text
+from rights.tables.encodings import code_page_showing, decode_text, in_code_page
 from rights.tables.grids import is_workbook
 from rights.tables.reader import refuse_if_too_large
 
@@ -28,12 +28,15 @@ def read_licenses(
     refuse_if_too_large(data, file_name)
     if not encoding and (declared := _DECLARED_ENCODING.match(data)):
         encoding = declared[1].decode()
+    undeclared = not encoding and in_code_page(data)
+    if undeclared:
+        encoding = code_page_showing(data, portfolio.titles)
     text = "" if is_workbook(data) else decode_text(data, file_name, encoding)
     start = text.lstrip()
     try:
         if start.startswith("<"):
             reading = read_rel(start, file_name, portfolio)
-        elif _JSON_START.match(start) or (start.startswith(("{", "[")) and "json" in file_name.lower()):
+        elif _JSON_START.match(start) or (start and file_name.lower().endswith((".json", ".jsonl", ".jsonld"))):
             reading = _read_json(text, file_name, portfolio, date_order)
         else:
             table = read_table(data, file_name, COLUMNS, ["work"], encoding)
@@ -43,6 +46,8 @@ def read_licenses(
             ]
     except RecursionError:
         raise InputRefused(f"{file_name} is nested too deeply to be a license. Check that it is one.") from None
+    if undeclared:
+        reading.warnings.append(f"The file is not UTF-8 and was read as {encoding or 'cp1252'}. Check its accents.")
     reading.warnings = list(dict.fromkeys(reading.warnings))
     if not reading.terms:
         raise InputRefused("\n".join([f"{file_name} holds no license to show a work.", *reading.warnings]))

@@ -1,6 +1,7 @@
 """Reads MPEG-21 REL licenses. Elements go by their local names, so the standard's draft namespaces work too."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element, ParseError
 
@@ -9,7 +10,7 @@ from defusedxml.ElementTree import fromstring
 
 from backends.errors import InputRefused, TooLarge
 from rights.licenses.formats.grants import Grant, Reading, joined, plain_number
-from rights.licenses.formats.portfolio import URN, Portfolio
+from rights.licenses.formats.portfolio import URN, Portfolio, Selection
 from rights.tables.cells import clean_cell
 from rights.tables.reader import Problems
 
@@ -66,33 +67,43 @@ def _grants(license: Element, portfolio: Portfolio, warnings: list[str]) -> Iter
     written = list(_flattened(license, []))
     if not written:
         raise InputRefused("it has no grant. Only a license with a grant can be imported.")
+    reference, preset = _text(license, "title") or license.get("licenseId", ""), _text(license, "preset")
+    showing: list[tuple[Grant, str]] = []
+    altering: dict[tuple[Selection, str], dict[str, str]] = defaultdict(dict)
     for own, inherited in written:
         right = next((part for part in own if _name(part) not in {*_PRINCIPALS, "forAll", "delegationControl"}), None)
         if right is None or _name(right) in _RESOURCES:
             raise InputRefused("a grant has no right. Add one, such as <mx:play/>.")
-        if _name(right) in _OFF_THE_WEB | _ALTERING:
-            if _name(right) in _OFF_THE_WEB:
-                warnings.append(f"the right to {_name(right)} does not cover web pages.")
+        if _name(right) in _OFF_THE_WEB:
+            warnings.append(f"the right to {_name(right)} does not cover web pages.")
             continue
-        resource = next((part for part in own if _name(part) in _RESOURCES), None)
-        if resource is None:
-            raise InputRefused("a grant names no work. Add a digitalResource with the work's id or title as its URI.")
-        uri = next((part.get("URI", "") for part in resource.iter() if "URI" in part.attrib), "")
-        grant = Grant(
-            portfolio.select_uri(uri.strip() or _text(resource, "identifier")),
-            reference=_text(license, "title") or license.get("licenseId", ""),
-            preset=_text(license, "preset"),
-        )
-        if grant.reference.startswith(URN):
-            grant.reference = ""
+        grant = Grant(_selection(own, portfolio), "" if reference.startswith(URN) else reference, preset=preset)
+        parts = [part for part in inherited + own if part is not right and _name(part) not in _RESOURCES]
+        conditions = [part for part in parts if _name(part) not in _PRINCIPALS]
+        for principal in (part for part in parts if part not in conditions):
+            grant.licensee = _text(principal, "KeyName", "X509SubjectName") or "the holder of a key"
+        stated = " ".join(map(_in_words, conditions))
+        if _name(right) in _ALTERING:
+            altering[grant.selection, grant.licensee][stated] = _name(right)
+            continue
         if _name(right) not in _SHOWING:
             grant.cannot_check(f"whether the right {_in_words(right)} covers showing the work")
-        for part in inherited + own:
-            if _name(part) in _PRINCIPALS:
-                grant.licensee = _text(part, "KeyName", "X509SubjectName") or "the holder of a key"
-            elif part not in (right, resource):
-                _constrain(grant, part)
+        for condition in conditions:
+            _constrain(grant, condition)
+        showing.append((grant, stated))
+    # Terms cannot hold conditions that apply only to altering a work.
+    for grant, stated in showing:
+        if (rights := altering[grant.selection, grant.licensee]) and not {"", stated} & rights.keys():
+            grant.cannot_check("; ".join(f"right to {name}: {words}" for words, name in rights.items()))
         yield grant
+
+
+def _selection(parts: list[Element], portfolio: Portfolio) -> Selection:
+    resource = next((part for part in parts if _name(part) in _RESOURCES), None)
+    if resource is None:
+        raise InputRefused("a grant names no work. Add a digitalResource with the work's id or title as its URI.")
+    uri = next((part.get("URI", "") for part in resource.iter() if "URI" in part.attrib), "")
+    return portfolio.select_uri(uri.strip() or _text(resource, "identifier"))
 
 
 def _flattened(parent: Element, inherited: list[Element]) -> Iterator[tuple[list[Element], list[Element]]]:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any, TypeVar
@@ -47,7 +48,9 @@ _UNLIMITED = re.compile(
     r"|open([ -]ended)?|ongoing|indefinite(ly)?|no (end|expiry)( date)?"
 )
 _CURRENCY_SIGNS = {"€": "EUR", "£": "GBP", "US$": "USD"}
-_MONEY = re.compile(r"(?P<before>[^\d.,+(-]*)(?P<amount>[\d.,+][\d.,'’ ]*?)(?:[.,]-)? ?(?P<after>[^\d.,]*)")
+_MONEY = re.compile(
+    r"(?P<before>[^\d.,+(-]*)(?P<amount>[\d.,+][\d.,'’ ]*?(?:[eE][+-]?\d+)?)(?:[.,]-)? ?(?P<after>[^\d.,]*)"
+)
 
 Value = TypeVar("Value")
 
@@ -168,7 +171,7 @@ def _longest_side(cell: str) -> int:
 
 
 def _money(cell: str) -> tuple[Decimal, str]:
-    found = _MONEY.fullmatch(cell[:60])
+    found = _MONEY.fullmatch(unicodedata.normalize("NFKC", cell[:60]).lstrip("'"))
     currency = _currency(found["before"] + found["after"]) if found else ""
     if not found or not re.fullmatch(r"[A-Z]{3}|[A-Z]{0,2}[$¢-¥₠-⃀]|", currency):
         raise InputRefused(f"{cell[:60]!r} is not an amount. Write it like 49.50 or 49.50 EUR.")

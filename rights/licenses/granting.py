@@ -1,0 +1,111 @@
+"""What people do with licenses. Each change returns once the findings it touches have been judged again."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+
+from backends.connections import Backends
+from rights.findings import Findings
+from rights.findings.model import Finding
+from rights.licenses.formats.portfolio import Named, Portfolio
+from rights.licenses.formats.reading import read_licenses
+from rights.licenses.formats.writing import ExportFormat, write_licenses
+from rights.licenses.model import License, Terms
+from rights.licenses.store import Licenses
+from rights.owners import Owner
+from rights.tables.dates import DateOrder
+from rights.works import Works
+
+
+@dataclass(frozen=True)
+class Imported:
+    licenses: list[License]
+    new_ids: set[str]
+    warnings: list[str]
+    findings_changed: int
+
+
+def import_licenses(
+    backends: Backends,
+    owner: Owner,
+    data: bytes,
+    file_name: str,
+    dry_run: bool = False,
+    *,
+    encoding: str | None = None,
+    date_order: DateOrder | None = None,
+) -> Imported:
+    """Add every license in a file, or none. Those that the owner already has are left as they are."""
+    reading = read_licenses(data, file_name, portfolio_of(backends, owner), encoding, date_order)
+    store = Licenses(backends)
+    stored = {license.id: license for license in store.for_owner(owner.id)}
+    in_file = {license.id: license for license in (License.of(owner.id, terms) for terms in reading.terms)}
+    new = [license for license in in_file.values() if license.id not in stored]
+    warnings = [*reading.warnings, *_still_in_force((one for one in stored.values() if one.id not in in_file), new)]
+    changed = 0
+    if not dry_run:
+        store.add_many(owner.id, new)
+        changed = Findings(backends).rejudge(owner.id)
+    licenses = [stored.get(license.id, license) for license in in_file.values()]
+    return Imported(licenses, {license.id for license in new}, warnings, changed)
+
+
+def allow_site(backends: Backends, finding: Finding, all_works: bool = False) -> License:
+    """License the finding's work, or all the owner's, to the finding's site with no conditions."""
+    terms = Terms(work_ids=() if all_works else (finding.work_id,), licensee=finding.site, sites=(finding.site,))
+    license, store = License.of(finding.owner_id, terms), Licenses(backends)
+    store.add_many(finding.owner_id, [license])
+    if store.get(license.id).ended_on:
+        store.end(license.id, None)
+    Findings(backends).rejudge(finding.owner_id)
+    return license
+
+
+def end_license(backends: Backends, license_id: str, on: date | None = None) -> tuple[License, int]:
+    """Make `on` the last day of use. By default the license ends at once, so its last day is yesterday.
+
+    Returns the license and how many findings changed.
+    """
+    license = Licenses(backends).end(license_id, on or _today() - timedelta(days=1))
+    return license, Findings(backends).rejudge(license.owner_id)
+
+
+def remove_license(backends: Backends, license_id: str) -> tuple[License, int]:
+    license = Licenses(backends).remove(license_id)
+    return license, Findings(backends).rejudge(license.owner_id)
+
+
+def export_licenses(backends: Backends, owner: Owner, format: ExportFormat) -> str:
+    return write_licenses(Licenses(backends).for_owner(owner.id), portfolio_of(backends, owner), format)
+
+
+def described(backends: Backends, owner: Owner, licenses: Iterable[License]) -> list[dict[str, Any]]:
+    """Licenses as the command line and the API show them."""
+    portfolio, today = portfolio_of(backends, owner), _today()
+    return [
+        {"id": license.id, "owner": owner.name, "works": portfolio.describe(license), "status": license.status(today)}
+        | license.model_dump(mode="json")
+        for license in licenses
+    ]
+
+
+def portfolio_of(backends: Backends, owner: Owner) -> Portfolio:
+    works = Works(backends).all(owner.id)
+    return Portfolio(owner.name, (Named(work.id, work.title, work.file_name, work.collection) for work in works))
+
+
+def _still_in_force(others: Iterable[License], new: Iterable[License]) -> Iterator[str]:
+    """Importing an edited row adds a license and replaces none, which its author may not expect."""
+    subjects, today = set(map(_subject, new)), _today()
+    for old in others:
+        if _subject(old) in subjects and old.status(today) == "active":
+            yield f"License {old.id} for the same works and sites stays in force. If it is replaced, remove it."
+
+
+def _subject(terms: Terms) -> tuple[object, ...]:
+    return terms.work_ids, terms.collection, terms.sites
+
+
+def _today() -> date:
+    return datetime.now(UTC).date()

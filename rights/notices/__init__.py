@@ -1,0 +1,5 @@
+"""Drafts of notices and offers, for a person to review and sign. Copyhound never sends one."""
+
+from rights.notices.drafts import KINDS, NoticeKind, draft
+
+__all__ = ["KINDS", "NoticeKind", "draft"]

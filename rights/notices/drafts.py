@@ -1,0 +1,67 @@
+"""Fills a template with the facts of a finding, unless those facts do not support writing to anyone."""
+
+from functools import cache
+from typing import Literal, get_args
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from backends.clock import iso
+from backends.errors import Conflict, InputRefused
+from rights.domains import covers, host_of
+from rights.findings.model import Finding
+from rights.owners import Owner
+from rights.tables.cells import clean_cell
+from rights.works import Work
+
+NoticeKind = Literal["dmca", "dsa", "offer"]
+KINDS: tuple[str, ...] = get_args(NoticeKind)
+
+
+def draft(kind: str, finding: Finding, work: Work, owner: Owner) -> str:
+    """Plain text: notes for the sender, then the letter, with [BRACKETS] where only a person can fill in."""
+    if kind not in KINDS:
+        raise InputRefused(f"There is no notice of the kind {kind!r}. Choose one of: {', '.join(KINDS)}.")
+    if objection := _objection(finding):
+        raise Conflict(f"No draft was made for finding {finding.id}: {objection}")
+    on_the_web = finding.image_url.startswith(("http://", "https://"))
+    return (
+        _templates()
+        .get_template(f"{kind}.txt")
+        .render(
+            finding=finding,
+            work=work,
+            owner=owner,
+            page_host=host_of(finding.page_url),
+            picture_url=finding.image_url if on_the_web else "",
+            picture_host=host_of(finding.image_url) if on_the_web else "",
+            from_own_site=any(covers(domain, finding.image_url) for domain in owner.domains),
+            # Another copy on the page may be allowed, so only the one that carries the verdict is complained of.
+            other_copies=[copy.image_url[:300] for copy in finding.copies[1:] if copy.is_certain],
+            evidence=finding.shown_evidence,
+            noun="video" if work.kind == "video" else "picture",
+        )
+    )
+
+
+def _objection(finding: Finding) -> str | None:
+    if finding.verdict in ("licensed", "own_site"):
+        return f"the use is allowed. {finding.reason}."
+    if finding.state == "dismissed":
+        return "it was dismissed. Confirm it first if that was a mistake."
+    if finding.verdict == "needs_review" and finding.state not in ("confirmed", "notice_sent"):
+        return f"it needs review. {finding.reason}. Confirm the finding first."
+    return None
+
+
+@cache
+def _templates() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("rights.notices"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+        # A title or address with a line break in it could otherwise add statements to the letter.
+        finalize=lambda value: clean_cell(str(value)),
+    )
+    environment.filters["iso"] = iso
+    return environment
