@@ -127,7 +127,7 @@ def _summary(record: Mapping[str, Any]) -> dict[str, Any]:
         **record,
         "sites": record["sites"] or "any",
         "ends": min(filter(None, (record["ends"], record["ended_on"])), default=None),
-        "conditions": "; ".join(filter(None, conditions)),
+        "conditions": "; ".join(condition for condition in conditions if condition),
     }
 
 

@@ -15,7 +15,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_ZERO_PATTERNS = {
+_ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
     (False, True, True, True): "utf-32-le",
     (True, True, True, False): "utf-32-be",
     (False, True, False, True): "utf-16-le",
@@ -65,8 +65,8 @@ def code_page_showing(data: bytes, names: Collection[str]) -> str | None:
 def _western_text(data: bytes, file_name: str) -> str:
     as_utf8 = data.decode(errors="replace")
     if len(re.findall("[^\x00-\x7f\ufffd]", as_utf8)) > 3 * as_utf8.count("\ufffd"):
-        line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
-        raise InputRefused(f"{file_name}, line {line}: a character is damaged in this UTF-8 file. Type it again.")
+        number = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        raise InputRefused(f"{file_name}, line {number}: a character is damaged in this UTF-8 file. Type it again.")
     text = data.decode("cp1252", errors="replace")
     for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
         if line.isascii():

@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import PurePath
@@ -12,6 +11,7 @@ from urllib.parse import quote, unquote
 from backends.errors import InputRefused
 from rights.licenses.model import Terms
 from rights.tables.cells import clean_cell
+from rights.texts import folded
 
 URN = "urn:copyhound:"
 _ALL_WORKS = f"{URN}all-works"
@@ -107,4 +107,4 @@ class Portfolio:
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFKC", clean_cell(name)).casefold().replace("’", "'")
+    return folded(clean_cell(name)).replace("’", "'")
