@@ -17,6 +17,7 @@ from backends.errors import TooLarge
 from matcher.decoding import Picture, Unreadable
 from matcher.video.containers import HEAD_BYTES, container_of
 from matcher.video.limits import MAX_FRAME_PIXELS, MAX_SECONDS, MAX_VIDEO_BYTES, MAX_VIDEO_FRAMES
+from matcher.video.thumbnails import RATE
 
 CODECS = ("h264", "hevc", "vp8", "vp9", "libdav1d", "mpeg4", "mpeg2video", "prores", "dnxhd", "mjpeg", "ffv1")
 
@@ -92,16 +93,28 @@ class Video:
         if not self._spliced:
             _check_length((container.duration or 0) / av.time_base, self._stream.frames)
 
-    def frames(self) -> Iterator[Frame]:
-        """Every frame, timed from the first. All have the first one's size, even if the stream changes its own."""
+    def frames(self) -> Iterator[tuple[Frame, range]]:
+        """Every frame, with the ticks at which it is on screen: often none, and many for a frame that is held."""
+        shown, tick = None, 0
+        for frame in self._upright_frames():
+            if shown:
+                handover = frame.time - min(frame.time - shown.time, 1 / RATE) / 2
+                ticks = range(tick, max(tick, math.ceil(handover * RATE)))
+                yield shown, ticks
+                tick = ticks.stop
+            shown = frame
+        if shown is None:
+            raise Unreadable("No frame of the video can be decoded: it is damaged or protected. Export it again.")
+        yield shown, range(tick, max(1, round(self.duration * RATE)))
+
+    def _upright_frames(self) -> Iterator[Frame]:
+        """Timed from the first frame. All have the first one's size, even if the stream changes its own."""
         scalers: dict[tuple[int, int, str], VideoReformatter] = {}
         first = None
         for time, stored in self._timed():
             _check_frame_size(stored.width, stored.height)
             first = first or self._first_frame(stored, scalers)
             yield Frame(time, first.width, first.height, stored, first._upright, scalers)
-        if first is None:
-            raise Unreadable("No frame of the video can be decoded: it is damaged or protected. Export it again.")
 
     def _first_frame(self, stored: av.VideoFrame, scalers: dict[tuple[int, int, str], VideoReformatter]) -> Frame:
         upright = _Uprighting.of(stored)
@@ -119,8 +132,8 @@ class Video:
                 if elapsed > 0 and not (self._spliced and elapsed > _MAX_STREAM_JUMP):
                     step = elapsed
             time, previous = time + step if number else 0.0, stamp
-            _check_length(time, number + 1)
             self.duration = time + float((stored.duration or 0) * (stored.time_base or 0) or step)
+            _check_length(self.duration, number + 1)
             yield time, stored
 
     def _decoded(self) -> Iterator[av.VideoFrame]:
@@ -180,7 +193,7 @@ def _check_frame_size(width: int, height: int) -> None:
 
 
 def _check_length(seconds: float, frames: int) -> None:
-    if seconds > MAX_SECONDS or frames > MAX_VIDEO_FRAMES:
+    if int(seconds) > MAX_SECONDS or frames > MAX_VIDEO_FRAMES:
         raise TooLarge(
             f"The video is longer than the limit of {MAX_SECONDS // 60} minutes or {MAX_VIDEO_FRAMES:,} frames. "
             "Split it into parts."

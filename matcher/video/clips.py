@@ -1,0 +1,155 @@
+"""Finds the clips of one video work in one window of a copy."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from matcher.decoding import Picture
+from matcher.matches import Confidence, Match, TimeRange
+from matcher.rasters import Array
+from matcher.verification.geometry import UNIT_SQUARE, area, project, stretch
+from matcher.video.agreement import Stretch, agreeing_stretch
+from matcher.video.frames import find_twin, verify_twin
+from matcher.video.placement import Hint, distinct, visible
+from matcher.video.recording import Recording, frame_entry
+from matcher.video.thumbnails import RATE
+from matcher.video.tracking import SPEEDS, Track, Work, best_track
+from matcher.video.windows import Sample, Window
+
+_SHORTEST_TICKS = RATE
+_LEAST_MOVING_SECONDS = 0.8
+_LEAST_RESTING_SECONDS = 3.0
+_RESTING_LIKENESS = 0.8
+_CONCLUSIVE_SECONDS = 3.0  # of nearly identical motion, which confirms footage too smooth for the picture matcher
+_SUGGESTIVE_SECONDS = 2.0
+_VERIFIED_SAMPLES = 3
+_TWIN_SECONDS = 0.15
+_GUIDING_HINTS = 8
+_SPARE_SECONDS = 20
+_MOST_ATTEMPTS = 40
+_CHANGED_SPEED = 0.07
+
+
+@dataclass(frozen=True, eq=False)
+class Showing:
+    """One stretch of a copy that shows a work. The match's region is in `frame`."""
+
+    match: Match
+    times: TimeRange
+    frame: Picture
+
+
+def find_clips(window: Window, recording: Recording) -> Iterator[Showing]:
+    """Takes the best clip, then looks again on each side of it, since a copy may be cut and reordered."""
+    hints = [(s.tick, hint) for s in window.samples for hint in s.hints if hint.work_id == recording.work_id]
+    hints.sort(key=lambda each: -each[1].likeness)
+    unexplained = [window.ticks]
+    for _ in range(_MOST_ATTEMPTS):
+        unexplained = [each for each in unexplained if len(each) >= _SHORTEST_TICKS and _within(hints, each)]
+        if not unexplained:
+            return
+        ticks = unexplained.pop()
+        settled, showing = _attempt(window, ticks, _within(hints, ticks), recording)
+        unexplained += [range(ticks.start, settled.start), range(settled.stop, ticks.stop)]
+        if showing:
+            yield showing
+
+
+def _within(hints: list[tuple[int, Hint]], ticks: range) -> list[tuple[int, Hint]]:
+    return [(tick, hint) for tick, hint in hints if tick in ticks]
+
+
+def _attempt(
+    window: Window, ticks: range, hints: list[tuple[int, Hint]], recording: Recording
+) -> tuple[range, Showing | None]:
+    """Follows the best hint. Gives the ticks that need no further look, and the clip if they are one."""
+    tick, hint = hints[0]
+    reach = max(SPEEDS) / RATE
+    timeline = recording.timeline(
+        hint.time - (tick - ticks.start) * reach - _SPARE_SECONDS,
+        hint.time + (ticks.stop - tick) * reach + _SPARE_SECONDS,
+    )
+    if timeline is None:
+        return ticks, None
+    squares, work = window.squares_of(ticks), Work(timeline)
+    track = best_track(squares, _placements([hint for _, hint in hints[:_GUIDING_HINTS]]), work)
+    if track is None:
+        return ticks, None
+    agreed = agreeing_stretch(squares, track, work)
+    if agreed and _is_clip(agreed):
+        clip = ticks[agreed.ticks.start : agreed.ticks.stop]
+        moments = track.at(np.array(agreed.ticks)).clip(0, len(timeline.thumbnails) - 1) + timeline.first_tick
+        samples = [sample for sample in window.samples if sample.tick in clip]
+        if showing := _verified(clip, moments / RATE, samples, track, agreed, recording):
+            return clip, showing
+    return ticks[track.core.start : track.core.stop], None
+
+
+def _placements(hints: list[Hint]) -> list[Array]:
+    """A moving camera shifts each hint's placement one way or another, so their median is tried too."""
+    best = [hint.placements[0] for hint in hints]
+    median = np.median([each for each in best if np.linalg.det(each) * np.linalg.det(best[0]) > 0] or best, axis=0)
+    return distinct([*hints[0].placements, median, *best])
+
+
+def _is_clip(agreed: Stretch) -> bool:
+    if agreed.moving_seconds >= _LEAST_MOVING_SECONDS:
+        return True
+    return agreed.live and agreed.likeness >= _RESTING_LIKENESS and len(agreed.ticks) >= _LEAST_RESTING_SECONDS * RATE
+
+
+def _verified(
+    clip: range, moments: Array, samples: list[Sample], track: Track, agreed: Stretch, recording: Recording
+) -> Showing | None:
+    """Has the picture matcher compare a few frames with their twins, those with action in them first."""
+    middle = clip[len(clip) // 2]
+    samples = sorted(samples, key=lambda sample: (-agreed.proof[sample.tick - clip.start], abs(sample.tick - middle)))
+    verified: list[tuple[Match, Picture]] = []
+    for sample in samples[:_VERIFIED_SAMPLES]:
+        time = moments[sample.tick - clip.start]
+        twin = find_twin(sample.picture, track.placement, recording, time - _TWIN_SECONDS, time + _TWIN_SECONDS)
+        if match := twin and verify_twin(sample.picture, twin, recording.work_id):
+            verified.append((match, sample.picture))
+            if match.confidence == "confirmed":
+                break
+    confidence = _confidence(agreed, verified[-1][0].confidence if verified else None)
+    if confidence is None or not samples:
+        return None
+    if not verified:
+        entry = frame_entry(recording.work_id, moments[samples[0].tick - clip.start])
+        verified.append((_described(entry, samples[0].picture, track, agreed), samples[0].picture))
+    match, frame = verified[-1]
+    edits = match.edits + ["speed changed"] * bool(
+        abs(track.speed - 1) > _CHANGED_SPEED and agreed.moving_seconds >= _SUGGESTIVE_SECONDS
+    )
+    times = TimeRange(
+        work_start=moments[0], work_end=moments[-1] + 1 / RATE, copy_start=clip.start / RATE, copy_end=clip.stop / RATE
+    )
+    return Showing(match.model_copy(update={"confidence": confidence, "edits": edits}), times, frame)
+
+
+def _confidence(agreed: Stretch, by_pixels: Confidence | None) -> Confidence | None:
+    moves = agreed.moving_seconds >= _LEAST_MOVING_SECONDS
+    if agreed.close_seconds >= _CONCLUSIVE_SECONDS:
+        return "confirmed"
+    if by_pixels == "confirmed":
+        # With nothing moving, a logo cannot be told from a thing that stands in another take of the same view.
+        return "confirmed" if moves or not agreed.overlaid else "possible"
+    return "possible" if agreed.moving_seconds >= _SUGGESTIVE_SECONDS else None
+
+
+def _described(entry: str, frame: Picture, track: Track, agreed: Stretch) -> Match:
+    """What thumbnails alone can say of a match."""
+    size = stretch(frame.width, frame.height)
+    corners, coverage = project(track.placement, UNIT_SQUARE), float(visible(track.placement).mean())
+    edits = {"cropped": coverage < 0.9, "mirrored": area(corners) < 0, "overlaid": agreed.overlaid}
+    return Match(
+        entry=entry,
+        confidence="possible",
+        score=agreed.likeness,
+        region=project(size, corners.clip(0, 1)).tolist(),
+        work_coverage=coverage,
+        edits=[edit for edit, made in edits.items() if made],
+        transform=(size @ track.placement).tolist(),
+    )

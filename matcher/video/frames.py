@@ -1,0 +1,62 @@
+"""Finds the very frame of a work that a picture shows, and has the picture matcher verify it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from matcher.decoding import Picture
+from matcher.engine import verify
+from matcher.index import Candidate
+from matcher.matches import Match
+from matcher.rasters import Array
+from matcher.verification.geometry import project
+from matcher.verification.reference import encode_reference
+from matcher.video.placement import refined, score
+from matcher.video.recording import Recording, Still, frame_entry
+from matcher.video.thumbnails import texture, thumbnail
+
+_SIDES = (48, 96)
+_FINALISTS = 4
+_ANCHORS = np.array([[x, y] for x in (0.0, 0.5, 1.0) for y in (0.0, 0.5, 1.0)])
+
+
+@dataclass(frozen=True, eq=False)
+class Twin:
+    """The frame of a work that is most like a picture."""
+
+    still: Still
+    placement: Array
+    likeness: float
+
+
+def find_twin(picture: Picture, placement: Array, recording: Recording, start: float, end: float) -> Twin | None:
+    """Each frame is given its own best placement, since a moving camera would otherwise pass for a crop."""
+    square = thumbnail(picture.rgb)
+    twins = [Twin(still, placement, 0.0) for still in recording.stills(start, end)]
+    for side in _SIDES:
+        twins = sorted((_settled(square, twin, side) for twin in twins), key=lambda twin: -twin.likeness)[:_FINALISTS]
+    return twins[0] if twins else None
+
+
+def verify_twin(picture: Picture, twin: Twin, work_id: str) -> Match | None:
+    frame = twin.still.picture
+    in_work, in_copy = _ANCHORS * _shape(frame), project(twin.placement, _ANCHORS) * _shape(picture)
+    candidate = Candidate(
+        frame_entry(work_id, twin.still.time),
+        strength=len(_ANCHORS),
+        pairs=np.hstack([in_work, in_copy]).astype(np.float32).tobytes(),
+        mirrored=bool(np.linalg.det(twin.placement) < 0),
+    )
+    return verify(picture, candidate, encode_reference(frame))
+
+
+def _settled(square: Array, twin: Twin, side: int) -> Twin:
+    wanted = texture(thumbnail(twin.still.picture.rgb, side))
+    placement = refined(square[None], twin.placement, wanted[None], steps=2)
+    return Twin(twin.still, placement, score(square, placement, wanted))
+
+
+def _shape(picture: Picture) -> Array:
+    """Width and height as shares of the longer."""
+    height, width = picture.rgb.shape[:2]
+    return np.array([width, height]) / max(width, height)

@@ -1,0 +1,134 @@
+"""Where a work's frame lies in a copy's: a 3x3 affine matrix from one unit square to the other."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from matcher.decoding import Picture
+from matcher.engine import References
+from matcher.index import Candidate
+from matcher.matches import work_of
+from matcher.rasters import Array, resized
+from matcher.verification.geometry import size_of
+from matcher.verification.reference import decode_reference
+from matcher.verification.registration import first_guesses
+from matcher.video.recording import time_of
+from matcher.video.thumbnails import FINE_SIDE, SIDE, content_box, likeness, texture, thumbnail
+
+_MIRROR = np.array([[-1.0, 0, 1], [0, 1, 0], [0, 0, 1]])
+_KEY_FRAMES_A_WORK = 3
+_LEAST_VISIBLE = 0.15
+_LEAST_LIKENESS = 0.35
+_SAME_PLACEMENT = 0.015
+_OUTLIER = 0.5  # in units of texture
+_LONGEST_STEP = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Hint:
+    """A key frame that looks like a picture, and the placements worth trying, likeliest first."""
+
+    work_id: str
+    time: float
+    likeness: float
+    placements: list[Array]
+
+
+def hints_for(picture: Picture, candidates: list[Candidate], references: References) -> list[Hint]:
+    """Follows up each work's strongest key frames."""
+    hints, tried = [], Counter[str]()
+    square = thumbnail(picture.rgb) if candidates else np.empty(0)
+    for candidate in candidates:
+        tried[work_id := work_of(candidate.entry)] += 1
+        if tried[work_id] <= _KEY_FRAMES_A_WORK:
+            hints.append(_follow_up(candidate, square, size_of(picture.rgb), references))
+    return [hint for hint in hints if hint]
+
+
+def _follow_up(candidate: Candidate, square: Array, shape: tuple[int, int], references: References) -> Hint | None:
+    """Cheaply drops a key frame that the index proposed by chance. `square` is the picture's fine thumbnail."""
+    reference = references(candidate.entry)
+    if not reference:
+        return None
+    key_frame = decode_reference(reference)
+    key_square = thumbnail(key_frame)
+    key_texture = texture(resized(key_square, (SIDE, SIDE)))
+    guesses = [*_from_bars(key_square, square), *first_guesses(candidate, size_of(key_frame), shape)]
+    scored = [(score(square, placement, key_texture), placement) for placement in distinct(guesses)]
+    scored.sort(key=lambda each: -each[0])
+    if not scored or scored[0][0] < _LEAST_LIKENESS:
+        return None
+    return Hint(
+        work_of(candidate.entry), time_of(candidate.entry), scored[0][0], [placement for _, placement in scored]
+    )
+
+
+def distinct(placements: list[Array]) -> list[Array]:
+    """Without near repeats, and without those that show too little of the work."""
+    kept: list[Array] = []
+    for placement in placements:
+        repeat = any(np.abs(placement - other).max() < _SAME_PLACEMENT for other in kept)
+        if not repeat and visible(placement).mean() >= _LEAST_VISIBLE:
+            kept.append(placement)
+    return kept
+
+
+def score(square: Array, placement: Array, work_texture: Array) -> float:
+    side = len(work_texture)
+    return float(likeness(texture(warped(square[None], placement, side)[0]), work_texture, visible(placement, side)))
+
+
+def warped(squares: Array, placement: Array, side: int = SIDE) -> Array:
+    """The copy's fine thumbnails as the work's would be."""
+    to_copy = (np.linalg.inv(_to_unit(FINE_SIDE)) @ placement @ _to_unit(FINE_SIDE))[:2]
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    fine = (cv2.warpAffine(each, to_copy, each.shape, None, flags, cv2.BORDER_REPLICATE) for each in squares)
+    return np.array([resized(each, (side, side)) for each in fine], np.float32)
+
+
+def visible(placement: Array, side: int = SIDE) -> Array:
+    """Weights: 1 where the copy shows the work, and 0 where it is cropped away."""
+    places = np.tensordot(placement[:2], _grid(side), 1)
+    return np.asarray(((places > 0) & (places < 1)).all(axis=0), np.float32)
+
+
+def refined(squares: Array, placement: Array, work_textures: Array, steps: int = 3) -> Array:
+    """Gauss-Newton steps on the one placement that takes each work texture to the copy's thumbnail beside it."""
+    side = work_textures.shape[-1]
+    down, across = np.gradient(work_textures, 1 / side, axis=(1, 2))
+    grid = _grid(side).reshape(3, -1)
+    for _ in range(steps):
+        error = work_textures - texture(warped(squares, placement, side))
+        weight = visible(placement, side) / (1 + (error / _OUTLIER) ** 2) ** 2
+        slopes = (across, down)
+        normal = np.block([[grid * (weight * a * b).sum(axis=0).ravel() @ grid.T for b in slopes] for a in slopes])
+        pull = np.concatenate([grid @ (weight * error * slope).sum(axis=0).ravel() for slope in slopes])
+        step = np.linalg.solve(normal + np.eye(6) * (1e-4 * normal.trace() + 1e-6), pull).reshape(2, 3)
+        if np.abs(step).max() > _LONGEST_STEP:
+            step *= _LONGEST_STEP / np.abs(step).max()
+        placement = placement @ (np.eye(3) + np.vstack([step, [0, 0, 0]]))
+    return placement
+
+
+def _from_bars(work_square: Array, copy_square: Array) -> list[Array]:
+    """Most copies show the whole frame, perhaps mirrored or with bars added or removed. That needs no features."""
+    whole, work_box, copy_box = np.eye(3), _box(work_square), _box(copy_square)
+    pairs = ((whole, whole), (whole, copy_box), (work_box, copy_box))
+    return [onto @ flip @ np.linalg.inv(source) for source, onto in pairs for flip in (whole, _MIRROR)]
+
+
+def _box(square: Array) -> Array:
+    left, top, right, bottom = np.array(content_box(square)) / len(square)
+    return np.array([[right - left, 0, left], [0, bottom - top, top], [0, 0, 1]])
+
+
+def _to_unit(side: int) -> Array:
+    return np.array([[1 / side, 0, 0.5 / side], [0, 1 / side, 0.5 / side], [0, 0, 1]])
+
+
+def _grid(side: int) -> Array:
+    """The x, y and 1 of each pixel's centre."""
+    centres = (np.arange(side) + 0.5) / side
+    return np.stack([*np.meshgrid(centres, centres), np.ones((side, side))])

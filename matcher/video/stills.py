@@ -1,0 +1,113 @@
+"""Pictures checked against a catalog that holds videos too: a frame of a video may be used as a still."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from matcher.decoding import Picture
+from matcher.engine import Identification, References, Search, identify
+from matcher.index import Candidate
+from matcher.inspections import best_of_each_work
+from matcher.matches import Match, TimeRange, work_of
+from matcher.rasters import Array
+from matcher.signature import Probe
+from matcher.video.frames import Twin, find_twin, verify_twin
+from matcher.video.placement import Hint, distinct, hints_for, refined, score, visible, warped
+from matcher.video.recording import Recording, Timeline, time_of
+from matcher.video.thumbnails import RATE, all_likenesses, likeness, texture, thumbnail
+
+_SEARCHED_SECONDS = 30  # each way from the key frame: a fixed camera's key frames are all much alike
+_WALKED_TICKS = 12  # each way: key frames of a moving camera are at most a second apart
+_FRAME_SECONDS = 0.25
+_LEAST_LIKENESS = 0.55
+_ACTION_TICKS = 15
+_ACTION = 8.0  # grey levels by which a pixel must vary for something to be moving there
+_LEAST_ACTION_PIXELS = 6
+_OTHER_ACTION, _SAME_ACTION = 0.45, 0.7
+
+
+def identify_pictures(pictures: Sequence[Picture], search: Search, references: References) -> list[Identification]:
+    """As `matcher.engine.identify`, with one further match for each video that a picture is a frame of."""
+    answers = []
+    for picture, (found, hints) in zip(pictures, identify_with_hints(pictures, search, references), strict=True):
+        works = sorted({hint.work_id for hint in hints})
+        stills = [match for work_id in works if (match := locate_still(picture, hints, Recording(work_id, references)))]
+        answers.append(replace(found, matches=best_of_each_work(found.matches + stills)) if stills else found)
+    return answers
+
+
+def identify_with_hints(
+    pictures: Sequence[Picture], search: Search, references: References
+) -> list[tuple[Identification, list[Hint]]]:
+    """Key frames are kept from the picture matcher, which would judge a neighbouring frame to be another exposure."""
+    key_frames: dict[Probe, list[Candidate]] = {}
+
+    def search_pictures(probes: Sequence[Probe]) -> list[list[Candidate]]:
+        answers = search(probes)
+        for probe, candidates in zip(probes, answers, strict=True):
+            key_frames[probe] = [each for each in candidates if each.entry != work_of(each.entry)]
+        return [[each for each in candidates if each.entry == work_of(each.entry)] for candidates in answers]
+
+    return [
+        (found, hints_for(picture, key_frames.get(found.probe, []), references) if found.probe else [])
+        for picture, found in zip(pictures, identify(pictures, search_pictures, references), strict=True)
+    ]
+
+
+def locate_still(picture: Picture, hints: list[Hint], recording: Recording, in_action: bool = False) -> Match | None:
+    """The frame that the picture was taken from. With `in_action`, only one in which something is moving."""
+    hints = sorted((hint for hint in hints if hint.work_id == recording.work_id), key=lambda hint: -hint.likeness)
+    timeline = recording.timeline(hints[0].time - _SEARCHED_SECONDS, hints[0].time + _SEARCHED_SECONDS)
+    if timeline is None:
+        return None
+    square, textures = thumbnail(picture.rgb), texture(timeline.thumbnails)
+    alike, tick, placement = max(_attempts(square, hints, timeline, textures), key=lambda attempt: attempt[0])
+    if alike < _LEAST_LIKENESS or timeline.graphic[tick]:
+        return None
+    time = (timeline.first_tick + tick) / RATE
+    twin = find_twin(picture, placement, recording, time - _FRAME_SECONDS, time + _FRAME_SECONDS)
+    match = twin and verify_twin(picture, twin, recording.work_id)
+    if twin is None or match is None:
+        return None
+    # Another take from the same tripod shares all the background, so it is told by where the work moves.
+    action = _action_likeness(square, twin, timeline.thumbnails[max(0, tick - _ACTION_TICKS) : tick + _ACTION_TICKS])
+    if in_action if action is None else action < _OTHER_ACTION:
+        return None
+    doubtful = "overlaid" in match.edits if action is None else action < _SAME_ACTION
+    time = round(twin.still.time, 2)
+    times = [TimeRange(work_start=time, work_end=time, copy_start=0, copy_end=0)]
+    confidence = "possible" if doubtful else match.confidence
+    return match.model_copy(update={"times": times, "confidence": confidence})
+
+
+def work_frame(entry: str, references: References) -> Picture | None:
+    """The frame that a video match's entry names, at the size of a reference."""
+    work_id, seconds = work_of(entry), time_of(entry)
+    stills = Recording(work_id, references).stills(seconds - _FRAME_SECONDS, seconds + _FRAME_SECONDS)
+    return min(stills, key=lambda still: abs(still.time - seconds)).picture if stills else None
+
+
+def _attempts(square: Array, hints: list[Hint], timeline: Timeline, textures: Array) -> list[tuple[float, int, Array]]:
+    """Likeness, tick and placement: each guess tried on the whole timeline, and the best walked along it."""
+    attempts = []
+    for placement in distinct([placement for hint in hints for placement in hint.placements]):
+        alike = all_likenesses(texture(warped(square[None], placement)), textures, visible(placement))[0]
+        attempts.append((float(alike.max()), int(alike.argmax()), placement))
+    _, start, start_placement = max(attempts, key=lambda attempt: attempt[0])
+    for step in (-1, 1):
+        placement = start_placement
+        for tick in range(start, int(np.clip(start + step * _WALKED_TICKS, -1, len(textures))), step):
+            placement = refined(square[None], placement, textures[tick : tick + 1], steps=2)
+            attempts.append((score(square, placement, textures[tick]), tick, placement))
+    return attempts
+
+
+def _action_likeness(square: Array, twin: Twin, nearby: Array) -> float | None:
+    """None when nothing moves nearby."""
+    levelled = nearby - np.median(nearby, axis=(1, 2), keepdims=True)
+    weights = visible(twin.placement) * (levelled.std(axis=0) >= _ACTION)
+    if weights.sum() < _LEAST_ACTION_PIXELS:
+        return None
+    original = thumbnail(twin.still.picture.rgb, len(weights))
+    return float(likeness(texture(warped(square[None], twin.placement)[0]), texture(original), weights))
