@@ -71,6 +71,11 @@ def shard_of(entry: str) -> int:
     return zlib.crc32(work_of(entry).encode()) % SHARD_COUNT
 
 
+def record_size(revision: bytes) -> int:
+    """A revision tells its record's size, since one video can weigh as much as thousands of pictures."""
+    return int.from_bytes(revision[:4])
+
+
 def shard_key(shard: int, part: str) -> str:
     return key(f"shard:{shard}", part)
 
@@ -169,7 +174,7 @@ class Catalog:
 
 
 def _revision(record: bytes) -> bytes:
-    return hashlib.sha256(record).digest()[:8]
+    return len(record).to_bytes(4) + hashlib.sha256(record).digest()[:8]
 
 
 def _references_of(work_id: str) -> str:

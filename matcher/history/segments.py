@@ -35,13 +35,6 @@ class Segment:
         packed = msgpack.packb(list(earliest.values()), unicode_errors="surrogatepass")
         return cls(list(dict.fromkeys(probes)), zlib.compress(packed))
 
-    @classmethod
-    def merged(cls, segments: list[Segment]) -> Segment:
-        return cls.of(
-            (probe for segment in segments for probe in segment.probes),
-            (seen for segment in segments for seen in unpack_sightings(segment.packed_sightings)),
-        )
-
     def to_bytes(self) -> bytes:
         body = msgpack.packb([self.probes, self.packed_sightings])
         return bytes(_header(body) + body)

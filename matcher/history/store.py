@@ -1,7 +1,8 @@
 """Remembers crawled pictures in the blob store, so that works registered later can be looked for among them.
 
 Each batch is first a small blob of its own, which makes it durable at once. Compaction joins a day's batches into
-segments. A blob is named `<day>-<size>-<digest>`, so a listing is all that compaction and expiry need.
+segments, and leaves out the probes that recent segments hold already, since sites are crawled again and again.
+A blob is named `<kind>/<day>/<size>-<digest>`, so a listing is all it takes to plan compaction and expiry.
 """
 
 from __future__ import annotations
@@ -9,26 +10,31 @@ from __future__ import annotations
 import hashlib
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import groupby
-from typing import TYPE_CHECKING
+from itertools import groupby, islice
 
 from backends.connections import Backends
 from backends.errors import InputRefused, NotFound
 from backends.metrics import count
-from matcher.history.segments import Seen, Segment
-
-if TYPE_CHECKING:
-    from matcher.signature import Probe
+from matcher.history.segments import Seen, Segment, unpack_sightings
+from matcher.signature import Probe
 
 logger = logging.getLogger(__name__)
 
 PREFIX = "history/"
-BATCHES, SEGMENTS, DAMAGED = (f"{PREFIX}{folder}/" for folder in ("batches", "segments", "damaged"))
+BATCHES = f"{PREFIX}batches/"
+SEGMENTS = f"{PREFIX}segments/"
+CONTENTS = f"{PREFIX}contents/"  # For each segment, the marks of its probes.
+DAMAGED = f"{PREFIX}damaged/"
 SEGMENT_BYTES = 32 << 20
 SEGMENT_BATCHES = 500
 DAY_SECONDS = 86_400
+# A probe expires with its segment, so it is stored afresh once this share of the retention has passed.
+RENEWAL_SHARE = 0.25
+RECENT_SEGMENTS = 128
+MARK_BYTES = 8
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,9 @@ class History:
         probes = [(_digest(each), each.probe.to_bytes()) for each in pictures if each.probe is not None]
         sightings = [Seen(_digest(each), each.page_url, each.image_url, each.seen_at) for each in pictures]
         day = int(max(each.seen_at for each in pictures) // DAY_SECONDS)
-        count("history_bytes", self._write(BATCHES, day, Segment.of(probes, sightings)))
+        data = Segment.of(probes, sightings).to_bytes()
+        self._blobs.put(BATCHES + _name_for(day, data), data)
+        count("history_probes", len(probes))
 
     def has_any(self) -> bool:
         return bool(self._days) and any(next(self._blobs.names(folder), None) for folder in (BATCHES, SEGMENTS))
@@ -69,32 +77,43 @@ class History:
         """Join batches into segments, where a day has enough of them or is over. Safe to interrupt and to repeat."""
         today = (time.time() if now is None else now) // DAY_SECONDS
         for day, names in groupby(sorted(self._blobs.names(BATCHES)), key=_day_of):
-            gathered, size = [], 0
-            for name in names:
-                gathered.append(name)
-                size += _size_of(name)
-                if size >= SEGMENT_BYTES or len(gathered) >= SEGMENT_BATCHES:
-                    self._join(day, gathered)
-                    gathered, size = [], 0
-            if day < today:
-                self._join(day, gathered)
+            *groups, rest = _in_groups(names)
+            if day < today and rest:
+                groups.append(rest)
+            stored = self._recent_marks(day) if groups else set()
+            for group in groups:
+                self._join(day, group, stored)
 
     def expire(self, now: float) -> None:
         """Delete each day that ended `history_days` ago, or everything when look-back is turned off."""
-        for name in list(self._blobs.names(PREFIX)):
-            if not self._days or (_day_of(name) + 1 + self._days) * DAY_SECONDS <= now:
-                self._blobs.delete(name)
+        for kind in (CONTENTS, SEGMENTS, BATCHES, DAMAGED):
+            for day in set(map(_day_of, self._blobs.names(kind))):
+                if not self._days or (day + 1 + self._days) * DAY_SECONDS <= now:
+                    self._blobs.delete_under(f"{kind}{day}/")
 
-    def _join(self, day: int, names: list[str]) -> None:
+    def _recent_marks(self, day: int) -> set[bytes]:
+        days = range(day, max(0, day - int(self._days * RENEWAL_SHARE)) - 1, -1)
+        names = (name for earlier in days for name in self._blobs.names(f"{CONTENTS}{earlier}/"))
+        marks: set[bytes] = set()
+        for name in islice(names, RECENT_SEGMENTS):
+            with suppress(NotFound):
+                listed = self._blobs.get(name)
+                marks.update(listed[at : at + MARK_BYTES] for at in range(0, len(listed), MARK_BYTES))
+        return marks
+
+    def _join(self, day: int, names: list[str], stored: set[bytes]) -> None:
         if batches := list(filter(None, map(self._read, names))):
-            self._write(SEGMENTS, day, Segment.merged(batches))
+            probes = {_mark(*probe): probe for batch in batches for probe in batch.probes}
+            new = {mark: probe for mark, probe in probes.items() if mark not in stored}
+            sightings = [seen for batch in batches for seen in unpack_sightings(batch.packed_sightings)]
+            data = Segment.of(new.values(), sightings).to_bytes()
+            name = _name_for(day, data)
+            self._blobs.put(SEGMENTS + name, data)
+            if new:
+                self._blobs.put(CONTENTS + name, b"".join(new))
+                stored.update(new)
         for name in names:
             self._blobs.delete(name)
-
-    def _write(self, folder: str, day: int, segment: Segment) -> int:
-        data = segment.to_bytes()
-        self._blobs.put(f"{folder}{day}-{len(data)}-{hashlib.sha256(data).hexdigest()[:24]}", data)
-        return len(data)
 
     def _read(self, name: str) -> Segment | None:
         """None for a blob that is gone. A damaged one is moved aside, so that it is reported once and stops nothing."""
@@ -107,7 +126,10 @@ class History:
         except InputRefused as error:
             logger.error("Look-back cannot use %s, and moves it to %s: %s", name, DAMAGED, error)
             count("history_damaged_blobs")
-            self._blobs.put(DAMAGED + name.rpartition("/")[2], data)
+            own_name = name.split("/", 2)[2]
+            self._blobs.put(DAMAGED + own_name, data)
+            if name.startswith(SEGMENTS):
+                self._blobs.delete(CONTENTS + own_name)
             self._blobs.delete(name)
             return None
 
@@ -116,9 +138,26 @@ def _digest(picture: Remembered) -> bytes:
     return bytes.fromhex(picture.sha256)[:16]
 
 
+def _mark(digest: bytes, probe: bytes) -> bytes:
+    return hashlib.sha256(digest + probe).digest()[:MARK_BYTES]
+
+
+def _name_for(day: int, data: bytes) -> str:
+    return f"{day}/{len(data)}-{hashlib.sha256(data).hexdigest()[:24]}"
+
+
 def _day_of(name: str) -> int:
-    return int(name.rpartition("/")[2].split("-")[0])
+    return int(name.split("/")[-2])
 
 
-def _size_of(name: str) -> int:
-    return int(name.rpartition("/")[2].split("-")[1])
+def _in_groups(names: Iterable[str]) -> list[list[str]]:
+    """Groups of batches that each fill a segment, and last the batches left over."""
+    groups: list[list[str]] = [[]]
+    size = 0
+    for name in names:
+        groups[-1].append(name)
+        size += int(name.rpartition("/")[2].partition("-")[0])
+        if size >= SEGMENT_BYTES or len(groups[-1]) >= SEGMENT_BATCHES:
+            groups.append([])
+            size = 0
+    return groups

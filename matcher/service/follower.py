@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import BinaryIO
 
 import msgpack
 
 from backends.errors import InputRefused
 from backends.metrics import count
-from matcher.catalog import REMOVED, Catalog, Changes, shard_of
+from matcher.catalog import REMOVED, Catalog, Changes, record_size, shard_of
 from matcher.index import Candidate, Index
 from matcher.signature import Probe
 
 logger = logging.getLogger(__name__)
 
-WORKS_A_STEP = 250  # Loading and shedding go in steps, so that queries are answered in between.
+# Loading and shedding go in steps of this many bytes of signatures, so that queries are answered in between.
+LOAD_STEP_BYTES = 1 << 20
+SHED_STEP_BYTES = 16 << 20
 
 
 @dataclass
@@ -68,35 +69,34 @@ class Follower:
             return
         self._version = None
         self._read_changes(self.served)
-        while self._fetch_step(self.served):
-            pass
+        while work_ids := _one_step(self._outdated(self.served), LOAD_STEP_BYTES):
+            self._fetch(work_ids)
         self._version = version
 
     def load_step(self, wanted: frozenset[int]) -> None:
         """Do one step towards serving the wanted shards."""
-        loading: list[int] = []
-        for number in sorted(wanted - self.served):
-            shard = self._shards.setdefault(number, _Shard())
-            if not shard.outdated:
-                self._read_changes([number])
-            loading.append(number)
-            if sum(len(self._shards[number].outdated) for number in loading) >= WORKS_A_STEP:
-                break
-        self._fetch_step(loading)
-        self.served |= {number for number in loading if not self._shards[number].outdated}
+        begun: list[int] = []
+
+        def shards_in_turn() -> Iterator[int]:
+            for number in sorted(wanted - self.served):
+                if not self._shards.setdefault(number, _Shard()).outdated:
+                    self._read_changes([number])
+                begun.append(number)
+                yield number
+
+        self._fetch(_one_step(self._outdated(shards_in_turn()), LOAD_STEP_BYTES))
+        self.served |= {number for number in begun if not self._shards[number].outdated}
         self._version = None
 
     def shed_step(self, unwanted: frozenset[int]) -> None:
         """Stop serving these shards at once, and do one step towards freeing their memory."""
         self.served -= unwanted
-        budget = WORKS_A_STEP
-        for number in unwanted & self.held:
-            shard = self._shards[number]
+        shards = {number: self._shards[number] for number in unwanted & self.held}
+        work_ids = _one_step((pair for shard in shards.values() for pair in shard.revisions.items()), SHED_STEP_BYTES)
+        self._forget(work_ids)
+        self.works_changed += len(work_ids)
+        for number, shard in shards.items():
             shard.position, shard.outdated = None, {}
-            for work_id in list(islice(shard.revisions, budget)):
-                self._forget(shard, work_id)
-                self.works_changed += 1
-                budget -= 1
             if not shard.revisions:
                 del self._shards[number]
 
@@ -138,19 +138,19 @@ class Follower:
         known = dict.fromkeys([*shard.revisions, *shard.outdated], REMOVED)
         return Changes(known | contents.revisions, contents.position)
 
-    def _fetch_step(self, numbers: Collection[int]) -> bool:
-        """Bring some outdated works up to date. Returns whether there were any."""
-        outdated = (work_id for number in numbers for work_id in self._shards[number].outdated)
-        work_ids = list(islice(outdated, WORKS_A_STEP))
-        if not work_ids:
-            return False
+    def _outdated(self, numbers: Iterable[int]) -> Iterator[tuple[str, bytes]]:
+        for number in numbers:
+            yield from self._shards[number].outdated.items()
+
+    def _fetch(self, work_ids: list[str]) -> None:
+        records = self._catalog.records(work_ids)
+        self._forget(work_ids)
         fetched: dict[str, dict[str, bytes]] = {}
-        for work_id, record in zip(work_ids, self._catalog.records(work_ids), strict=True):
+        for work_id, record in zip(work_ids, records, strict=True):
             shard = self._shards[shard_of(work_id)]
             if record.revision != shard.outdated.pop(work_id):
                 # We hold a write from beyond our position. Should a failover lose it, the log would not show that.
                 shard.position = None
-            self._forget(shard, work_id)
             if record.revision != REMOVED:
                 shard.revisions[work_id] = record.revision
                 if list(record.signatures) != [work_id]:
@@ -159,7 +159,6 @@ class Follower:
         self._add(fetched)
         self.works_changed += len(work_ids)
         count("matcher_works_loaded", len(work_ids))
-        return True
 
     def _add(self, works: dict[str, dict[str, bytes]]) -> None:
         try:
@@ -173,10 +172,24 @@ class Follower:
                 self._shards[shard_of(work_id)].unreadable.append(work_id)
                 logger.error("Work %s cannot be matched until it is registered again: %s", work_id, error)
 
-    def _forget(self, shard: _Shard, work_id: str) -> None:
-        if shard.revisions.pop(work_id, None) is None:
-            return
-        for entry in shard.frames.pop(work_id, [work_id]):
+    def _forget(self, work_ids: list[str]) -> None:
+        entries = []
+        for work_id in work_ids:
+            shard = self._shards[shard_of(work_id)]
+            if shard.revisions.pop(work_id, None):
+                entries += shard.frames.pop(work_id, [work_id])
+                if work_id in shard.unreadable:
+                    shard.unreadable.remove(work_id)
+        for entry in entries:
             self.index.remove(entry)
-        if work_id in shard.unreadable:
-            shard.unreadable.remove(work_id)
+
+
+def _one_step(revisions: Iterable[tuple[str, bytes]], budget: int) -> list[str]:
+    """The first works, up to the one whose record uses up the budget."""
+    work_ids = []
+    for work_id, revision in revisions:
+        work_ids.append(work_id)
+        budget -= record_size(revision)
+        if budget <= 0:
+            break
+    return work_ids

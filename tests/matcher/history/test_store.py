@@ -110,3 +110,23 @@ def test_a_damaged_blob_is_set_aside_and_the_rest_go_on(history, backends, damag
     history.compact(NOON + DAY_SECONDS)
     assert (pages(history.segments()), len(list(backends.blobs.names(DAMAGED)))) == ([2], 1)
     assert name in caplog.text
+
+
+def test_a_picture_crawled_again_is_stored_again_only_to_renew_its_retention(history, settings):
+    renewal = int(settings.history_days * store.RENEWAL_SHARE) + 1
+    copies = []
+    for day in (0, 1, renewal - 1, renewal, renewal + 1):
+        history.remember([picture(1, NOON + day * DAY_SECONDS)])
+        history.compact(NOON + (day + 1) * DAY_SECONDS)
+        copies.append(sum(len(segment.probes) for segment in history.segments()))
+    assert (copies, pages(history.segments())) == ([1, 1, 1, 2, 2], [1] * 5)
+
+
+def test_the_pictures_of_a_damaged_segment_are_stored_when_next_crawled(history, backends):
+    history.remember([picture(1)])
+    history.compact(NOON + DAY_SECONDS)
+    backends.blobs.put(next(backends.blobs.names(SEGMENTS)), b"")
+    assert list(history.segments()) == []
+    history.remember([picture(1, NOON + 1)])
+    history.compact(NOON + DAY_SECONDS)
+    assert [len(segment.probes) for segment in history.segments()] == [1]

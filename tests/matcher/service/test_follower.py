@@ -98,7 +98,7 @@ def test_writes_lost_in_a_failover_are_undone(catalog, backends, written_since):
 
 
 def test_a_lost_removal_that_was_seen_ahead_of_the_log_is_undone(catalog, backends, monkeypatch):
-    monkeypatch.setattr(follower_module, "WORKS_A_STEP", 1)
+    monkeypatch.setattr(follower_module, "LOAD_STEP_BYTES", 1)
     names = shard_mates(2)
     for name in names:
         catalog.put(name, {name: enrolment(0)})
@@ -126,7 +126,8 @@ def test_an_unreadable_signature_is_counted_and_spares_the_rest(catalog, caplog)
 @pytest.mark.parametrize("seed", range(4))
 def test_any_mix_of_changes_moves_and_restarts_ends_at_the_catalog(catalog, monkeypatch, seed):
     monkeypatch.setattr(catalog_module, "LOG_LENGTH", 3)
-    monkeypatch.setattr(follower_module, "WORKS_A_STEP", 2)
+    for budget in ("LOAD_STEP_BYTES", "SHED_STEP_BYTES"):
+        monkeypatch.setattr(follower_module, budget, 2 * len(enrolment(0).signature))
     rng, shards = random.Random(seed), frozenset(range(3))
     names = [name for name in map(work_id, range(1000)) if shard_of(name) in shards]
     follower = Follower(catalog)
