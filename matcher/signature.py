@@ -17,14 +17,14 @@ from matcher.verification.reference import encode_reference
 
 SIGNATURE_VERSION = 1
 WORK_FEATURES = 200
-PROBE_FEATURES = 256
+PROBE_FEATURES = 280
 
 SIGNATURE_FEATURE = np.dtype([("word", "<u2"), ("pose", "<u4"), ("code", "u1", CODE_BYTES)])
 PROBE_FEATURE = np.dtype([("even", "u1", CHOICES), ("odd", "u1", CHOICES), ("pose", "<u4"), ("code", "u1", CODE_BYTES)])
 
 _HEADER = struct.Struct(f"<2sHH{HASH_BYTES}s")
-_WORK_PIXELS = 60_000
-_PROBE_PIXELS = (60_000, 110_000)
+_WORK_PIXELS = 45_000
+_PROBE_PIXELS = (45_000, 100_000)
 _FEWEST_FEATURES = 4
 _SHORTEST_SIDE = 16
 _LEAST_CONTRAST = 6

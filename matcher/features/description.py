@@ -10,8 +10,8 @@ DIMENSIONS = 128
 MIRROR = np.arange(DIMENSIONS).reshape(8, 4, 4)[-np.arange(8), ::-1].ravel()
 """`descriptor[MIRROR]` describes the same blob in the mirrored picture."""
 
-_SAMPLES = 16
-_SPACING_SIGMAS = 1.0
+_SAMPLES = 12
+_SPACING_SIGMAS = 0.9
 _COMPASS_SAMPLES = 10
 _COMPASS_SPACING_SIGMAS = 1.0
 _COMPASS_BINS = 36
@@ -27,8 +27,9 @@ def _bell(count: int, sigma: float) -> Array:
 
 
 def _pooling() -> Array:
-    tents = np.maximum(0, 1 - np.abs(_centred(_SAMPLES)[:, None] - 3.6 * _centred(4)) / 3.6)
-    tents *= _bell(_SAMPLES, 8)[:, None]
+    pitch = _SAMPLES / 4.4
+    tents = np.maximum(0, 1 - np.abs(_centred(_SAMPLES)[:, None] / pitch - _centred(4)))
+    tents *= _bell(_SAMPLES, _SAMPLES / 2)[:, None]
     return np.kron(tents, tents).astype(np.float32)
 
 

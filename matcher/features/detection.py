@@ -11,18 +11,18 @@ import numpy as np
 
 from matcher.rasters import Array, blurred
 
-STEPS = 3
+STEPS = 2
 """Scales searched in each octave."""
-_FIRST_SIGMA = 1.15
+_FIRST_SIGMA = 1.0
 _SIGMAS = [_FIRST_SIGMA * 2 ** (step / STEPS) for step in range(STEPS + 2)]
 _CAMERA_SIGMA = 0.5
 _SMALLEST_SIDE = 12
 # In grey levels. Low enough for fog and sky, and above what rounding to eight bits can produce.
 _FAINTEST = 0.2
 _MARGIN_SIGMAS = 2.0
-_SIZE_PREFERENCE = 0.8
+_SIZE_PREFERENCE = 0.5
 _SPREAD_CELLS = 36
-_CROWDING_PENALTY = 0.6
+_CROWDING_PENALTY = 0.8
 _NEIGHBOURS = np.ones((3, 3), np.uint8)
 
 
@@ -61,20 +61,27 @@ def detect(grey: Array, count: int) -> Blobs:
     return Blobs(layers, layer[kept].astype(np.intp), x[kept], y[kept], sigma[kept])
 
 
-def _response(image: Array, sigma: float) -> Array:
-    xx = cv2.Sobel(image, cv2.CV_32F, 2, 0, ksize=1, scale=sigma**2)
-    yy = cv2.Sobel(image, cv2.CV_32F, 0, 2, ksize=1, scale=sigma**2)
-    xy = cv2.Sobel(image, cv2.CV_32F, 1, 1, ksize=3, scale=sigma**2 / 4)
-    xx *= yy
-    xy *= xy
-    xx -= xy
-    return xx
+def _responses(octave: list[Array]) -> Array:
+    """The determinant at every scale, normalised so that scales compare. Values at the very edges mean nothing."""
+    height, width = octave[0].shape
+    responses = np.zeros((len(octave), height * width), np.float32)
+    for response, image, sigma in zip(responses, octave, _SIGMAS, strict=True):
+        # On the flattened picture every neighbour is one contiguous slice, which is far faster than 2-D filtering.
+        flat, inner = image.ravel(), response[width + 1 : -width - 1]
+        rightward, downward = flat[1:] - flat[:-1], flat[width:] - flat[:-width]
+        np.subtract(rightward[width + 1 : -width], rightward[width : -width - 1], out=inner)
+        inner *= downward[width + 1 : -1] - downward[1 : -width - 1]
+        across = rightward[1:] + rightward[:-1]
+        twist = across[2 * width :] - across[: -2 * width]
+        twist *= twist
+        cv2.addWeighted(inner, sigma**4, twist, -(sigma**4) / 16, 0, dst=inner)
+    return responses.reshape(-1, height, width)
 
 
 def _maxima(octave: list[Array], first_layer: int) -> Array:
     """Rows of layer, x, y, sigma and contrast for the maxima of one octave."""
     height, width = octave[0].shape
-    responses = np.stack([_response(image, sigma) for image, sigma in zip(octave, _SIGMAS, strict=True)])
+    responses = _responses(octave)
     peaks = np.zeros(responses.shape, bool)
     for step in range(1, STEPS + 1):
         margin = round(_MARGIN_SIGMAS * _SIGMAS[step])

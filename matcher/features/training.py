@@ -18,25 +18,25 @@ _FEATURES = 200
 _AXES = 28
 _WHITENING = 0.25
 _ROUNDS = 20
-_WIDTH, _HEIGHT = 560, 420
+_WIDTH, _HEIGHT = 320, 240
 
 
 def dead_leaves(rng: np.random.Generator) -> Array:
     """Overlapping shaded shapes with sizes on a power law, which have much the statistics of photographs."""
     canvas = np.full((_HEIGHT, _WIDTH), rng.uniform(0, 255), np.float32)
-    smallest = rng.uniform(3, 14)
-    for radius in smallest / np.sqrt(rng.uniform(0.002, 1, int(rng.uniform(0.1, 1) * 60_000 / smallest**2))):
+    smallest = 4 * 7.5 ** rng.random()
+    for radius in smallest / np.sqrt(rng.uniform(0.004, 1, 3 + int(rng.uniform(1200, 12_000) / smallest**2))):
         corners = rng.choice([3, 4, 4, 6, 20])
         around = 2 * np.pi * (np.arange(corners) + 0.5) / corners
-        outline = radius * (np.cos(around) * rng.uniform(1, 2.5) + 1j * np.sin(around) * rng.uniform(0.2, 1))
+        outline = radius * (np.cos(around) * rng.uniform(1, 4) + 1j * np.sin(around) * rng.uniform(0.1, 1))
         outline = outline * np.exp(1j * rng.uniform(0, 7)) + complex(rng.uniform(0, _WIDTH), rng.uniform(0, _HEIGHT))
         points = np.stack([outline.real, outline.imag], axis=1).astype(np.int32)
         cv2.fillConvexPoly(canvas, points, (rng.uniform(0, 255),))
-    canvas = blurred(canvas, rng.uniform(0.5, 2.5))
-    roughness = rng.uniform(0, 14)
+    canvas = blurred(canvas, rng.uniform(0.5, 2))
+    roughness = rng.uniform(0, 12)
     for side in (4, 8, 16, 32, 64, 128):
-        canvas += resized(rng.normal(0, roughness * (32 / side) ** 0.5, (side, side)), (_WIDTH, _HEIGHT))
-    return resized(canvas, (_WIDTH // 2, _HEIGHT // 2))
+        canvas += resized(rng.normal(0, roughness * (32 / side) ** 0.3, (side, side)), (_WIDTH, _HEIGHT))
+    return resized(canvas, (_WIDTH * 3 // 4, _HEIGHT * 3 // 4))
 
 
 def train(descriptors: Array, rng: np.random.Generator) -> Vocabulary:
