@@ -1,0 +1,279 @@
+"""Crawls: start, list, pause, resume, cancel and repeat them. Nothing here imports Scrapy."""
+
+import json
+import logging
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any, Literal
+
+from backends.clock import DAY, iso
+from backends.connections import Backends
+from backends.errors import Conflict, InputRefused, NotFound
+from backends.keys import digest, key, new_id
+from backends.scripts import Script
+from backends.statuses import MEDIA_STATUSES
+from crawler.addresses import home_of
+from crawler.frontier import Entry, Frontier, crawl_key
+from crawler.schedules import PAUSED, Schedules
+from crawler.sources import load_source
+from crawler.spec import CrawlSpec
+from crawler.statuses import PAGE_STATUSES, READ_STATUSES
+from crawler.traps import Traps
+
+__all__ = ["Crawl", "CrawlSpec", "Crawls"]
+
+logger = logging.getLogger(__name__)
+
+State = Literal["starting", "running", "paused", "finished", "cancelled"]
+URL_STATUSES_KEPT_SECONDS = 7 * DAY
+_ABANDONED_START_SECONDS = 60
+_OPEN, _ENDED, _NUMBER = key("crawls", "open"), key("crawls", "ended"), key("crawls", "number")
+_ALL, _REQUESTED = key("crawls", "all"), key("crawls", "requested")
+_CREATE = Script(
+    """
+if redis.call('EXISTS', KEYS[1]) == 1 then return end
+redis.call('HSET', KEYS[1], 'state', 'starting', 'spec', ARGV[1], 'started_at', ARGV[2], 'series', ARGV[3])
+"""
+)
+_CHANGE_STATE = Script(
+    """
+local state = redis.call('HGET', KEYS[1], 'state')
+for n = 3, #ARGV do
+  if state == ARGV[n] then redis.call('HSET', KEYS[1], 'state', ARGV[1], 'changed_at', ARGV[2]) end
+end
+"""
+)
+
+
+@dataclass(frozen=True)
+class Crawl:
+    id: str
+    spec: CrawlSpec
+    state: State
+    started_at: float
+    ended_at: float | None
+    series: str  # The id of the first run, for a crawl that repeats.
+
+    @property
+    def has_ended(self) -> bool:
+        return self.state in ("finished", "cancelled")
+
+
+class Crawls:
+    def __init__(self, backends: Backends) -> None:
+        self._backends = backends
+        self._redis = backends.redis
+        self._schedules = Schedules(backends)
+
+    def start(self, spec: CrawlSpec, *, local_files: bool = False, now: float | None = None) -> Crawl:
+        """Queue a crawl. Only with `local_files` may a source read `file:` seeds, which the crawlers will open."""
+        entries = self._first_entries(spec)
+        if not local_files and any(entry.url.lower().startswith("file:") for entry in entries):
+            raise InputRefused("Files on the crawler's machine can be read only from the command line.")
+        if spec.delay is None:
+            spec = spec.model_copy(update={"delay": self._backends.settings.crawl_delay})
+        crawl_id = new_id("crw")
+        return self._launch(crawl_id, spec, crawl_id, time.time() if now is None else now, entries)
+
+    def get(self, crawl_id: str) -> Crawl:
+        if not (crawl := self.find(crawl_id)):
+            raise NotFound(f"There is no crawl {crawl_id}. `copyhound crawls list` shows the ids.")
+        return crawl
+
+    def find(self, crawl_id: str) -> Crawl | None:
+        record: dict[str, Any] = self._redis.hgetall(crawl_key(crawl_id, "record"))
+        if "spec" not in record:
+            return None
+        spec = CrawlSpec.model_construct(**json.loads(record["spec"]))  # Checking 100,000 seeds again is slow.
+        crawl = Crawl(crawl_id, spec, record["state"], float(record["started_at"]), None, record["series"])
+        return replace(crawl, ended_at=float(record["changed_at"])) if crawl.has_ended else crawl
+
+    def page(
+        self, cursor: str | None = None, limit: int = 50, background: bool = False
+    ) -> tuple[list[Crawl], str | None]:
+        """Newest first, with the cursor of the next page. `background` adds the revisits and look-backs."""
+        if cursor and not (cursor.isascii() and cursor.isdigit() and len(cursor) < 16):
+            raise InputRefused("That is not a cursor of this list. Start again without one.")
+        index, below = _ALL if background else _REQUESTED, f"({cursor}" if cursor else "+inf"
+        found: list[Any] = self._redis.zrevrangebyscore(index, below, "-inf", 0, limit + 1, withscores=True)
+        crawls = [crawl for crawl_id, _ in found[:limit] if (crawl := self.find(crawl_id))]
+        return crawls, str(int(found[limit - 1][1])) if len(found) > limit else None
+
+    def pause(self, crawl_id: str) -> Crawl:
+        """Lease no more pages, and hold back the repeats."""
+        crawl = self._current(crawl_id, "paused")
+        self._schedules.move(crawl.series, PAUSED)
+        self._change_state(crawl.id, "paused", "running")
+        return self.get(crawl.id)
+
+    def resume(self, crawl_id: str) -> Crawl:
+        crawl = self._current(crawl_id, "resumed")
+        self._schedules.move(crawl.series, crawl.started_at + (crawl.spec.every or 0))
+        self._change_state(crawl.id, "running", "paused")
+        return self.get(crawl.id)
+
+    def cancel(self, crawl_id: str) -> Crawl:
+        """Drop the pages that still wait, and end the repeats. What was found stays."""
+        if (crawl := self.get(crawl_id)).state == "cancelled":
+            return crawl
+        crawl = self._current(crawl_id, "cancelled")
+        self._schedules.end(crawl.series)
+        self._change_state(crawl.id, "cancelled", "starting", "running", "paused")
+        self._close(crawl := self.get(crawl.id))
+        return crawl
+
+    def open_ids(self) -> list[str]:
+        """The crawls that have not ended."""
+        return sorted(self._redis.smembers(_OPEN))
+
+    def is_finished(self, crawl_id: str) -> bool:
+        """Whether the crawl was cancelled, or has no page and no picture left to do."""
+        return (self._settle(crawl_id) or self.get(crawl_id).state) in ("finished", "cancelled")
+
+    def unfinished(self) -> int:
+        """Crawls that have work to do. A paused one has none, nor has a repeat that is not due."""
+        return sum(self._settle(crawl_id) in ("starting", "running") for crawl_id in self.open_ids())
+
+    def describe(self, crawl_id: str) -> dict[str, Any]:
+        """A crawl's state, with its page and media URLs counted by status."""
+        self._settle(crawl_id)
+        crawl, ledger = self.get(crawl_id), self._backends.ledger
+        pages = {_shown(crawl, status): count for status, count in self._frontier(crawl).counts().items()}
+        media, next_at = ledger.tally(crawl_id), self._schedules.next_at(crawl.series)
+        return {
+            "id": crawl.id,
+            "state": crawl.state,
+            **crawl.spec.model_dump(),
+            "max_pages": crawl.spec.page_limit,
+            "started_at": iso(crawl.started_at),
+            "ended_at": iso(crawl.ended_at) if crawl.ended_at else None,
+            "next_run": None if next_at is None else "paused" if next_at == PAUSED else iso(next_at),
+            "pages": _most_first(pages),
+            "media": _most_first(media),
+            "pending_jobs": ledger.pending(crawl_id),
+            "meanings": {
+                "pages": {status: PAGE_STATUSES.get(status, "") for status in pages},
+                "media": {status: MEDIA_STATUSES.get(status, "") for status in media},
+            },
+        }
+
+    def urls(self, crawl_id: str, status: str | None = None) -> Iterator[dict[str, str]]:
+        """Each page URL with its status and the detail, then the latest media URLs that ended badly."""
+        if status and status not in PAGE_STATUSES | MEDIA_STATUSES:
+            raise InputRefused(f"There is no status {status!r}. `copyhound crawls show` lists a crawl's statuses.")
+        crawl = self.get(crawl_id)
+        pages = (
+            {"kind": "page", **vars(page), "status": _shown(crawl, page.status)}
+            for page in self._frontier(crawl).statuses()
+        )
+        media = ({"kind": "media", **vars(problem)} for problem in self._backends.ledger.problems(crawl_id))
+        return (record for record in chain(pages, media) if status in (None, record["status"]))
+
+    def failure(self, crawl_id: str) -> str | None:
+        """For a finished crawl that read nothing at all: what happened to one of its URLs."""
+        crawl = self.get(crawl_id)
+        frontier = self._frontier(crawl)
+        if crawl.state != "finished" or any(status in READ_STATUSES for status in frontier.counts()):
+            return None
+        page = min(frontier.statuses(), key=lambda page: page.status == "redirected", default=None)
+        return page and f"{page.url}: {page.detail or PAGE_STATUSES[page.status]}"
+
+    def advance(self, now: float) -> None:
+        """Close the crawls that are done, start the repeats that are due, and forget old crawls."""
+        for crawl_id in self.open_ids():
+            state = self._settle(crawl_id, now)
+            if not state:  # A failover can lose a record and keep its index entry.
+                self._redis.srem(_OPEN, crawl_id)
+            elif state in ("finished", "cancelled"):
+                self._close(self.get(crawl_id))
+            elif state == "starting" and (crawl := self.get(crawl_id)).started_at < now - _ABANDONED_START_SECONDS:
+                self._launch_again(crawl, crawl.id, crawl.started_at)
+        for series in self._schedules.due(now):
+            if (latest := self.find(self._schedules.latest(series) or series)) and latest.has_ended:
+                # The id follows from the last, so that two processes doing this at once start one run.
+                self._launch_again(latest, f"crw_{digest(latest.id)[:16]}", now)
+        self._forget_ended_before(now - self._backends.settings.retention_days * DAY)
+
+    def _first_entries(self, spec: CrawlSpec) -> list[Entry]:
+        if not spec.source:
+            return [Entry(seed, home=home_of(seed)) for seed in spec.seeds]
+        source = load_source(spec.source, self._backends.settings, spec.source_options)
+        return [Entry(cursor, "cursor") for seed in spec.seeds for cursor in source.first(seed)]
+
+    def _launch(self, crawl_id: str, spec: CrawlSpec, series: str, now: float, entries: list[Entry]) -> Crawl:
+        """Every step may be repeated, so `advance` can finish a start that was cut short."""
+        _CREATE(self._redis, [crawl_key(crawl_id, "record")], [spec.model_dump_json(), now, series])
+        self._redis.sadd(_OPEN, crawl_id)
+        number = self._redis.incr(_NUMBER)
+        for index in [_ALL] if spec.is_background else [_ALL, _REQUESTED]:
+            self._redis.zadd(index, {crawl_id: number}, nx=True)
+        if spec.every and not self._schedules.record_run(series, crawl_id, now + spec.every):
+            self._change_state(crawl_id, "cancelled", "starting")
+        Frontier(self._backends, crawl_id, spec).admit(entries)
+        self._change_state(crawl_id, "running", "starting")
+        return self.get(crawl_id)
+
+    def _launch_again(self, like: Crawl, crawl_id: str, now: float) -> None:
+        try:
+            entries = self._first_entries(like.spec)
+        except InputRefused as error:
+            logger.error("Crawl %s starts with nothing to do: %s", crawl_id, error)
+            entries = []
+        self._launch(crawl_id, like.spec, like.series, now, entries)
+
+    def _current(self, crawl_id: str, action: str) -> Crawl:
+        """The crawl, or the newest run of its series."""
+        latest = self._schedules.latest(self.get(crawl_id).series)
+        if not latest and self.is_finished(crawl_id):
+            raise Conflict(f"Crawl {crawl_id} has ended, so it cannot be {action}. `copyhound crawl` starts another.")
+        return self.get(latest or crawl_id)
+
+    def _settle(self, crawl_id: str, now: float | None = None) -> str:
+        """The crawl's state, after finishing it if nothing is left. Empty for a crawl that does not exist."""
+        state = self._redis.hget(crawl_key(crawl_id, "record"), "state") or ""
+        # In this order: a page's visit enters the ledger before the page leaves the frontier.
+        if (
+            state == "running"
+            and not self._redis.exists(crawl_key(crawl_id, "entries"))
+            and not self._backends.ledger.pending(crawl_id)
+        ):
+            self._change_state(crawl_id, "finished", "running", now=now)
+            if (crawl := self.get(crawl_id)).has_ended:
+                self._close(crawl)
+            return crawl.state
+        return state
+
+    def _close(self, crawl: Crawl) -> None:
+        # A frequent repeat keeps the lists of its last few runs only.
+        kept = min(URL_STATUSES_KEPT_SECONDS, max(3 * (crawl.spec.every or URL_STATUSES_KEPT_SECONDS), 600))
+        self._frontier(crawl).close(kept)
+        Traps(self._backends, crawl.id).delete()
+        self._redis.zadd(_ENDED, {crawl.id: crawl.ended_at or crawl.started_at})
+        self._redis.srem(_OPEN, crawl.id)
+
+    def _forget_ended_before(self, moment: float) -> None:
+        for crawl_id in self._redis.zrangebyscore(_ENDED, "-inf", moment, 0, 100):
+            if crawl := self.find(crawl_id):
+                if self._schedules.latest(crawl.series) == crawl_id:
+                    self._redis.zadd(_ENDED, {crawl_id: moment + DAY})  # The next run is made from it.
+                    continue
+                self._frontier(crawl).delete()
+            self._backends.ledger.forget(crawl_id)
+            for index in (_ALL, _REQUESTED, _ENDED):
+                self._redis.zrem(index, crawl_id)
+
+    def _change_state(self, crawl_id: str, to: State, *only_from: State, now: float | None = None) -> None:
+        _CHANGE_STATE(self._redis, [crawl_key(crawl_id, "record")], [to, now or time.time(), *only_from])
+
+    def _frontier(self, crawl: Crawl) -> Frontier:
+        return Frontier(self._backends, crawl.id, crawl.spec)
+
+
+def _shown(crawl: Crawl, status: str) -> str:
+    return "cancelled" if status == "queued" and crawl.state == "cancelled" else status
+
+
+def _most_first(counts: Mapping[str, int]) -> dict[str, int]:
+    return dict(sorted(counts.items(), key=lambda pair: (-pair[1], pair[0])))

@@ -1,0 +1,171 @@
+-- One crawl's frontier. ARGV[1] names a step below, and ARGV[2] holds its arguments as JSON. See frontier.py.
+--
+--   record   hash  the crawl's state, and how much of each budget is spent
+--   urls     hash  every URL met -> "<status> <depth, or - if it was not followed> <detail>"
+--   counts   hash  status -> how many URLs have it
+--   entries  hash  unfinished URL -> its entry. Each is in exactly one of queue, later and leases
+--   queue    zset  "<host> <rank> <order> <url>", sorted as text, so that each host's URLs form one range
+--   hosts    zset  host with queued URLs -> when it is due; infinite while all its leases are out
+--   later    zset  URL -> when to try it again
+--   leases   zset  URL -> when its lease lapses
+--   busy     hash  host -> leases out
+--   lapses   hash  URL -> leases that lapsed
+local record, urls, counts, entries, queue, hosts, later, leases, busy, lapses = unpack(KEYS)
+local state = redis.call('HGET', record, 'state')
+local steps = {}
+
+local function number_in(hash, field) return tonumber(redis.call('HGET', hash, field) or 0) end
+
+local function decrease(hash, field)
+  if redis.call('HINCRBY', hash, field, -1) <= 0 then redis.call('HDEL', hash, field) end
+end
+
+local function status_of(url)
+  local status, depth = string.match(redis.call('HGET', urls, url) or '', '^(%S+) (%S+)')
+  return status, tonumber(depth or '-')
+end
+
+local function set_status(url, status, depth, detail)
+  local old = status_of(url)
+  if old then decrease(counts, old) end
+  redis.call('HINCRBY', counts, status, 1)
+  redis.call('HSET', urls, url, status .. ' ' .. depth .. ' ' .. detail)
+end
+
+local function entry_of(url) return cjson.decode(redis.call('HGET', entries, url)) end
+
+-- Breadth first, with sitemaps and feeds before the pages.
+local function enqueue(entry, at_front)
+  local rank = entry.kind == 'page' and entry.depth + 1 or 0
+  local order = at_front and 0 or redis.call('HINCRBY', record, 'order', 1)
+  redis.call('ZADD', queue, 0, entry.host .. string.format(' %08x %010x ', rank, order) .. entry.url)
+  redis.call('ZADD', hosts, 'NX', now, entry.host)
+end
+
+local function open(entry)
+  set_status(entry.url, 'queued', entry.depth, '')
+  redis.call('HSET', entries, entry.url, cjson.encode(entry))
+  enqueue(entry)
+end
+
+local function close(entry, status, detail)
+  set_status(entry.url, status, entry.depth, detail)
+  redis.call('HDEL', entries, entry.url)
+  redis.call('HDEL', lapses, entry.url)
+end
+
+-- The URL's entry, or nil if it is not leased: a repeated or very late report changes nothing.
+local function end_lease(url)
+  if redis.call('ZREM', leases, url) == 0 then return nil end
+  local entry = entry_of(url)
+  decrease(busy, entry.host)
+  if redis.call('ZSCORE', hosts, entry.host) == 'inf' then redis.call('ZADD', hosts, now, entry.host) end
+  return entry
+end
+
+local function spend_budget(entry, page_limit)
+  if entry.redirects ~= '' then return true end
+  if number_in(record, 'pages') >= page_limit then return false end
+  if entry.kind == 'page' or entry.kind == 'listed' then return redis.call('HINCRBY', record, 'pages', 1) end
+  return redis.call('HINCRBY', record, 'listings', 1) <= math.max(page_limit, 1000)
+end
+
+function steps.admit(a)
+  local over_limit = {}
+  local function leave(url, status)
+    if not status_of(url) and number_in(counts, status) < a.kept then set_status(url, status, '-', '') end
+  end
+  for _, entry in ipairs(a.entries) do
+    local status, depth = status_of(entry.url)
+    if not depth then
+      if not spend_budget(entry, a.page_limit) then
+        leave(entry.url, 'page_limit')
+        table.insert(over_limit, entry.url)
+      elseif entry.kind == 'listed' then
+        set_status(entry.url, 'listed', 0, '')
+      else
+        open(entry)
+      end
+    elseif a.depth_matters and entry.kind == 'page' and entry.depth < depth then
+      -- A shorter way to a known page, which may bring its links within the depth limit.
+      if status == 'queued' then
+        redis.call('HSET', entries, entry.url, cjson.encode(entry))
+        set_status(entry.url, 'queued', entry.depth, '')
+      else
+        open(entry)
+      end
+    end
+  end
+  for url, status in pairs(a.unfollowed) do leave(url, status) end
+  return over_limit
+end
+
+local function take_back_lapsed(most_lapses)
+  for place, url in ipairs(redis.call('ZRANGEBYSCORE', leases, '-inf', now, 'LIMIT', 0, 200)) do
+    local entry, times = end_lease(url), redis.call('HINCRBY', lapses, url, 1)
+    if times >= most_lapses then
+      close(entry, 'set_aside', 'Its crawler died ' .. times .. ' times.')
+    else
+      -- Repeat suspects go one by one, so that a page which kills crawlers takes no neighbour down with it.
+      redis.call('ZADD', later, times > 2 and now + place or now, url)
+    end
+  end
+end
+
+function steps.claim(a)
+  if state ~= 'running' then return {} end
+  take_back_lapsed(a.most_lapses)
+  for _, url in ipairs(redis.call('ZRANGEBYSCORE', later, '-inf', now, 'LIMIT', 0, 200)) do
+    redis.call('ZREM', later, url)
+    enqueue(entry_of(url))
+  end
+  local claimed = {}
+  for _, host in ipairs(redis.call('ZRANGEBYSCORE', hosts, '-inf', now, 'LIMIT', 0, a.wanted)) do
+    if #claimed == a.wanted then break end
+    local free = math.max(a.per_host - number_in(busy, host), 0)
+    local room = math.min(free, a.wanted - #claimed, a.delay > 0 and 1 or free)
+    local places = redis.call('ZRANGEBYLEX', queue, '[' .. host .. ' ', '(' .. host .. '!', 'LIMIT', 0, room + 1)
+    for n = 1, math.min(room, #places) do
+      local url = string.match(places[n], '^%S* %x+ %x+ (.*)')
+      redis.call('ZREM', queue, places[n])
+      redis.call('ZADD', leases, now + a.seconds, url)
+      redis.call('HINCRBY', busy, host, 1)
+      table.insert(claimed, redis.call('HGET', entries, url))
+    end
+    if #places <= room then
+      redis.call('ZREM', hosts, host)
+    else
+      redis.call('ZADD', hosts, room == free and 'inf' or now + a.delay, host)
+    end
+  end
+  return claimed
+end
+
+function steps.renew(a)
+  for _, url in ipairs(a.urls) do redis.call('ZADD', leases, 'XX', now + a.seconds, url) end
+end
+
+function steps.finish(a)
+  local entry = end_lease(a.url)
+  if not entry then return end
+  if entry.depth < a.depth then enqueue(entry) else close(entry, a.status, a.detail) end
+end
+
+function steps.retry(a)
+  local entry = end_lease(a.url)
+  if not entry then return end
+  entry.failures = entry.failures + 1
+  redis.call('HSET', entries, a.url, cjson.encode(entry))
+  set_status(a.url, 'queued', entry.depth, a.detail)
+  redis.call('ZADD', later, now + a.seconds, a.url)
+end
+
+function steps.put_back(a)
+  local entry = end_lease(a.url)
+  if not entry then return end
+  enqueue(entry, true)
+  redis.call('ZADD', hosts, now + a.seconds, entry.host)
+end
+
+if state ~= 'starting' and state ~= 'running' and state ~= 'paused' then return {} end
+return steps[ARGV[1]](cjson.decode(ARGV[2]))

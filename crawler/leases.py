@@ -1,0 +1,99 @@
+"""The entries that this process has in hand, from every open crawl."""
+
+import threading
+import time
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass
+
+from backends.connections import OUTAGES, Backends
+from crawler.crawls import Crawls
+from crawler.frontier import Entry
+from crawler.runs import Run
+
+MOST_IN_HAND = 128
+POLL_SECONDS = 0.05
+# Pictures that wait for a slow host are not backlog, so each crawl has a looser limit on all its unfinished jobs.
+_PENDING_PER_BACKLOG = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Lease:
+    run: Run
+    entry: Entry
+
+
+class Leases:
+    def __init__(self, backends: Backends) -> None:
+        self._backends = backends
+        self._crawls = Crawls(backends)
+        self._runs: dict[str, Run] = {}
+        self._runs_listed_at = 0.0
+        self._found_empty_at: dict[str, float] = {}
+        self._held: set[Lease] = set()
+        self._closed = threading.Event()
+        threading.Thread(target=self._keep_renewing, name="leases", daemon=True).start()
+
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def __contains__(self, lease: Lease) -> bool:
+        return lease in self._held
+
+    @property
+    def has_open_crawls(self) -> bool:
+        return bool(self._runs)
+
+    def claim(self) -> list[Lease]:
+        """As many as there is room for, shared among the crawls. None while the workers are behind."""
+        now, ledger, max_backlog = time.monotonic(), self._backends.ledger, self._backends.settings.max_backlog
+        if now - self._runs_listed_at >= POLL_SECONDS:
+            self._list_runs(now)
+        runs = [run for run in self._runs.values() if now - self._found_empty_at.get(run.id, 0) >= POLL_SECONDS]
+        room = min(MOST_IN_HAND - len(self._held), max_backlog - ledger.backlog()) if runs else 0
+        claimed: list[Lease] = []
+        for place, run in enumerate(runs):
+            if len(claimed) >= room:
+                break
+            share = max((room - len(claimed)) // (len(runs) - place), 1)
+            is_ahead = ledger.pending(run.id) >= max_backlog * _PENDING_PER_BACKLOG
+            entries = [] if is_ahead else run.frontier.claim(share)
+            claimed += (Lease(run, entry) for entry in entries)
+            if len(entries) < share:
+                self._found_empty_at[run.id] = now
+            self._runs[run.id] = self._runs.pop(run.id)  # To the back of the line.
+        self._held.update(claimed)
+        return claimed
+
+    def drop(self, lease: Lease) -> None:
+        """Stop renewing a lease. Unless the frontier has been told how it ended, it lapses and is tried again."""
+        self._held.discard(lease)
+        self._found_empty_at.pop(lease.run.id, None)
+
+    def close(self) -> None:
+        """Give back what is still in hand, so that another crawler need not wait for it to lapse."""
+        self._closed.set()
+        unfinished, self._held = self._held, set()
+        with suppress(*OUTAGES):
+            for lease in unfinished:
+                lease.run.frontier.put_back(lease.entry)
+
+    def _list_runs(self, now: float) -> None:
+        open_ids = self._crawls.open_ids()
+        for ended in set(self._runs).difference(open_ids):
+            del self._runs[ended]
+        for crawl_id in open_ids:
+            if crawl_id not in self._runs and (crawl := self._crawls.find(crawl_id)):
+                self._runs[crawl_id] = Run(self._backends, crawl)
+        self._found_empty_at = {name: at for name, at in self._found_empty_at.items() if name in self._runs}
+        self._runs_listed_at = now
+
+    def _keep_renewing(self) -> None:
+        """In a thread of its own, so that a busy event loop does not look like a dead crawler."""
+        while not self._closed.wait(self._backends.settings.lease_seconds / 4):
+            urls_by_run = defaultdict(list)
+            for lease in self._held.copy():
+                urls_by_run[lease.run].append(lease.entry.url)
+            with suppress(*OUTAGES):
+                for run, urls in urls_by_run.items():
+                    run.frontier.renew(urls)

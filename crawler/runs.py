@@ -1,0 +1,169 @@
+"""One crawl as a crawler process takes part in it: links go to the frontier, and visits go to the ledger."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from backends.captures import Capture
+from backends.connections import Backends
+from backends.http import FetchFailed
+from backends.keys import digest
+from backends.metrics import count
+from backends.robots import Rules
+from backends.sightings import PageVisit, Sighting, submit_visit
+from crawler.addresses import home_of, page_address
+from crawler.crawls import Crawl
+from crawler.downloading import MOST_REDIRECTS
+from crawler.frontier import Entry, Frontier
+from crawler.harvest import Harvest
+from crawler.scope import Scope
+from crawler.sources import Source, SourcePage, load_source
+from crawler.traps import Traps, shape_of
+
+# Deeper pages mostly link to feeds of their own comments.
+_DEEPEST_PAGE_FOR_LISTINGS = 1
+_REMEMBERED_LINKS = 5000
+
+
+@dataclass
+class Reading:
+    """What was found on one page."""
+
+    capture: Capture
+    found: Harvest
+    faults: list[str] = field(default_factory=list)  # Why `found` may not be all that the page shows.
+    screenshot: bytes | None = None
+
+
+class Run:
+    """The `record` methods block. Each may be repeated, and returns the entry's status and its detail."""
+
+    def __init__(self, backends: Backends, crawl: Crawl) -> None:
+        self._backends = backends
+        self.id = crawl.id
+        self.spec = crawl.spec
+        self.delay = crawl.spec.delay or 0
+        self.frontier = Frontier(backends, crawl.id, crawl.spec)
+        self._scope = Scope(crawl.spec)
+        self._traps = Traps(backends, crawl.id)
+        # The depth at which each recent link was offered. Most of a page's links are the same on every page.
+        self._offered: dict[tuple[str, str], int] = {}
+
+    @cached_property
+    def source(self) -> Source:
+        return load_source(self.spec.source or "", self._backends.settings, self.spec.source_options)
+
+    def fetches_part(self, url: str, home: str) -> bool:
+        """Whether to read a stylesheet or a frame. An advertiser's pictures must not become an owner's works."""
+        is_foreign = self.spec.purpose == "portfolio" and not self._scope.is_on_site(url, home)
+        return not is_foreign and not self._scope.excludes(url)
+
+    def record_page(self, entry: Entry, reading: Reading, rules: Rules) -> tuple[str, str]:
+        found = reading.found
+        faults = reading.faults + _count_skipped(found.skipped)
+        if self.spec.depth != 0:
+            self._follow_listings(entry, [*rules.sitemaps, *found.listings] if entry.depth == 0 else found.listings)
+        if not self.spec.is_background:
+            self._follow_links(entry, found, rules)
+        if entry.kind == "page" or found.sightings:
+            self._submit(
+                entry.url,
+                found.sightings,
+                page=reading.capture,
+                title=found.title,
+                screenshot=reading.screenshot,
+                seen_at=reading.capture.fetched_at,
+                complete=not faults,
+            )
+        if faults:
+            return "partly_read", " ".join(faults)
+        return "fetched" if entry.kind == "page" else "listing", ""
+
+    def record_gone(self, entry: Entry, capture: Capture) -> tuple[str, str]:
+        if entry.kind == "page":
+            self._submit(entry.url, [], page=capture, complete=True)
+        return "not_found", f"HTTP {capture.status}"
+
+    def record_redirect(self, entry: Entry, capture: Capture, target: str) -> tuple[str, str]:
+        """The target goes through the frontier, so that a page with many addresses is fetched once."""
+        chain = [*entry.redirects.split(), digest(entry.url)]
+        if digest(target) in chain or len(chain) > MOST_REDIRECTS:
+            raise FetchFailed("too_many_redirects", f"It redirects to {target}, and never arrives.")
+        moved = replace(entry, url=target, redirects=" ".join(chain), failures=0)
+        if entry.kind == "page" and entry.depth == 0:
+            # A seed that has moved takes the crawl with it.
+            self.frontier.admit([replace(moved, home=home_of(target))])
+        elif entry.kind == "page" and (refusal := self._scope.refusal(target, entry.home, entry.depth)):
+            self.frontier.admit([], {target: refusal})
+        else:
+            self.frontier.admit([moved])
+        if entry.kind == "page" and capture.status in (301, 308):
+            self._submit(entry.url, [], page=capture, complete=True)
+        return "redirected", target
+
+    def record_source_page(self, entry: Entry, page: SourcePage) -> tuple[str, str]:
+        visits = [(url, visit) for visit in page.visits if (url := page_address(visit.url))]
+        seeds = [url for url in map(page_address, page.pages) if url]
+        excluded = {url: "excluded" for url in (*seeds, *(url for url, _ in visits)) if not self._scope.selects(url)}
+        entries = [Entry(url, home=home_of(url)) for url in seeds] + [Entry(url, "listed") for url, _ in visits]
+        # What came over the network must never lead to a file.
+        cursors = [url for url in page.cursors if entry.url.startswith("file:") or page_address(url)]
+        entries = [new for new in entries if new.url not in excluded] + [Entry(url, "cursor") for url in cursors]
+        left = self.frontier.admit(entries, excluded) | set(excluded)
+        for url, visit in visits:
+            if url not in left:
+                archived = {"page": visit.capture, "seen_at": visit.capture.fetched_at} if visit.capture else {}
+                self._submit(url, visit.sightings, title=visit.title, **archived)
+        _count_skipped(page.skipped)
+        return "listing", " ".join(f"Skipped {times} ({reason})." for reason, times in page.skipped.items())
+
+    def _follow_listings(self, entry: Entry, listings: Iterable[str]) -> None:
+        """A sitemap or feed may be on any host. The pages that it names must be in scope."""
+        if entry.depth <= _DEEPEST_PAGE_FOR_LISTINGS and self._scope.reaches(entry.depth + 1):
+            urls = [url for url in map(page_address, listings) if url and not self._scope.excludes(url)]
+            self.frontier.admit([Entry(url, "listing", entry.depth, entry.home) for url in urls])
+
+    def _follow_links(self, entry: Entry, found: Harvest, rules: Rules) -> None:
+        depth, origin = entry.depth + 1, "/".join(entry.url.split("/", 3)[:3]) + "/"
+        fresh = [link for link in found.links if self._offered.get((entry.home, link), depth + 1) > depth]
+        addresses = {link: url for link in (*fresh, *found.elsewhere) if (url := page_address(link))}
+        unfollowed = {}
+        for url in addresses.values():
+            if refusal := self._scope.refusal(url, entry.home, depth):
+                unfollowed[url] = refusal
+            elif url.startswith(origin) and not rules.allows(url):
+                unfollowed[url] = "robots_forbidden"
+            elif found.nofollow:
+                unfollowed[url] = "nofollow"
+        urls = [url for url in dict.fromkeys(addresses.values()) if url not in unfollowed]
+
+        is_fruitful = entry.kind == "listing" or self._traps.observe(entry, (seen.url for seen in found.sightings))
+        hops = 0 if is_fruitful else entry.barren_hops + 1
+        if not self.spec.follow_traps:
+            unfollowed |= dict.fromkeys(self._traps.among(urls, hops), "trap")
+        shape = shape_of(entry.url)
+        entries = [Entry(url, "page", depth, entry.home, hops, shape) for url in urls if url not in unfollowed]
+        over_limit = self.frontier.admit(entries, unfollowed)
+
+        for link, sightings in found.elsewhere.items():
+            # Only a listing that is itself a seed names pages past the depth limit, and it was asked for.
+            if (url := addresses.get(link)) and url not in over_limit and unfollowed.get(url) in (None, "too_deep"):
+                self._submit(url, sightings)
+        if len(self._offered) > _REMEMBERED_LINKS:
+            self._offered = {}
+        for link in fresh[:_REMEMBERED_LINKS]:
+            if unfollowed.get(addresses.get(link, "")) not in ("trap", "nofollow"):
+                self._offered[entry.home, link] = depth
+
+    def _submit(self, page_url: str, sightings: list[Sighting], **details: Any) -> None:
+        visit = PageVisit(self.id, page_url, sightings, delay=self.delay, portfolio_of=self.spec.owner_id, **details)
+        submit_visit(self._backends, visit)
+
+
+def _count_skipped(skipped: Mapping[str, int]) -> list[str]:
+    """Count what a reader left out. Returns the reasons that mean a picture may have been missed."""
+    for reason, times in skipped.items():
+        count("harvest_skipped", times, reason=reason)
+    missed = (reason for reason in skipped if reason == "over_limit" or reason.startswith("unreadable"))
+    return [f"Skipped {skipped[reason]} ({reason})." for reason in missed]

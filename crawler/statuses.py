@@ -1,0 +1,28 @@
+"""Every way that a page URL can end, in words."""
+
+from backends.statuses import FETCH_STATUSES
+
+# Links that were not followed are listed and counted only this far, for each reason.
+UNFOLLOWED_KEPT = 10_000
+
+READ_STATUSES = ("fetched", "partly_read", "listing", "listed")
+
+PAGE_STATUSES = {
+    "fetched": "Read, and its pictures passed on",
+    "partly_read": "Read, but a stylesheet, a frame or the browser failed, so some pictures may be missing",
+    "listing": "A sitemap, feed or source page, read for the pages and pictures that it names",
+    "listed": "Not fetched: a source named the page and its pictures",
+    "redirected": "It moved, and the new address has its own status",
+    "queued": "Waiting, or being fetched",
+    "off_site": "Not followed: on another site; see --scope",
+    "excluded": "Not followed: ruled out by --include or --exclude",
+    "too_deep": "Not followed: past --depth",
+    "page_limit": "Not followed: --max-pages was reached",
+    "nofollow": "Not followed: the page that links to it asks robots not to",
+    "trap": "Not followed: looks like a calendar or an endless loop; see --follow-traps",
+    "rate_limited": "The host asked for a longer wait than Copyhound allows, or kept answering 429",
+    "unreadable": "Fetched, but its content could not be read",
+    "source_failed": "The source could not go on from here",
+    "set_aside": "Crashed its crawler several times, and was set aside",
+    "cancelled": "The crawl was cancelled first",
+} | FETCH_STATUSES

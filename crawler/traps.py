@@ -1,0 +1,84 @@
+"""Tells a site that goes on for ever from one that is merely large.
+
+The sign of a trap is that it yields nothing. A link is left when it lies several hops from the last page with a new
+picture, and a long run of pages with URLs of its shape has shown no new picture either.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from urllib.parse import urlsplit
+
+from backends.connections import Backends
+from backends.keys import digest
+from backends.scripts import Script
+from crawler.frontier import Entry, crawl_key
+
+NEAR_HOPS = 3
+PATIENCE, CALENDAR_PATIENCE = 200, 40
+_MOST_LENGTH, _MOST_SEGMENTS, _MOST_REPEATS = 2000, 24, 3
+_CALENDAR = re.compile(
+    r"[ck]alend|[?&][\w-]*(?:date|day|week|month|year)=|\b(?:19|2\d)\d\d[-/]\d\d?(?:[-/]\d\d?)?(?:/|\.\w+)?$",
+    re.IGNORECASE,
+)
+_HAS_DIGIT = re.compile(r"\d")
+
+# A picture stays new to the page that showed it first, so that fetching a page again gives the same answer.
+_OBSERVE = Script(
+    """
+if redis.call('EXISTS', KEYS[3]) == 0 then return 0 end
+for n = 4, #ARGV do
+  if redis.call('HSETNX', KEYS[1], ARGV[n], ARGV[1]) == 1 or redis.call('HGET', KEYS[1], ARGV[n]) == ARGV[1] then
+    redis.call('HDEL', KEYS[2], ARGV[2], ARGV[3])
+    return 1
+  end
+end
+redis.call('HINCRBY', KEYS[2], ARGV[2], 1)
+return 0
+"""
+)
+
+
+def is_runaway(url: str) -> bool:
+    """Whether a URL looks like the product of a link that appends to itself: /a/b/a/b/a/b/a/b."""
+    parts = urlsplit(url)
+    segments = [segment for segment in parts.path.split("/") if segment]
+    # Short segments repeat by chance in paths such as /0/0/0/0.
+    repeats = Counter([*(segment for segment in segments if not segment.isdigit()), *parts.query.split("&")])
+    return len(url) > _MOST_LENGTH or len(segments) > _MOST_SEGMENTS or max(repeats.values()) > _MOST_REPEATS
+
+
+def shape_of(url: str) -> str:
+    """What the URLs of one page template share: host, section, number of segments and names of parameters."""
+    parts = urlsplit(url)
+    first, *rest = parts.path.strip("/").split("/")
+    section = first if (rest or parts.query) and not _HAS_DIGIT.search(first) else "*"
+    names = sorted({pair.partition("=")[0] for pair in parts.query.split("&") if "=" in pair})
+    return digest(parts.netloc, section, str(len(rest)), *names)
+
+
+class Traps:
+    """What one crawl's pages have yielded so far."""
+
+    def __init__(self, backends: Backends, crawl_id: str) -> None:
+        self._redis = backends.redis
+        self._pictures, self._barren, self._entries = (
+            crawl_key(crawl_id, part) for part in ("pictures", "barren", "entries")
+        )
+
+    def observe(self, page: Entry, picture_urls: Iterable[str]) -> bool:
+        """Whether the page shows a new picture. If so, pages like it and like its parent start afresh."""
+        names = [digest(page.url), shape_of(page.url), page.parent_shape, *map(digest, picture_urls)]
+        return bool(_OBSERVE(self._redis, [self._pictures, self._barren, self._entries], names[:1000]))
+
+    def among(self, urls: Sequence[str], barren_hops: int) -> set[str]:
+        trapped = set(filter(is_runaway, urls))
+        if barren_hops > NEAR_HOPS and urls:
+            runs = self._redis.hmget(self._barren, [shape_of(url) for url in urls])
+            for url, run in zip(urls, runs, strict=True):
+                if int(run or 0) >= (CALENDAR_PATIENCE if _CALENDAR.search(url) else PATIENCE):
+                    trapped.add(url)
+        return trapped
+
+    def delete(self) -> None:
+        self._redis.unlink(self._pictures, self._barren)
