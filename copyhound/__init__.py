@@ -1,1 +1,19 @@
-"""Copyhound."""
+"""Finds copies of registered pictures. `Copyhound` registers and checks; `compare` needs no server."""
+
+from typing import TYPE_CHECKING, Any
+
+from backends.errors import CopyhoundError
+
+if TYPE_CHECKING:
+    from copyhound.library import Check, Copyhound, Match, Registration, compare
+
+__all__ = ["Check", "Copyhound", "CopyhoundError", "Match", "Registration", "compare"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, because the command line imports this package too and must start at once.
+    if name not in __all__:
+        raise AttributeError(f"module 'copyhound' has no attribute {name!r}")
+    from copyhound import library
+
+    return getattr(library, name)

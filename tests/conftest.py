@@ -46,14 +46,27 @@ def store(request, tmp_path_factory):
         yield {"redis_url": records.url, "broker_url": broker.url}
 
 
-@pytest.fixture
-def settings(store, tmp_path):
-    """An empty store and home, with loopback allowed. Change it with `model_copy(update=...)`."""
-    settings = Settings(home=tmp_path / "home", allow_networks="127.0.0.0/8", crawl_delay=0, cores=2, **store)
-    with connect(settings) as backends, Redis.from_url(store["broker_url"]) as broker:
+def _emptied(store, folder):
+    settings = Settings(home=folder / "home", allow_networks="127.0.0.0/8", crawl_delay=0, cores=2, **store)
+    with connect(settings, restoring=True) as backends, Redis.from_url(store["broker_url"]) as broker:
         backends.redis.flushall()
         broker.flushall()
     return settings
+
+
+@pytest.fixture
+def settings(store, tmp_path):
+    """An empty store and home, with loopback allowed. Change it with `model_copy(update=...)`."""
+    return _emptied(store, tmp_path)
+
+
+@pytest.fixture(scope="module")
+def pipeline(store, tmp_path_factory):
+    """Every role but the API, running for a whole module, which must not also use `settings`: that empties it."""
+    from tests.support.pipeline import running
+
+    with connect(_emptied(store, tmp_path_factory.mktemp("pipeline"))) as opened, running(opened) as started:
+        yield started
 
 
 @pytest.fixture

@@ -12,12 +12,12 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def opened() -> Iterator["Backends"]:
+def opened(restoring: bool = False) -> Iterator["Backends"]:
     from backends.connections import OUTAGES, connect
     from backends.settings import load_settings
 
     try:
-        with connect(load_settings()) as backends:
+        with connect(load_settings(), restoring) as backends:
             yield backends
     except Unavailable:
         raise

@@ -27,12 +27,23 @@ def free_port():
 
 
 class Node:
-    def __init__(self, folder, *options, binary=None):
+    def __init__(self, folder, *options):
         folder.mkdir(parents=True, exist_ok=True)
         self.port = free_port()
         self.url = f"redis://127.0.0.1:{self.port}"
-        binary = binary or shutil.which("redis-server") or server_binary()
-        self._command = [binary, "--bind", "127.0.0.1", "--port", self.port, "--dir", folder, "--save", "", *options]
+        self.binary = shutil.which("redis-server") or server_binary()
+        self._command = [
+            self.binary,
+            "--bind",
+            "127.0.0.1",
+            "--port",
+            self.port,
+            "--dir",
+            folder,
+            "--save",
+            "",
+            *options,
+        ]
         self.client = Redis(port=self.port, host="127.0.0.1", decode_responses=True, retry=Retry(NoBackoff(), 1))
         self.start()
 

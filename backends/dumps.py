@@ -1,0 +1,110 @@
+"""Copies Redis keys by value. DUMP would not do: its format differs between servers and versions."""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import islice
+from threading import Event, Thread
+from typing import Any, NamedTuple
+
+from redis import Redis, ResponseError
+
+from backends.connections import OUTAGES, Backends
+from backends.errors import Conflict
+from backends.presence import alive
+
+CHUNK = 200
+PAUSE_MILLISECONDS = 20_000
+
+
+class Piece(NamedTuple):
+    """Some of one key's content. A large key comes in several pieces."""
+
+    key: bytes
+    kind: str
+    items: list[Any]
+    expires_at: int  # In Unix milliseconds, or negative for never.
+
+
+def dump(raw: Redis, keys: Iterable[bytes]) -> Iterator[Piece]:
+    for names in _chunks(keys):
+        pipeline = raw.pipeline(transaction=False)
+        for name in names:
+            pipeline.type(name)
+            pipeline.pttl(name)
+        replies, now = pipeline.execute(), round(time.time() * 1000)
+        for name, kind, left in zip(names, replies[::2], replies[1::2], strict=True):
+            for items in _chunks(_items(raw, name, kind.decode())):
+                yield Piece(name, kind.decode(), items, now + left if left >= 0 else -1)
+
+
+def load(raw: Redis, pieces: Iterable[Piece]) -> None:
+    for some in _chunks(pieces, 20):
+        pipeline = raw.pipeline(transaction=False)
+        for name, kind, items, expires_at in some:
+            if kind == "stream":
+                for position, fields in items:
+                    pipeline.xadd(name, fields, position)
+            elif kind == "zset":
+                pipeline.zadd(name, dict(items))
+            elif kind == "hash":
+                pipeline.hset(name, mapping=dict(items))
+            else:
+                getattr(pipeline, {"string": "set", "list": "rpush", "set": "sadd"}[kind])(name, *items)
+            if expires_at >= 0:
+                pipeline.pexpireat(name, expires_at)
+        pipeline.execute()
+
+
+@contextmanager
+def writes_paused(backends: Backends) -> Iterator[None]:
+    """Hold every writer, so that a dump is of one moment. The pause lapses by itself if this process is killed."""
+    where: dict[str, Any] = {"target_nodes": "primaries"} if backends.is_cluster else {}
+    is_in_use, ended = bool(alive(backends)), Event()
+
+    def pause() -> None:
+        backends.raw.client_pause(PAUSE_MILLISECONDS, all=False, **where)
+
+    def keep_pausing() -> None:
+        while not ended.wait(PAUSE_MILLISECONDS / 4000):
+            with suppress(*OUTAGES):
+                pause()
+
+    try:
+        pause()
+    except ResponseError as error:
+        if is_in_use:
+            raise Conflict(f"This Redis will not pause writes ({error}). Stop the roles, then back up.") from error
+        yield
+        return
+    keeper = Thread(target=keep_pausing, daemon=True)
+    keeper.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        keeper.join()
+        backends.raw.client_unpause(**where)
+
+
+def _items(raw: Redis, name: bytes, kind: str) -> Iterator[Any]:
+    if kind == "string":
+        yield from (value for value in [raw.get(name)] if value is not None)
+    elif kind == "list":
+        for start in range(0, raw.llen(name), CHUNK):
+            yield from raw.lrange(name, start, start + CHUNK - 1)
+    elif kind == "stream":
+        after = b"-"
+        while entries := raw.xrange(name, after, count=CHUNK):
+            yield from entries
+            after = b"(" + entries[-1][0]
+    elif kind != "none":  # It expired since it was listed.
+        yield from getattr(raw, {"hash": "hscan_iter", "set": "sscan_iter", "zset": "zscan_iter"}[kind])(
+            name, count=CHUNK
+        )
+
+
+def _chunks(items: Iterable[Any], size: int = CHUNK) -> Iterator[list[Any]]:
+    remaining = iter(items)
+    while chunk := list(islice(remaining, size)):
+        yield chunk

@@ -1,0 +1,25 @@
+"""`copyhound doctor`."""
+
+from dataclasses import asdict
+
+import typer
+
+from backends.errors import CopyhoundError
+from copyhound.cli.output import JsonFlag, table
+from copyhound.cli.session import opened
+
+app = typer.Typer()
+
+
+@app.command()
+def doctor(as_json: JsonFlag = False) -> None:
+    """Check the settings, stores and roles, and say what to mend. The exit status is 1 if anything is broken."""
+    from copyhound.operations.diagnosis import Diagnosis, diagnose
+
+    try:
+        with opened() as backends:
+            found = list(diagnose(backends))
+    except CopyhoundError as error:
+        found = [Diagnosis("start", "error", str(error))]
+    table(map(asdict, found), ["check", "level", "detail"], as_json)
+    raise typer.Exit(1 if any(diagnosis.level == "error" for diagnosis in found) else 0)

@@ -1,0 +1,63 @@
+"""`copyhound scan`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from copyhound.cli.crawl import fail_if_nothing_was_read, start_crawl, with_crawl_options
+from copyhound.cli.findings import show_findings
+from copyhound.cli.output import JsonFlag, note
+from copyhound.cli.session import opened
+from copyhound.cli.waiting import wait_for
+from copyhound.cli.works import files_to_register, show_registrations
+
+if TYPE_CHECKING:
+    from crawler.crawls import CrawlSpec
+
+app = typer.Typer()
+
+
+@app.command()
+@with_crawl_options
+def scan(
+    spec: "CrawlSpec",
+    works: Annotated[list[Path], typer.Option(metavar="DIR", help="Your pictures and videos. Repeatable.")],
+    webhook: Annotated[str | None, typer.Option(metavar="URL", help="Where to send alerts.")] = None,
+    owner_name: Annotated[str, typer.Option("--owner", metavar="NAME", help="Whose they are; added if new.")] = "me",
+    as_json: JsonFlag = False,
+) -> None:
+    """Register a folder, crawl for copies of it, wait, and list what this crawl found."""
+    from backends.errors import InputRefused
+    from copyhound.operations.works import Registrar
+    from crawler.crawls import Crawls
+    from rights.domains import site_of
+    from rights.findings import Filters, Findings
+    from rights.owners import Owners
+    from rights.webhooks import Webhooks
+    from rights.works import Works
+
+    files = files_to_register(works)
+    with opened() as backends:
+        owner = Owners(backends).ensure(owner_name)
+        if webhook:
+            note(f"Alerts are signed with the secret {Webhooks(backends).add(owner.id, webhook).secret}")
+        all_taken = show_registrations(Registrar(backends, owner).add_files(files), len(files), as_json=False)
+        if not Works(backends).count(owner.id):
+            raise InputRefused("No work could be registered, so there is nothing to look for.")
+        crawl = start_crawl(backends, spec)
+        note(f"Started crawl {crawl.id}.")
+        wait_for(backends, crawl.id)
+        fail_if_nothing_was_read(backends, crawl.id)
+        # A look-back or a revisit may have been the last to see one of these pages meanwhile.
+        sites = {site_of(seed) for seed in spec.seeds}
+        seen = (
+            finding
+            for finding in Findings(backends).all(Filters(owner_id=owner.id))
+            if finding.last_seen >= crawl.started_at
+        )
+        show_findings((finding for finding in seen if finding.crawl_id == crawl.id or finding.site in sites), as_json)
+        counts = Crawls(backends).describe(crawl.id)["media"]
+        said = ", ".join(f"{count:,} {status.replace('_', ' ')}" for status, count in counts.items()) or "none"
+        note(f"Pictures: {said}. `copyhound crawls show {crawl.id}` has the details.")
+    raise typer.Exit(0 if all_taken else 1)

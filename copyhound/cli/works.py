@@ -1,0 +1,124 @@
+"""`copyhound works`."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from backends.errors import InputRefused
+from copyhound.cli.hash_lists import export_hashes, import_hashes
+from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, complain, emit, note, progress, report, table
+from copyhound.cli.session import naming_file_errors, opened
+from copyhound.cli.waiting import wait_for
+
+if TYPE_CHECKING:
+    from copyhound.operations.works import Registration
+
+app = typer.Typer(no_args_is_help=True, help="Registered pictures and videos.")
+
+
+@app.command()
+def add(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Pictures, videos, or folders of them.")],
+    owner: OwnerOption,
+    manifest: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A CSV or XLSX table of titles and rights, by file.")
+    ] = None,
+    encoding: Annotated[str | None, typer.Option(help="The manifest's encoding, if it cannot be told.")] = None,
+    collection: Annotated[str, typer.Option(help="A name for the set, which licenses can refer to.")] = "",
+    wait: Annotated[bool, typer.Option("--wait", help="Also look for the works in earlier crawls, now.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Register works. They can be matched when this returns, and adding a file again changes nothing."""
+    from copyhound.operations.works import Registrar
+    from rights.manifests import read_manifest
+    from rights.owners import Owners
+
+    files, entries = files_to_register(paths, manifest), None
+    if manifest:
+        with naming_file_errors(manifest):
+            entries = read_manifest(manifest.read_bytes(), manifest.name, encoding)
+        for entry in entries.unused(files):
+            note(f"Warning: {entry.place} of the manifest names {entry.file}, which is not among the files.")
+    with opened() as backends:
+        registrar = Registrar(backends, Owners(backends).find(owner))
+        all_taken = show_registrations(registrar.add_files(files, entries, collection), len(files), as_json)
+        if wait:
+            wait_for(backends)
+    raise typer.Exit(0 if all_taken else 1)
+
+
+def files_to_register(paths: Sequence[Path], manifest: Path | None = None) -> list[Path]:
+    from copyhound.operations.inputs import files_in
+
+    files = [file for file in dict.fromkeys(files_in(paths)) if not manifest or file.resolve() != manifest.resolve()]
+    if not files:
+        raise InputRefused(f"There are no files in {', '.join(map(str, paths))}.")
+    return files
+
+
+def show_registrations(registrations: Iterable["Registration"], total: int, as_json: bool) -> bool:
+    """Whether every file was taken."""
+    counts: Counter[str] = Counter()
+    with progress("Fingerprinting", total) as advance:
+        for registration in registrations:
+            advance()
+            counts[registration.status] += 1
+            if as_json:
+                emit(registration.public())
+            if registration.error:
+                complain(f"{registration.file}: {registration.error}")
+            if registration.warning:
+                note(f"Warning: {registration.file}: {registration.warning}")
+    note("Works: " + (", ".join(f"{count:,} {status}" for status, count in counts.most_common()) or "none") + ".")
+    return not counts["refused"]
+
+
+@app.command("list")
+def list_works(
+    owner: OwnerFilter = None,
+    search: Annotated[str, typer.Option(help="Words in the title, file name, collection or creator.")] = "",
+    as_json: JsonFlag = False,
+) -> None:
+    """List works, newest first."""
+    from rights.owners import Owners
+    from rights.paging import MAX_LIMIT, every_item
+    from rights.works import Works
+
+    with opened() as backends:
+        owner_id = Owners(backends).find(owner).id if owner else None
+        names = {each.id: each.name for each in Owners(backends).all()}
+        works = every_item(lambda cursor: Works(backends).page(owner_id, cursor, MAX_LIMIT, search))
+        records = (work.public() | {"owner": names.get(work.owner_id)} for work in works)
+        columns = ["id", "title", "owner", "kind", "collection", "creator"]
+        table(records, columns, as_json, empty="No works. `copyhound works add` registers some.")
+
+
+@app.command()
+def remove(work_id: Annotated[str, typer.Argument(metavar="ID")], as_json: JsonFlag = False) -> None:
+    """Remove a work, with its findings and their evidence."""
+    from copyhound.operations.works import remove_work
+
+    with opened() as backends:
+        work = remove_work(backends, work_id)
+    report({"id": work.id, "title": work.title, "removed": True}, as_json, f"Removed {work.title}.")
+
+
+@app.command()
+def rebuild(owner: OwnerFilter = None, as_json: JsonFlag = False) -> None:
+    """Make the signatures again from the stored originals, as after an upgrade that changes them."""
+    from copyhound.operations.works import rebuild_signatures
+    from rights.owners import Owners
+    from rights.works import Works
+
+    with opened() as backends:
+        owner_id = Owners(backends).find(owner).id if owner else None
+        works = [work for work in Works(backends).all(owner_id) if work.kind != "hash"]
+        all_taken = show_registrations(rebuild_signatures(backends, works), len(works), as_json)
+    raise typer.Exit(0 if all_taken else 1)
+
+
+app.command("import")(import_hashes)
+app.command("export")(export_hashes)

@@ -1,0 +1,40 @@
+"""The demo's owner, with works, licenses and a webhook, in a store that is thrown away."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+
+from backends.connections import Backends, connect
+from backends.settings import load_settings
+from copyhound.demo.photographs import WORKS, as_jpeg, photograph
+from copyhound.demo.web import OWN_SITE, DemoWeb
+from copyhound.operations.works import Registrar
+from rights.licenses.granting import import_licenses
+from rights.owners import Owner, Owners
+from rights.webhooks import Webhooks
+
+
+@contextmanager
+def scratch_backends() -> Iterator[Backends]:
+    """Never the user's own data, whatever the environment names."""
+    with tempfile.TemporaryDirectory(prefix="copyhound-demo-") as home:
+        private = dict.fromkeys(("redis_url", "broker_url", "blob_url", "public_url", "metrics_port"))
+        with connect(load_settings(home=home, allow_networks="127.0.0.1/32", crawl_delay=0, **private)) as backends:
+            yield backends
+
+
+def open_studio(backends: Backends, web: DemoWeb) -> Owner:
+    owner = Owners(backends).add("Demo Studio", [OWN_SITE])
+    registrar = Registrar(backends, owner)
+    for title, (_, credit) in WORKS.items():
+        registrar.add(as_jpeg(photograph(title), quality=95), f"{title}.jpg", credit=credit)
+    today, year = datetime.now(UTC).date(), timedelta(days=365)
+    table = f"""work,licensee,domain,starts,ends,territory
+Espresso,Demo Magazine,magazine.localhost,{today - year},{today + year},
+Launch pad,Demo News,news.localhost,{today - year},{today - timedelta(days=30)},
+Espresso,Demo Travel,travel.localhost,{today - year},{today + year},France
+"""
+    import_licenses(backends, owner, table.encode(), "licenses.csv")
+    web.secret = Webhooks(backends).add(owner.id, web.url("127.0.0.1")).secret
+    return owner

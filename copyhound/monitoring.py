@@ -1,0 +1,93 @@
+"""`/metrics` for Prometheus, and `/healthz` for a role that has no API of its own."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from backends import metrics
+from backends.connections import OUTAGES, Backends
+from backends.errors import Unavailable
+from copyhound.operations.status import status
+from copyhound.roles import UNITS_OF_ROLE
+
+METRICS_TYPE = CONTENT_TYPE_LATEST
+
+
+class _Collector(Collector):
+    def __init__(self, backends: Backends) -> None:
+        self._backends = backends
+
+    def collect(self) -> Iterator[Metric]:
+        families: dict[str, Metric] = {}
+        for name, labels, total in metrics.counters(self._backends):
+            family = families.setdefault(name, CounterMetricFamily(f"copyhound_{name}", name.replace("_", " ")))
+            family.add_sample(f"copyhound_{name}_total", labels, total)
+        yield from families.values()
+        now = status(self._backends)
+        units = {unit: len(now["processes"].get(unit, ())) for units in UNITS_OF_ROLE.values() for unit in units}
+        for name, meaning, label, values in (
+            ("pending", "Work not yet done", "kind", now["pending"]),
+            ("queued_jobs", "Jobs that wait for a worker", "queue", now["queues"]),
+            ("processes", "Living processes", "unit", units),
+        ):
+            gauge = GaugeMetricFamily(f"copyhound_{name}", meaning, labels=[label])
+            for which, value in values.items():
+                gauge.add_metric([which], value)
+            yield gauge
+        for state in ("unserved", "under_replicated"):
+            yield GaugeMetricFamily(f"copyhound_shards_{state}", f"Shards that are {state}", now["shards"][state])
+
+
+def exposition(backends: Backends) -> bytes:
+    """The whole installation's metrics, the same from every process."""
+    registry = CollectorRegistry()
+    registry.register(_Collector(backends))
+    return generate_latest(registry)
+
+
+@contextmanager
+def serving_metrics(backends: Backends, problems: Callable[[], list[str]]) -> Iterator[None]:
+    """On `COPYHOUND_METRICS_PORT`, if that is set. `/healthz` answers 503 with `problems` while there are any."""
+    host, port = backends.settings.metrics_host, backends.settings.metrics_port
+    if port is None:
+        yield
+        return
+
+    def answer(path: str) -> tuple[int, bytes]:
+        try:
+            if path == "/metrics":
+                return 200, exposition(backends)
+            if path == "/healthz":
+                return (503, "\n".join(found).encode()) if (found := problems()) else (200, b"ok")
+        except OUTAGES:
+            return 503, b"Redis does not answer."
+        return 404, b"Try /metrics or /healthz."
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self) -> None:
+            code, body = answer(self.path.partition("?")[0])
+            self.send_response(code)
+            self.send_header("Content-Type", METRICS_TYPE)
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *_: object) -> None:
+            """A line for every scrape would drown the log."""
+
+    try:
+        server = ThreadingHTTPServer((host, port), Handler)
+    except OSError as error:
+        raise Unavailable(
+            f"Cannot listen on {host}:{port}: {error.strerror}. Change COPYHOUND_METRICS_PORT."
+        ) from error
+    with server:
+        threading.Thread(target=server.serve_forever, name="monitoring", daemon=True).start()
+        try:
+            yield
+        finally:
+            server.shutdown()

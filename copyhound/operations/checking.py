@@ -1,0 +1,156 @@
+"""Which registered works are in these files? Nothing is recorded."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from backends.connections import Backends
+from backends.errors import InputRefused, TooLarge
+from backends.http import FetchFailed
+from copyhound.operations.inputs import files_in, picture_or_video
+from copyhound.operations.parallel import CRASHED, map_on_cores
+from copyhound.operations.searching import AnySearch
+from matcher.decoding import decode
+from matcher.identifier import Identifier
+from matcher.inspections import Inspection, best_of_each_work, describe
+from matcher.matches import Match
+from matcher.video import is_video
+from rights.owners import Owners
+from rights.works import Work, Works
+
+MAX_URL_BYTES = 256 << 20
+
+
+@dataclass(frozen=True)
+class MatchedWork:
+    work: Work
+    owner: str
+    match: Match
+
+    def public(self) -> dict[str, Any]:
+        return describe(self.match, self.work.title) | {"owner": self.owner}
+
+
+@dataclass(frozen=True)
+class Check:
+    """The answer for one file. `matches` are confirmed; `possible` ones are for a person to judge."""
+
+    file: str
+    status: str
+    matches: list[MatchedWork] = field(default_factory=list)
+    possible: list[MatchedWork] = field(default_factory=list)
+    error: str = ""
+
+    def public(self) -> dict[str, Any]:
+        found = {name: [each.public() for each in getattr(self, name)] for name in ("matches", "possible")}
+        return {"file": self.file, "status": self.status, **found, **({"error": self.error} if self.error else {})}
+
+
+def is_url(source: str | Path) -> bool:
+    return isinstance(source, str) and source.lower().startswith(("http://", "https://"))
+
+
+def sources_in(names: Sequence[str | Path]) -> list[str | Path]:
+    """URLs as they are, and folders replaced by their files."""
+    return [source for name in names for source in ([name] if is_url(name) else files_in([name]))]
+
+
+class Checker:
+    def __init__(self, backends: Backends, search: AnySearch | None = None, owner_id: str | None = None) -> None:
+        """With `owner_id`, only that owner's works are reported."""
+        self._backends = backends
+        self.search = search or AnySearch(backends)
+        self._identifier = Identifier(backends, self.search)
+        self._owner_id = owner_id
+        self._works = Works(backends)
+        self._owners = Owners(backends)
+
+    def check(self, content: bytes | Path, name: str) -> Check:
+        """One picture's or video's bytes, or one file, in this process."""
+        return self._answer(name, self._inspect([content])[0])
+
+    def check_all(self, sources: Sequence[str | Path], method: str | None = None) -> Iterator[Check]:
+        """Files and URLs, on every core. `method` names a hash method to use instead of the default matcher."""
+        inspect = _MethodInspector(self._backends, self._owner_id, method) if method else self._inspect
+        if not method:
+            self.search.prepare()
+        return map_on_cores(
+            lambda chunk: [self._answer(str(name), found) for name, found in zip(chunk, inspect(chunk), strict=True)],
+            sources,
+            self._backends.settings.cores,
+            on_crash=lambda source: Check(str(source), "unreadable", error=CRASHED),
+        )
+
+    def _inspect(self, sources: Sequence[str | Path | bytes]) -> list[Inspection]:
+        found: dict[int, Inspection] = {}
+        pictures: dict[int, bytes] = {}
+        for number, source in enumerate(sources):
+            try:
+                content = _content(self._backends, source)
+            except InputRefused as refusal:
+                found[number] = Inspection.of_refusal(refusal)
+                continue
+            if isinstance(content, Path) or is_video(content[:1024]):
+                found[number] = self._inspect_video(content)
+            else:
+                pictures[number] = content
+        for number, (inspection, _) in zip(pictures, self._identifier.pictures(list(pictures.values())), strict=True):
+            found[number] = inspection
+        return [found[number] for number in range(len(sources))]
+
+    def _inspect_video(self, content: bytes | Path) -> Inspection:
+        if isinstance(content, Path):
+            return self._identifier.video(content)[0]
+        with tempfile.NamedTemporaryFile(prefix="copyhound-") as file:
+            file.write(content)
+            file.flush()
+            return self._identifier.video(Path(file.name))[0]
+
+    def _answer(self, name: str, inspection: Inspection) -> Check:
+        check = Check(name, inspection.status, error=inspection.error)
+        works = self._works.get_many(match.work_id for match in inspection.matches) if inspection.matches else {}
+        for match in inspection.matches:
+            if (work := works.get(match.work_id)) and self._owner_id in (None, work.owner_id):
+                matched = MatchedWork(work, self._owners.get(work.owner_id).name, match)
+                (check.matches if match.confidence == "confirmed" else check.possible).append(matched)
+        return check
+
+
+def _content(backends: Backends, source: str | Path | bytes) -> bytes | Path:
+    if isinstance(source, bytes):
+        return source
+    if not is_url(source):
+        return picture_or_video(Path(source))
+    try:
+        capture = backends.http.request(str(source), max_bytes=MAX_URL_BYTES)
+    except FetchFailed as failure:
+        raise (TooLarge if failure.status == "too_large" else InputRefused)(failure.detail) from failure
+    if capture.status >= 300:
+        raise InputRefused(f"The host answered HTTP {capture.status}.")
+    return capture.body
+
+
+class _MethodInspector:
+    """Hashes every registered original with one method, and matches by that hash alone."""
+
+    def __init__(self, backends: Backends, owner_id: str | None, method: str) -> None:
+        from matcher.methods.matching import MethodMatcher
+
+        self._backends = backends
+        blobs = backends.blobs
+        pictures = (work for work in Works(backends).all(owner_id) if work.kind == "picture")
+        self._matcher = MethodMatcher(method, ((w.id, decode(blobs.get(w.original_blob)).frames[0]) for w in pictures))
+
+    def __call__(self, sources: Sequence[str | Path | bytes]) -> list[Inspection]:
+        return [self._inspect(source) for source in sources]
+
+    def _inspect(self, source: str | Path | bytes) -> Inspection:
+        try:
+            if isinstance(content := _content(self._backends, source), Path):
+                raise InputRefused("Hash methods match pictures only. Check a video without --method.")
+            by_frame = self._matcher.match(decode(content).frames)
+        except InputRefused as refusal:
+            return Inspection.of_refusal(refusal)
+        return Inspection("ok", best_of_each_work(match for matches in by_frame for match in matches))

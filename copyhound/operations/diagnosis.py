@@ -1,0 +1,114 @@
+"""Checks an installation, and says what to mend."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any, Literal
+
+from backends.blobs.folder import FolderStore
+from backends.connections import OUTAGES, Backends
+from backends.errors import CopyhoundError
+from backends.keys import key, new_id
+from backends.presence import alive
+from copyhound.operations.status import pending
+from copyhound.roles import PIPELINE_UNITS
+from matcher.service import shard_health
+from rights.webhooks import Webhooks
+
+LOW_DISK_BYTES = 1 << 30
+Level = Literal["ok", "warning", "error"]
+_Result = tuple[Level, str]
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    check: str
+    level: Level
+    detail: str
+
+
+def diagnose(backends: Backends) -> Iterator[Diagnosis]:
+    checks: dict[str, Callable[[Backends], _Result]] = {
+        "records": _records,
+        "broker": _broker,
+        "blobs": _blobs,
+        "roles": _roles,
+        "webhooks": _webhooks,
+        "rendering": _rendering,
+        "JPEG XL": _jpeg_xl,
+    }
+    for name, check in checks.items():
+        try:
+            yield Diagnosis(name, *check(backends))
+        except (CopyhoundError, *OUTAGES) as error:
+            yield Diagnosis(name, "error", str(error))
+
+
+def _records(backends: Backends) -> _Result:
+    backends.redis.set(key("doctor"), 1, ex=1)
+    where: dict[str, Any] = {"target_nodes": "primaries"} if backends.is_cluster else {}
+    answer = backends.redis.info(**where)
+    servers = [answer] if "redis_version" in answer else list(answer.values())
+    if any(int(str(server["redis_version"]).split(".")[0]) < 7 for server in servers):
+        return "error", "Copyhound needs Redis 7.0 or later, or Valkey. Upgrade the server."
+    if any(server["maxmemory_policy"] != "noeviction" for server in servers):
+        return "error", "Redis may drop records when it is full. Set `maxmemory-policy noeviction`."
+    if not all(server["aof_enabled"] for server in servers):
+        return "warning", "A restart of Redis loses recent records. Set `appendonly yes`."
+    kind = "The embedded server" if backends.embedded else "Redis Cluster" if backends.is_cluster else "Redis"
+    return "ok", f"{kind} takes writes, and holds {sum(server['used_memory'] for server in servers) >> 20:,} MiB."
+
+
+def _broker(backends: Backends) -> _Result:
+    backends.broker.length("download")
+    return "ok", "It answers."
+
+
+def _blobs(backends: Backends) -> _Result:
+    blobs, name = backends.blobs, new_id("doctor")
+    blobs.put(name, b"test")
+    blobs.get(name)
+    blobs.delete(name)
+    if isinstance(blobs, FolderStore):
+        if (free := shutil.disk_usage(blobs.root).free) < LOW_DISK_BYTES:
+            return "warning", f"Only {free >> 20} MiB are free under {blobs.root}. Make room."
+        if not backends.embedded and not backends.settings.blob_url:
+            return "warning", f"They are in {blobs.root}. For several machines, set COPYHOUND_BLOB_URL to S3."
+    return "ok", "Writing, reading and deleting work."
+
+
+def _roles(backends: Backends) -> _Result:
+    running = alive(backends)
+    if not running:
+        if any(pending(backends).values()):
+            return "warning", "Work is pending and nothing is running. Run `copyhound status --wait` or `copyhound up`."
+        return "ok", "None is running, and nothing is pending."
+    if missing := [unit for unit in PIPELINE_UNITS if unit not in running]:
+        return "warning", f"Not running: {', '.join(missing)}. Start them with `copyhound run`."
+    shards = shard_health(backends)
+    if any(matcher["unreadable"] for matcher in shards["matchers"]):
+        return "error", "Some signatures are of another version, and cannot match. Run `copyhound works rebuild`."
+    if short := shards["unserved"] or shards["under_replicated"]:
+        return "warning", f"{short} shards lack a matcher or a replica. Wait for loading, or start another matcher."
+    return "ok", "Every role is running, and every shard is served."
+
+
+def _webhooks(backends: Backends) -> _Result:
+    if disabled := [webhook.id for webhook in Webhooks(backends).for_owner(None) if not webhook.enabled]:
+        return "warning", f"Disabled, so they get no alerts: {', '.join(disabled[:5])}. See `copyhound webhooks list`."
+    return "ok", "None is disabled."
+
+
+def _rendering(backends: Backends) -> _Result:
+    from crawler.rendering.chromium import require_renderer
+
+    try:
+        require_renderer(backends.settings.chromium)
+    except CopyhoundError as error:
+        return "ok", f"Optional, and not set up. {error}"
+    return "ok", "`--render` has its browser."
+
+
+def _jpeg_xl(backends: Backends) -> _Result:
+    return "ok", "It can be decoded." if find_spec("pillow_jxl") else "Optional, and not set up. Install the jxl extra."

@@ -1,0 +1,47 @@
+"""Files as users name them: one by one, or by the folder."""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from stat import S_ISREG
+
+from backends.errors import InputRefused
+from matcher.decoding.limits import check_bytes
+from matcher.video import is_video
+
+# What cameras, editors and file managers leave beside pictures.
+_CLUTTER_NAMES = ("thumbs.db", "desktop.ini", "__macosx", "@eadir")
+_CLUTTER_ENDINGS = (".xmp", ".aae")
+
+
+def is_clutter(name: str) -> bool:
+    return name.startswith(".") or name.lower() in _CLUTTER_NAMES or name.lower().endswith(_CLUTTER_ENDINGS)
+
+
+def files_in(paths: Iterable[str | Path]) -> Iterator[Path]:
+    """Each file named, and those below each folder named. A path that cannot be read is given too, to be reported."""
+    for path in map(Path, paths):
+        if not path.is_dir():
+            yield path
+            continue
+        unlisted: list[OSError] = []
+        for folder, folders, names in os.walk(path, onerror=unlisted.append):
+            folders[:] = sorted(name for name in folders if not is_clutter(name))
+            yield from (Path(folder, name) for name in sorted(names) if not is_clutter(name))
+        yield from (Path(error.filename) for error in unlisted)
+
+
+def picture_or_video(path: Path) -> bytes | Path:
+    """A picture's bytes, or the path of a video, which is never read whole."""
+    try:
+        details = path.stat()
+        if not S_ISREG(details.st_mode):
+            raise InputRefused("It is not a file, or it is a folder that cannot be listed.")
+        with path.open("rb") as file:
+            if is_video(file.read(1024)):
+                return path
+            check_bytes(details.st_size)
+            file.seek(0)
+            return file.read()
+    except OSError as error:
+        raise InputRefused(f"{error.strerror}.") from error

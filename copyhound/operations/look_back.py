@@ -1,0 +1,58 @@
+"""Looks for newly registered works among the pictures that earlier crawls saw."""
+
+import time
+from itertools import islice
+
+from backends.connections import Backends
+from backends.keys import digest, key
+from backends.ledger import Job, NewJob
+from crawler.crawls import Crawls, CrawlSpec
+from rights.findings import Findings
+from workers.jobs import Done
+
+# Reading the history costs the same for one work as for a thousand, so works wait for company.
+WORKS_AT_ONCE, QUIET_SECONDS, LONGEST_WAIT_SECONDS = 5000, 2, 300
+PAGES_A_CRAWL = 10_000
+_REQUESTED = key("look_back", "requested")
+
+
+class LookBack:
+    def __init__(self, backends: Backends) -> None:
+        self._backends = backends
+
+    def request(self, work_id: str) -> None:
+        if self._backends.settings.history_days:
+            self._backends.redis.zadd(_REQUESTED, {work_id: time.time()})
+
+    def requested(self) -> int:
+        return self._backends.redis.zcard(_REQUESTED)
+
+    def dispatch(self, now: float, at_once: bool = False) -> None:
+        """Turn requests into jobs, once registration has paused."""
+        redis = self._backends.redis
+        while waiting := redis.zrange(_REQUESTED, 0, WORKS_AT_ONCE - 1, withscores=True):
+            is_ripe = now - waiting[-1][1] > QUIET_SECONDS or now - waiting[0][1] > LONGEST_WAIT_SECONDS
+            if not (at_once or is_ripe or len(waiting) == WORKS_AT_ONCE):
+                return
+            work_ids = [work_id for work_id, _ in waiting]
+            if self._has_history():
+                self._backends.ledger.submit(NewJob("look_back", " ".join(work_ids).encode(), name=digest(*work_ids)))
+            redis.zrem(_REQUESTED, *work_ids)
+
+    def run(self, job: Job) -> Done:
+        """Crawl the pages of the leads again. That verifies them, and raises findings with fresh evidence."""
+        from matcher.history import look_back
+
+        findings, pages = Findings(self._backends), set()
+        for lead in look_back(self._backends, job.payload.decode().split()):
+            findings.note_first_seen(lead.work_id, lead.page_url, lead.first_seen)
+            pages.add(lead.page_url)
+        remaining = iter(sorted(pages))
+        while seeds := list(islice(remaining, PAGES_A_CRAWL)):
+            Crawls(self._backends).start(CrawlSpec(seeds=seeds, purpose="lookback"))
+        return Done()
+
+    def _has_history(self) -> bool:
+        from matcher.history import History
+
+        return History(self._backends).has_any()

@@ -1,0 +1,35 @@
+"""What is running and what is left to do."""
+
+from typing import Any
+
+from backends.connections import Backends
+from backends.presence import alive
+from copyhound.operations.look_back import LookBack
+from crawler.crawls import Crawls
+from rights.findings import Findings
+from rights.owners import Owners
+from rights.webhooks import Outbox
+from rights.works import Works
+
+
+def pending(backends: Backends) -> dict[str, int]:
+    """All zero only if nothing is left. Each stage hands on before it lets go, so they are read in their order."""
+    look_back = LookBack(backends).requested()
+    earlier_jobs = backends.ledger.pending()  # A look-back job starts a crawl, and a crawl makes jobs.
+    crawls = Crawls(backends).unfinished()
+    jobs = backends.ledger.pending() or earlier_jobs
+    return {"look_back": look_back, "crawls": crawls, "jobs": jobs, "alerts": Outbox(backends).first_attempts_pending()}
+
+
+def status(backends: Backends) -> dict[str, Any]:
+    from matcher.service import shard_health
+
+    return {
+        "owners": len(Owners(backends).ids()),
+        "works": Works(backends).count(),
+        "findings": Findings(backends).totals().count,
+        "pending": pending(backends),
+        "queues": backends.ledger.queued(),
+        "processes": alive(backends),
+        "shards": shard_health(backends),
+    }

@@ -1,0 +1,117 @@
+"""Work that the clock starts. Any number of processes may do it at once."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from backends.connections import OUTAGES, Backends
+from backends.errors import NotFound
+from backends.keys import key
+from backends.ledger import NewJob
+from copyhound.operations.look_back import LookBack
+from crawler.crawls import Crawls, CrawlSpec
+from rights import retention
+from rights.findings import Findings
+from rights.webhooks import Outbox
+from workers.batches import SPOOL
+
+REVISITS_AT_ONCE = 1000
+TICK_SECONDS = 0.2
+
+logger = logging.getLogger(__name__)
+
+
+def _sweep_ledger(backends: Backends, now: float) -> None:
+    backends.ledger.sweep()
+
+
+def _send_alerts(backends: Backends, now: float) -> None:
+    # One job for an endpoint at a time, so a dead one holds a single thread.
+    for webhook_id in Outbox(backends).due(now):
+        backends.ledger.submit(NewJob("deliver", webhook_id.encode(), name=webhook_id))
+
+
+def _look_back(backends: Backends, now: float) -> None:
+    LookBack(backends).dispatch(now)
+
+
+def _advance_crawls(backends: Backends, now: float) -> None:
+    Crawls(backends).advance(now)
+
+
+def _rejudge(backends: Backends, now: float) -> None:
+    Findings(backends).rejudge_due(now)
+
+
+def _revisit(backends: Backends, now: float) -> None:
+    findings = Findings(backends)
+    pages: dict[bool, list[str]] = {}
+    for page in findings.take_due_revisits(now, REVISITS_AT_ONCE):
+        found_in = {copy.match.get("seen_in") for finding in findings.on_page(page) for copy in finding.copies}
+        pages.setdefault("browser" in found_in, []).append(page)
+    for render, seeds in pages.items():
+        Crawls(backends).start(CrawlSpec(seeds=seeds, purpose="revisit", render=render))
+
+
+def _clear_spool(backends: Backends, now: float) -> None:
+    for crawl_id in {name.split("/")[1] for name in backends.blobs.names(SPOOL)}:
+        try:
+            has_ended = Crawls(backends).get(crawl_id).has_ended
+        except NotFound:
+            has_ended = True
+        if has_ended and not backends.ledger.pending(crawl_id):
+            backends.blobs.delete_under(f"{SPOOL}{crawl_id}/")
+
+
+def _tidy_history(backends: Backends, now: float) -> None:
+    from matcher.history import History
+
+    History(backends).compact(now)
+    History(backends).expire(now)
+
+
+@dataclass(frozen=True)
+class _Chore:
+    run: Callable[[Backends, float], None]
+    every: float = 0  # Seconds, across the cluster. 0 is every tick of every process.
+
+
+# Each group has a thread, so that a long chore never delays a retry or an alert.
+_GROUPS = (
+    (_Chore(_sweep_ledger), _Chore(_send_alerts)),
+    (_Chore(_advance_crawls, 1), _Chore(_look_back, 1), _Chore(_rejudge, 10), _Chore(_revisit, 10)),
+    (_Chore(_clear_spool, 60), _Chore(_tidy_history, 300), _Chore(retention.trim, 3600)),
+)
+
+
+def start_due_work(backends: Backends, now: float) -> None:
+    """Catch up with the time that passed while nothing was running."""
+    for chore in (_advance_crawls, _rejudge, _revisit, _send_alerts):
+        chore(backends, now)
+
+
+def serve(backends: Backends, stop: threading.Event) -> None:
+    threads = [threading.Thread(target=_keep_doing, args=(backends, group, stop)) for group in _GROUPS]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+
+
+def _keep_doing(backends: Backends, chores: Sequence[_Chore], stop: threading.Event) -> None:
+    next_at = dict.fromkeys(chores, 0.0)
+    while not stop.wait(TICK_SECONDS):
+        for chore in (chore for chore in chores if next_at[chore] <= time.monotonic()):
+            name, pause = chore.run.__name__.strip("_"), min(chore.every, 5)
+            try:
+                if not chore.every or backends.redis.set(key("chores", name), 1, nx=True, px=round(chore.every * 1000)):
+                    chore.run(backends, time.time())
+            except OUTAGES as error:
+                logger.warning("%s will be tried again: %s", name, error)
+                pause = 1
+            except Exception:
+                logger.exception("%s failed", name)
+                pause = 5
+            next_at[chore] = time.monotonic() + pause

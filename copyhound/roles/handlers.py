@@ -1,0 +1,37 @@
+"""Which code runs each queue's tasks. A worker imports only its own."""
+
+from functools import partial
+
+from backends.connections import Backends
+from backends.ledger import Job
+from workers.jobs import Done, Handler
+
+
+def handlers_for(queue: str, backends: Backends) -> dict[str, Handler]:
+    if queue == "download":
+        from workers.downloads import Downloads
+        from workers.visits import Visits
+
+        return {"visit": Visits(backends), "download": Downloads(backends)}
+    if queue == "identify":
+        from copyhound.operations.look_back import LookBack
+        from copyhound.operations.portfolio import register_batch
+        from workers.identification import Identification
+
+        return {
+            "identify": Identification(backends),
+            "register": partial(register_batch, backends),
+            "look_back": LookBack(backends).run,
+        }
+    if queue == "video":
+        from workers.videos import Videos
+
+        return {"video": Videos(backends)}
+    return {"deliver": partial(_deliver, backends)}
+
+
+def _deliver(backends: Backends, job: Job) -> Done:
+    from rights.webhooks import Outbox
+
+    Outbox(backends).deliver(job.payload.decode())
+    return Done()

@@ -1,0 +1,130 @@
+"""Starts units, restarts the ones that die, and leaves none behind."""
+
+import logging
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import IO, Self
+
+from backends.connections import OUTAGES, Backends
+from backends.presence import alive
+from copyhound.roles import DRAIN_SECONDS
+
+TICK_SECONDS = 0.2
+SETTLED_SECONDS = 30
+_OFTEN_IDLE = ("video", "webhooks")
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class _Unit:
+    name: str
+    process: subprocess.Popen[bytes] | None = None
+    started_at: float = 0
+    early_deaths: int = 0
+    not_before: float = 0
+
+    @property
+    def is_running(self) -> bool:
+        return self.process is not None and self.process.poll() is None
+
+    def clear_away(self) -> None:
+        """End whatever is left of the unit's process group, such as pool children or a browser."""
+        if self.process:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.process.pid, signal.SIGKILL)
+            self.process.communicate()
+            self.process = None
+
+
+class Supervisor:
+    def __init__(
+        self,
+        backends: Backends,
+        units: Iterable[str],
+        *,
+        only_if_needed: bool = False,
+        log: IO[bytes] | None = None,
+        listener: socket.socket | None = None,
+    ) -> None:
+        """With `only_if_needed`, a unit starts once it has work and no other command or machine is running one.
+
+        `listener` is the API's socket. It stays open here, so that no request is refused while that unit restarts.
+        """
+        self._backends = backends
+        self._units = [_Unit(name) for name in units]
+        self._only_if_needed = only_if_needed
+        self._log = log
+        self._listener = listener
+
+    def __enter__(self) -> Self:
+        return self
+
+    def tend(self) -> None:
+        """Call this every `TICK_SECONDS`."""
+        if self._backends.embedded:
+            self._backends.embedded.ensure_running()
+        for unit in self._units:
+            if unit.process and not unit.is_running:
+                self._bury(unit)
+        missing = [unit for unit in self._units if not unit.process and unit.not_before <= time.monotonic()]
+        unneeded = self._unneeded() if missing and self._only_if_needed else set()
+        for unit in missing:
+            if unit.started_at or unit.name not in unneeded:
+                self._start(unit)
+
+    def pids(self) -> dict[str, int]:
+        return {unit.name: process.pid for unit in self._units if (process := unit.process)}
+
+    def failing(self) -> list[str]:
+        """Units that keep dying soon after they start."""
+        return [unit.name for unit in self._units if unit.early_deaths >= 6]
+
+    def __exit__(self, *_: object) -> None:
+        deadline = time.monotonic() + DRAIN_SECONDS
+        running = [unit.process for unit in self._units if unit.process]
+        try:
+            for process in running:
+                process.terminate()
+            for process in running:
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(max(0, deadline - time.monotonic()))
+        finally:  # A second Ctrl-C skips the wait.
+            for unit in self._units:
+                unit.clear_away()
+
+    def _unneeded(self) -> set[str]:
+        try:
+            queued = self._backends.ledger.queued()
+            return {*alive(self._backends), *(queue for queue in _OFTEN_IDLE if not queued[queue])}
+        except OUTAGES:
+            return {unit.name for unit in self._units}
+
+    def _start(self, unit: _Unit) -> None:
+        sockets = [self._listener.fileno()] if self._listener and unit.name == "api" else []
+        unit.started_at = time.monotonic()
+        unit.process = subprocess.Popen(
+            # -P keeps a folder in the caller's directory, such as "workers", from standing in for a package.
+            [sys.executable, "-P", "-m", "copyhound.roles", unit.name, *map(str, sockets)],
+            env=os.environ | self._backends.settings.environment(),
+            stdin=subprocess.PIPE,
+            stdout=self._log or 2,
+            stderr=self._log,
+            pass_fds=sockets,
+            start_new_session=True,
+        )
+
+    def _bury(self, unit: _Unit) -> None:
+        assert unit.process
+        logger.warning("The %s process ended with status %s, and will restart.", unit.name, unit.process.returncode)
+        unit.clear_away()
+        now = time.monotonic()
+        unit.early_deaths = unit.early_deaths + 1 if now - unit.started_at < SETTLED_SECONDS else 0
+        unit.not_before = now + 0.1 * 2 ** min(unit.early_deaths, 7)

@@ -1,0 +1,46 @@
+"""What one file turned out to be."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from backends.connections import Backends
+from backends.errors import InputRefused, TooLarge
+from matcher.catalog import Catalog
+from matcher.hashlists import HashLists
+from matcher.matches import Match
+from matcher.signature import SIGNATURE_VERSION
+
+
+@dataclass(frozen=True)
+class Inspection:
+    status: Literal["ok", "featureless", "unreadable", "too_large"]
+    matches: list[Match] = field(default_factory=list)
+    error: str = ""
+
+    @staticmethod
+    def of_refusal(error: InputRefused) -> "Inspection":
+        return Inspection("too_large" if isinstance(error, TooLarge) else "unreadable", error=str(error))
+
+
+def describe(match: Match, title: str) -> dict[str, Any]:
+    """A match as users see it."""
+    return {"work_id": match.work_id, "title": title} | match.model_dump(exclude={"entry", "confidence"})
+
+
+def best_of_each_work(matches: Iterable[Match]) -> list[Match]:
+    best: dict[str, Match] = {}
+    for match in sorted(matches, key=lambda match: (match.confidence != "confirmed", -match.score)):
+        best.setdefault(match.work_id, match)
+    return list(best.values())
+
+
+class CatalogVersion:
+    """While the text this gives stays the same, so does the inspection of any given bytes."""
+
+    def __init__(self, backends: Backends) -> None:
+        self._catalog = Catalog(backends)
+        self._hash_lists = HashLists(backends)
+
+    def __call__(self) -> str:
+        return f"{SIGNATURE_VERSION}.{self._catalog.version()}.{self._hash_lists.version()}"

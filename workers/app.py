@@ -1,0 +1,64 @@
+"""The Celery worker for one queue."""
+
+import os
+import signal
+import threading
+from collections.abc import Mapping
+
+from celery import Celery, signals
+from celery.apps import worker as celery_worker
+
+from backends import metrics
+from backends.broker import celery_name, celery_settings
+from backends.connections import Backends
+from workers.jobs import Handler, draining, run_job
+
+WEBHOOK_THREADS = 32
+# A child is replaced after the job that took it past this, since a huge picture's memory is never given back.
+CHILD_MEMORY_KIB = 1_000_000
+
+
+def work(backends: Backends, queue: str, handlers: Mapping[str, Handler], stop: threading.Event) -> None:
+    """Run until SIGTERM, then finish the jobs in hand."""
+    settings = backends.settings
+    pool, size = {
+        "download": ("threads", settings.download_threads),
+        "webhooks": ("threads", WEBHOOK_THREADS),
+        # Decoders can crash, so they run in children that the worker replaces.
+        "identify": ("prefork", settings.cores),
+        "video": ("prefork", max(1, settings.cores // 2)),
+    }[queue]
+    app = Celery(config_source=celery_settings(backends.broker.url))
+    for task, handler in handlers.items():
+        _register(app, backends, task, handler)
+
+    def stop_if_asked_during_start(**_: object) -> None:
+        if stop.is_set():
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # Keeps Celery from installing its own format.
+    signals.worker_ready.connect(stop_if_asked_during_start, weak=False)
+    signals.worker_shutting_down.connect(lambda **_: draining.set(), weak=False)
+    signals.worker_process_init.connect(lambda **_: metrics.keep_flushing(backends), weak=False)
+    signals.worker_process_shutdown.connect(lambda **_: metrics.flush(backends), weak=False)
+    celery_worker.safe_say = lambda *_, **__: None  # Its farewell would be the one log line that is not JSON.
+    os.environ["C_FORCE_ROOT"] = "1"  # The warning is about pickle, which is not accepted here.
+    app.conf.worker_proc_alive_timeout = 60
+    app.Worker(
+        queues=[celery_name(queue)],
+        pool_cls=pool,
+        concurrency=size,
+        max_memory_per_child=CHILD_MEMORY_KIB,
+        quiet=True,
+        redirect_stdouts=False,
+        without_mingle=True,
+        without_gossip=True,
+        without_heartbeat=True,
+    ).start()
+
+
+def _register(app: Celery, backends: Backends, task: str, handler: Handler) -> None:
+    def run(job_id: str) -> None:
+        run_job(backends, job_id, handler)
+
+    app.task(run, name=celery_name(task), lazy=False, shared=False)

@@ -1,0 +1,84 @@
+"""The unit of work between stages: some of one page's sightings. A task for each picture would cost more than it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from backends.captures import Capture
+from backends.connections import Backends
+from backends.errors import NotFound
+from backends.keys import new_id
+from backends.ledger import NewJob, Outcome
+from backends.packing import pack, unpack
+from backends.sightings import Sighting
+from workers.jobs import Done
+
+SPOOL = "spool/"
+CRASHES_ALLOWED = 3
+
+
+@dataclass(frozen=True)
+class Item:
+    sighting: Sighting
+    failures: int = 0
+    needs_bytes: bool = False  # What is remembered of the URL was not enough.
+    sha256: str = ""  # Known once it is downloaded or recognised.
+
+    @property
+    def url(self) -> str:
+        return self.sighting.url
+
+
+@dataclass(frozen=True)
+class Batch:
+    crawl_id: str
+    page_url: str
+    seen_at: float
+    delay: float
+    portfolio_of: str | None
+    visit: bytes  # The packed PageVisit without its sightings. Only a match needs it unpacked.
+    audited_urls: int  # On a page with open findings, how many URLs must end before any can be called removed.
+    lineage: str  # Shared by the jobs that follow from one batch, so that a claim on a URL outlives a crash.
+    items: list[Item]
+    spool: str = ""  # The blob that holds the downloaded bytes.
+
+    def job(self, task: str, items: Sequence[Item], delay: float = 0, spool: str = "") -> NewJob:
+        return NewJob(task, pack(replace(self, items=list(items), spool=spool)), self.crawl_id, delay=delay)
+
+    def outcome(self, item: Item, status: str, detail: str = "") -> Outcome:
+        return Outcome(item.url, status, detail[:500], self.page_url)
+
+    def after_crashes(self, crashes: int) -> Done | None:
+        """What to do instead of running again: try the items one by one, and in the end set the culprit aside."""
+        spent = [self.spool] if self.spool else []
+        if crashes and len(self.items) > 1:
+            return Done(then=[self.job("download", [item]) for item in self.items], spent_blobs=spent)
+        if crashes >= CRASHES_ALLOWED:
+            detail = f"Its worker crashed or failed {crashes} times. The worker's log has the cause."
+            return Done([self.outcome(item, "set_aside", detail) for item in self.items], spent_blobs=spent)
+        return None
+
+
+@dataclass(frozen=True)
+class _Spooled:
+    captures: dict[str, Capture]
+
+
+def spool(backends: Backends, crawl_id: str, captures: dict[str, Capture], name: str = "") -> str:
+    """Keep downloads, by sighted URL, until their crawl ends at the latest. Lost ones are downloaded again."""
+    blob = f"{SPOOL}{crawl_id}/{name or new_id('batch')}"
+    backends.blobs.put(blob, pack(_Spooled(captures)), durable=False)
+    return blob
+
+
+def unspool(backends: Backends, blob: str) -> dict[str, Capture]:
+    try:
+        return unpack(_Spooled, backends.blobs.get(blob)).captures if blob else {}
+    except (NotFound, ValueError):  # A power cut can leave such a blob short.
+        return {}
+
+
+def captures_of(backends: Backends, batch: Batch) -> dict[str, Capture]:
+    """The bytes that a batch has at hand, downloaded or embedded in the page, by sighted URL."""
+    embedded = {item.url: data for item in batch.items if (data := item.sighting.data) is not None}
+    captures = {url: Capture(url, data, fetched_at=batch.seen_at) for url, data in embedded.items()}
+    return captures | unspool(backends, batch.spool)

@@ -1,0 +1,105 @@
+"""Downloads one media URL politely, or says how long to wait."""
+
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from w3lib.url import safe_url_string
+
+from backends.captures import Capture
+from backends.connections import Backends
+from backends.http import FetchFailed
+from backends.politeness import LONGEST_WAIT_SECONDS, Hosts, Turn, host_of, retry_after
+from backends.robots import Robots
+from workers.batches import Batch
+
+ATTEMPTS = 3
+_ACCEPT = "image/jpeg,image/png,image/webp,image/*;q=0.8,*/*;q=0.5"
+_TRANSIENT_CODES = (408, 425, 429, 500, 502, 503, 504)
+
+
+class MustWait(Exception):
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+
+
+class _TransientAnswer(FetchFailed):
+    @property
+    def may_pass(self) -> bool:
+        return True
+
+
+def retry_seconds(failure: FetchFailed, failures: int) -> float | None:
+    """How long to wait after this many failures, or None to give up."""
+    return 3.0 ** (failures - 1) if failure.may_pass and failures < ATTEMPTS else None
+
+
+class Fetcher:
+    def __init__(self, backends: Backends, patience: float) -> None:
+        """A wait of up to `patience` seconds for a host's turn is slept through; a longer one raises `MustWait`."""
+        self._http = backends.http
+        self._robots = Robots(backends)
+        self._hosts = Hosts(backends)
+        self._patience = patience
+        self._most_awaited = max(1, backends.settings.download_threads // 2)
+        self._awaited: set[str] = set()
+        self._lock = threading.Lock()
+
+    def fetch(
+        self,
+        url: str,
+        batch: Batch,
+        max_bytes: int,
+        conditions: Mapping[str, str] | None = None,
+        seconds: float | None = None,
+    ) -> Capture:
+        """A 2xx response, or 304 if there are `conditions`. Raises `FetchFailed` or `MustWait`."""
+        rules = self._robots.rules(url)
+        rules.check(url)
+        turn = self._turn(url, max(batch.delay, rules.delay))
+        try:
+            capture = self._http.request(
+                url,
+                headers={
+                    "Accept": _ACCEPT,
+                    "Referer": safe_url_string(batch.page_url.partition("#")[0]),
+                    **(conditions or {}),
+                },
+                max_bytes=max_bytes,
+                seconds=seconds,
+                before_redirect=lambda following: self._robots.rules(following).check(following),
+            )
+        finally:
+            self._hosts.release(turn)
+        if 200 <= capture.status < 300 or (capture.status == 304 and conditions):
+            return capture
+        detail = f"HTTP {capture.status}"
+        if capture.status in (429, 503):
+            self._hosts.back_off(url, retry_after(capture.header("Retry-After")) or 1)
+        if capture.status in _TRANSIENT_CODES:
+            raise _TransientAnswer("http_error", detail)
+        raise FetchFailed("not_found" if capture.status in (404, 410) else "http_error", detail)
+
+    def _turn(self, url: str, delay: float) -> Turn:
+        deadline = time.monotonic() + self._patience
+        while not isinstance(answer := self._hosts.acquire(url, delay), Turn):
+            if answer > LONGEST_WAIT_SECONDS:
+                raise FetchFailed("http_error", f"The host asks for a wait of {answer:.0f} s.")
+            if time.monotonic() + answer > deadline:
+                raise MustWait(answer)
+            with self._awaiting(host_of(url), answer):
+                time.sleep(answer)
+        return answer
+
+    @contextmanager
+    def _awaiting(self, host: str, seconds: float) -> Iterator[None]:
+        """One thread a host may sleep, and only half of all threads, so that slow hosts never hold up the rest."""
+        with self._lock:
+            if host in self._awaited or len(self._awaited) >= self._most_awaited:
+                raise MustWait(seconds)
+            self._awaited.add(host)
+        try:
+            yield
+        finally:
+            self._awaited.remove(host)

@@ -1,0 +1,123 @@
+"""The third stage: fingerprints a batch's pictures, once for any given bytes, and records what they show."""
+
+import time
+from dataclasses import replace
+
+from backends import metrics
+from backends.captures import Capture
+from backends.connections import Backends
+from backends.keys import digest
+from backends.ledger import Job
+from backends.packing import unpack
+from matcher.decoding import decode
+from matcher.history import History, Remembered
+from matcher.identifier import Identifier
+from matcher.inspections import CatalogVersion, Inspection
+from matcher.service import ShardedSearch
+from matcher.signature import Probe
+from workers.batches import SPOOL, Batch, Item, captures_of, spool, unspool
+from workers.jobs import Done
+from workers.memory import KnownUrl, Memory
+from workers.recording import Recorder, outcome_of
+from workers.removals import Removals
+
+# How long to wait for another worker that has the same bytes in hand, before doing the work again.
+OTHERS_SECONDS = 3
+
+
+class Identification:
+    def __init__(self, backends: Backends) -> None:
+        self._backends = backends
+        self._identifier = Identifier(backends, ShardedSearch(backends, patience=10))
+        self._version = CatalogVersion(backends)
+        self._memory = Memory(backends)
+        self._history = History(backends)
+        self._recorder = Recorder(backends)
+        self._removals = Removals(backends)
+
+    def __call__(self, job: Job) -> Done:
+        batch = unpack(Batch, job.payload)
+        if job.crashes and (instead := batch.after_crashes(job.crashes)):
+            self._note_set_aside(batch, instead)
+            return instead
+        captures = captures_of(self._backends, batch)
+        inspections = self._inspections(batch, captures)
+        done = Done(spent_blobs=[batch.spool] if batch.spool else [])
+        ended, lacking_bytes = [], []
+        for item in batch.items:
+            inspection = inspections.get(item.sha256)
+            if inspection and (not inspection.matches or self._record(batch, item, inspection, captures.get(item.url))):
+                ended.append(item)
+                done.outcomes.append(outcome_of(batch, item, inspection))
+            else:
+                lacking_bytes.append(replace(item, needs_bytes=True))
+        if lacking_bytes:
+            done.then.append(batch.job("download", lacking_bytes))
+        self._note_urls(batch, ended, captures)
+        self._removals.note(batch, done.outcomes)
+        return done
+
+    def _inspections(self, batch: Batch, captures: dict[str, Capture]) -> dict[str, Inspection]:
+        version = self._version()  # Read first, so that a work registered meanwhile makes these results stale.
+        known = self._memory.inspections({item.sha256 for item in batch.items}, version)
+        bodies = {item.sha256: captures[item.url].body for item in batch.items if item.url in captures}
+        unknown = [sha256 for sha256 in bodies if sha256 not in known]
+        mine = self._memory.claim(version, unknown, batch.lineage)
+        made: dict[str, tuple[Inspection, Probe | None]] = {}
+
+        def inspect(sha256s: list[str]) -> None:
+            made.update(zip(sha256s, self._identifier.pictures([bodies[sha256] for sha256 in sha256s]), strict=True))
+            known.update({sha256: made[sha256][0] for sha256 in sha256s})
+            # History first: bytes with a remembered inspection are never fingerprinted, and so never probed, again.
+            self._remember(batch, {sha256: made[sha256][1] for sha256 in sha256s}, known)
+            self._memory.note_inspections({sha256: known[sha256] for sha256 in sha256s}, version)
+            metrics.count("fingerprinted", len(sha256s))
+
+        if mine:
+            inspect([sha256 for sha256 in unknown if sha256 in mine])
+        deadline = time.monotonic() + OTHERS_SECONDS
+        while awaited := [sha256 for sha256 in unknown if sha256 not in known]:
+            if time.monotonic() > deadline:
+                inspect(awaited)
+            elif found := self._memory.inspections(awaited, version):
+                known.update(found)
+            else:
+                time.sleep(0.05)
+        self._remember(batch, {sha256: None for sha256 in known if sha256 not in made}, known)
+        return known
+
+    def _remember(self, batch: Batch, probes: dict[str, Probe | None], inspections: dict[str, Inspection]) -> None:
+        items = [item for item in batch.items if item.sha256 in probes and inspections[item.sha256].status == "ok"]
+        if items:
+            self._history.remember(
+                [
+                    Remembered(item.sha256, probes[item.sha256], batch.page_url, item.url, batch.seen_at)
+                    for item in items
+                ]
+            )
+
+    def _record(self, batch: Batch, item: Item, inspection: Inspection, capture: Capture | None) -> bool:
+        """False if the bytes, which evidence needs, are not at hand. They are kept for the crawl's other pages."""
+        name = digest(item.url, item.sha256)
+        if capture:
+            spool(self._backends, batch.crawl_id, {item.url: capture}, name)
+        elif not (capture := unspool(self._backends, f"{SPOOL}{batch.crawl_id}/{name}").get(item.url)):
+            return False
+        frames = decode(capture.body).frames
+        shown = {match.work_id: frames[match.frame] for match in inspection.matches}
+        self._recorder.record(batch, item, capture, inspection.matches, shown)
+        return True
+
+    def _note_urls(self, batch: Batch, items: list[Item], captures: dict[str, Capture]) -> None:
+        items = [item for item in items if item.sighting.data is None]
+        earlier = self._memory.urls(item.url for item in items if item.url not in captures)
+        known = {url: replace(found, crawl_id=batch.crawl_id) for url, found in earlier.items()}
+        for item in items:
+            if capture := captures.get(item.url):
+                validators = capture.header("ETag") or "", capture.header("Last-Modified") or ""
+                known[item.url] = KnownUrl(batch.crawl_id, item.sha256, *validators)
+        self._memory.note_urls(known)
+
+    def _note_set_aside(self, batch: Batch, done: Done) -> None:
+        self._memory.note_urls({end.url: KnownUrl(batch.crawl_id, failure=end.status) for end in done.outcomes})
+        self._removals.note(batch, done.outcomes)

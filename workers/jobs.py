@@ -1,0 +1,72 @@
+"""Runs one job from the ledger: claim it, keep its lease, and finish or defer it."""
+
+import logging
+import random
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+
+from backends import metrics
+from backends.connections import OUTAGES, Backends
+from backends.ledger import Job, Ledger, NewJob, Outcome, task_of
+
+draining = threading.Event()
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class Done:
+    outcomes: list[Outcome] = field(default_factory=list)
+    then: list[NewJob] = field(default_factory=list)
+    spent_blobs: list[str] = field(default_factory=list)  # Deleted once the job can no longer run again.
+
+
+Handler = Callable[[Job], Done]
+
+
+def run_job(backends: Backends, job_id: str, handler: Handler) -> None:
+    ledger, task = backends.ledger, task_of(job_id)
+    # If Redis itself is away, the job's lease runs out and the sweep announces it again.
+    with suppress(*OUTAGES):
+        if (job := ledger.claim(job_id)) is None:
+            return
+        started = time.monotonic()
+        try:
+            with _leased(ledger, job):
+                done = handler(job)
+        except OUTAGES as error:
+            logger.warning("Job %s will be tried again: %s", job_id, error)
+            metrics.count("jobs", task=task, result="deferred")
+            ledger.defer(job, random.uniform(1, 3))
+        except Exception:
+            logger.exception("Job %s failed", job_id)
+            metrics.count("jobs", task=task, result="failed")
+            ledger.defer(job, 2 ** min(job.crashes, 12), crashed=True)
+        else:
+            if ledger.finish(job, done.outcomes, done.then):
+                metrics.count("jobs", task=task, result="done")
+                metrics.count("job_seconds", time.monotonic() - started, task=task)
+                for outcome in done.outcomes:
+                    metrics.count("media", status=outcome.status)
+                for name in done.spent_blobs:
+                    backends.blobs.delete(name)
+
+
+@contextmanager
+def _leased(ledger: Ledger, job: Job) -> Iterator[None]:
+    ended = threading.Event()
+
+    def renew() -> None:
+        while not ended.wait(ledger.lease_seconds / 4):
+            with suppress(*OUTAGES):
+                ledger.renew(job)
+
+    renewer = threading.Thread(target=renew, name="lease", daemon=True)
+    renewer.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        renewer.join()

@@ -1,0 +1,85 @@
+"""What is already known of URLs and of bytes, so that neither is worked on twice. Losing it only costs time."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+from backends.clock import DAY
+from backends.connections import Backends
+from backends.keys import digest, key
+from backends.packing import pack, unpack
+from matcher.inspections import Inspection
+
+CACHE_PART = "cache1"  # A cache is never migrated: a new shape takes a new name, and starts empty.
+CLAIM_SECONDS = 120
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class KnownUrl:
+    """How a URL ended in the latest crawl that met it."""
+
+    crawl_id: str
+    sha256: str = ""
+    etag: str = ""
+    last_modified: str = ""
+    failure: str = ""
+    detail: str = ""
+
+    def conditions(self) -> dict[str, str]:
+        headers = {"If-None-Match": self.etag, "If-Modified-Since": self.last_modified}
+        return {name: value for name, value in headers.items() if value}
+
+
+@dataclass(frozen=True)
+class _KnownBytes:
+    version: str
+    inspection: Inspection
+
+
+class Memory:
+    def __init__(self, backends: Backends) -> None:
+        self._raw = backends.raw
+        settings = backends.settings
+        # Known bytes are not probed again, so look-back must not forget their probe long before this forgets them.
+        self._seconds = max(1, round(DAY * min(settings.cache_days, (settings.history_days or math.inf) / 10)))
+
+    def urls(self, urls: Iterable[str]) -> dict[str, KnownUrl]:
+        return self._read("url", KnownUrl, urls)
+
+    def note_urls(self, known: Mapping[str, KnownUrl]) -> None:
+        self._write("url", known)
+
+    def inspections(self, sha256s: Iterable[str], version: str) -> dict[str, Inspection]:
+        """Those made against this version of the registered works."""
+        found = self._read("bytes", _KnownBytes, sha256s)
+        return {sha256: known.inspection for sha256, known in found.items() if known.version == version}
+
+    def note_inspections(self, inspections: Mapping[str, Inspection], version: str) -> None:
+        self._write("bytes", {sha256: _KnownBytes(version, found) for sha256, found in inspections.items()})
+
+    def claim(self, scope: str, names: Iterable[str], holder: str) -> set[str]:
+        """The names that `holder` may work on, because nobody else has lately begun to."""
+        names = list(names)
+        pipeline = self._raw.pipeline(transaction=False)
+        for name in names:
+            pipeline.set(_key("claim", scope + name), holder, nx=True, get=True, ex=CLAIM_SECONDS)
+        return {name for name, had in zip(names, pipeline.execute(), strict=True) if had in (None, holder.encode())}
+
+    def _read(self, kind: str, shape: type[T], names: Iterable[str]) -> dict[str, T]:
+        names = list(names)
+        pipeline = self._raw.pipeline(transaction=False)
+        for name in names:
+            pipeline.get(_key(kind, name))
+        return {name: unpack(shape, data) for name, data in zip(names, pipeline.execute(), strict=True) if data}
+
+    def _write(self, kind: str, values: Mapping[str, object]) -> None:
+        pipeline = self._raw.pipeline(transaction=False)
+        for name, value in values.items():
+            pipeline.set(_key(kind, name), pack(value), ex=self._seconds)
+        pipeline.execute()
+
+
+def _key(kind: str, name: str) -> str:
+    return key(digest(name), CACHE_PART, kind)
