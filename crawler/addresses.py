@@ -44,3 +44,8 @@ def page_address(url: str) -> str | None:
 def home_of(url: str) -> str:
     """The host that a crawl from this URL stays on. "www." makes no difference."""
     return host_of(url).removeprefix("www.")
+
+
+def is_local(url: str) -> bool:
+    """Whether a source's cursor names a file on the crawler's machine."""
+    return url[:5].lower() == "file:"

@@ -14,7 +14,7 @@ from backends.errors import Conflict, InputRefused, NotFound
 from backends.keys import digest, key, new_id
 from backends.scripts import Script
 from backends.statuses import MEDIA_STATUSES
-from crawler.addresses import home_of
+from crawler.addresses import home_of, is_local, page_address
 from crawler.frontier import Entry, Frontier, crawl_key
 from crawler.schedules import PAUSED, Schedules
 from crawler.sources import load_source
@@ -70,7 +70,7 @@ class Crawls:
     def start(self, spec: CrawlSpec, *, local_files: bool = False, now: float | None = None) -> Crawl:
         """Queue a crawl. Only with `local_files` may a source read `file:` seeds, which the crawlers will open."""
         entries = self._first_entries(spec)
-        if not local_files and any(entry.url.lower().startswith("file:") for entry in entries):
+        if not local_files and any(is_local(entry.url) for entry in entries):
             raise InputRefused("Files on the crawler's machine can be read only from the command line.")
         if spec.delay is None:
             spec = spec.model_copy(update={"delay": self._backends.settings.crawl_delay})
@@ -200,7 +200,11 @@ class Crawls:
         if not spec.source:
             return [Entry(seed, home=home_of(seed)) for seed in spec.seeds]
         source = load_source(spec.source, self._backends.settings, spec.source_options)
-        return [Entry(cursor, "cursor") for seed in spec.seeds for cursor in source.first(seed)]
+        cursors = [cursor for seed in spec.seeds for cursor in source.first(seed)]
+        for cursor in cursors:
+            if not (is_local(cursor) or page_address(cursor)):
+                raise InputRefused(f"{cursor[:200]!r} is neither a file that exists nor an http or https URL.")
+        return [Entry(cursor, "cursor") for cursor in cursors]
 
     def _launch(self, crawl_id: str, spec: CrawlSpec, series: str, now: float, entries: list[Entry]) -> Crawl:
         """Every step may be repeated, so `advance` can finish a start that was cut short."""

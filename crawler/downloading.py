@@ -19,7 +19,7 @@ from backends.connections import OUTAGES, Backends
 from backends.http import FetchFailed
 from backends.politeness import LONGEST_WAIT_SECONDS, Hosts, Turn, host_of, retry_after
 from backends.robots import Robots
-from crawler.addresses import page_address
+from crawler.addresses import is_local, page_address
 from crawler.sources import SourceRequest
 from crawler.sources.files import read_local
 from crawler.threads import in_thread
@@ -101,7 +101,7 @@ class RedirectMiddleware:
 
 class RobotsMiddleware(_Component):
     async def process_request(self, request: Request) -> None:
-        if request.meta["manners"].obeys_robots and not _is_local(request):
+        if request.meta["manners"].obeys_robots and not is_local(request.url):
             rules = await in_thread(self._services.robots.rules, request.url)
             rules.check(request.url)
             request.meta["rules"] = rules
@@ -111,7 +111,7 @@ class PolitenessMiddleware(_Component):
     """Holds a cluster-wide turn for as long as a request is in flight."""
 
     async def process_request(self, request: Request) -> None:
-        if _is_local(request):
+        if is_local(request.url):
             return
         manners, rules = request.meta["manners"], request.meta.get("rules")
         delay, patience = max(manners.delay, rules.delay if rules else 0), manners.patience
@@ -154,10 +154,6 @@ class LocalFileHandler(BaseDownloadHandler):
 
     async def download_request(self, request: Request) -> Response:
         return CapturedResponse(await in_thread(read_local, SourceRequest(request.url, _headers(request))))
-
-
-def _is_local(request: Request) -> bool:
-    return request.url.startswith("file:")
 
 
 def _headers(request: Request) -> dict[str, str]:

@@ -12,7 +12,7 @@ from backends.keys import digest
 from backends.metrics import count
 from backends.robots import Rules
 from backends.sightings import PageVisit, Sighting, submit_visit
-from crawler.addresses import home_of, page_address
+from crawler.addresses import home_of, is_local, page_address
 from crawler.crawls import Crawl
 from crawler.downloading import MOST_REDIRECTS
 from crawler.frontier import Entry, Frontier
@@ -108,7 +108,7 @@ class Run:
         excluded = {url: "excluded" for url in (*seeds, *(url for url, _ in visits)) if not self._scope.selects(url)}
         entries = [Entry(url, home=home_of(url)) for url in seeds] + [Entry(url, "listed") for url, _ in visits]
         # What came over the network must never lead to a file.
-        cursors = [url for url in page.cursors if entry.url.startswith("file:") or page_address(url)]
+        cursors = [url for url in page.cursors if is_local(entry.url) or page_address(url)]
         entries = [new for new in entries if new.url not in excluded] + [Entry(url, "cursor") for url in cursors]
         left = self.frontier.admit(entries, excluded) | set(excluded)
         for url, visit in visits:

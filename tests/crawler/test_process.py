@@ -1,0 +1,80 @@
+"""Crawlers that die, stop, share a crawl or run ahead of the workers."""
+
+import threading
+import time
+from collections import Counter
+
+import psutil
+
+from backends.presence import alive
+from backends.robots import Robots
+from tests.support.crawlers import Crawling, crawler_process, links
+from tests.support.waiting import eventually
+from tests.support.web import Reply
+
+PAGES = [f"/{n}" for n in range(30)]
+
+
+def held_site(web):
+    """A site whose inner pages answer only once the event is set."""
+    site, released = web(), threading.Event()
+    site["/robots.txt"], site["/"] = "", links(*PAGES)
+    site["*"] = lambda request: released.wait() and f'<img src="{request.path}.jpg">'
+    return site, released
+
+
+def inner_requests(site):
+    return [request for request in site.requests if request.path in PAGES]
+
+
+def test_a_killed_crawler_loses_no_url(settings, backends, web):
+    settings = settings.model_copy(update={"lease_seconds": 2})
+    site, released = held_site(web)
+    crawl = Crawling(backends, site.url())
+    with crawler_process(settings) as first:
+        eventually(lambda: inner_requests(site))
+        first.kill()
+    released.set()
+    with crawler_process(settings):
+        assert crawl.wait().pictures(site) == {"/": set()} | {page: {f"{page}.jpg"} for page in PAGES}
+    assert set(crawl.statuses(site).values()) == {"fetched"}
+
+
+def test_a_stopped_crawler_hands_back_what_it_cannot_finish(settings, backends, web):
+    settings = settings.model_copy(update={"lease_seconds": 3600, "fetch_seconds": 3600})
+    site, released = held_site(web)
+    crawl = Crawling(backends, site.url())
+    with crawler_process(settings) as process:
+        eventually(lambda: inner_requests(site))
+        listening = [found for found in psutil.Process(process.pid).net_connections() if found.status == "LISTEN"]
+        process.terminate()
+        assert (process.wait(), listening) == (0, [])
+    released.set()
+    with crawler_process(settings):
+        assert len(crawl.wait().pictures(site)) == 1 + len(PAGES)
+
+
+def test_two_crawlers_share_a_crawl_and_a_hosts_pace(settings, backends, web):
+    settings = settings.model_copy(update={"lease_seconds": 600})
+    site, times = web(), []
+    site["/robots.txt"], site["/"] = "", links(*PAGES)
+    site["*"] = lambda _: times.append(time.time()) or "Page"
+    with crawler_process(settings), crawler_process(settings):
+        eventually(lambda: len(alive(backends).get("crawler", ())) == 2)
+        started = time.time()
+        Crawling(backends, site.url(), delay=0.05).wait()
+    assert Counter(request.path for request in site.requests) == Counter(["/robots.txt", "/", *PAGES])
+    assert max(times) - started > 0.045 * len(PAGES)  # A lower bound, which a slow machine cannot break.
+
+
+def test_a_slow_drip_is_cut_off(settings, backends, web):
+    def drip():
+        while True:
+            yield b" "
+            time.sleep(0.05)
+
+    site = web()
+    site["/"] = lambda _: Reply(drip())
+    Robots(backends).rules(site.url())  # Read with the usual time limit, which the crawler below does not have.
+    with crawler_process(settings.model_copy(update={"fetch_seconds": 0.3})):
+        assert Crawling(backends, site.url()).wait().statuses(site) == {"/": "timed_out"}
