@@ -10,7 +10,7 @@ import hashlib
 import secrets
 import zlib
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import msgpack
 
@@ -119,7 +119,7 @@ class Catalog:
 
     def version(self) -> str:
         """A token that changes with every put and remove."""
-        return str((self._redis.get(_VERSION) or b"0").decode())
+        return cast(bytes, self._redis.get(_VERSION) or b"0").decode()
 
     def __contains__(self, work_id: str) -> bool:
         return bool(self._redis.hexists(shard_key(shard_of(work_id), "revisions"), work_id))

@@ -47,6 +47,7 @@ class Mailbox:
 
     def take(self, wait: float) -> list[Any] | None:
         """The fields of the oldest message, waiting up to `wait` seconds for one."""
+        message: Any
         if wait > 0:
             _, message = self._redis.blpop([self._key], wait) or (None, None)
         else:

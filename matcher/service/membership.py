@@ -33,7 +33,8 @@ class Membership:
         others = []
         for member in self._roster.members():
             # Waiting for the lease of a predecessor that is plainly dead would only delay a restart.
-            if member.host == self.me.host and not psutil.pid_exists(member.pid):
+            # A restarted container gives its process the same pid again.
+            if member.host == self.me.host and (member.pid == self.me.pid or not psutil.pid_exists(member.pid)):
                 self._roster.remove(member)
             else:
                 others.append(member)

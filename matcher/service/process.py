@@ -12,7 +12,7 @@ from backends.errors import InputRefused
 from backends.metrics import count
 from matcher.service.mailbox import Answer, Mailbox, Query
 from matcher.service.membership import Membership
-from matcher.service.placement import handed_over, share
+from matcher.service.placement import handed_over, served_by, share
 from matcher.service.snapshots import Snapshots
 from matcher.signature import Probe
 
@@ -97,7 +97,8 @@ class _Matcher:
         # A shard is only let go once its new holder serves it, so a hand-over leaves no gap.
         unwanted = others & handed_over(membership.me, membership.members, self._replicas) if others else others
         busy = bool(unwanted or wanted - follower.served)
-        if unwanted:
+        # Freeing memory comes first, unless searches are waiting for a shard that nobody serves.
+        if unwanted and wanted - follower.served <= served_by(membership.members):
             follower.shed_step(unwanted)
         elif busy:
             follower.load_step(wanted)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import random
 import threading
 import time
@@ -63,9 +64,7 @@ class ShardedSearch:
                         "Check with `copyhound status` that a matcher is running and has loaded, then try again."
                     )
                 members = self._current_members(now)
-                awaited = [m for m in members if m.id in asked_at and now - asked_at[m.id] < REPLICA_AFTER_SECONDS]
-                idle = [member for member in members if member.id not in asked_at]
-                for member in cover(missing - served_by(awaited), idle, turn):
+                for member in _whom_to_ask(missing, members, {m: now - at for m, at in asked_at.items()}, turn):
                     Mailbox(self._backends, member.id).post(query)
                     asked_at[member.id] = now
                 if (fields := replies.take(POLL_SECONDS)) is None:
@@ -103,6 +102,14 @@ class LocalSearch:
     def __call__(self, probes: Sequence[Probe]) -> list[list[Candidate]]:
         with self._lock, _store_errors_as_unavailable():
             return self._follower.search(probes)
+
+
+def _whom_to_ask(missing: frozenset[int], members: list[Member], silences: dict[str, float], turn: int) -> list[Member]:
+    """`silences` holds how long each member that owes an answer has been waited for."""
+    if not missing <= served_by(members):
+        return []  # The search cannot end yet, and asking would only slow those who are loading.
+    awaited = [member for member in members if silences.get(member.id, math.inf) < REPLICA_AFTER_SECONDS]
+    return cover(missing - served_by(awaited), [member for member in members if member.id not in silences], turn)
 
 
 @contextmanager
