@@ -1,5 +1,7 @@
 """`copyhound backup`."""
 
+import os
+import tempfile
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -7,8 +9,7 @@ from typing import Annotated
 import typer
 
 from copyhound.cli.output import JsonFlag, progress, report
-from copyhound.cli.records import written_whole
-from copyhound.cli.session import opened
+from copyhound.cli.session import naming_file_errors, opened
 
 app = typer.Typer()
 
@@ -21,7 +22,13 @@ def backup(
     """Write all data to one file. Running roles wait while the records are read, and lose nothing."""
     from copyhound.operations.backups import back_up
 
-    with opened() as backends, written_whole(file) as out, progress("Copying files") as advance:
-        summary = back_up(backends, out, advance)
+    # Made beside its place and then renamed, so that a failure leaves an earlier backup as it was.
+    with naming_file_errors(file), tempfile.TemporaryDirectory(dir=file.parent, prefix=".copyhound-") as folder:
+        (draft := Path(folder, "backup")).touch(mode=0o600)
+        with opened() as backends, draft.open("wb") as out, progress("Copying files") as advance:
+            summary = back_up(backends, out, advance)
+            out.flush()
+            os.fsync(out.fileno())
+        draft.replace(file)
     text = f"Wrote {summary.keys:,} records and {summary.blobs:,} files to {file}."
     report({"file": str(file), **asdict(summary)}, as_json, text)
