@@ -14,6 +14,7 @@ QUEUE_OF_TASK = {
     "visit": "download",
     "download": "download",
     "identify": "identify",
+    "register": "identify",
     "look_back": "identify",
     "video": "video",
     "deliver": "webhooks",

@@ -66,7 +66,7 @@ class Backends:
 
 
 @contextmanager
-def connect(settings: Settings) -> Iterator[Backends]:
+def connect(settings: Settings, restoring: bool = False) -> Iterator[Backends]:
     """Open the backends, with the embedded server running meanwhile unless the settings name an outside one."""
     with ExitStack() as stack:
         embedded = None
@@ -79,7 +79,8 @@ def connect(settings: Settings) -> Iterator[Backends]:
             settings = settings.model_copy(update={"redis_url": embedded.url})
         backends = Backends(settings, embedded)
         stack.callback(backends.close)
-        open_format(backends)
+        if not restoring:
+            open_format(backends)
         yield backends
 
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 FORMAT_KEY = key("format")
+RESTORING = "restoring"  # Stands in place of the version until a restore is complete.
 
 Migration = Callable[["Backends"], None]
 # MIGRATIONS[n] turns format n into n + 1. A step must be safe to repeat, since a crash can interrupt it.
@@ -31,7 +32,10 @@ def open_format(
     redis = backends.redis
 
     def stored() -> int:
-        return int(redis.get(FORMAT_KEY) or redis.set(FORMAT_KEY, current, nx=True, get=True) or current)
+        found = redis.get(FORMAT_KEY) or redis.set(FORMAT_KEY, current, nx=True, get=True) or current
+        if found == RESTORING:
+            raise Conflict("A restore into this store has not finished. If it has stopped, run it again.")
+        return int(found)
 
     if stored() < current:
         with redis.lock(key("format", "migrating"), timeout=3600):

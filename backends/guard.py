@@ -17,6 +17,8 @@ class AddressRefused(InputRefused):
 
 
 def system_resolver(host: str, port: int) -> list[str]:
+    if host.lower().endswith(".localhost"):  # Loopback by RFC 6761, as in browsers; not every system knows.
+        return ["127.0.0.1"]
     return list(dict.fromkeys(str(found[4][0]) for found in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)))
 
 

@@ -217,5 +217,12 @@ class Ledger:
         """The latest media URLs that ended badly."""
         return [Outcome(*msgpack.unpackb(packed)) for packed in self._raw.lrange(_key("problems", crawl_id), 0, -1)]
 
+    def cancel(self, crawl_id: str) -> None:
+        """Tell the workers to download nothing more for a crawl."""
+        self._raw.set(_key("cancelled", crawl_id), 1)
+
+    def is_cancelled(self, crawl_id: str) -> bool:
+        return bool(self._raw.exists(_key("cancelled", crawl_id)))
+
     def forget(self, crawl_id: str) -> None:
-        self._raw.delete(_key("tally", crawl_id), _key("problems", crawl_id))
+        self._raw.delete(*(_key(part, crawl_id) for part in ("tally", "problems", "cancelled")))

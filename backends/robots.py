@@ -6,6 +6,7 @@ import time
 import zlib
 from collections import OrderedDict
 from dataclasses import dataclass
+from typing import Any
 from urllib.parse import urlsplit
 
 from protego import Protego
@@ -70,17 +71,19 @@ class Robots:
     def rules(self, url: str, now: float | None = None) -> Rules:
         """The rules of the URL's site. The first call for a site blocks while some process fetches them."""
         now = time.time() if now is None else now
-        try:
-            parts = urlsplit(url)
-        except ValueError as error:
-            return Rules(_Reading("", now, "bad_url", str(error)), self._agent)
-        address = f"{parts.scheme}://{parts.netloc.rpartition('@')[2].lower()}/robots.txt"
-        if (cached := self._cache.get(address)) and now < cached[0].fresh_until:
-            return cached[1]
+        if rules := self.at_hand(url, now):
+            return rules
+        if not (address := _robots_address(url)):
+            return Rules(_Reading("", now, "bad_url", "The address is malformed."), self._agent)
         reading = self._shared_reading(address, now)
         rules = Rules(reading, self._agent)
         self._remember(address, reading, rules)
         return rules
+
+    def at_hand(self, url: str, now: float | None = None) -> Rules | None:
+        """The rules, if this process holds fresh ones. It never blocks."""
+        cached = self._cache.get(_robots_address(url))
+        return cached[1] if cached and (now or time.time()) < cached[0].fresh_until else None
 
     def _remember(self, address: str, reading: _Reading, rules: Rules) -> None:
         with self._lock:
@@ -98,7 +101,7 @@ class Robots:
         has_lock, pause = False, 0.01
         try:
             while True:
-                packed = raw.get(stored)
+                packed: Any = raw.get(stored)
                 known = unpack(_Reading, zlib.decompress(packed)) if packed else None
                 if known and now < known.fresh_until:
                     return known
@@ -142,3 +145,11 @@ class Robots:
         # A rule cut short at the limit would be a different rule.
         body = capture.body if len(capture.body) < MAX_BYTES else capture.body.rpartition(b"\n")[0]
         return body.decode("utf-16" if body[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+
+
+def _robots_address(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+    except ValueError:
+        return ""
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2].lower()}/robots.txt"

@@ -50,6 +50,7 @@ class Settings(BaseSettings):
 
     history_days: float = Field(365, ge=0, description="How long look-back remembers crawled pictures. 0 turns it off")
     retention_days: float = Field(90, gt=0, description="How long events, delivery logs and finished crawls are kept")
+    cache_days: float = Field(14, gt=0, description="How long the result for a URL or for some bytes is used again")
     revisit_days: float = Field(7, gt=0, description="How often an open finding's page is fetched again")
 
     public_url: str | None = Field(None, description="The console's address as users reach it, for links and cookies")

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from backends.clock import DAY, iso
 from backends.connections import Backends
@@ -83,7 +83,7 @@ class Crawls:
         return crawl
 
     def find(self, crawl_id: str) -> Crawl | None:
-        record: dict[str, Any] = self._redis.hgetall(crawl_key(crawl_id, "record"))
+        record = cast(dict[str, Any], self._redis.hgetall(crawl_key(crawl_id, "record")))
         if "spec" not in record:
             return None
         spec = CrawlSpec.model_construct(**json.loads(record["spec"]))  # Checking 100,000 seeds again is slow.
@@ -115,7 +115,7 @@ class Crawls:
         return self.get(crawl.id)
 
     def cancel(self, crawl_id: str) -> Crawl:
-        """Drop the pages that still wait, and end the repeats. What was found stays."""
+        """Drop the pages and pictures that still wait, and end the repeats. What was found stays."""
         if (crawl := self.get(crawl_id)).state == "cancelled":
             return crawl
         crawl = self._current(crawl_id, "cancelled")
@@ -126,7 +126,7 @@ class Crawls:
 
     def open_ids(self) -> list[str]:
         """The crawls that have not ended."""
-        return sorted(self._redis.smembers(_OPEN))
+        return sorted(cast(set[str], self._redis.smembers(_OPEN)))
 
     def is_finished(self, crawl_id: str) -> bool:
         """Whether the crawl was cancelled, or has no page and no picture left to do."""
@@ -178,7 +178,7 @@ class Crawls:
         if crawl.state != "finished" or any(status in READ_STATUSES for status in frontier.counts()):
             return None
         page = min(frontier.statuses(), key=lambda page: page.status == "redirected", default=None)
-        return page and f"{page.url}: {page.detail or PAGE_STATUSES[page.status]}"
+        return f"{page.url}: {page.detail or PAGE_STATUSES[page.status]}" if page else None
 
     def advance(self, now: float) -> None:
         """Close the crawls that are done, start the repeats that are due, and forget old crawls."""
@@ -236,7 +236,7 @@ class Crawls:
 
     def _settle(self, crawl_id: str, now: float | None = None) -> str:
         """The crawl's state, after finishing it if nothing is left. Empty for a crawl that does not exist."""
-        state = self._redis.hget(crawl_key(crawl_id, "record"), "state") or ""
+        state = str(self._redis.hget(crawl_key(crawl_id, "record"), "state") or "")
         # In this order: a page's visit enters the ledger before the page leaves the frontier.
         if (
             state == "running"
@@ -253,12 +253,14 @@ class Crawls:
         # A frequent repeat keeps the lists of its last few runs only.
         kept = min(URL_STATUSES_KEPT_SECONDS, max(3 * (crawl.spec.every or URL_STATUSES_KEPT_SECONDS), 600))
         self._frontier(crawl).close(kept)
+        if crawl.state == "cancelled":
+            self._backends.ledger.cancel(crawl.id)
         Traps(self._backends, crawl.id).delete()
         self._redis.zadd(_ENDED, {crawl.id: crawl.ended_at or crawl.started_at})
         self._redis.srem(_OPEN, crawl.id)
 
     def _forget_ended_before(self, moment: float) -> None:
-        for crawl_id in self._redis.zrangebyscore(_ENDED, "-inf", moment, 0, 100):
+        for crawl_id in cast(list[str], self._redis.zrangebyscore(_ENDED, "-inf", moment, 0, 100)):
             if crawl := self.find(crawl_id):
                 if self._schedules.latest(crawl.series) == crawl_id:
                     self._redis.zadd(_ENDED, {crawl_id: moment + DAY})  # The next run is made from it.

@@ -102,7 +102,8 @@ class RedirectMiddleware:
 class RobotsMiddleware(_Component):
     async def process_request(self, request: Request) -> None:
         if request.meta["manners"].obeys_robots and not is_local(request.url):
-            rules = await in_thread(self._services.robots.rules, request.url)
+            robots = self._services.robots
+            rules = robots.at_hand(request.url) or await in_thread(robots.rules, request.url)
             rules.check(request.url)
             request.meta["rules"] = rules
 
@@ -157,4 +158,4 @@ class LocalFileHandler(BaseDownloadHandler):
 
 
 def _headers(request: Request) -> dict[str, str]:
-    return dict(request.headers.to_unicode_dict())
+    return {name.decode(): values[0].decode() for name, values in request.headers.items()}

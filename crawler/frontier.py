@@ -98,7 +98,7 @@ class Frontier:
         self._step("put_back", url=entry.url, seconds=seconds)
 
     def counts(self) -> dict[str, int]:
-        return {status: int(count) for status, count in self._redis.hgetall(self._keys["counts"]).items()}
+        return {str(status): int(count) for status, count in self._redis.hgetall(self._keys["counts"]).items()}
 
     def statuses(self) -> Iterator[UrlStatus]:
         for url, text in self._redis.hscan_iter(self._keys["urls"], count=1000):

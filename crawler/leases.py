@@ -14,7 +14,7 @@ from crawler.runs import Run
 MOST_IN_HAND = 128
 POLL_SECONDS = 0.05
 # Pictures that wait for a slow host are not backlog, so each crawl has a looser limit on all its unfinished jobs.
-_PENDING_PER_BACKLOG = 16
+_PENDING_PER_BACKLOG = 4
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """When repeating crawls run again. Each run is a crawl of its own, and a series has the id of its first."""
 
 import math
+from typing import cast
 
 from backends.connections import Backends
 from backends.keys import key
@@ -29,7 +30,7 @@ class Schedules:
 
     def latest(self, series: str) -> str | None:
         """The newest run of a series that has not ended."""
-        return self._redis.hget(_LATEST, series)
+        return cast(str | None, self._redis.hget(_LATEST, series))
 
     def next_at(self, series: str) -> float | None:
         return self._redis.zscore(_DUE, series)
@@ -38,7 +39,7 @@ class Schedules:
         self._redis.zadd(_DUE, {series: next_at}, xx=True)
 
     def due(self, now: float) -> list[str]:
-        return list(self._redis.zrangebyscore(_DUE, "-inf", now))
+        return cast(list[str], self._redis.zrangebyscore(_DUE, "-inf", now))
 
     def end(self, series: str) -> None:
         _END(self._redis, [_DUE, _LATEST], [series])

@@ -25,10 +25,15 @@ class Captions:
         self._captions: dict[Element, Element] = {}
         self._credits: dict[Element, Element] = {}
         self._pictures_within: Counter[Element] = Counter()
+        self._other_classes: set[str] = set()
 
     def notice_class(self, element: Element, names: str) -> None:
+        if names in self._other_classes:
+            return
         if words := _NOTE_CLASS.findall(names.lower()):
             self.notice_note(element, is_credit=set(words) != {"caption"})
+        else:
+            self._other_classes.add(names)
 
     def notice_note(self, element: Element, is_credit: bool = False) -> None:
         # A wrapper such as <div class="wp-caption"> holds the picture; its note is an element inside it.

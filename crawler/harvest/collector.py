@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from w3lib.url import parse_data_uri
 
 from backends.sightings import Sighting
-from crawler.harvest.urls import Base, kind_by_name, kind_by_type
+from crawler.harvest.urls import Base, kind_by_name, kind_by_type, over_https
 
 MAX_SIGHTINGS = 10_000
 MAX_LINKS = 50_000  # As many as a sitemap may hold.
@@ -47,6 +47,7 @@ class Collector:
         self.base = Base(self.url, encoding)
         self.title = ""
         self.nofollow = False
+        self._upgrades_requests = False
         self.skipped: Counter[str] = Counter()
         self.elsewhere: dict[str, list[Sighting]] = {}
         self._sightings: dict[str, Sighting] = {}
@@ -64,7 +65,7 @@ class Collector:
             if kind == "video" and kind_by_name(url) == "other":
                 self.skip("unsupported_stream")
             else:
-                self.keep(Sighting(url, kind, *description))
+                self.keep(Sighting(over_https(url) if self._upgrades_requests else url, kind, *description))
 
     def embed(
         self, name: str, data: bytes, description: Description = UNDESCRIBED, kind: MediaKind = "picture"
@@ -97,6 +98,9 @@ class Collector:
                 self._followed[role][url] = None
             else:
                 self.skip("over_limit")
+
+    def obey_policy(self, content_security_policy: str) -> None:
+        self._upgrades_requests |= "upgrade-insecure-requests" in content_security_policy.lower()
 
     def skip(self, reason: str) -> None:
         self.skipped[reason] += 1

@@ -11,7 +11,7 @@ from crawler.harvest.srcset import Size, good_size
 from crawler.harvest.urls import kind_by_name
 
 _STRING = r"""(?:"(?:[^"\\\n]++|\\.)*+"?|'(?:[^'\\\n]++|\\.)*+'?)"""
-_URL_ARGUMENT = rf"\s*+(?:{_STRING}|(?:[^()\\\s]++|\\[0-9a-f]{{1,6}}\s?|\\.)*+)\s*+\)?"
+_URL_ARGUMENT = rf"\s*+(?:{_STRING}|(?:[^()\\\s]++|\\[0-9a-f]{{1,6}}\s?|\\.)*+)\s*+\)"
 _COMMENT = r"\*.*?(?:\*/|\Z)"
 # Each branch starts at a rare character, which lets the regular expression engine skip everything else quickly.
 _TOKEN = re.compile(

@@ -11,7 +11,7 @@ from backends.sightings import Sighting
 from crawler.harvest.collector import Collector, Harvest, MediaKind
 from crawler.harvest.css import harvest_css
 from crawler.harvest.listings import ROOT_TAGS, harvest_listing
-from crawler.harvest.page import PageReader, forbids_following
+from crawler.harvest.page import HtmlReader, forbids_following
 from crawler.harvest.urls import Base, kind_by_name, kind_by_type
 
 GZIP_MAGIC = b"\x1f\x8b\x08"
@@ -28,9 +28,9 @@ def harvest(capture: Capture, loaded: Iterable[Sighting] = ()) -> Harvest:
     """What the response shows and links to. `loaded` adds what a browser fetched while it showed the page."""
     collector = Collector(capture.url)
     collector.nofollow = any(
-        name.lower() == "x-robots-tag" and ":" not in value and forbids_following(value)
-        for name, value in capture.headers
+        name.lower() == "x-robots-tag" and forbids_following(value) for name, value in capture.headers
     )
+    collector.obey_policy(capture.header("Content-Security-Policy") or "")
     _read(capture, collector)
     for sighting in loaded:
         collector.keep(sighting)
@@ -71,7 +71,7 @@ def _read(capture: Capture, collector: Collector) -> None:
     elif "html" in capture.media_type or first_tag:
         encoding, html = html_to_unicode(capture.header("Content-Type"), body, url=collector.url)
         collector.base = Base(collector.url, encoding)
-        PageReader(collector).read(html)
+        HtmlReader(collector).read(html)
     elif is_untyped and head.startswith(("http://", "https://")):
         # A sitemap may also be plain text, with one URL a line.
         for line in html_to_unicode(capture.header("Content-Type"), body)[1].splitlines():
@@ -81,7 +81,7 @@ def _read(capture: Capture, collector: Collector) -> None:
 
 def _media_kind(capture: Capture, first_tag: str) -> MediaKind | None:
     if first_tag:
-        return "picture" if first_tag == "svg" else None
+        return "picture" if first_tag == "svg" and "html" not in capture.media_type else None
     if capture.body.startswith((b"\xff\xd8\xff", b"\x89PNG", b"GIF87a", b"GIF89a")) or capture.body[8:15] == b"WEBPVP8":
         return "picture"
     by_name = None if "html" in capture.media_type else kind_by_name(capture.url)

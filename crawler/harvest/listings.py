@@ -2,18 +2,20 @@
 
 import io
 from collections.abc import Iterator
+from itertools import islice
 
 from lxml import etree
 
 from crawler.harvest.collector import Collector, Description
 from crawler.harvest.markup import Element, plain_text, tidy
-from crawler.harvest.page import PageReader
+from crawler.harvest.page import HtmlReader
 from crawler.harvest.urls import Base, kind_by_name, kind_by_type, same_site
 
 ROOT_TAGS = frozenset({"urlset", "sitemapindex", "rss", "feed", "rdf"})
 
 _ENTRY_TAGS = ("{*}url", "{*}sitemap", "{*}item", "{*}entry")
 _HTML_FIELDS = frozenset({"description", "encoded", "content", "summary"})
+_FIELDS_SEARCHED = 100
 _XML_BASE = "{http://www.w3.org/XML/1998/namespace}base"
 
 
@@ -48,7 +50,7 @@ def _entries(body: bytes, collector: Collector) -> Iterator[Element]:
 
 
 def _read_sitemap_entry(entry: Element, listing: Collector) -> None:
-    page = _collector_for(_field(entry, "loc"), listing)
+    page = _collector_for(entry.findtext("{*}loc") or "", listing)
     for child in entry.iterchildren(etree.Element):
         if _name(child) == "image":
             page.add(_field(child, "loc"), Description(tidy(_field(child, "title")), tidy(_field(child, "caption"))))
@@ -69,7 +71,7 @@ def _read_feed_entry(entry: Element, listing: Collector) -> None:
         reference = element.get("url") or element.get("href") or element.get("src")
         if not reference:
             if name in _HTML_FIELDS and "<" in (element.text or ""):
-                PageReader(page).read(element.text)
+                HtmlReader(page).read(element.text)
         elif name in ("thumbnail", "image", "img"):
             page.add(reference, _media_description(element))
         elif name in ("content", "enclosure") or element.get("rel") == "enclosure":
@@ -119,6 +121,5 @@ def _name(element: Element) -> str:
 
 
 def _field(parent: Element, name: str) -> str:
-    return next(
-        ((child.text or "").strip() for child in parent.iterchildren(etree.Element) if _name(child) == name), ""
-    )
+    children = islice(parent.iterchildren(etree.Element), _FIELDS_SEARCHED)
+    return next(((child.text or "").strip() for child in children if _name(child) == name), "")

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import islice
+from typing import TypeAlias
 
 from lxml import etree
 
-Element = etree._Element
+Element: TypeAlias = etree._Element
 
 MAX_TEXT_LENGTH = 500
 _MAX_DEPTH = 512
@@ -80,7 +82,7 @@ def text_of(element: Element) -> str:
             gap = " " if item.tag in _BLOCKS else ""
             pieces.append(gap + (item.text or ""))
             pending.append(gap)
-            for child in reversed(item[:20]):
+            for child in reversed(list(islice(item, 20))):
                 pending += (child.tail or "", child)
     return tidy("".join(pieces))
 

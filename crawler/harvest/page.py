@@ -13,8 +13,11 @@ from crawler.harvest.pictures import LAZY_BACKGROUNDS, img_references, lazy_refe
 from crawler.harvest.srcset import good_size, parse_srcset
 from crawler.harvest.urls import Base, kind_by_name, kind_by_type, same_site
 
+MAX_TAGS = 400_000
+MAX_ATTRIBUTES = 500  # The time that lxml takes to list them grows with the square of their number.
 _MAX_SRCDOC_DEPTH = 3
 _IMG_TAGS = frozenset({"img", "amp-img", "amp-anim", "source"})
+_PLAIN_ATTRIBUTES = frozenset({"href", "id", "src", "title", "type", "name", "rel", "target", "role", "alt"})
 _META_PICTURES = frozenset(
     {"og:image", "og:image:url", "og:image:secure_url", "twitter:image", "twitter:image:src"}
     | {"image", "thumbnail", "thumbnailurl"}
@@ -23,14 +26,13 @@ _META_VIDEOS = frozenset({"og:video", "og:video:url", "og:video:secure_url", "tw
 _LISTING_TYPES = frozenset({"application/rss+xml", "application/atom+xml", "application/rdf+xml"})
 _LIGHTBOX = re.compile("lightbox|fancybox|gallery|pswp|zoom|download")
 _REFRESH = re.compile(r"""\s*[\d.]+\s*[;, ]\s*(?:url\s*=\s*)?["']?([^"']+)""", re.IGNORECASE)
-_NOFOLLOW = re.compile(r"\b(?:nofollow|none)\s*(?:,|$)", re.IGNORECASE)
 
 
 def forbids_following(robots_directives: str) -> bool:
-    return bool(_NOFOLLOW.search(robots_directives.replace("preview:none", "")))
+    return any(directive.strip() in ("nofollow", "none") for directive in robots_directives.lower().split(","))
 
 
-class PageReader:
+class HtmlReader:
     """Reads one document into a collector."""
 
     def __init__(self, collector: Collector, depth: int = 0) -> None:
@@ -38,14 +40,21 @@ class PageReader:
         self._depth = depth
         self._captions = Captions()
         self._shown: list[tuple[Element, list[str]]] = []
+        self._followed: set[str] = set()
         self._icons: list[tuple[int, str]] = []
 
     def read(self, html: str) -> None:
+        if len(html) > MAX_TAGS and html.count("<") > MAX_TAGS:
+            html = "<".join(html.split("<", MAX_TAGS)[:-1])
+            self._collector.skip("over_limit")
         everything = list(elements(html))
         outer_base = self._collector.base
         if everything and (href := _base_href(everything[0])) and (url := outer_base.resolve(href)):
             self._collector.base = Base(url, outer_base.encoding)
         for element in everything:
+            if len(element.attrib) > MAX_ATTRIBUTES:
+                self._collector.skip("over_limit")
+                continue
             tag = element.tag
             if attributes := element.items():
                 self._read_attributes(element, attributes, tag in _IMG_TAGS)
@@ -63,6 +72,8 @@ class PageReader:
     def _read_attributes(self, element: Element, attributes: list[tuple[str, str]], is_img: bool) -> None:
         lazy = []
         for name, value in attributes:
+            if name in _PLAIN_ATTRIBUTES:
+                continue
             if name == "class":
                 self._captions.notice_class(element, value)
             elif name == "style":
@@ -108,6 +119,8 @@ class PageReader:
 
     def _anchor(self, element: Element) -> None:
         reference = element.get("href", "")
+        if reference in self._followed:
+            return
         kind = kind_by_name(reference)
         if kind in ("picture", "video") and (url := self._collector.base.resolve(reference)):
             thumbnail = next(element.iter("img"), None)
@@ -118,12 +131,14 @@ class PageReader:
                 else:
                     self._collector.add(url, Description(text_of(element)), kind)
                 return
+        if kind is None:
+            self._followed.add(reference)
         if kind != "other":
             self._collector.follow("links", reference)
 
     def _frame(self, element: Element) -> None:
         if (srcdoc := element.get("srcdoc")) and self._depth < _MAX_SRCDOC_DEPTH:
-            PageReader(self._collector, self._depth + 1).read(srcdoc)
+            HtmlReader(self._collector, self._depth + 1).read(srcdoc)
         for name in ("src", "data", "data-src", "data-lazy-src"):
             reference = element.get(name, "")
             kind = kind_by_type(element.get("type", "")) or kind_by_name(reference)
@@ -159,6 +174,8 @@ class PageReader:
                 self._collector.add(content, kind="video")
             elif kind_by_name(content) is None:
                 self._collector.follow("frames", content)
+        elif "content-security-policy" in names:
+            self._collector.obey_policy(content)
         elif "refresh" in names and (target := _REFRESH.match(content)):
             self._collector.follow("links", target[1])
         elif names & {"robots", "copyhound"} and not self._depth and forbids_following(content):
@@ -196,17 +213,17 @@ def _property_of(meta: Element, suffix: str) -> str:
     return ""
 
 
-_HANDLERS: dict[str, Callable[[PageReader, Element], None]] = {
-    **dict.fromkeys(("img", "amp-img", "amp-anim"), PageReader._img),
-    **dict.fromkeys(("image", "feimage"), PageReader._svg_image),
-    **dict.fromkeys(("video", "amp-video", "video-js"), PageReader._video),
-    **dict.fromkeys(("a", "area"), PageReader._anchor),
-    **dict.fromkeys(("iframe", "frame", "amp-iframe", "embed", "object"), PageReader._frame),
-    "input": PageReader._input,
-    "figcaption": PageReader._figcaption,
-    "link": PageReader._link,
-    "meta": PageReader._meta_tag,
-    "style": PageReader._style,
-    "script": PageReader._script,
-    "title": PageReader._title,
+_HANDLERS: dict[str, Callable[[HtmlReader, Element], None]] = {
+    **dict.fromkeys(("img", "amp-img", "amp-anim"), HtmlReader._img),
+    **dict.fromkeys(("image", "feimage"), HtmlReader._svg_image),
+    **dict.fromkeys(("video", "amp-video", "video-js"), HtmlReader._video),
+    **dict.fromkeys(("a", "area"), HtmlReader._anchor),
+    **dict.fromkeys(("iframe", "frame", "amp-iframe", "embed", "object"), HtmlReader._frame),
+    "input": HtmlReader._input,
+    "figcaption": HtmlReader._figcaption,
+    "link": HtmlReader._link,
+    "meta": HtmlReader._meta_tag,
+    "style": HtmlReader._style,
+    "script": HtmlReader._script,
+    "title": HtmlReader._title,
 }

@@ -32,6 +32,7 @@ LAZY_BACKGROUNDS = frozenset(
 )
 _NOT_LAZY = frozenset({"src", "srcset", "alt", "title", "class", "id", "name", "style", "longdesc", "data-image-title"})
 _WIDTH_CONDITION = re.compile(r"(min|max)-width\s*:\s*(\d+(?:\.\d+)?)(r?em)?")
+_DENSE_SCREENS = re.compile(r"min-+(?:moz-)?(?:device-pixel-ratio|resolution)")
 _TEMPLATE = re.compile(r"\{\{|\$\{|<%")
 _WIDTH_PLACEHOLDER = re.compile(r"\{(?:width|size)\}")
 
@@ -39,7 +40,8 @@ _WIDTH_PLACEHOLDER = re.compile(r"\{(?:width|size)\}")
 def img_references(img: Element) -> Iterator[str]:
     """One good size of each picture that the element shows now, or will show once its lazy loader has run."""
     shown = _from_srcset(img.get("srcset", ""), img.get("src", "").strip())
-    yield from _with_sources(img, shown, "srcset")
+    sources = _sources_of(img)
+    yield from _with_sources(sources, shown, "srcset")
     known = (_from_attribute(name, value) for name in _LAZY_IMG if (value := img.get(name)))
     lazy = next(filter(None, known), "")
     others = (
@@ -47,7 +49,7 @@ def img_references(img: Element) -> Iterator[str]:
         for name, value in img.items()
         if name not in _NOT_LAZY and name not in _LAZY_IMG and names_picture(name, value)
     )
-    yield from _distinct([*_with_sources(img, lazy, "data-srcset"), *others])
+    yield from _distinct([*_with_sources(sources, lazy, "data-srcset"), *others])
 
 
 def lazy_references(attributes: Iterable[tuple[str, str]]) -> Iterator[str]:
@@ -71,19 +73,29 @@ def _from_attribute(name: str, value: str) -> str:
 
 
 def _from_srcset(srcset: str, src: str = "") -> str:
+    if not srcset:
+        return src
     # A data: URI among the sizes is a lazy loader's placeholder.
     sizes = [size for size in parse_srcset(srcset) if not (src and size.url.startswith("data:"))]
     return good_size([*sizes, Size(src)] if src else sizes) or ""
 
 
-def _with_sources(img: Element, fallback: str, attribute: str) -> Iterator[str]:
-    """What a desktop browser picks from the enclosing <picture>, then any other picture meant for other screens."""
+def _sources_of(img: Element) -> list[Element]:
     # libxml2 does not know that <source> has no end tag, so it nests the <img> inside the sources.
-    holder = next((above for above in islice(img.iterancestors(), _MAX_SOURCES) if above.tag != "source"), None)
+    holder = img.getparent()
+    while holder is not None and holder.tag == "source":
+        holder = holder.getparent()
     if holder is None or holder.tag != "picture":
-        return _distinct([fallback])
+        return []
+    return [inner for inner in islice(holder.iter(), _MAX_SOURCES) if inner.tag == "source"]
+
+
+def _with_sources(sources: list[Element], fallback: str, attribute: str) -> Iterable[str]:
+    """What a desktop browser picks from a <picture>, then any other picture meant for other screens."""
+    if not sources:
+        return [fallback] if fallback else []
     by_media: dict[str, str] = {}
-    for source in islice(holder.iter("source"), _MAX_SOURCES):
+    for source in sources:
         if reference := _from_srcset(source.get(attribute, "")):
             by_media.setdefault(source.get("media", "").strip().lower(), reference)
     by_media.setdefault("", fallback)
@@ -95,7 +107,7 @@ def _suits_desktop(media: str) -> bool:
         pixels = float(number) * (16 if em else 1)
         if pixels > DESKTOP_WIDTH if bound == "min" else pixels < DESKTOP_WIDTH:
             return False
-    return True
+    return not _DENSE_SCREENS.search(media)
 
 
 def _distinct(references: Iterable[str]) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import re
 from typing import Literal
-from urllib.parse import urljoin, urlsplit
+from urllib.parse import urlsplit
 
 from w3lib.url import safe_url_string
 
@@ -24,11 +24,12 @@ _LINE_BREAKS = str.maketrans("", "", "\t\r\n")
 _SCHEME = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]*:")
 # Most references need no escaping and no dot segments removed. Spotting them is ten times faster than parsing them.
 _PLAIN = re.compile(
-    r"(?P<origin>(?P<scheme>https?:)?//(?:[a-z0-9-]{1,63}\.)+[a-z]{2,63}|(?!//))"
-    r"(?:/(?!\.|%2[eE])(?:[\w.~!$&()*+,;=:@-]|%[0-9A-F]{2})*+)++"
-    r"(?:\?(?:[\w.~!$&()*+,;=:@/?-]|%[0-9A-F]{2})++)?",
+    r"(?P<origin>(?P<scheme>https?:)?//(?:[a-z0-9-]{1,63}+\.)++[a-z]{2,63}+|(?!//))"
+    r"(?:/(?!\.|%2[eE])(?:[\w.~!$&()*+,;=:@-]++|%[0-9A-F]{2})*+)++"
+    r"(?:\?(?:[\w.~!$&()*+,;=:@/?-]++|%[0-9A-F]{2})++)?",
     re.ASCII,
 )
+_LOOPBACK = re.compile(r"127(?:\.\d+){3}|::1|(?:.*\.)?localhost")
 _SIZE_SUFFIX = re.compile(r"(?:[-_@](?:\d+x\d*|w\d+|\d+w|\d{3,4}px|scaled|thumb|small|medium|large))+$")
 
 
@@ -37,10 +38,10 @@ class Base:
 
     def __init__(self, url: str, encoding: str = "utf-8") -> None:
         parts = urlsplit(url)
-        self.url = url
         self.encoding = "utf-8" if encoding.startswith("utf") else encoding
         self._scheme = f"{parts.scheme}:"
         self._origin = f"{parts.scheme}://{parts.netloc}"
+        self._path = parts.path
 
     def resolve(self, reference: str) -> str | None:
         """The absolute http(s) URL without its fragment, or None if the reference names no other such resource."""
@@ -56,21 +57,37 @@ class Base:
     def resolve_in_full(self, reference: str) -> str | None:
         """`resolve` for any reference that has no fragment, without the shortcut."""
         path, mark, query = reference.translate(_LINE_BREAKS).partition("?")
-        path = path.replace("\\", "/")
-        if (scheme := _SCHEME.match(path)) and scheme[0].lower() not in ("http:", "https:"):
-            return None
         try:
-            absolute = path if "//" in path[:8] and scheme else urljoin(self.url, path or urlsplit(self.url).path)
-            if mark:
-                absolute = f"{absolute.partition('?')[0]}?{query}"
-            url = safe_url_string(absolute, self.encoding)
-            parts = urlsplit(url)
-            if not parts.hostname or parts.port == 0:
+            parts = urlsplit(safe_url_string(self._joined(path.replace("\\", "/")) + mark + query, self.encoding))
+            if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
                 return None
         except ValueError:
             return None
-        # A page's markup must not make the crawler log in anywhere.
-        return parts._replace(netloc=parts.netloc.rpartition("@")[2], path=_without_dots(parts.path)).geturl()
+        # Any user name and password are dropped: a page's markup must not make the crawler log in anywhere.
+        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{_without_dots(parts.path)}{mark}{parts.query}"
+
+    def _joined(self, path: str) -> str:
+        # urljoin would fold the doubled slashes that image resizing services have in their paths.
+        if scheme := _SCHEME.match(path):
+            if scheme[0].lower() != self._scheme:
+                return path
+            path = path[scheme.end() :]
+        if path.startswith("/"):
+            return (self._scheme if path.startswith("//") else self._origin) + path
+        return self._origin + (f"{self._path.rpartition('/')[0]}/{path}" if path else self._path)
+
+
+def web_url(text: str) -> str | None:
+    """A whole http(s) URL in the form that `Base.resolve` gives, or None."""
+    return Base("http://unused").resolve(text) if re.match(r"\s*https?://", text, re.IGNORECASE) else None
+
+
+def over_https(url: str) -> str:
+    """What browsers fetch instead when a page says upgrade-insecure-requests. They leave loopback alone."""
+    parts = urlsplit(url)
+    if parts.scheme != "http" or _LOOPBACK.fullmatch(parts.hostname or ""):
+        return url
+    return f"https://{parts.netloc.removesuffix(':80')}{url[len('http://') + len(parts.netloc) :]}"
 
 
 def _without_dots(path: str) -> str:
@@ -94,8 +111,7 @@ def _file_name(reference: str) -> str:
 
 def kind_by_name(reference: str) -> FileKind | None:
     """What the file name's extension suggests; None for what may be a page."""
-    name = _file_name(reference)
-    stem, _, extension = name.rpartition(".")
+    stem, _, extension = _file_name(reference).rpartition(".")
     # "File:Lighthouse.jpg" is how wikis name the page about a picture.
     return _KINDS.get(extension) if stem and ":" not in stem else None
 

@@ -9,7 +9,7 @@ from backends.captures import Capture
 from backends.errors import InputRefused
 from crawler.harvest.collector import Collector
 from crawler.harvest.markup import tidy
-from crawler.harvest.urls import Base, same_site
+from crawler.harvest.urls import Base, same_site, web_url
 from crawler.sources.source import PageMedia, Source, SourcePage
 
 
@@ -42,7 +42,7 @@ class JsonSource(Source):
 
 
 def web_address(seed: str) -> SplitResult:
-    url = Base("about:blank").resolve(seed)
+    url = web_url(seed)
     if url is None:
         raise InputRefused(f"{seed!r} is not a web address. Give one that starts with https:// or http://.")
     return urlsplit(url)

@@ -7,7 +7,7 @@ from urllib.parse import quote
 from backends.captures import Capture
 from crawler.harvest.collector import Collector, Description
 from crawler.harvest.markup import tidy
-from crawler.harvest.page import PageReader
+from crawler.harvest.page import HtmlReader
 from crawler.sources.api import JsonSource, own_page, query_of, visits_of, web_address, with_query
 from crawler.sources.source import SourcePage
 
@@ -39,5 +39,5 @@ def _product(product: Any, capture: Capture) -> tuple[Collector, str]:
     page = own_page(capture, f"/products/{quote(product['handle'])}")
     for image in product.get("images") or []:
         page.add(image.get("src") or "", Description(tidy(image.get("alt"))))
-    PageReader(page).read(product.get("body_html") or "")
+    HtmlReader(page).read(product.get("body_html") or "")
     return page, product.get("title")

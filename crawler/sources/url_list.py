@@ -10,7 +10,7 @@ from w3lib.encoding import html_to_unicode
 from backends.captures import Capture
 from backends.errors import InputRefused
 from crawler.harvest.documents import MAX_UNPACKED_BYTES, gunzipped
-from crawler.harvest.urls import Base
+from crawler.harvest.urls import web_url
 from crawler.sources.files import file_name, require_success
 from crawler.sources.source import Source, SourcePage, SourceRequest
 
@@ -38,9 +38,8 @@ class UrlList(Source):
         not_a_list = InputRefused(f"{name} is not a list of URLs. Save it as text or CSV, with one URL a line.")
         if "\0" in text or text.lstrip().startswith("<"):
             raise not_a_list
-        base = Base("about:blank")
         try:
-            urls = [base.resolve(_address_in(row)) for row in _rows(text, name)]
+            urls = [web_url(_address_in(row)) for row in _rows(text, name)]
         except csv.Error as error:
             raise not_a_list from error
         if not any(urls):

@@ -18,6 +18,7 @@ from crawler.harvest.documents import gunzipped
 from crawler.sources.files import MAX_READ_BYTES, file_name, require_success
 from crawler.sources.source import PageMedia, Source, SourcePage, SourceRequest
 from crawler.sources.warc_records import captures_in, spans
+from crawler.stylesheets import StylesheetPictures
 
 _MAX_UNPACKED_A_SLICE = 64 << 20
 _LONGEST_MARKER = 12  # A slice may end inside the bytes that mark a record's start.
@@ -105,9 +106,14 @@ def _visits(captures: list[Capture]) -> list[PageMedia]:
         for capture, found in harvests
         if [sighting.url for sighting in found.sightings] == [capture.url] and not capture.body.startswith(b"#EXTM3U")
     }
-    styles = {capture.url: found.sightings for capture, found in harvests if capture.media_type == "text/css"}
+    styles = {
+        capture.url: StylesheetPictures(capture, found.sightings)
+        for capture, found in harvests
+        if capture.media_type == "text/css"
+    }
     shown = {
-        capture.url: [*found.sightings, *(sighting for url in found.stylesheets for sighting in styles.get(url, []))]
+        capture.url: found.sightings
+        + [sighting for url in found.stylesheets if url in styles for sighting in styles[url].shown_in(capture.body)]
         for capture, found in harvests
         if capture.url not in styles
     }

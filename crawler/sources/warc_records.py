@@ -11,18 +11,19 @@ from warcio.archiveiterator import WARCIterator
 
 from backends.captures import Capture
 from crawler.harvest.documents import GZIP_MAGIC
-from crawler.harvest.urls import Base
+from crawler.harvest.urls import web_url
 from crawler.sources.files import MAX_READ_BYTES
 
 _START = re.compile(re.escape(GZIP_MAGIC) + rb"|WARC/[01]\.\d{1,2}\r\n")
 _LENGTH = re.compile(rb"\r\ncontent-length:[ \t]*(\d{1,18})[ \t]*\r\n", re.IGNORECASE)
 _BLOCK_BYTES = 1 << 16
+_GZIP = zlib.MAX_WBITS | 16
 
 
 class Span(NamedTuple):
     start: int
     end: int | None  # None when the slice ends before the record does.
-    record: bytes | None = None  # Unpacked. None when it is cut off or too large.
+    record: bytes | None = None  # Unpacked. None when it is cut off, damaged or too large.
 
 
 def spans(data: bytes) -> Iterator[Span]:
@@ -40,17 +41,21 @@ def spans(data: bytes) -> Iterator[Span]:
 
 
 def _packed(data: bytes, start: int) -> Span | None:
-    unpacker, record = zlib.decompressobj(zlib.MAX_WBITS | 16), bytearray()
+    try:
+        if not b"WARC/".startswith(zlib.decompressobj(_GZIP).decompress(data[start : start + 4096], 5)):
+            return None
+    except zlib.error:
+        return None
+    unpacker, record = zlib.decompressobj(_GZIP), bytearray()
+    unreadable = Span(start, start + 1)
     for position in range(start, len(data), _BLOCK_BYTES):
         block = data[position : position + _BLOCK_BYTES]
         try:
             record += unpacker.decompress(block, MAX_READ_BYTES + 1 - len(record))
         except zlib.error:
-            return Span(start, start + 1) if record.startswith(b"WARC/") else None
-        if not b"WARC/".startswith(record[:5]):
-            return None
+            return unreadable
         if len(record) > MAX_READ_BYTES:
-            return Span(start, start + 1)
+            return unreadable
         if unpacker.eof:
             return Span(start, position + len(block) - len(unpacker.unused_data), bytes(record))
     return Span(start, None)
@@ -76,7 +81,7 @@ def captures_in(record: bytes) -> list[Capture] | None:
 
 
 def _capture(record: Any) -> Capture | None:
-    url = Base("about:blank").resolve(record.rec_headers.get_header("WARC-Target-URI", "").strip("<>"))
+    url = web_url(record.rec_headers.get_header("WARC-Target-URI", "").strip("<>"))
     http = record.http_headers
     if not url or record.rec_type not in ("response", "resource") or (http and http.get_statuscode() != "200"):
         return None

@@ -49,13 +49,13 @@ def test_a_crawl_that_read_nothing_says_why(crawls, fetch_all):
     assert crawls.is_finished(crawl.id) and crawls.failure(crawl.id) == f"{SEED}: HTTP 403"
 
 
-def test_pause_resume_and_cancel(crawls, fetch_all):
+def test_pause_resume_and_cancel(backends, crawls, fetch_all):
     crawl = crawls.start(CrawlSpec(seeds=[SEED]))
     assert (crawls.pause(crawl.id).state, fetch_all(crawl), crawls.unfinished()) == ("paused", 0, 0)
     assert (crawls.resume(crawl.id).state, crawls.unfinished()) == ("running", 1)
     assert crawls.cancel(crawl.id) == crawls.cancel(crawl.id)
     assert (fetch_all(crawl), crawls.is_finished(crawl.id), crawls.open_ids()) == (0, True, [])
-    assert crawls.describe(crawl.id)["pages"] == {"cancelled": 1}
+    assert crawls.describe(crawl.id)["pages"] == {"cancelled": 1} and backends.ledger.is_cancelled(crawl.id)
     with pytest.raises(Conflict):
         crawls.resume(crawl.id)
 
