@@ -41,6 +41,7 @@ class Owners:
     def add(self, name: str, domains: Iterable[str] = ()) -> Owner:
         """Names are unique regardless of case and spacing. A domain with a path is a URL prefix."""
         name, sites = checked_name(name, "An owner"), _normalised(domains)
+        self.finish_purges()  # One of them may still hold the name.
         for _ in attempts():
             owner = Owner(id=new_owner_id(), name=name, domains=sites, created_at=time.time())
             transaction = Transaction(self._backends, owner.id, owner_exists=False)
@@ -52,7 +53,7 @@ class Owners:
         self._redis.hsetnx(_NAMES, folded(name), owner.id)
         if self._redis.hget(_NAMES, folded(name)) != owner.id:
             self._redis.delete(owner_key(owner.id, "owner"), revision_key(owner.id))
-            raise Conflict(f"There is already an owner named {name!r}. Choose another name.")
+            raise Conflict(f"There is already an owner named {name!r}. See `copyhound owners list`.")
         return owner
 
     def get(self, owner_id: str) -> Owner:
@@ -69,11 +70,9 @@ class Owners:
         try:
             return self.find(name)
         except NotFound:
-            self.finish_purges()
-        try:
-            return self.add(name)
-        except Conflict:
-            return self.find(name)
+            with suppress(Conflict):
+                return self.add(name)
+        return self.find(name)
 
     def ids(self, owner_id: str | None = None) -> list[str]:
         """The owners that a query spans: the one it names, or everybody."""
@@ -103,13 +102,17 @@ class Owners:
 
     def purge(self, owner_id: str) -> None:
         """Delete every record and blob of an owner. The matcher's entries are the caller's to remove first."""
-        from rights.findings.pages import PageIndex  # Findings are built on owners.
+        # These are built on owners.
+        from rights.findings.pages import PageIndex
+        from rights.webhooks import Webhooks
 
-        if not self._redis.sismember(_PURGING, owner_id):
+        if owner_id not in self._redis.smembers(_PURGING):
             self.get(owner_id)
         self._redis.sadd(_PURGING, owner_id)
-        # No transaction commits for an owner without this key, so nothing is written behind the sweep.
-        self._redis.delete(owner_key(owner_id, "owner"))
+        # No transaction commits for an owner without a record, so nothing is written behind the sweep.
+        self._redis.delete(owner_key(owner_id, "owner"), revision_key(owner_id))
+        for webhook in Webhooks(self._backends).for_owner(owner_id):
+            Webhooks(self._backends).remove(webhook.id)
         PageIndex(self._backends).forget_owner(owner_id)
         keys = self._redis.scan_iter(owner_key(owner_id, "*"), count=5000)
         while batch := list(islice(keys, 1000)):

@@ -49,6 +49,7 @@ class Work(BaseModel):
     notice: Line = ""
     credit: Line = ""
     license_url: Line = ""
+    embedded_rights: list[Line] = []  # What the original file itself says, to tell whether a copy was stripped of it.
     file_name: Line = ""
     media_type: str = ""
     width: int | None = None
@@ -69,7 +70,7 @@ class Work(BaseModel):
         return f"{self.folder}preview.jpg"
 
     def public(self) -> dict[str, object]:
-        return self.model_dump() | {"registered_at": iso(self.registered_at)}
+        return self.model_dump(exclude={"embedded_rights"}) | {"registered_at": iso(self.registered_at)}
 
 
 def work_id(owner_id: str, sha256: str) -> str:
@@ -116,9 +117,9 @@ class Works:
     ) -> Page[Work]:
         """Newest first. Each word of `text` must be in the title, file name, collection or creator."""
         check_limit(limit)
-        words, positions = folded(text).split()[:20], []
+        words, start, positions = folded(text).split()[:20], position_before(cursor), []
         for owner in self._owners.ids(owner_id):
-            before, found = position_before(cursor), list[str]()
+            before, found = start, list[str]()
             while before and len(found) <= limit:
                 before, *more = _SEARCH(self._redis, [_listing(owner)], [before, limit + 1, *words])
                 found += more

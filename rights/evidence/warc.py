@@ -1,16 +1,18 @@
 """A page and a picture as they were served, in WARC 1.1."""
 
 import gzip
+import hashlib
 import io
 import json
 import uuid
 from dataclasses import dataclass
 from http import HTTPStatus
 from importlib.metadata import version
-from typing import Any
+from typing import IO, Any
 
 from w3lib.url import safe_url_string
 from warcio.archiveiterator import ArchiveIterator
+from warcio.exceptions import ArchiveLoadFailed
 from warcio.statusandheaders import StatusAndHeaders
 from warcio.warcwriter import WARCWriter
 
@@ -53,6 +55,21 @@ def read_warc(data: bytes) -> Contents:
         elif record.rec_type == "metadata":
             details = json.load(record.raw_stream)
     return Contents(bodies[0] if len(bodies) > 1 else None, bodies[-1], details)
+
+
+def check_warc(file: IO[bytes]) -> tuple[list[str], set[str]]:
+    """What `warcio check` would object to, and the SHA-256 of every payload."""
+    faults, payloads = [], set()
+    try:
+        for record in ArchiveIterator(file, check_digests=True):
+            digest = hashlib.sha256()
+            while chunk := record.raw_stream.read(1 << 20):
+                digest.update(chunk)
+            payloads.add(digest.hexdigest())
+            faults += record.digest_checker.problems
+    except ArchiveLoadFailed:
+        faults.append("it is not a WARC file")
+    return faults, payloads
 
 
 class _Archive:

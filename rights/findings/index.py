@@ -28,14 +28,20 @@ VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 STATES: tuple[State, ...] = get_args(State)
 _OFFSET = re.compile(r"\d{1,9}")
 
-# Counts are stored negated, so that ascending order is largest first and then by name. KEYS: scratch, the cells.
+_ALL_CELLS = "all"
+
+# Counts are stored negated, so that ascending order is largest first and then by name.
+# KEYS: a scratch key, then the counts to add up. ARGV: how many to return, then a weight for each of the counts.
 _LARGEST = Script("""
 local source = KEYS[2]
 if #KEYS > 2 then
   source = KEYS[1]
-  redis.call('ZUNIONSTORE', source, #KEYS - 1, unpack(KEYS, 2))
+  local command = {'ZUNIONSTORE', source, #KEYS - 1, unpack(KEYS, 2)}
+  command[#command + 1] = 'WEIGHTS'
+  for weight = 2, #ARGV do command[#command + 1] = ARGV[weight] end
+  redis.call(unpack(command))
 end
-local largest = redis.call('ZRANGE', source, 0, ARGV[1], 'WITHSCORES')
+local largest = redis.call('ZRANGEBYSCORE', source, '-inf', '(0', 'WITHSCORES', 'LIMIT', 0, ARGV[1])
 redis.call('UNLINK', KEYS[1])
 return largest
 """)
@@ -108,8 +114,8 @@ def _places(finding: Finding | None) -> tuple[set[tuple[str, str]], set[tuple[st
     }
     counters = {
         (_count_key(owner_id, "cells"), cell),
-        (_count_key(owner_id, "site", cell), site),
-        (_count_key(owner_id, "work", cell), work),
+        *((_count_key(owner_id, "site", cells), site) for cells in (cell, _ALL_CELLS)),
+        *((_count_key(owner_id, "work", cells), work) for cells in (cell, _ALL_CELLS)),
     }
     if finding.state != "dismissed":
         counters.add((_count_key(owner_id, "days"), f"{day_of(finding.first_seen)} {finding.verdict}"))
@@ -172,16 +178,18 @@ class FindingIndex:
         start = int(checked_cursor(cursor, _OFFSET) or 0)
         end = start + limit
         if filters.site or filters.work_id:
-            dimension, name = _scope(filters)
-            verdicts: dict[str, Counter[str]] = defaultdict(Counter)
-            for cell, _, other in self._entries(filters):
-                verdicts[name if by == dimension else other][_verdict_in(cell)] += 1
-            ranked = sorted(verdicts, key=lambda name: (-verdicts[name].total(), name))
+            dimension, scope = _scope(filters)
+            found = [(scope if by == dimension else other, cell) for cell, _, other in self._entries(filters)]
+            counts = Counter(name for name, _ in found)
+            ranked = sorted(sorted(counts), key=counts.__getitem__, reverse=True)
+            verdicts = {name: Counter[str]() for name in ranked[start:end]}
+            for name, cell in found:
+                if name in verdicts:
+                    verdicts[name][_verdict_in(cell)] += 1
         else:
-            occupied = [(owner_id, cell) for owner_id, cell, _ in self._occupied(filters)]
-            ranked = self._largest(by, occupied, end)
-            verdicts = self._verdicts_of(by, occupied, ranked[start:end])
-        groups = [Group(name, verdicts[name].total(), dict(+verdicts[name])) for name in ranked[start:end]]
+            ranked = self._largest(by, filters, end + 1)
+            verdicts = self._verdicts_of(by, filters, ranked[start:end])
+        groups = [Group(name, tally.total(), dict(tally)) for name, tally in verdicts.items()]
         return Page(groups, str(end) if ranked[end:] else None)
 
     def by_day(self, owner_id: str | None, first: date, last: date) -> dict[date, dict[str, int]]:
@@ -196,17 +204,22 @@ class FindingIndex:
                 counts[day][verdict] -= int(score or 0)
         return counts
 
-    def sites(self, owner_id: str) -> set[str]:
-        return set(self._largest("site", [(owner_id, cell) for cell in Filters().cells()], -1))
+    def sites(self, owner_id: str) -> list[str]:
+        return list(self._redis.zrange(_count_key(owner_id, "site", _ALL_CELLS), 0, -1))
+
+    def _cell_counts(self, owner_id: str | None) -> dict[str, dict[str, int]]:
+        """By owner, the cells that hold any finding."""
+        owner_ids, pipeline = self._owners.ids(owner_id), self._redis.pipeline(transaction=False)
+        for owner in owner_ids:
+            pipeline.zrange(_count_key(owner, "cells"), 0, -1, withscores=True)
+        replies = zip(owner_ids, pipeline.execute(), strict=True)
+        return {owner: {cell: -int(score) for cell, score in counts} for owner, counts in replies if counts}
 
     def _occupied(self, filters: Filters) -> Iterator[tuple[str, str, int]]:
         """Owner, cell and count for each of the filter's cells that holds any finding."""
-        owner_ids, cells = self._owners.ids(filters.owner_id), filters.cells()
-        pipeline = self._redis.pipeline(transaction=False)
-        for owner_id in owner_ids:
-            pipeline.zrange(_count_key(owner_id, "cells"), 0, -1, withscores=True)
-        for owner_id, counts in zip(owner_ids, pipeline.execute(), strict=True):
-            yield from ((owner_id, cell, -int(score)) for cell, score in counts if cell in cells)
+        cells = filters.cells()
+        for owner_id, counts in self._cell_counts(filters.owner_id).items():
+            yield from ((owner_id, cell, count) for cell, count in counts.items() if cell in cells)
 
     def _entries(self, filters: Filters, before: str = "~", most: int = -1) -> list[tuple[str, str, str]]:
         """Cell, position, and the work of a site's entry or the site of a work's: the newest `most` of each cell."""
@@ -220,27 +233,30 @@ class FindingIndex:
         entries: list[Any] = [entry.split("\t")[1:] for found in pipeline.execute() for entry in found]
         return [entry for entry in entries if entry[2] == only_site] if only_site else entries
 
-    def _largest(self, by: Dimension, occupied: list[tuple[str, str]], last_rank: int) -> list[str]:
-        sources = defaultdict(list)
-        for owner_id, cell in occupied:
-            sources[owner_id].append(_count_key(owner_id, by, cell))
+    def _largest(self, by: Dimension, filters: Filters, most: int) -> list[str]:
+        owners, wanted, scores = self._cell_counts(filters.owner_id), filters.cells(), Counter[str]()
         # Owners share sites but never works.
-        depth = -1 if by == "site" and len(sources) > 1 else last_rank
-        scores = Counter[str]()
-        for owner_id, keys in sources.items():
-            reply = _LARGEST(self._redis, [_count_key(owner_id, "scratch"), *keys], [depth])
-            scores.update(dict(zip(reply[::2], map(int, reply[1::2]), strict=True)))
-        return [name for _, name in sorted(zip(scores.values(), scores, strict=True))]
+        most = -1 if by == "site" and len(owners) > 1 else most
+        for owner_id, counts in owners.items():
+            # Add up the wanted cells, or take the others from the whole: whichever is less work.
+            weights = dict.fromkeys(wanted & counts.keys(), 1)
+            if sum(counts[cell] for cell in weights) > 0.55 * sum(counts.values()):
+                weights = {_ALL_CELLS: 1} | dict.fromkeys(counts.keys() - wanted, -1)
+            if weights:
+                keys = [_count_key(owner_id, "scratch"), *(_count_key(owner_id, by, cells) for cells in weights)]
+                reply = _LARGEST(self._redis, keys, [most, *weights.values()])
+                scores.update(dict(zip(reply[::2], map(int, reply[1::2]), strict=True)))
+        return sorted(sorted(scores), key=scores.__getitem__)
 
-    def _verdicts_of(self, by: Dimension, occupied: list[tuple[str, str]], names: list[str]) -> dict[str, Counter[str]]:
-        verdicts: dict[str, Counter[str]] = defaultdict(Counter)
-        if names:
-            pipeline = self._redis.pipeline(transaction=False)
-            for owner_id, cell in occupied:
-                pipeline.zmscore(_count_key(owner_id, by, cell), names)
-            for (_, cell), scores in zip(occupied, pipeline.execute(), strict=True):
-                for name, score in zip(names, scores, strict=True):
-                    verdicts[name][_verdict_in(cell)] -= int(score or 0)
+    def _verdicts_of(self, by: Dimension, filters: Filters, names: list[str]) -> dict[str, Counter[str]]:
+        verdicts = {name: Counter[str]() for name in names}
+        occupied, pipeline = list(self._occupied(filters)) if names else [], self._redis.pipeline(transaction=False)
+        for owner_id, cell, _ in occupied:
+            pipeline.zmscore(_count_key(owner_id, by, cell), names)
+        for (_, cell, _), scores in zip(occupied, pipeline.execute(), strict=True):
+            for name, score in zip(names, scores, strict=True):
+                if score:
+                    verdicts[name][_verdict_in(cell)] -= int(score)
         return verdicts
 
 

@@ -15,14 +15,14 @@ MAX_COPIES = 8
 MAX_EVIDENCE = 24
 MAX_HISTORY = 100  # Entries with a note, and as many without.
 # The matcher names the work in every match; the finding does so once.
-_MATCH_FIELDS = ("score", "region", "work_coverage", "edits", "transform", "basis", "times", "frame")
+_ABOUT_THE_WORK = ("work_id", "title", "owner")
 
 
 def copy_in(observation: Observation) -> Copy:
     return Copy(
         image_url=encodable(observation.image_url),
         confidence=observation.confidence,
-        match={name: observation.match[name] for name in _MATCH_FIELDS if name in observation.match},
+        match={name: value for name, value in observation.match.items() if name not in _ABOUT_THE_WORK},
         media_sha256=hashlib.sha256(observation.media.body).hexdigest(),
         crawl_id=observation.crawl_id,
         width=observation.width,

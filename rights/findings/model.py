@@ -42,8 +42,8 @@ class Observation:
 
     @property
     def text(self) -> str:
-        """Empty only if the page was not read. A page with no words on it shows no credit either."""
-        return self.page_text.strip() or ("(no text)" if self.page else "")
+        """Empty only if the page's words were not read. A web page that has none shows no credit either."""
+        return self.page_text.strip() or ("(no text)" if self.page and self.page.media_type == "text/html" else "")
 
 
 class _Record(BaseModel):
@@ -133,6 +133,10 @@ class Finding(_Record):
         return self.copies[0].confidence
 
     @property
+    def match(self) -> dict[str, Any]:
+        return self.copies[0].match
+
+    @property
     def is_present(self) -> bool:
         return self.removed_at is None
 
@@ -159,7 +163,7 @@ class Finding(_Record):
             "removed_at": None if self.removed_at is None else iso(self.removed_at),
             "site": self.site,
             "license_id": self.license_id,
-            "edits": self.copies[0].match.get("edits", []),
+            "edits": self.match.get("edits", []),
         }
 
     def detailed(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from backends.connections import Backends
 from backends.errors import NotFound
+from backends.metrics import count
 from rights.changes import Change, changes_key, note_change, revision_key
 from rights.domains import site_of
 from rights.events import append_event, new_event
@@ -83,6 +84,8 @@ class Revision:
             note_change(self.transaction, Change(work_ids={finding.work_id}))
         if not self.transaction.commit():
             return None
+        if announced:
+            count("events", type=announced[0], verdict=finding.verdict)
         wake(self.backends, alerted)
         return finding
 

@@ -18,7 +18,7 @@ from rights.events import EVENT_TYPES, Event, EventType
 from rights.owners import Owners
 from rights.transactions import Transaction, attempts, owner_key, owner_of, read_records, record_id
 from rights.verdicts import Verdict
-from rights.webhooks.queues import SCHEDULE, QueueKeys, wake
+from rights.webhooks.queues import SCHEDULE, QueueKeys, unschedule, wake
 
 Format = Literal["standard", "slack"]
 MAX_WEBHOOKS = 20
@@ -123,7 +123,7 @@ class Webhooks:
         for name in astuple(QueueKeys.of(webhook_id)):
             transaction.write("UNLINK", name)
         transaction.commit()
-        wake(self._backends, [webhook_id])
+        unschedule(self._backends, [webhook_id])
         return webhook
 
     def _update(

@@ -17,17 +17,14 @@ from rights.paging import Page, check_limit, id_at, newest, position, position_b
 from rights.texts import one_line
 from rights.transactions import Transaction, attempts
 from rights.webhooks.endpoints import Webhook, Webhooks
-from rights.webhooks.messages import message
-from rights.webhooks.queues import SCHEDULE, Attempt, Delivery, QueueKeys, put, wake
+from rights.webhooks.sending import RETRY_GAPS, answered, post
+from rights.webhooks.queues import SCHEDULE, Attempt, Delivery, QueueKeys, put, unschedule, wake
 
-_MINUTE, _HOUR = 60, 3600
-RETRY_GAPS = (5, 5 * _MINUTE, 30 * _MINUTE, 2 * _HOUR, 5 * _HOUR, 10 * _HOUR, 14 * _HOUR, 20 * _HOUR, 24 * _HOUR)
 TIMEOUT_SECONDS = 15
 LOOK_AGAIN_SECONDS = 15
 _TURN_SECONDS = 5
 _LEASE_SECONDS = TIMEOUT_SECONDS + 10
-_THROTTLED = (429, 502, 504)
-_KEPT_ATTEMPTS = 30
+_LONGEST_PAUSE_SECONDS = 600
 
 
 @dataclass(frozen=True)
@@ -46,6 +43,9 @@ class Backlog:
     def due_at(self) -> float | None:
         waiting_since = 0 if self.fresh else self.next_retry_at
         return max(waiting_since, self.paused_until) if waiting_since is not None and self.webhook.enabled else None
+
+    def public(self) -> dict[str, object]:
+        return self.webhook.public() | {"waiting": self.fresh + self.retrying, "failed": self.failed}
 
 
 class Outbox:
@@ -66,9 +66,7 @@ class Outbox:
         # Postponed before the queues are read, so a wake-up in between is either seen here or stands.
         self._redis.zadd(SCHEDULE, dict.fromkeys(webhook_ids, now + LOOK_AGAIN_SECONDS))
         backlogs = self.backlogs(self._webhooks.get_many(webhook_ids))
-        if removed := set(webhook_ids) - {backlog.webhook.id for backlog in backlogs}:
-            self._redis.zrem(SCHEDULE, *removed)
-            wake(self._backends, [added_again.id for added_again in self._webhooks.get_many(removed)])
+        unschedule(self._backends, set(webhook_ids) - {backlog.webhook.id for backlog in backlogs})
         due, later = [], {}
         for backlog in backlogs:
             if backlog.due_at is None:
@@ -76,7 +74,8 @@ class Outbox:
             if backlog.due_at <= now and not backlog.in_delivery:
                 due.append(backlog.webhook.id)
             else:
-                later[backlog.webhook.id] = max(backlog.due_at, now + backlog.in_delivery)
+                # If its worker has died, the lease runs out with nobody to say so.
+                later[backlog.webhook.id] = max(backlog.due_at, now + 1 if backlog.in_delivery else now)
         if later:
             self._redis.zadd(SCHEDULE, later, lt=True)
         return due
@@ -143,7 +142,7 @@ class Outbox:
         webhook, now = self._webhooks.get(webhook_id, owner_id), self._clock()
         data = {"webhook_id": webhook.id, "owner": Owners(self._backends).get(webhook.owner_id).name}
         event = new_event(webhook.owner_id, "webhook.test", now, data, {})
-        attempt = self._post(webhook, event).attempt
+        attempt = post(self._backends, webhook, event, now, self._timeout).attempt
         delivery = Delivery(
             event=event, created_at=now, attempts=[attempt], status="delivered" if attempt.succeeded else "failed"
         )
@@ -175,48 +174,21 @@ class Outbox:
         if not webhook.enabled or float(paused_until or 0) > now or not (fresh or retries):
             return False
         event = Delivery.model_validate_json(self._stored(webhook, (fresh + retries)[0])).event
-        answer = self._post(webhook, event)
-        if answer.attempt.status == 410:
+        answer = post(self._backends, webhook, event, now, self._timeout)
+        if answer.is_gone:
             self._webhooks.disable(webhook_id, "The endpoint answered 410 Gone")
-        self._revise(webhook, event.id, lambda delivery: _after(delivery, answer, self._clock()))
+        self._revise(webhook, event.id, lambda delivery: answered(delivery, answer, self._clock()))
         if answer.is_struggling:
             self._pause(webhook, answer.retry_after)
         elif paused_until:
             self._redis.delete(keys.pause)
         return True
 
-    def _post(self, webhook: Webhook, event: Event) -> "_Answer":
-        from backends.http import FetchFailed  # Slow to import, and only a delivery needs it.
-
-        now = self._clock()
-        body, headers = message(webhook, event, now, self._backends.settings.public_url)
-        try:
-            reply = self._backends.http.request(
-                webhook.url,
-                method="POST",
-                headers=headers,
-                body=body,
-                max_bytes=1024,
-                truncate=True,
-                seconds=self._timeout,
-                redirects=0,
-            )
-        except FetchFailed as failure:
-            is_slow = failure.status in ("timed_out", "unknown_host")
-            return _Answer(Attempt(at=now, error=one_line(failure.detail, 300)), is_slow, 0)
-        attempt = Attempt(at=now, status=reply.status)
-        if attempt.succeeded:
-            return _Answer(attempt, False, 0)
-        said = "Redirects are not followed." if reply.status // 100 == 3 else reply.body.decode(errors="replace")
-        attempt.error = one_line(f"HTTP {reply.status} {said}", 200)
-        wait = min(retry_after(reply.header("Retry-After")) or 0, RETRY_GAPS[-1])
-        return _Answer(attempt, bool(wait) or reply.status in _THROTTLED, wait)
-
     def _pause(self, webhook: Webhook, asked_seconds: float) -> None:
         """Leave the whole endpoint alone, for longer each time, so that it cannot keep a worker waiting."""
         pause = QueueKeys.of(webhook.id).pause
         times = int(self._redis.hget(pause, "times") or 0)
-        until = self._clock() + (asked_seconds or min(RETRY_GAPS[0] * 2**times, 10 * _MINUTE))
+        until = self._clock() + (asked_seconds or min(RETRY_GAPS[0] * 2**times, _LONGEST_PAUSE_SECONDS))
         transaction = Transaction(self._backends, webhook.owner_id)
         transaction.write("HSET", pause, "until", until, "times", min(times + 1, 20))
         transaction.write("EXPIRE", pause, 2 * RETRY_GAPS[-1])
@@ -236,23 +208,3 @@ class Outbox:
             if transaction.commit():
                 return
             self._webhooks.get(webhook.id)
-
-
-@dataclass(frozen=True)
-class _Answer:
-    attempt: Attempt
-    is_struggling: bool
-    retry_after: float
-
-
-def _after(delivery: Delivery, answer: _Answer, now: float) -> Delivery:
-    attempt = answer.attempt
-    changes: dict[str, object] = {"attempts": [*delivery.attempts, attempt][-_KEPT_ATTEMPTS:], "next_attempt_at": None}
-    if attempt.succeeded:
-        changes["status"] = "delivered"
-    elif attempt.status == 410 or delivery.failures >= len(RETRY_GAPS):
-        changes["status"] = "failed"
-    else:
-        gap = max(RETRY_GAPS[delivery.failures] * random.uniform(1, 1.1), answer.retry_after)
-        changes |= {"failures": delivery.failures + 1, "next_attempt_at": now + gap}
-    return delivery.model_copy(update=changes)

@@ -94,3 +94,13 @@ def enqueue(transaction: Transaction, webhook_id: str, event: Event, now: float)
 def wake(backends: Backends, webhook_ids: Iterable[str]) -> None:
     if soonest := dict.fromkeys(webhook_ids, 0):
         backends.redis.zadd(SCHEDULE, soonest)
+
+
+def unschedule(backends: Backends, webhook_ids: Iterable[str]) -> None:
+    """Drop endpoints that are gone. One that was added again meanwhile goes back in."""
+    for webhook_id in webhook_ids:
+        backends.redis.zrem(SCHEDULE, webhook_id)
+        owner_id = owner_of(webhook_id)
+        is_back = backends.redis.hexists(owner_key(owner_id, "webhooks"), webhook_id)
+        if is_back and backends.redis.exists(owner_key(owner_id, "owner")):
+            wake(backends, [webhook_id])

@@ -1,0 +1,70 @@
+"""Fills a store with many works and findings quickly: records and indexes only, with no blobs and no events."""
+
+import random
+import time
+
+from backends.clock import DAY
+from backends.connections import Backends
+from rights.findings.model import Copy, Entry, Evidence, Finding, finding_id
+from rights.findings.revisions import stage
+from rights.owners import Owner
+from rights.transactions import Transaction
+from rights.works import Work, Works, work_id
+
+_WORDS = "harbour dawn alpine market portrait storm orchard bridge winter festival desert lantern".split()
+_VERDICTS = {"infringing": 60, "licensed": 20, "own_site": 10, "needs_review": 10}
+_STATES = {"new": 60, "confirmed": 15, "dismissed": 10, "notice_sent": 10, "resolved": 5}
+_MATCH = {
+    "score": 0.97,
+    "region": [[0.0, 0.0], [1200.0, 0.0], [1200.0, 800.0], [0.0, 800.0]],
+    "work_coverage": 1.0,
+    "edits": ["resized", "recompressed"],
+    "transform": [[1200.0, 0.0, 0.0], [0.0, 800.0, 0.0], [0.0, 0.0, 1.0]],
+}
+
+
+def seed(backends: Backends, owner: Owner, works: int, findings: int, sites: int = 5000) -> list[Work]:
+    """Findings are spread over a year and every verdict and state. A few sites and works have thousands of them."""
+    rng, now = random.Random(1), time.time()
+    registered = [_work(owner, number, rng, now) for number in range(works)]
+    for work in registered:
+        Works(backends).put(work)
+    for start in range(0, findings, 200):
+        transaction = Transaction(backends, owner.id)
+        for number in range(start, min(start + 200, findings)):
+            work, site = registered[int(works * rng.random() ** 3)], f"site-{int(sites * rng.random() ** 3)}.example"
+            stage(transaction, None, _finding(owner, work, site, number, rng, now))
+        transaction.commit()
+    return registered
+
+
+def _work(owner: Owner, number: int, rng: random.Random, now: float) -> Work:
+    sha256, title = f"{number:064x}", f"{' '.join(rng.sample(_WORDS, 2)).capitalize()} {number}"
+    at = now - rng.uniform(365, 730) * DAY
+    return Work(id=work_id(owner.id, sha256), owner_id=owner.id, title=title, sha256=sha256, registered_at=at)
+
+
+def _finding(owner: Owner, work: Work, site: str, number: int, rng: random.Random, now: float) -> Finding:
+    [verdict], [state] = (rng.choices(list(shares), list(shares.values())) for shares in (_VERDICTS, _STATES))
+    page_url, at = f"https://{site}/articles/{number}", now - rng.uniform(0, 365) * DAY
+    picture = {"image_url": f"https://cdn.{site}/uploads/{number}.jpg", "media_sha256": work.sha256}
+    reason = f"No license covers this work on {site}"
+    confidence = "possible" if verdict == "needs_review" else "confirmed"
+    return Finding(
+        id=finding_id(work.id, page_url),
+        owner_id=owner.id,
+        owner=owner.name,
+        work_id=work.id,
+        title=work.title,
+        page_url=page_url,
+        site=site,
+        first_seen=at,
+        last_seen=at,
+        removed_at=now if rng.random() < 0.15 else None,
+        verdict=verdict,
+        reason=reason,
+        state=state,
+        copies=[Copy(**picture, confidence=confidence, match=_MATCH, width=1200, height=800, evidence_id="0")],
+        evidence=[Evidence(**picture, id="0", captured_at=at, verdict=verdict, warc_sha256=work.sha256, files=[])],
+        history=[Entry(at=at, text=f"Found, and judged {verdict}: {reason}")],
+    )

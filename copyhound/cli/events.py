@@ -1,0 +1,41 @@
+"""`copyhound events`: what happened to findings, read by cursor."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Annotated, Any
+
+import typer
+
+from copyhound.cli.output import JsonFlag, OwnerFilter, note, table
+from copyhound.cli.records import owner_filter
+from copyhound.cli.session import opened
+
+app = typer.Typer()
+_TABLE_ROWS = 200
+
+
+@app.command()
+def events(
+    owner: OwnerFilter = None,
+    after: Annotated[str | None, typer.Option(metavar="CURSOR", help="The cursor of the last event read.")] = None,
+    limit: Annotated[int | None, typer.Option(min=1, help=f"Default: {_TABLE_ROWS}, or all with --json.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Read what happened to findings, oldest first."""
+    from rights.events import Events
+    from rights.paging import MAX_LIMIT
+
+    def records(store: Events, owner_id: str | None, cursor: str | None) -> Iterator[dict[str, Any]]:
+        while (page := store.after(owner_id, cursor, MAX_LIMIT)).items:
+            yield from (event.model_dump() | {"cursor": following} for following, event in page.items)
+            cursor = page.next_cursor
+
+    with opened() as backends:
+        found = records(Events(backends), owner_filter(backends, owner), after)
+        if as_json:
+            table(islice(found, limit), (), as_json)
+            return
+        rows = [record | record["data"] for record in islice(found, limit or _TABLE_ROWS)]
+    table(rows, ("timestamp", "type", "id", "verdict", "state", "page_url"), empty="No events.")
+    if rows:
+        note(f"Go on with --after {rows[-1]['cursor']}")

@@ -1,0 +1,192 @@
+"""`copyhound findings`: list, review and export what was found."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from backends.errors import CopyhoundError
+from copyhound.cli.records import StateChoice, VerdictChoice, chosen, owner_filter, written_whole
+from copyhound.cli.output import JsonFlag, OwnerFilter, complain, emit, note, report, say, table
+from copyhound.cli.session import naming_file_errors, opened
+
+if TYPE_CHECKING:
+    from rights.findings import Finding
+
+app = typer.Typer(help="List, review and export what was found.", no_args_is_help=True)
+
+FindingId = Annotated[str, typer.Argument(metavar="ID", help="As `findings list` shows it.")]
+_TABLE_ROWS = 200
+
+
+@app.command("list")
+def list_findings(
+    owner: OwnerFilter = None,
+    verdicts: Annotated[list[VerdictChoice] | None, typer.Option("--verdict", help="Repeatable.")] = None,
+    states: Annotated[list[StateChoice] | None, typer.Option("--state", help="Repeatable.")] = None,
+    confidence: Annotated[Literal["confirmed", "possible"] | None, typer.Option(help="The matcher's.")] = None,
+    present: Annotated[bool | None, typer.Option("--present/--removed", help="Whether the copy is still up.")] = None,
+    site: Annotated[str | None, typer.Option(help="A whole site, such as example.org.")] = None,
+    work: Annotated[str | None, typer.Option(metavar="ID", help="As `works list` shows it.")] = None,
+    by: Annotated[Literal["site", "work"] | None, typer.Option(help="Count them, largest group first.")] = None,
+    limit: Annotated[int | None, typer.Option(min=1, help=f"Default: {_TABLE_ROWS}, or all with --json.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List findings, newest first."""
+    from rights.findings import Filters, Findings
+    from rights.paging import MAX_LIMIT, every_item
+    from rights.works import Works
+
+    limit = limit or (None if as_json else _TABLE_ROWS)
+    with opened() as backends:
+        findings = Findings(backends)
+        filters = Filters(
+            owner_id=owner_filter(backends, owner),
+            verdicts=chosen(verdicts),
+            states=chosen(states),
+            confidence=confidence,
+            present=present,
+            site=site,
+            work_id=Works(backends).get(work).id if work else None,
+        )
+        if by:
+            groups = list(islice(every_item(lambda cursor: findings.groups(by, filters, cursor, MAX_LIMIT)), limit))
+            titles = {found.id: found.title for found in Works(backends).get_many(one.key for one in groups).values()}
+            records = [
+                ({"site": group.key} if by == "site" else {"work_id": group.key, "title": titles.get(group.key)})
+                | {"count": group.count}
+                | {verdict.value: group.verdicts.get(verdict, 0) for verdict in VerdictChoice}
+                for group in groups
+            ]
+            table(records, list(records[0]) if records else (), as_json, "No findings.")
+            return
+        show_findings(islice(findings.all(filters), limit), as_json)
+        if limit and not as_json and (total := findings.totals(filters).count) > limit:
+            note(f"These are the newest {limit:,} of {total:,}. Narrow the list, or raise --limit.")
+
+
+def show_findings(findings: Iterable["Finding"], as_json: bool) -> None:
+    def shown(finding: "Finding") -> dict[str, Any]:
+        is_gone = not (as_json or finding.is_present)
+        return finding.public() | ({"state": f"{finding.state} (removed)"} if is_gone else {})
+
+    table(map(shown, findings), ("id", "verdict", "state", "title", "page_url"), as_json, "No findings.")
+
+
+@app.command()
+def show(finding_id: FindingId, as_json: JsonFlag = False) -> None:
+    """One finding, with its copies, captures and history."""
+    from rights.findings import Findings
+
+    with opened() as backends:
+        finding = Findings(backends).get(finding_id)
+    record = finding.detailed()
+    if as_json:
+        emit(record)
+        return
+    for name, value in finding.public().items():
+        if value:
+            say(f"{name.replace('_', ' ').capitalize():<12}{', '.join(value) if isinstance(value, list) else value}")
+    say("")
+    table(record["evidence"], ("captured_at", "verdict", "image_url"))
+    say("")
+    table(record["history"], ("at", "text", "by", "note"))
+
+
+@app.command()
+def review(
+    finding_ids: Annotated[list[str], typer.Argument(metavar="ID...", help="As `findings list` shows them.")],
+    state: Annotated[StateChoice | None, typer.Option(help="Confirming a possible match lets it infringe.")] = None,
+    text: Annotated[str, typer.Option("--note", help="Kept in the history, and shown in exports.")] = "",
+    as_json: JsonFlag = False,
+) -> None:
+    """Set the review state of findings, add a note, or both."""
+    from rights.credentials import OPERATOR_NAME
+    from rights.findings import Findings
+
+    if not (state or text.strip()):
+        raise typer.BadParameter("Give --state, --note or both.")
+    reviewed = []
+    with opened() as backends:
+        findings = Findings(backends)
+        for finding_id in finding_ids:
+            try:
+                reviewed.append(findings.review(finding_id, state.value if state else None, text, by=OPERATOR_NAME))
+            except CopyhoundError as error:
+                complain(str(error))
+    if reviewed:
+        show_findings(reviewed, as_json)
+    raise typer.Exit(0 if len(reviewed) == len(finding_ids) else 1)
+
+
+@app.command()
+def allow(
+    finding_id: FindingId,
+    all_works: Annotated[bool, typer.Option("--all-works", help="Allow all the owner's works there.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Allow this site to use the work, by making a license."""
+    from rights.findings import Findings
+    from rights.licenses.granting import allow_site
+
+    with opened() as backends:
+        findings = Findings(backends)
+        license = allow_site(backends, findings.get(finding_id), all_works)
+        finding = findings.get(finding_id)
+    text = f"{finding.reason}. To undo this, run `copyhound licenses remove {license.id}`."
+    report(finding.public(), as_json, text)
+
+
+@app.command()
+def notice(
+    finding_id: FindingId,
+    kind: Annotated[Literal["dmca", "dsa", "offer"], typer.Option(help="A takedown notice, or a license offer.")] = "dmca",
+    as_json: JsonFlag = False,
+) -> None:
+    """Print a draft for a person to review and sign. Copyhound never sends one."""
+    from rights.findings import Findings
+    from rights.notices import draft
+    from rights.owners import Owners
+    from rights.works import Works
+
+    with opened() as backends:
+        finding = Findings(backends).get(finding_id)
+        text = draft(kind, finding, Works(backends).get(finding.work_id), Owners(backends).get(finding.owner_id))
+    report({"id": finding.id, "kind": kind, "text": text}, as_json, text)
+
+
+@app.command()
+def export(
+    finding_id: FindingId,
+    output: Annotated[Path, typer.Option("--output", "-o", help="A file, or a folder to put ID.zip in.")] = Path("."),
+    as_json: JsonFlag = False,
+) -> None:
+    """Write the evidence as one ZIP: captures, the original, a report and a SHA-256 manifest."""
+    from rights.evidence.export import write_export
+    from rights.findings import Findings
+
+    with opened() as backends:
+        finding = Findings(backends).get(finding_id)
+        path = output / f"{finding.id}.zip" if output.is_dir() else output
+        with written_whole(path) as file:
+            manifest_sha256 = write_export(backends, finding, file)
+    record = {"id": finding.id, "file": str(path), "manifest_sha256": manifest_sha256}
+    report(record, as_json, f"Wrote {path}. Open report.html inside it.\nManifest SHA-256: {manifest_sha256}")
+
+
+@app.command()
+def verify(
+    file: Annotated[Path, typer.Argument(help="A ZIP that `findings export` wrote.")], as_json: JsonFlag = False
+) -> None:
+    """Check that no file of an export has changed."""
+    from rights.evidence.verification import verify_export
+
+    with naming_file_errors(file), file.open("rb") as source:
+        result = verify_export(source)
+    intact = f"All {result.files} files of {result.finding_id} are intact.\nManifest SHA-256: {result.manifest_sha256}"
+    text = "\n".join(["This export has been altered or damaged:", *result.faults]) if result.faults else intact
+    report({"file": str(file), "intact": not result.faults} | asdict(result), as_json, text)
+    raise typer.Exit(1 if result.faults else 0)

@@ -1,0 +1,159 @@
+"""`copyhound owners`: rights holders, their own domains, and who may sign in."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from copyhound.cli.output import JsonFlag, printable, report, table
+from copyhound.cli.session import opened
+
+if TYPE_CHECKING:
+    from backends.connections import Backends
+
+app = typer.Typer(help="Rights holders and their keys.", no_args_is_help=True)
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The owner's name or id.")]
+Holder = Annotated[str | None, typer.Argument(metavar="[NAME]", help="The owner's name or id.", show_default=False)]
+OperatorFlag = Annotated[bool, typer.Option("--operator", help="The operator's, in place of an owner's.")]
+
+
+@app.command()
+def add(
+    name: Annotated[str, typer.Argument(help="A person or an organisation.")],
+    domains: Annotated[
+        list[str] | None, typer.Option("--domain", help="A site of their own, subdomains included. Repeatable.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Add an owner, and print their first API key."""
+    from rights.credentials import Credentials
+    from rights.owners import Owners
+
+    with opened() as backends:
+        owner = Owners(backends).add(name, domains or ())
+        _, secret = Credentials(backends).add_key(owner.id)
+    text = f"Added {owner.name} ({owner.id}).\nAPI key, shown only now: {secret}"
+    report(owner.public() | {"api_key": secret}, as_json, text)
+
+
+@app.command("list")
+def list_owners(as_json: JsonFlag = False) -> None:
+    """List owners, with how many works and findings each has."""
+    from rights.findings import Filters, Findings
+    from rights.owners import Owners
+    from rights.works import Works
+
+    with opened() as backends:
+        works, findings = Works(backends), Findings(backends)
+        records = [
+            owner.public() | {"works": works.count(owner.id), "findings": findings.totals(Filters(owner_id=owner.id)).count}
+            for owner in Owners(backends).all()
+        ]
+    empty = "No owners yet. Add one with `copyhound owners add NAME`."
+    table(records, ("id", "name", "domains", "works", "findings"), as_json, empty)
+
+
+@app.command()
+def domains(
+    name: Name,
+    added: Annotated[list[str] | None, typer.Option("--add", metavar="DOMAIN", help="Repeatable.")] = None,
+    dropped: Annotated[list[str] | None, typer.Option("--remove", metavar="DOMAIN", help="Repeatable.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show or change an owner's own sites. The findings on them are judged again."""
+    from backends.errors import NotFound
+    from rights.domains import normalise_site
+    from rights.findings import Findings
+    from rights.owners import Owners
+
+    with opened() as backends:
+        owner = Owners(backends).find(name)
+        unwanted = set(map(normalise_site, dropped or ()))
+        if unknown := unwanted.difference(owner.domains):
+            raise NotFound(f"{min(unknown)} is not one of this owner's sites: {', '.join(owner.domains) or 'none'}.")
+        if added or dropped:
+            owner = Owners(backends).set_domains(owner.id, {*owner.domains, *(added or ())} - unwanted)
+        changed = Findings(backends).rejudge(owner.id)
+    text = f"{owner.name}'s own sites: {', '.join(owner.domains) or 'none'}. Verdicts changed: {changed}."
+    report(owner.public() | {"findings_changed": changed}, as_json, text)
+
+
+@app.command()
+def remove(
+    name: Name,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Delete an owner with all their works, licenses, findings, evidence, webhooks and keys."""
+    from copyhound.operations.owners import remove_owner
+    from rights.owners import Owners
+
+    if not (yes or sys.stdin.isatty()):
+        raise typer.BadParameter("This cannot be undone. Add --yes to go ahead.")
+    with opened() as backends:
+        owner = Owners(backends).find(name)
+        if not yes:
+            typer.confirm(printable(f"Delete {owner.name} and all their data, evidence too?"), abort=True, err=True)
+        remove_owner(backends, owner.id)
+    report({"id": owner.id, "name": owner.name, "removed": True}, as_json, f"Removed {owner.name} and all their data.")
+
+
+@app.command()
+def keys(name: Holder = None, operator: OperatorFlag = False, as_json: JsonFlag = False) -> None:
+    """List API keys. The keys themselves are not stored, so they cannot be shown."""
+    from rights.credentials import Credentials
+
+    with opened() as backends:
+        records = [key.public() for key in Credentials(backends).keys(_holder(backends, name, operator))]
+    table(records, ("id", "name", "created_at"), as_json, "No keys. Make one with `copyhound owners add-key`.")
+
+
+@app.command()
+def add_key(
+    name: Holder = None,
+    operator: OperatorFlag = False,
+    label: Annotated[str, typer.Option(help="What the key is for.")] = "default",
+    as_json: JsonFlag = False,
+) -> None:
+    """Make another API key."""
+    from rights.credentials import Credentials
+
+    with opened() as backends:
+        key, secret = Credentials(backends).add_key(_holder(backends, name, operator), label)
+    report(key.public() | {"api_key": secret}, as_json, f"API key {key.id}, shown only now: {secret}")
+
+
+@app.command()
+def revoke_key(
+    key_id: Annotated[str, typer.Argument(metavar="ID", help="As `owners keys` shows it.")], as_json: JsonFlag = False
+) -> None:
+    """Revoke an API key at once."""
+    from rights.credentials import Credentials
+
+    with opened() as backends:
+        key = Credentials(backends).revoke(key_id)
+    report(key.public() | {"revoked": True}, as_json, f"Revoked {key.id} ({key.name}).")
+
+
+@app.command()
+def password(name: Holder = None, operator: OperatorFlag = False, as_json: JsonFlag = False) -> None:
+    """Set the password for the console. It is asked for, or read from standard input."""
+    from rights.credentials import Credentials
+
+    with opened() as backends:
+        owner_id = _holder(backends, name, operator)
+        if sys.stdin.isatty():
+            typed = typer.prompt("New password", hide_input=True, confirmation_prompt=True, err=True)
+        else:
+            typed = sys.stdin.readline().rstrip("\r\n")
+        Credentials(backends).set_password(owner_id, typed)
+    report({"owner_id": owner_id, "password_set": True}, as_json, "The password is set.")
+
+
+def _holder(backends: "Backends", name: str | None, operator: bool) -> str | None:
+    from rights.owners import Owners
+
+    if bool(name) == operator:
+        raise typer.BadParameter("Give an owner's name, or --operator.")
+    return Owners(backends).find(name).id if name else None

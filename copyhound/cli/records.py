@@ -1,0 +1,39 @@
+"""What the commands about findings, events, webhooks and reports have in common."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from copyhound.cli.session import naming_file_errors
+
+if TYPE_CHECKING:
+    from backends.connections import Backends
+
+# Typer takes a repeatable choice only as an enum, and the models' own types are too slow to import for --help.
+VerdictChoice = StrEnum("VerdictChoice", ["infringing", "licensed", "own_site", "needs_review"])
+StateChoice = StrEnum("StateChoice", ["new", "confirmed", "dismissed", "notice_sent", "resolved"])
+EventChoice = StrEnum("EventChoice", ["finding.created", "finding.updated", "finding.removed", "finding.reopened"])
+
+
+def chosen(choices: list[Any] | None) -> list[Any]:
+    return [choice.value for choice in choices or ()]
+
+
+def owner_filter(backends: "Backends", name: str | None) -> str | None:
+    from rights.owners import Owners
+
+    return None if name is None else Owners(backends).find(name).id
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[IO[bytes]]:
+    """The file is opened only once its contents are complete, so a failure leaves an earlier one as it was."""
+    with naming_file_errors(path), tempfile.TemporaryFile() as draft:
+        yield draft
+        draft.seek(0)
+        with path.open("wb") as file:
+            shutil.copyfileobj(draft, file)

@@ -1,0 +1,73 @@
+"""The report inside an export: one HTML file with its pictures in it, no script and nothing to fetch."""
+
+import base64
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from backends.clock import iso
+from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT
+from rights.findings.model import Evidence, Finding
+from rights.texts import printable
+from rights.works import Work
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    evidence: Evidence
+    folder: str
+    details: dict[str, Any]
+    pictures: dict[str, bytes]
+
+
+def render_report(
+    finding: Finding, work: Work, preview: bytes | None, original: str | None, exhibits: list[Exhibit], exported_at: str
+) -> str:
+    shown = next((exhibit for exhibit in exhibits if exhibit.evidence == finding.shown_evidence), None)
+    pictures = shown.pictures if shown else {}
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(
+            finding=finding,
+            work=work,
+            original=original,
+            exhibits=exhibits,
+            shown=shown.details if shown else None,
+            work_picture=_inline(preview, "image/jpeg"),
+            copy_picture=_inline(pictures.get(COPY_PREVIEW), "image/jpeg"),
+            aligned_picture=_inline(pictures.get(ALIGNED_PREVIEW), "image/jpeg"),
+            screenshot=_inline(pictures.get(SCREENSHOT), "image/png"),
+            exported_at=exported_at,
+        )
+    )
+
+
+def _inline(picture: bytes | None, media_type: str) -> str | None:
+    return f"data:{media_type};base64,{base64.b64encode(picture).decode()}" if picture else None
+
+
+def _when(moment: float | str) -> str:
+    return (moment if isinstance(moment, str) else iso(moment)).replace("T", " ").replace("Z", " UTC")
+
+
+def _timecode(seconds: float) -> str:
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    return f"{minutes}:{tenths / 10:04.1f}"
+
+
+@cache
+def _templates() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("rights.evidence"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        # Direction overrides in crawled text could make an address read as another.
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    environment.filters |= {"when": _when, "timecode": _timecode, "words": lambda name: name.replace("_", " ")}
+    return environment

@@ -1,0 +1,71 @@
+"""One attempt at a delivery, and what its answer means for the next."""
+
+import random
+from dataclasses import dataclass
+
+from backends.connections import Backends
+from backends.metrics import count
+from backends.politeness import retry_after
+from rights.events import Event
+from rights.texts import one_line
+from rights.webhooks.endpoints import Webhook
+from rights.webhooks.messages import message
+from rights.webhooks.queues import Attempt, Delivery
+
+_MINUTE, _HOUR = 60, 3600
+RETRY_GAPS = (5, 5 * _MINUTE, 30 * _MINUTE, 2 * _HOUR, 5 * _HOUR, 10 * _HOUR, 14 * _HOUR, 20 * _HOUR, 24 * _HOUR)
+_THROTTLED = (429, 502, 504)
+_KEPT_ATTEMPTS = 30
+
+
+@dataclass(frozen=True)
+class Answer:
+    attempt: Attempt
+    # The endpoint is slow or asks for a rest, so its other deliveries should wait too.
+    is_struggling: bool = False
+    retry_after: float = 0
+
+    @property
+    def is_gone(self) -> bool:
+        return self.attempt.status == 410
+
+
+def post(backends: Backends, webhook: Webhook, event: Event, now: float, timeout: float) -> Answer:
+    from backends.http import FetchFailed  # Slow to import, and only a delivery needs it.
+
+    body, headers = message(webhook, event, now, backends.settings.public_url)
+    try:
+        reply = backends.http.request(
+            webhook.url,
+            method="POST",
+            headers=headers,
+            body=body,
+            max_bytes=1024,
+            truncate=True,
+            seconds=timeout,
+            redirects=0,
+        )
+    except FetchFailed as failure:
+        count("webhook_attempts", outcome=failure.status)
+        return Answer(Attempt(at=now, error=one_line(failure.detail, 300)), failure.status in ("timed_out", "unknown_host"))
+    attempt = Attempt(at=now, status=reply.status)
+    count("webhook_attempts", outcome="delivered" if attempt.succeeded else "http_error")
+    if attempt.succeeded:
+        return Answer(attempt)
+    said = "Redirects are not followed." if reply.status // 100 == 3 else reply.body.decode(errors="replace")
+    attempt.error = one_line(f"HTTP {reply.status} {said}", 200)
+    wait = retry_after(reply.header("Retry-After")) or 0
+    return Answer(attempt, bool(wait) or reply.status in _THROTTLED, wait)
+
+
+def answered(delivery: Delivery, answer: Answer, now: float) -> Delivery:
+    attempts = [*delivery.attempts, answer.attempt][-_KEPT_ATTEMPTS:]
+    changes: dict[str, object] = {"attempts": attempts, "next_attempt_at": None}
+    if answer.attempt.succeeded:
+        changes["status"] = "delivered"
+    elif answer.is_gone or delivery.failures >= len(RETRY_GAPS):
+        changes["status"] = "failed"
+    else:
+        gap = max(RETRY_GAPS[delivery.failures] * random.uniform(1, 1.1), answer.retry_after)
+        changes |= {"failures": delivery.failures + 1, "next_attempt_at": now + gap}
+    return delivery.model_copy(update=changes)

@@ -1,0 +1,51 @@
+import pytest
+
+from backends.errors import NotFound
+from benchmarks.seeding import seed
+from rights.owners import Owners
+from rights.paging import every_item
+from rights.works import Works
+from tests.support.findings import add_work
+
+
+@pytest.fixture
+def owner(backends):
+    return Owners(backends).add("Studio")
+
+
+def test_putting_a_work_again_replaces_it(backends, owner):
+    works, work = Works(backends), add_work(backends, owner)
+    renamed = work.model_copy(update={"title": "Dawn", "registered_at": 5})
+    works.put(renamed)
+    assert (list(works.all()), works.count(), works.page(text="harbour").items) == ([renamed], 1, [])
+
+
+def test_search_ignores_case_form_and_word_order(backends, owner):
+    work = add_work(backends, owner, "Straße im Nebel", collection="Cafés", file_name="IMG_[1]\udcff.jpg")
+    add_work(backends, owner, "Nebel")
+    for text in ("nebel STRASSE", "CAFE\u0301", "img_[1]"):
+        assert Works(backends).page(owner.id, text=text).items == [work]
+    assert Works(backends).page(owner.id, text="wrk_").items == []
+
+
+def test_pages_and_searches_span_owners_and_long_lists(backends, owner):
+    works, other = Works(backends), Owners(backends).add("Other")
+    everything = seed(backends, owner, 2600, 0) + seed(backends, other, 10, 0)
+    everything.sort(key=lambda work: (round(work.registered_at * 1000), work.id), reverse=True)
+    assert list(works.all()) == everything
+    assert (works.count(), works.count(other.id)) == (2610, 10)
+    for text in ("storm dawn", everything[-1].title):
+        expected = [work for work in everything if all(word in work.title.lower() for word in text.lower().split())]
+        assert list(every_item(lambda cursor, text=text: works.page(None, cursor, 7, text))) == expected
+
+
+def test_another_owners_work_is_not_found(backends, owner):
+    works, work, other = Works(backends), add_work(backends, owner), Owners(backends).add("Other")
+    assert add_work(backends, other).id != work.id
+    for method in (works.get, works.remove):
+        with pytest.raises(NotFound):
+            method(work.id, other.id)
+    assert works.get_many([work.id, "wrk_nothing", work.id]) == {work.id: work}
+    works.remove(work.id, owner.id)
+    assert not backends.blobs.exists(work.original_blob)
+    assert list(works.all(owner.id)) == []
