@@ -1,15 +1,18 @@
 """Reads who made a picture, and on what terms, from its XMP, IPTC and EXIF metadata."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+
+from typing import Any
 
 from lxml import etree
 from PIL import ExifTags, Image
+from PIL.TiffImagePlugin import TiffImageFile
 
 from matcher.decoding import jxl
-from matcher.decoding.formats import JXL, PNG, SVG, TIFF, open_raster, recognise
+from matcher.decoding.formats import JPEG, JXL, SVG, open_raster, recognise
 
 MAX_FIELD_LENGTH = 1_000
 
@@ -28,6 +31,7 @@ _EXIF_TAGS = [
     ("notice", ExifTags.Base.Copyright),
     ("creator", ExifTags.Base.XPAuthor),
 ]
+_PNG_KEYWORDS = {"creator": "Author", "notice": "Copyright"}
 _CONTROL_CODES = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 _Found = Iterator[tuple[str, str]]
@@ -50,7 +54,7 @@ def read_rights(data: bytes) -> RightsMetadata:
         with suppress(Exception):  # each block is read lazily, and its parser may raise anything
             for field, text in block:
                 values[field] = values.get(field) or " ".join(_CONTROL_CODES.sub(" ", text).split())[:MAX_FIELD_LENGTH]
-    return RightsMetadata(**{field.name: values.get(field.name, "") for field in fields(RightsMetadata)})
+    return RightsMetadata(**values)
 
 
 def _blocks(data: bytes) -> list[_Found]:
@@ -65,11 +69,20 @@ def _blocks(data: bytes) -> list[_Found]:
     except Exception:
         return []
     info = image.info
-    if format is TIFF:
-        return [_xmp(info.get("xmp")), _exif(data)]
-    if format is PNG:
-        return [_xmp(info.get("xmp")), _exif(info.get("exif"))]
-    return [_xmp(info.get("xmp")), _iptc(info.get("photoshop", {}).get(_IPTC_RESOURCE)), _exif(info.get("exif"))]
+    if isinstance(image, TiffImageFile):
+        return [_xmp(info.get("xmp")), _tiff_iptc(image), _exif(data)]
+    iptc = info.get("photoshop", {}).get(_IPTC_RESOURCE) if format is JPEG else None
+    return [_xmp(info.get("xmp")), _iptc(iptc), _exif(info.get("exif")), _png_text(info)]
+
+
+def _png_text(info: Mapping[Any, object]) -> _Found:
+    for field, keyword in _PNG_KEYWORDS.items():
+        yield field, str(info.get(keyword, ""))
+
+
+def _tiff_iptc(image: TiffImageFile) -> _Found:
+    # The raw bytes, because Photoshop declares this block to be a list of integers.
+    yield from _iptc(image.tag.tagdata.get(ExifTags.Base.IPTCNAA))
 
 
 def _xmp(packet: bytes | None) -> _Found:

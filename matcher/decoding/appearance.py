@@ -36,6 +36,15 @@ def as_seen(image: Image.Image, max_pixels: int, full_size: tuple[int, int] | No
     return Picture(np.asarray(seen), width, height)
 
 
+def is_seen_as_stored(image: Image.Image) -> bool:
+    """Whether the header shows that the pixels need neither turning nor new colours."""
+    return (
+        image.mode in ("RGB", "L")
+        and _orientation(image) not in _UPRIGHTING
+        and not _colour_transform(image.info.get("icc_profile"), image.mode)
+    )
+
+
 def _orientation(image: Image.Image) -> int:
     try:
         return int(image.getexif().get(ExifTags.Base.Orientation, 1))
@@ -49,7 +58,8 @@ def _reduced(image: Image.Image, max_pixels: int) -> Image.Image:
         return _eight_bit(image)
     factor = max(1, min(image.width // size[0], image.height // size[1]))
     coarse = _averaged(image, factor) if factor > 1 else _eight_bit(image)
-    if working_size(*coarse.size, max_pixels) == coarse.size:
+    exact = (coarse.width * factor, coarse.height * factor) == image.size
+    if exact and working_size(*coarse.size, max_pixels) == coarse.size:
         return coarse
     return coarse.resize(size, Image.Resampling.HAMMING, box=(0, 0, image.width / factor, image.height / factor))
 
@@ -101,11 +111,14 @@ def _opaque(image: Image.Image) -> Image.Image:
 
 
 def _in_srgb(image: Image.Image, profile: object) -> Image.Image:
-    if image.mode != "L" and isinstance(profile, bytes) and len(profile) <= _MAX_PROFILE_BYTES:
-        transform = _to_srgb(profile, image.mode)
-        if transform:
-            return transform.apply(image)
+    if transform := _colour_transform(profile, image.mode):
+        return transform.apply(image)
     return image if image.mode == "RGB" else image.convert("RGB")
+
+
+def _colour_transform(profile: object, mode: str) -> ImageCms.ImageCmsTransform | None:
+    usable = mode != "L" and isinstance(profile, bytes) and len(profile) <= _MAX_PROFILE_BYTES
+    return _to_srgb(profile, mode) if usable else None
 
 
 @lru_cache(maxsize=8)

@@ -8,11 +8,11 @@ from backends.errors import InputRefused, TooLarge
 from matcher.decoding.animations import sample_animation
 from matcher.decoding.appearance import as_seen
 from matcher.decoding.formats import JPEG, SVG, Format, Unreadable, open_raster, recognise
+from matcher.decoding.jpeg import decode_jpeg
 from matcher.decoding.limits import MAX_PIXELS, check_bytes
 from matcher.decoding.pictures import WORKING_PIXELS, Decoded, Picture
 from matcher.decoding.svg import embedded_files
 
-_END_OF_JPEG = b"\xff\xd9"
 
 
 def decode(data: bytes, max_pixels: int = WORKING_PIXELS) -> Decoded:
@@ -39,21 +39,10 @@ def decode(data: bytes, max_pixels: int = WORKING_PIXELS) -> Decoded:
 
 def _raster_frames(data: bytes, format: Format, max_pixels: int) -> list[Picture]:
     if format is JPEG:
-        return [_jpeg(data, max_pixels)]
+        return [decode_jpeg(data, max_pixels)]
     image = open_raster(data, format)
     frames = getattr(image, "n_frames", 1) if format.animates else 1
     return sample_animation(image, frames, max_pixels) if frames > 1 else [as_seen(image, max_pixels)]
-
-
-def _jpeg(data: bytes, max_pixels: int) -> Picture:
-    # With an end marker, a file that was cut short gives what it holds, as it does in a browser.
-    image = open_raster(data if data.endswith(_END_OF_JPEG) else data + _END_OF_JPEG, JPEG)
-    width, height = image.size
-    # JPEG decodes at 1/2, 1/4 or 1/8 size for much less work: take the smallest that keeps half the budget.
-    divisor = next((d for d in (8, 4, 2) if width * height >= d * d * max_pixels / 2 and min(width, height) >= d), 1)
-    if divisor > 1:
-        image.draft(None, (width // divisor, height // divisor))
-    return as_seen(image, max_pixels, (width, height))
 
 
 def _svg_frames(data: bytes, max_pixels: int) -> list[Picture]:

@@ -1,4 +1,4 @@
-"""What the decoder refuses. Every limit is checked from headers, before any pixel is decoded."""
+"""What the decoder refuses. Every limit is checked before the pixels are decoded."""
 
 from backends.errors import TooLarge
 
@@ -22,6 +22,11 @@ def check_pixels(width: int, height: int) -> None:
             f"The picture is {width:,} x {height:,} pixels; the limits are {MAX_PIXELS // 10**6} megapixels "
             f"and {MAX_SIDE:,} pixels a side. Export it smaller."
         )
+
+
+def check_scans(scans: int) -> None:
+    if scans > MAX_JPEG_SCANS:
+        raise TooLarge(f"The JPEG has {scans:,} scans; the limit is {MAX_JPEG_SCANS}. Export it again.")
 
 
 def check_frames(frames: int, width: int, height: int) -> None:

@@ -28,14 +28,14 @@ _PACKET_START = b"G"
 
 def container_of(head: bytes) -> Container | None:
     """The container that a file's first HEAD_BYTES show."""
-    if recognise(head):  # AVIF and HEIC share MP4's boxes
+    if recognise(head) or b"\x00" not in head:  # AVIF and HEIC share MP4's boxes, and text can spell any mark
         return None
     if head.startswith(_MATROSKA):
         return WEBM if b"webm" in head[:64] else MKV
     box, brand = head[4:8], head[8:12]
     if box == b"ftyp":
         return None if brand in _OTHER_MEDIA_BRANDS else MOV if brand == b"qt  " else MP4
-    if box in _OLD_QUICKTIME_BOXES and b"\x00" in head:  # text can have "free" there too
+    if box in _OLD_QUICKTIME_BOXES:
         return MOV
     return TRANSPORT_STREAM if head[: 4 * _PACKET_BYTES : _PACKET_BYTES] == _PACKET_START * 4 else None
 

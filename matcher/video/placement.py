@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 
 import cv2
 import numpy as np
@@ -18,6 +19,8 @@ from matcher.video.recording import time_of
 from matcher.video.thumbnails import FINE_SIDE, SIDE, content_box, likeness, texture, thumbnail
 
 _MIRROR = np.array([[-1.0, 0, 1], [0, 1, 0], [0, 0, 1]])
+_FROM_UNIT = np.array([[FINE_SIDE, 0, -0.5], [0, FINE_SIDE, -0.5], [0, 0, 1]])
+_TO_UNIT = np.linalg.inv(_FROM_UNIT)
 _KEY_FRAMES_A_WORK = 3
 _LEAST_VISIBLE = 0.15
 _LEAST_LIKENESS = 0.35
@@ -82,7 +85,7 @@ def score(square: Array, placement: Array, work_texture: Array) -> float:
 
 def warped(squares: Array, placement: Array, side: int = SIDE) -> Array:
     """The copy's fine thumbnails as the work's would be."""
-    to_copy = (np.linalg.inv(_to_unit(FINE_SIDE)) @ placement @ _to_unit(FINE_SIDE))[:2]
+    to_copy = (_FROM_UNIT @ placement @ _TO_UNIT)[:2]
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     fine = (cv2.warpAffine(each, to_copy, each.shape, None, flags, cv2.BORDER_REPLICATE) for each in squares)
     return np.array([resized(each, (side, side)) for each in fine], np.float32)
@@ -90,15 +93,15 @@ def warped(squares: Array, placement: Array, side: int = SIDE) -> Array:
 
 def visible(placement: Array, side: int = SIDE) -> Array:
     """Weights: 1 where the copy shows the work, and 0 where it is cropped away."""
-    places = np.tensordot(placement[:2], _grid(side), 1)
-    return np.asarray(((places > 0) & (places < 1)).all(axis=0), np.float32)
+    across, down = np.abs(placement[:2] @ _grid(side) - 0.5)
+    return np.asarray(np.maximum(across, down) < 0.5, np.float32).reshape(side, side)
 
 
 def refined(squares: Array, placement: Array, work_textures: Array, steps: int = 3) -> Array:
     """Gauss-Newton steps on the one placement that takes each work texture to the copy's thumbnail beside it."""
     side = work_textures.shape[-1]
     down, across = np.gradient(work_textures, 1 / side, axis=(1, 2))
-    grid = _grid(side).reshape(3, -1)
+    grid = _grid(side)
     for _ in range(steps):
         error = work_textures - texture(warped(squares, placement, side))
         weight = visible(placement, side) / (1 + (error / _OUTLIER) ** 2) ** 2
@@ -124,11 +127,8 @@ def _box(square: Array) -> Array:
     return np.array([[right - left, 0, left], [0, bottom - top, top], [0, 0, 1]])
 
 
-def _to_unit(side: int) -> Array:
-    return np.array([[1 / side, 0, 0.5 / side], [0, 1 / side, 0.5 / side], [0, 0, 1]])
-
-
+@cache
 def _grid(side: int) -> Array:
     """The x, y and 1 of each pixel's centre."""
     centres = (np.arange(side) + 0.5) / side
-    return np.stack([*np.meshgrid(centres, centres), np.ones((side, side))])
+    return np.stack([*np.meshgrid(centres, centres), np.ones((side, side))]).reshape(3, -1)

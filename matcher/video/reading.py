@@ -25,6 +25,7 @@ CODECS = ("h264", "hevc", "vp8", "vp9", "libdav1d", "mpeg4", "mpeg2video", "pror
 # With no protocol allowed, nothing inside the file can make FFmpeg open another file or a URL.
 _CONFINEMENT = {"protocol_whitelist": "none", "codec_whitelist": ",".join(CODECS)}
 _DECODER_LIMITS = {"max_pixels": str(MAX_FRAME_PIXELS * 9 // 8)}  # decoders count their padding too
+_PROBE_LIMITS = {"max_pixels": str(MAX_FRAME_PIXELS * 4)}  # enough to measure an 8K video, and say why it is refused
 _USUAL_STEP = 1 / 25
 _MAX_STREAM_JUMP = 5.0  # seconds; a longer jump in a transport stream's clock is a splice, not a pause
 
@@ -104,7 +105,7 @@ class Video:
                 tick = ticks.stop
             shown = frame
         if shown is None:
-            raise Unreadable("No frame of the video can be decoded: it is damaged or protected. Export it again.")
+            raise Unreadable("No frame can be decoded: the video is damaged, protected or beyond 8K. Export it again.")
         yield shown, range(tick, max(1, round(self.duration * RATE)))
 
     def _upright_frames(self) -> Iterator[Frame]:
@@ -164,7 +165,7 @@ def open_video(path: Path) -> Iterator[Video]:
                 file,
                 "r",
                 format=kind.demuxer,
-                options=_DECODER_LIMITS,
+                options=_PROBE_LIMITS,
                 container_options=_CONFINEMENT,
                 metadata_errors="replace",
             )

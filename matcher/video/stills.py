@@ -15,14 +15,15 @@ from matcher.signature import Probe
 from matcher.video.frames import Twin, find_twin, verify_twin
 from matcher.video.placement import Hint, distinct, hints_for, refined, score, visible, warped
 from matcher.video.recording import Recording, Timeline, time_of
-from matcher.video.thumbnails import RATE, all_likenesses, likeness, texture, thumbnail
+from matcher.video.thumbnails import RATE, SIDE, all_likenesses, likeness, texture, thumbnail
 
 _SEARCHED_SECONDS = 30  # each way from the key frame: a fixed camera's key frames are all much alike
 _WALKED_TICKS = 12  # each way: key frames of a moving camera are at most a second apart
 _FRAME_SECONDS = 0.25
 _LEAST_LIKENESS = 0.55
+_UNALTERED = 0.9
 _ACTION_TICKS = 15
-_ACTION = 8.0  # grey levels by which a pixel must vary for something to be moving there
+_ACTION = 12  # grey levels
 _LEAST_ACTION_PIXELS = 6
 _OTHER_ACTION, _SAME_ACTION = 0.45, 0.7
 
@@ -74,7 +75,7 @@ def locate_still(picture: Picture, hints: list[Hint], recording: Recording, in_a
     action = _action_likeness(square, twin, timeline.thumbnails[max(0, tick - _ACTION_TICKS) : tick + _ACTION_TICKS])
     if in_action if action is None else action < _OTHER_ACTION:
         return None
-    doubtful = "overlaid" in match.edits if action is None else action < _SAME_ACTION
+    doubtful = alike < _UNALTERED if action is None else action < _SAME_ACTION
     time = round(twin.still.time, 2)
     times = [TimeRange(work_start=time, work_end=time, copy_start=0, copy_end=0)]
     confidence = "possible" if doubtful else match.confidence
@@ -104,10 +105,10 @@ def _attempts(square: Array, hints: list[Hint], timeline: Timeline, textures: Ar
 
 
 def _action_likeness(square: Array, twin: Twin, nearby: Array) -> float | None:
-    """None when nothing moves nearby."""
-    levelled = nearby - np.median(nearby, axis=(1, 2), keepdims=True)
-    weights = visible(twin.placement) * (levelled.std(axis=0) >= _ACTION)
+    """Over the parts of the frame that differ from the moments around it. None when there are none."""
+    original = thumbnail(twin.still.picture.rgb, SIDE)
+    difference = original - np.median(nearby, axis=0)
+    weights = visible(twin.placement) * (np.abs(difference - np.median(difference)) >= _ACTION)
     if weights.sum() < _LEAST_ACTION_PIXELS:
         return None
-    original = thumbnail(twin.still.picture.rgb, len(weights))
     return float(likeness(texture(warped(square[None], twin.placement)[0]), texture(original), weights))

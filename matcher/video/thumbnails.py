@@ -19,6 +19,7 @@ STRIDE = 2
 """Change at a tick is measured between this many ticks before and after it."""
 
 _FAINT = 1.5  # grey levels of texture; below it compression noise takes over
+_FADE_RIPPLE = 0.35
 _BAR_TOLERANCE = 10
 _BAR_SHARE = 0.8  # of a row or column: a logo may lie on the bar
 _GRAPHIC_SHARE = 0.6
@@ -56,7 +57,10 @@ def motion(stack: Array, weights: Array) -> Array:
     """The change that a fade or a new exposure does not explain, in grey levels."""
     before, after = _around(stack - mean(stack, weights)[:, None, None])
     contrasts = [np.sqrt(mean(each * each, weights) + 1e-6)[:, None, None] for each in (before, after)]
-    return np.asarray((after / contrasts[1] - before / contrasts[0]) * np.minimum(*contrasts))
+    rest = (after / contrasts[1] - before / contrasts[0]) * np.minimum(*contrasts)
+    # An encoder renders a fade unevenly, and does so alike in two videos that share it.
+    fading = amount(rest, weights)[:, None, None] < _FADE_RIPPLE * np.abs(contrasts[1] - contrasts[0])
+    return np.asarray(rest * ~fading)
 
 
 def mean(stack: Array, weights: Array) -> Array:
@@ -93,8 +97,9 @@ def _between_bars(lines: Array) -> tuple[int, int]:
 
 
 def _bar_width(lines: Array) -> int:
-    plain = (np.abs(lines - np.median(lines[0])) <= _BAR_TOLERANCE).mean(axis=1) >= _BAR_SHARE
-    return int(np.argmin(plain))
+    colour = int(np.sort(lines[0])[lines.shape[1] // 2])
+    plain = (lines >= colour - _BAR_TOLERANCE) & (lines <= colour + _BAR_TOLERANCE)
+    return int(np.argmin(plain.sum(axis=1) >= _BAR_SHARE * lines.shape[1]))
 
 
 def _around(stack: Array) -> tuple[Array, Array]:

@@ -69,7 +69,7 @@ def write_video(path, frames, *, fps=FPS, codec=None, quality=23, prepare=None, 
     options = {
         "libx264": {"preset": "veryfast", "crf": str(quality)},
         "libvpx": {"deadline": "realtime", "cpu-used": "8", "b": "800k"},
-    }.get(codec, {})
+    }.get(codec, {"b": "800k"})
     with av.open(str(path), "w", format=_CONTAINERS[path.suffix], options=container_options) as container:
         stream = container.add_stream(codec, rate=Fraction(fps).limit_denominator(1001), options=options)
         stream.codec_context.thread_count = 1
