@@ -1,0 +1,138 @@
+"""Hash lists in Redis, and the copy of them that each process searches.
+
+Every method's list is cut into shards by work id. A shard is one Redis hash in a Cluster slot of its own, and has
+a revision that changes with it, so a process reloads only the shards that changed.
+"""
+
+import secrets
+import threading
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import cast
+
+from backends.connections import Backends
+from backends.keys import digest, key
+from matcher.decoding import Picture
+from matcher.matches import Match
+from matcher.methods import BINARY_METHODS, binary_method_named
+from matcher.methods.binary import BinaryIndex
+from matcher.methods.hamming import HammingShard, as_codes
+
+SHARDS = 16
+_BATCH = 5000
+_REVISIONS = key("hashes", "revisions")
+
+
+class HashLists:
+    """Keep one for the life of a process: it holds the lists in memory. Threads may share it."""
+
+    def __init__(self, backends: Backends) -> None:
+        self._redis, self._raw = backends.redis, backends.raw
+        self._false_alarm = backends.settings.hash_false_alarm
+        self._lock = threading.Lock()
+        self._loaded: dict[str, str] = {}
+        self._shards: dict[str, HammingShard] = {}
+        self._indexes: dict[str, BinaryIndex] = {}
+
+    def add(self, method_name: str, hashes: Mapping[str, str]) -> None:
+        """Store hex hashes by work id. If one is malformed, none is stored."""
+        method = binary_method_named(method_name)
+        by_shard: dict[str, list[tuple[str, bytes]]] = defaultdict(list)
+        for work_id, text in hashes.items():
+            by_shard[_shard_of(method.name, work_id)].append((work_id, method.parse(text)))
+        for shard, pairs in by_shard.items():
+            # Listed before it is written, so that an interruption leaves no hash that `remove` cannot find.
+            self._redis.hsetnx(_REVISIONS, shard, "new")
+            for start in range(0, len(pairs), _BATCH):
+                self._raw.hset(_shard_key(shard), mapping=dict(pairs[start : start + _BATCH]))
+            self._revise(shard)
+
+    def remove(self, *work_ids: str) -> None:
+        """Forget these works' hashes. Other ids are ignored."""
+        for shard, listed in self._by_shard(work_ids).items():
+            for start in range(0, len(listed), _BATCH):
+                self._raw.hdel(_shard_key(shard), *listed[start : start + _BATCH])
+            self._revise(shard)
+
+    def hashes_of(self, work_ids: Sequence[str]) -> dict[str, tuple[str, str]]:
+        """The method and hex hash of those of these works that are listed."""
+        found = {}
+        for shard, listed in self._by_shard(work_ids).items():
+            stored = cast(list[bytes | None], self._raw.hmget(_shard_key(shard), listed))
+            for work_id, hashed in zip(listed, stored, strict=True):
+                if hashed:
+                    found[work_id] = (_method_of(shard), hashed.hex())
+        return found
+
+    def version(self) -> str:
+        """Changes whenever `match` might answer differently."""
+        return digest(str(self._false_alarm), *sorted(self._revisions().values()))
+
+    def match(self, pictures: Sequence[Picture]) -> list[list[Match]]:
+        """For each picture, the listed works it may be. With no lists this costs one round trip."""
+        indexes = self.indexes().values()
+        return [
+            [hit.as_match(picture) for index in indexes for hit in index.search(picture) if hit.accepted]
+            for picture in pictures
+        ]
+
+    def indexes(self) -> dict[str, BinaryIndex]:
+        """The current search of each method that has any hashes."""
+        with self._lock:
+            revisions = self._revisions()
+            if revisions != self._loaded:
+                self._reload(revisions)
+            return self._indexes
+
+    def _reload(self, revisions: dict[str, str]) -> None:
+        self._shards = {
+            shard: self._shards[shard] if self._loaded.get(shard) == revision else self._load(shard)
+            for shard, revision in revisions.items()
+        }
+        by_method: dict[str, list[HammingShard]] = defaultdict(list)
+        for shard, contents in sorted(self._shards.items()):
+            if len(contents):
+                by_method[_method_of(shard)].append(contents)
+        # The budget is for a picture, however many methods look at it.
+        self._indexes = {
+            name: BinaryIndex(BINARY_METHODS[name], shards, self._false_alarm / len(by_method))
+            for name, shards in by_method.items()
+        }
+        self._loaded = revisions
+
+    def _load(self, shard: str) -> HammingShard:
+        # Sorted, so that every process samples the same hashes and arrives at the same threshold.
+        pairs = sorted(dict(self._raw.hscan_iter(_shard_key(shard), count=_BATCH)).items())
+        codes = as_codes([hashed for _, hashed in pairs], BINARY_METHODS[_method_of(shard)].width)
+        return HammingShard([work_id for work_id, _ in pairs], codes)
+
+    def _by_shard(self, work_ids: Iterable[str]) -> dict[str, list[str]]:
+        """The existing shards that could hold these works. An id does not tell its method."""
+        existing = self._revisions()
+        methods = {_method_of(shard) for shard in existing}
+        by_shard = defaultdict(list)
+        for work_id in work_ids:
+            for method_name in methods:
+                if (shard := _shard_of(method_name, work_id)) in existing:
+                    by_shard[shard].append(work_id)
+        return by_shard
+
+    def _revisions(self) -> dict[str, str]:
+        return cast(dict[str, str], self._redis.hgetall(_REVISIONS))
+
+    def _revise(self, shard: str) -> None:
+        # Random rather than counted: a restored backup must not repeat a revision with other contents.
+        self._redis.hset(_REVISIONS, shard, secrets.token_hex(8))
+
+
+def _shard_of(method_name: str, work_id: str) -> str:
+    return f"{method_name}:{zlib.crc32(work_id.encode()) % SHARDS}"
+
+
+def _method_of(shard: str) -> str:
+    return shard.partition(":")[0]
+
+
+def _shard_key(shard: str) -> str:
+    return key(f"hashes:{shard}")

@@ -1,0 +1,148 @@
+"""Methods whose hash is one fixed-length bit string, and their search."""
+
+import heapq
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from backends.errors import InputRefused
+from matcher.decoding import Picture
+from matcher.methods.grey import Grey, Signs, is_blank
+from matcher.methods.hamming import Codes, HammingShard, Neighbour, as_codes, pairs_by_distance
+from matcher.methods.interface import FALSE_ALARM, NEAREST, Hit
+from matcher.theory.lengths import corrected_threshold, effective_bits
+
+# What each of the eight orientations says was done to the copy, in the order `BinaryMethod.query` makes them.
+_ORIENTATIONS = (
+    (),
+    ("mirrored",),
+    ("mirrored", "rotated"),
+    ("rotated",),
+    ("mirrored", "rotated"),
+    ("rotated",),
+    ("rotated",),
+    ("mirrored", "rotated"),
+)
+# A list's own effective length is measured on about this many hashes. With fewer it can only shorten the method's.
+_FULL_SAMPLE = 1000
+_LEAST_SAMPLE = 100
+
+
+@dataclass(frozen=True)
+class Query:
+    """A picture's hash in each orientation that is searched, the given one first."""
+
+    codes: Codes
+    # The bits that mean something. A flat area is written as zeros, the same in every picture that has one.
+    decided: Codes
+
+
+@dataclass(frozen=True)
+class BinaryMethod:
+    name: str
+    bits: int
+    # Measured on generated pictures by benchmarks/effective_bits.py.
+    effective_bits: int
+    reduce: Callable[[Picture], Grey]
+    quantise: Callable[[Grey], Signs]
+    # Other programs ignore EXIF orientation, so their lists hold pictures on their side, and a query has to be
+    # tried in all eight orientations.
+    external: bool = False
+
+    @property
+    def width(self) -> int:
+        """Bytes in a hash."""
+        return -(-self.bits // 8)
+
+    @property
+    def orientations(self) -> int:
+        return len(_ORIENTATIONS) if self.external else 1
+
+    def hash(self, picture: Picture) -> bytes:
+        return np.packbits(self.quantise(self.reduce(picture)) > 0).tobytes()
+
+    def bits_in(self, hashed: bytes) -> int:
+        return self.bits
+
+    def index(self, hashes: Sequence[tuple[str, bytes]], false_alarm: float = FALSE_ALARM) -> "BinaryIndex":
+        codes = as_codes([hashed for _, hashed in hashes], self.width)
+        return BinaryIndex(self, [HammingShard([work_id.encode() for work_id, _ in hashes], codes)], false_alarm)
+
+    def parse(self, text: str) -> bytes:
+        """The hash that a list spells in hex."""
+        digits = text.strip().lower().removeprefix("0x")
+        if len(digits) != 2 * self.width or not re.fullmatch("[0-9a-f]+", digits):
+            raise InputRefused(f"{text[:40]!r} is not a {self.name} hash, which is {2 * self.width} hex digits.")
+        return bytes.fromhex(digits)
+
+    def query(self, picture: Picture) -> Query:
+        views = [small := self.reduce(picture)]
+        if self.external:
+            turned = small.T if small.shape[0] == small.shape[1] else self.reduce(_transposed(picture))
+            views = [view[::down, ::across] for view in (small, turned) for down in (1, -1) for across in (1, -1)]
+        signs = [self.quantise(view) for view in views]
+        return Query(
+            codes=as_codes([np.packbits(view > 0).tobytes() for view in signs], self.width),
+            decided=as_codes([np.packbits(view != 0).tobytes() for view in signs], self.width),
+        )
+
+    def measure(self, unrelated: Codes, ignore_within: int = -1) -> int | None:
+        """The effective length of these hashes, leaving out pairs that are near enough to be the same picture."""
+        # Hashes that are mostly zeros come from flat pictures, which a search allows for one by one.
+        balanced = unrelated[np.bitwise_count(unrelated).sum(axis=1) >= 0.4 * self.bits]
+        counts = pairs_by_distance(balanced, self.bits)
+        counts[: ignore_within + 1] = 0
+        return effective_bits(counts) if counts.any() else None
+
+
+class BinaryIndex:
+    """Searches shards of one method's hashes, with a threshold set by their number and their diversity."""
+
+    def __init__(self, method: BinaryMethod, shards: Sequence[HammingShard], false_alarm: float) -> None:
+        self.method, self._shards, self._false_alarm = method, shards, false_alarm
+        self.works = sum(len(shard) for shard in shards)
+        self.effective_bits = self._measure()
+        # -1 if even equal hashes turn up by chance more often than the budget allows.
+        self.threshold = self._threshold_over(method.bits)
+
+    def search(self, picture: Picture) -> list[Hit]:
+        return [] if is_blank(picture) else self.nearest(self.method.query(picture))
+
+    def nearest(self, query: Query) -> list[Hit]:
+        neighbours = chain.from_iterable(shard.nearest(query.codes, NEAREST) for shard in self._shards)
+        hits: dict[str, Hit] = {}
+        for neighbour in heapq.nsmallest(NEAREST * len(query.codes), neighbours):
+            if neighbour.work_id not in hits and len(hits) < NEAREST:
+                hits[neighbour.work_id] = self._hit(neighbour, query)
+        return sorted(hits.values(), key=lambda hit: -hit.score)
+
+    def _hit(self, neighbour: Neighbour, query: Query) -> Hit:
+        code, decided = query.codes[neighbour.orientation], query.decided[neighbour.orientation]
+        bits = int(np.bitwise_count(decided).sum())
+        distance = int(np.bitwise_count((code ^ neighbour.code) & decided).sum())
+        # An equal hash is always worth a look, even where it is too short for the budget.
+        accepted = neighbour.distance == 0 or distance <= self._threshold_over(bits)
+        score = max(0, bits - 2 * distance) / max(1, bits * self.method.bits) ** 0.5
+        return Hit(neighbour.work_id, score, accepted, _ORIENTATIONS[neighbour.orientation])
+
+    def _threshold_over(self, bits: int) -> int:
+        effective = max(1, self.effective_bits * bits // self.method.bits)
+        return corrected_threshold(bits, effective, max(1, self.works) * self.method.orientations, self._false_alarm)
+
+    def _measure(self) -> int:
+        """A list can be less varied than pictures at large, as a catalogue of packshots is, or more."""
+        method = self.method
+        if self.works < _LEAST_SAMPLE:
+            return method.effective_bits
+        sample = np.concatenate([shard.codes[:: max(1, self.works // _FULL_SAMPLE)] for shard in self._shards])
+        # Lists repeat pictures, and a pair that would itself match says nothing about unrelated ones.
+        repeats = max(0, corrected_threshold(method.bits, method.effective_bits, 1, self._false_alarm))
+        measured = method.measure(sample, ignore_within=repeats) or method.effective_bits
+        return measured if self.works >= _FULL_SAMPLE else min(measured, method.effective_bits)
+
+
+def _transposed(picture: Picture) -> Picture:
+    return Picture(np.ascontiguousarray(picture.rgb.swapaxes(0, 1)), picture.height, picture.width)

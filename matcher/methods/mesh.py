@@ -1,0 +1,86 @@
+"""Hsu and Lu's mesh method: a hash for each triangle, searched coarsely by 16 bits and then fully by 64.
+
+The paper pairs triangles that differ in up to 16 bits and calls three pairs a copy. Neighbouring bits are so alike
+that nearly any two photographs pass that test. Here a pair must share its coarse entry and differ in 6 bits at
+most, and the number of pairs needed follows from the false-alarm budget.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from matcher.decoding import Picture
+from matcher.methods.grey import is_blank
+from matcher.methods.interface import FALSE_ALARM, NEAREST, Hit
+from matcher.methods.triangles import TRIANGLE, Triangles, hash_triangles
+
+# Unrelated pictures share k or more triangles with at most this probability to the power k.
+# benchmarks/effective_bits.py measures about a quarter of it on generated pictures, which repeat less than real ones.
+CHANCE_OF_ONE_MORE = 0.2
+_PAIR_DISTANCE = 6
+_COARSE_ENTRIES = 2**16
+_CANDIDATES = 16
+# Pictures are brought to one area, so a crop comes out too large and a copy with a margin too small.
+_QUERY_SCALES = (1.0, 0.75, 1.25)
+
+
+class MeshMethod:
+    name = "mesh"
+    external = False
+
+    def hash(self, picture: Picture) -> bytes:
+        """Ten bytes a triangle, and none for a picture without corners."""
+        return hash_triangles(picture).tobytes()
+
+    def bits_in(self, hashed: bytes) -> int:
+        return 8 * len(hashed)
+
+    def index(self, hashes: Sequence[tuple[str, bytes]], false_alarm: float = FALSE_ALARM) -> "MeshIndex":
+        return MeshIndex(hashes, false_alarm)
+
+
+MESH = MeshMethod()
+
+
+def query_triangles(picture: Picture) -> Triangles:
+    scaled = [hash_triangles(picture, scale, every_likely_order=True) for scale in _QUERY_SCALES]
+    return np.concatenate(scaled, dtype=TRIANGLE)
+
+
+def shared_triangles(work: Triangles, query: Triangles) -> int:
+    """How many different triangles of the work the query has too. A repeated pattern counts once."""
+    in_work, in_query = np.nonzero(work["coarse"][:, None] == query["coarse"])
+    near = np.bitwise_count(work["fine"][in_work] ^ query["fine"][in_query]) <= _PAIR_DISTANCE
+    return len(np.unique(work["coarse"][in_work[near]]))
+
+
+class MeshIndex:
+    def __init__(self, hashes: Sequence[tuple[str, bytes]], false_alarm: float) -> None:
+        self._work_ids = [work_id for work_id, _ in hashes]
+        self._meshes = [np.frombuffer(hashed, TRIANGLE) for _, hashed in hashes]
+        self.least_shared = math.ceil(math.log(false_alarm / max(1, len(hashes)), CHANCE_OF_ONE_MORE))
+
+        entries = [np.unique(mesh["coarse"]).astype(np.int32) for mesh in self._meshes]
+        self._sizes = np.array([len(own) for own in entries], np.int32)
+        rows = np.concatenate([np.zeros(0, np.int32), *entries])
+        columns = np.repeat(np.arange(len(hashes)), self._sizes)
+        # An entry that many works share says little, and a work with many triangles is hit more often by chance.
+        weights = np.log1p(len(hashes) / np.bincount(rows)[rows]) / np.sqrt(self._sizes[columns])
+        self._entries = sparse.csr_array((weights, (rows, columns)), shape=(_COARSE_ENTRIES, len(hashes)))
+
+    def search(self, picture: Picture) -> list[Hit]:
+        if is_blank(picture):
+            return []
+        query = query_triangles(picture)
+        votes = self._entries[np.unique(query["coarse"]).astype(np.int32)].sum(axis=0)
+        candidates = np.argsort(-votes, kind="stable")[:_CANDIDATES]
+        shared = {self._work_ids[work]: shared_triangles(self._meshes[work], query) for work in candidates}
+        ranked = sorted(shared.items(), key=lambda pair: -pair[1])[:NEAREST]
+        # The score is one half at the threshold.
+        return [
+            Hit(work_id, count / (count + self.least_shared), count >= self.least_shared)
+            for work_id, count in ranked
+            if count
+        ]
