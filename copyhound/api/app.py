@@ -1,0 +1,62 @@
+"""Puts the API and the console together."""
+
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+
+from backends.connections import Backends
+from copyhound.api.conventions import PREFIX
+from copyhound.api.headers import DEFAULT_HEADERS, DefaultHeaders
+from copyhound.api.problems import EXPECTED, MEDIA_TYPE, Problem
+from copyhound.api.routes import check, crawls, events, findings, keys, licenses, owners, system, webhooks, works
+from copyhound.api.services import Services
+from copyhound.console.site import add_console, problem_page
+
+_DESCRIPTION = (
+    "Send `Authorization: Bearer KEY`. An owner's key reaches that owner's records, and the operator's reaches all. "
+    "Lists give `items` and `next_cursor`. Errors are RFC 9457 problem documents."
+)
+
+
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """FastAPI describes errors of its own form, which this API never sends."""
+        if self.openapi_schema:
+            return self.openapi_schema
+        schema = super().openapi()
+        models = schema["components"]["schemas"]
+        del models["HTTPValidationError"], models["ValidationError"]
+        models["Problem"] = Problem.model_json_schema(mode="serialization")
+        content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+        for operation in (operation for path in schema["paths"].values() for operation in path.values()):
+            operation["responses"].pop("422", None)
+            operation["responses"]["default"] = {"description": "Refused or failed", "content": content}
+        return schema
+
+
+def create_app(backends: Backends) -> FastAPI:
+    app = _App(
+        title="Copyhound",
+        version=version("copyhound"),
+        description=_DESCRIPTION,
+        docs_url=None,  # FastAPI's pages load their scripts from a CDN. The console has its own at /docs.
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+        exception_handlers=dict.fromkeys((*EXPECTED, Exception), _answer_error),
+    )
+    app.state.services = Services(backends)
+    app.add_middleware(DefaultHeaders)
+    for module in (works, findings, check, licenses, crawls, webhooks, events, owners, keys, system):
+        app.include_router(module.router)
+    app.include_router(system.probes)
+    add_console(app)
+    return app
+
+
+async def _answer_error(request: Request, error: Exception) -> Response:
+    problem = Problem.of(error)
+    is_for_a_program = request.url.path.startswith((PREFIX, "/healthz", "/metrics", "/openapi.json"))
+    response = problem.response() if is_for_a_program else problem_page(request, problem)
+    response.headers.update(DEFAULT_HEADERS)  # An unexpected error is answered outside the middleware.
+    return response

@@ -1,0 +1,76 @@
+"""What all routes under `/api/v1` have in common: their guard, their parameters and the form of their lists."""
+
+import json
+from collections.abc import AsyncIterator, Callable, Iterable
+from itertools import islice
+from typing import Annotated, Any, Generic, TypeVar
+
+from fastapi import APIRouter, Depends, Query, Request
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, ConfigDict, Field
+
+from backends.errors import InputRefused
+from copyhound.api.access import BEARER, GuardedRoute
+from copyhound.api.problems import EXPECTED, Problem
+from rights.paging import MAX_LIMIT, Page
+
+PREFIX = "/api/v1"
+JSON_LINES = "application/x-ndjson"
+Item = TypeVar("Item")
+Json = dict[str, Any]
+
+_OWNER = "An owner's name or id. Only the operator needs it"
+Text = Annotated[str, Field(max_length=2000)]
+OwnerField = Annotated[str | None, Field(max_length=200, description=_OWNER)]
+OwnerQuery = Annotated[str | None, Query(max_length=200, description=_OWNER)]
+Cursor = Annotated[str | None, Query(max_length=300, description="The `next_cursor` of the page before")]
+Limit = Annotated[int, Query(ge=1, le=MAX_LIMIT, description="Records on a page")]
+
+
+class Body(BaseModel):
+    """A misspelt field is refused, since ignoring it would do something other than what was meant."""
+
+    model_config = ConfigDict(extra="forbid")
+
+
+class Listing(BaseModel, Generic[Item]):
+    items: list[Item]
+    next_cursor: str | None = Field(description="Null on the last page")
+
+
+def api_router(tag: str) -> APIRouter:
+    return APIRouter(prefix=PREFIX, tags=[tag], route_class=GuardedRoute, dependencies=[Depends(BEARER)])
+
+
+def listing(page: Page[Item], show: Callable[[Item], Any]) -> Json:
+    return {"items": [show(item) for item in page.items], "next_cursor": page.next_cursor}
+
+
+def page_by_id(records: Iterable[Item], id_of: Callable[[Item], str], cursor: str | None, limit: int) -> Page[Item]:
+    """A page of a short list that is read whole. Its order is that of the ids, so removals shift nothing."""
+    later = sorted((record for record in records if id_of(record) > (cursor or "")), key=id_of)
+    return Page(later[:limit], id_of(later[limit - 1]) if later[limit:] else None)
+
+
+def page_by_rank(records: Iterable[Item], cursor: str | None, limit: int) -> Page[Item]:
+    """A page of a list whose order matters more than that it may shift."""
+    if cursor and not (cursor.isascii() and cursor.isdigit() and len(cursor) < 10):
+        raise InputRefused("That cursor did not come from this list. Start again without one.")
+    start = int(cursor or 0)
+    found = list(islice(records, start, start + limit + 1))
+    return Page(found[:limit], str(start + limit) if found[limit:] else None)
+
+
+async def one_for_each_file(request: Request, results: AsyncIterator[Json], total: int) -> Json | StreamingResponse:
+    """All results at once or, for a client that accepts JSON lines, each as soon as it is known."""
+    if JSON_LINES not in request.headers.get("Accept", ""):
+        return {"items": [result async for result in results]}
+
+    async def lines() -> AsyncIterator[str]:
+        try:
+            async for result in results:
+                yield json.dumps(result) + "\n"
+        except EXPECTED as error:  # The status has been sent, so the problem is the last line.
+            yield Problem.of(error).model_dump_json() + "\n"
+
+    return StreamingResponse(lines(), 200, {"X-Total-Files": str(total), "X-Accel-Buffering": "no"}, JSON_LINES)

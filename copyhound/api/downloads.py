@@ -1,0 +1,44 @@
+"""Responses that are files. Only pictures that Copyhound itself encoded are shown; all else is a download."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+from urllib.parse import quote
+
+from fastapi.responses import Response, StreamingResponse
+
+BYTES = "application/octet-stream"
+
+
+def gives(*media_types: str) -> dict[str, Any]:
+    """The arguments that tell OpenAPI that a route answers with a file."""
+    return {"response_class": Response, "responses": {200: {"content": {kind: {} for kind in media_types}}}}
+
+
+def picture(data: bytes, media_type: str = "image/jpeg") -> Response:
+    return Response(data, 200, {"Cache-Control": "private, max-age=3600", "Vary": "Cookie, Authorization"}, media_type)
+
+
+def download(data: bytes, name: str, media_type: str) -> Response:
+    return Response(data, 200, _attached(name), media_type)
+
+
+def large_download(write: Callable[[Path], object], name: str, media_type: str = BYTES) -> Response:
+    """Sends the file that `write` makes. It has no name on disk by then, so no broken connection can leave it behind."""
+    with tempfile.TemporaryDirectory(prefix="copyhound-") as folder:
+        write(path := Path(folder, "download"))
+        size, file = path.stat().st_size, path.open("rb")
+    return StreamingResponse(_chunks(file), 200, _attached(name) | {"Content-Length": str(size)}, media_type)
+
+
+def _chunks(file: BinaryIO) -> Iterator[bytes]:
+    with file:
+        yield from iter(lambda: file.read(2**20), b"")
+
+
+def _attached(name: str) -> dict[str, str]:
+    return {
+        "Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='', errors='replace')}",
+        "Content-Security-Policy": "default-src 'none'; sandbox",
+    }

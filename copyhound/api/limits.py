@@ -1,0 +1,36 @@
+"""How much one request may send."""
+
+from fastapi import HTTPException, Request
+from starlette.types import Message
+
+from matcher.video.limits import MAX_VIDEO_BYTES
+
+MAX_JSON_BYTES = 16 * 2**20
+MAX_UPLOAD_BYTES = MAX_VIDEO_BYTES + 2**20  # The largest file that can be a work, and the form around it.
+MAX_ZIP_FILES = 5000
+MAX_UNZIPPED_BYTES = 8 * 2**30
+MAX_ZIP_RATIO = 100
+
+
+def in_words(size: int) -> str:
+    return next(f"{size >> shift} {unit}" for shift, unit in ((30, "GiB"), (20, "MiB"), (10, "KiB")) if size >> shift)
+
+
+def limited(request: Request, most: int) -> Request:
+    """The request, refused at once if it announces more than `most` bytes, and otherwise when it has sent more."""
+    received = 0
+
+    def check(size: int) -> None:
+        if size > most:
+            raise HTTPException(413, f"The request is larger than the limit of {in_words(most)}. Send it in parts.")
+
+    async def receive() -> Message:
+        nonlocal received
+        message = await request.receive()
+        received += len(message.get("body", b""))
+        check(received)
+        return message
+
+    announced = request.headers.get("Content-Length", "")
+    check(int(announced) if announced.isdecimal() else 0)
+    return Request(request.scope, receive)

@@ -1,0 +1,47 @@
+"""Every error as an RFC 9457 problem document."""
+
+import re
+from http import HTTPStatus
+
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from backends.connections import OUTAGES
+from backends.errors import Conflict, CopyhoundError, NotFound, TooLarge, Unavailable
+from rights.texts import encodable
+
+MEDIA_TYPE = "application/problem+json"
+EXPECTED = (CopyhoundError, HTTPException, RequestValidationError, *OUTAGES)
+_STATUSES = ((TooLarge, 413), (NotFound, 404), (Conflict, 409))
+# The layers below end some messages with the command to run next, which is no help to a caller with no terminal.
+_COMMAND_HINT = re.compile(r"(?<=\.) (?:\w+ ){0,4}`copyhound [^`]*`[^.]*\.$")
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str = Field(description="The cause, and what to do about it")
+    headers: dict[str, str] = Field({}, exclude=True)
+
+    @classmethod
+    def of(cls, error: Exception) -> "Problem":
+        status, detail, headers = 500, "Copyhound failed on this request. The operator's log has the cause.", {}
+        if isinstance(error, HTTPException):
+            status, detail, headers = error.status_code, error.detail, dict(error.headers or {})
+        elif isinstance(error, RequestValidationError):
+            faults = (f"{'.'.join(map(str, f['loc'][1:] or f['loc']))}: {f['msg']}" for f in error.errors()[:10])
+            status, detail = 422, "\n".join(faults).replace("Value error, ", "")
+        elif isinstance(error, OUTAGES):
+            # A message of Redis's own can name its address.
+            detail = str(error) if isinstance(error, Unavailable) else "The record store does not answer. Try again."
+            status, headers = 503, {"Retry-After": "5"}
+        elif isinstance(error, CopyhoundError):
+            status = next((status for kind, status in _STATUSES if isinstance(error, kind)), 422)
+            detail = _COMMAND_HINT.sub("", str(error))
+        return cls(title=HTTPStatus(status).phrase, status=status, detail=encodable(detail), headers=headers)
+
+    def response(self) -> Response:
+        return Response(self.model_dump_json(), self.status, self.headers, MEDIA_TYPE)

@@ -1,0 +1,169 @@
+"""The shapes of the API's answers. Each names the fields that callers can rely on, and lets further ones through."""
+
+from typing import Generic, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from rights.findings.model import Confidence, State
+from rights.verdicts import Verdict
+
+Result = TypeVar("Result")
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
+
+class Results(BaseModel, Generic[Result]):
+    items: list[Result]
+
+
+class OwnerRecord(Record):
+    id: str
+    name: str
+    domains: list[str] = Field(description="Their own sites, where a use is never an infringement")
+
+
+class NewOwner(OwnerRecord):
+    api_key: str = Field(description="Shown only this once")
+
+
+class KeyRecord(Record):
+    id: str
+    owner_id: str | None = Field(description="Null for the operator's")
+    name: str
+    created_at: str
+
+
+class NewKey(KeyRecord):
+    api_key: str = Field(description="Shown only this once")
+
+
+class WorkRecord(Record):
+    id: str
+    owner_id: str
+    title: str
+    kind: Literal["picture", "video", "hash"]
+    collection: str
+    creator: str
+    width: int | None
+    height: int | None
+    registered_at: str
+
+
+class Registration(Record):
+    """With the work's fields, or with `error` if the file was refused."""
+
+    file: str
+    status: Literal["registered", "updated", "unchanged", "refused"]
+
+
+class MatchRecord(Record):
+    work_id: str
+    title: str
+    owner: str
+    score: float
+    region: list[list[float]] = Field(description="Four [x, y] corners, in the checked file's pixels")
+    work_coverage: float
+    edits: list[str]
+
+
+class CheckRecord(Record):
+    """With `error` if the file is unreadable or too large."""
+
+    file: str
+    status: Literal["ok", "featureless", "unreadable", "too_large"]
+    matches: list[MatchRecord]
+    possible: list[MatchRecord] = Field(description="For a person to judge")
+
+
+class LicenseRecord(Record):
+    id: str
+    owner: str
+    works: str = Field(description="Titles, a collection, or * for all")
+    status: Literal["active", "ended", "future"]
+    licensee: str
+    sites: list[str]
+    starts: str | None
+    ends: str | None
+    credit: str
+
+
+class LicenseImport(Record):
+    items: list[LicenseRecord]
+    added: int = Field(description="How many of them the owner did not have yet")
+    warnings: list[str]
+    findings_changed: int
+
+
+class FindingRecord(Record):
+    id: str
+    work_id: str
+    title: str
+    owner: str
+    page_url: str
+    image_url: str
+    site: str
+    confidence: Confidence
+    verdict: Verdict
+    reason: str
+    state: State
+    first_seen: str
+    last_seen: str
+    removed_at: str | None = Field(description="When the copy was found to be gone")
+
+
+class FindingDetails(FindingRecord):
+    copies: list[Record] = Field(description="The one that carries the verdict comes first")
+    evidence: list[Record]
+    history: list[Record]
+
+
+class GroupRecord(Record):
+    key: str = Field(description="The site, or the work's id")
+    count: int
+    verdicts: dict[str, int]
+
+
+class CrawlRecord(Record):
+    id: str
+    state: str
+    seeds: list[str]
+    started_at: str
+    ended_at: str | None
+    next_run: str | None
+    pages: dict[str, int] = Field(description="Page URLs by status")
+    media: dict[str, int] = Field(description="Picture and video URLs by status")
+    meanings: dict[str, dict[str, str]] = Field(description="Those statuses in words")
+
+
+class UrlRecord(Record):
+    kind: Literal["page", "media"]
+    url: str
+    status: str
+
+
+class WebhookRecord(Record):
+    id: str
+    url: str
+    enabled: bool
+    events: list[str]
+    verdicts: list[Verdict]
+
+
+class WebhookWithSecret(WebhookRecord):
+    secret: str = Field(description="Verifies the Standard Webhooks signature")
+
+
+class DeliveryRecord(Record):
+    id: str = Field(description="The event's id, sent as `webhook-id`")
+    type: str
+    status: Literal["pending", "delivered", "failed"]
+    attempts: list[Record]
+
+
+class EventRecord(Record):
+    id: str
+    type: str
+    timestamp: str
+    data: Record = Field(description="The finding as it then stood")

@@ -1,0 +1,116 @@
+"""Crawls. The operator starts any; an owner starts only portfolio crawls of their own sites, and sees only those."""
+
+import re
+from typing import Annotated, Literal
+from urllib.parse import quote
+
+from fastapi import HTTPException, Query
+
+from backends.errors import Conflict, InputRefused
+from copyhound.api.access import Asking, Caller
+from copyhound.api.conventions import Cursor, Json, Limit, Listing, api_router, listing, page_by_rank
+from copyhound.api.records import CrawlRecord, UrlRecord
+from crawler.crawls import Crawl, CrawlSpec
+from crawler.spec import DEFAULT_PAGES
+from rights.domains import covers
+from rights.owners import Owner
+from rights.paging import Page
+
+router = api_router("crawls")
+MAX_OPEN_IMPORTS = 3
+_LISTED_SEEDS = 10
+# The rest could make the crawler impolite, endless or slow, or take it elsewhere.
+_OWNERS_OPTIONS = {"seeds", "depth", "max_pages", "render", "purpose", "owner_id"}
+
+
+@router.get("/crawls", response_model=Listing[CrawlRecord])
+def list_crawls(
+    caller: Asking,
+    background: Annotated[bool, Query(description="Also the revisits and look-backs. Operator only")] = False,
+    cursor: Cursor = None,
+    limit: Limit = 20,
+) -> Json:
+    """Newest first, each with its first ten seeds."""
+
+    def summary(crawl: Crawl) -> Json:
+        return caller.services.crawls.describe(crawl.id) | {
+            "seeds": crawl.spec.seeds[:_LISTED_SEEDS],
+            "seed_count": len(crawl.spec.seeds),
+        }
+
+    return listing(Page(*caller.services.crawls.page(cursor, limit, background, owner_id=caller.owner_id)), summary)
+
+
+@router.post("/crawls", status_code=201, response_model=CrawlRecord)
+def start_crawl(caller: Asking, spec: CrawlSpec) -> Json:
+    """An owner's crawl needs `purpose` "portfolio", their `owner_id`, and seeds on their own sites."""
+    if spec.is_background:
+        raise InputRefused("Copyhound starts revisits and look-backs by itself. Leave `purpose` out.")
+    if spec.purpose != "portfolio":
+        caller.must_be_operator("search the web. You can import a portfolio from your own site")
+    else:
+        owner = caller.owner(spec.owner_id)
+        spec = spec.model_copy(update={"owner_id": owner.id})
+        if caller.owner_id:
+            spec = _confined(caller, spec, owner)
+    return caller.services.crawls.describe(caller.services.crawls.start(spec).id)
+
+
+@router.get("/crawls/{crawl_id}", response_model=CrawlRecord)
+def get_crawl(caller: Asking, crawl_id: str) -> Json:
+    return caller.services.crawls.describe(_visible(caller, crawl_id))
+
+
+@router.get("/crawls/{crawl_id}/urls", response_model=Listing[UrlRecord])
+def list_crawl_urls(
+    caller: Asking,
+    crawl_id: str,
+    status: Annotated[str | None, Query(max_length=40)] = None,
+    cursor: Cursor = None,
+    limit: Limit = 50,
+) -> Json:
+    """Each page URL with its status, then the latest media URLs that ended badly."""
+    urls = caller.services.crawls.urls(_visible(caller, crawl_id), status)
+    return listing(page_by_rank(urls, cursor, limit), dict)
+
+
+@router.post("/crawls/{crawl_id}/{action}", response_model=CrawlRecord)
+def control_crawl(caller: Asking, crawl_id: str, action: Literal["pause", "resume", "cancel"]) -> Json:
+    """Cancelling keeps what was found, and ends the repeats. Only the operator pauses and resumes."""
+    crawls, crawl_id = caller.services.crawls, _visible(caller, crawl_id)
+    if action != "cancel":
+        caller.must_be_operator(f"{action} a crawl")
+    control = {"pause": crawls.pause, "resume": crawls.resume, "cancel": crawls.cancel}[action]
+    return crawls.describe(control(crawl_id).id)
+
+
+def _visible(caller: Caller, crawl_id: str) -> str:
+    crawl = caller.services.crawls.find(crawl_id)
+    if not (crawl and caller.may_see(crawl.spec.owner_id)):
+        caller.not_found("crawl", crawl_id)
+    return crawl_id
+
+
+def _confined(caller: Caller, spec: CrawlSpec, owner: Owner) -> CrawlSpec:
+    if options := spec.model_dump(exclude_defaults=True).keys() - _OWNERS_OPTIONS:
+        caller.must_be_operator(f"set a crawl's {', '.join(sorted(options))}")
+    if spec.page_limit > DEFAULT_PAGES:
+        caller.must_be_operator(f"crawl more than {DEFAULT_PAGES:,} pages")
+    sites = set()
+    for seed in spec.seeds:
+        if not (site := next((site for site in owner.domains if covers(site, seed)), None)):
+            own = ", ".join(owner.domains[:10]) or "none yet"
+            raise HTTPException(403, f"{seed[:200]} is not on one of your sites ({own}). Ask the operator to add it.")
+        sites.add(site)
+    latest, _ = caller.services.crawls.page(limit=100, owner_id=owner.id)
+    if sum(not caller.services.crawls.is_finished(crawl.id) for crawl in latest) >= MAX_OPEN_IMPORTS:
+        raise Conflict(f"You can run {MAX_OPEN_IMPORTS} imports at once. Wait for one to finish, or stop it.")
+    # A site can be one folder of a shared host, whose other folders hold other people's pictures.
+    return spec.model_copy(update={"include": ["|".join(map(_pattern, sorted(sites)))]})
+
+
+def _pattern(site: str) -> str:
+    domain, slash, path = site.partition("/")
+    subdomains = r"(?:www\.)?" if slash else r"(?:[^/?#]+\.)?"
+    prefix = re.escape(slash + quote(path, safe="/?=&@:+,;!$'()*"))
+    return rf"^https?://{subdomains}\[?{re.escape(domain)}\]?(?::\d+)?{prefix}(?:[/?&]|$)"

@@ -1,0 +1,15 @@
+"""The record of what happened to findings, for callers who would rather ask than be told."""
+
+from copyhound.api.access import Asking
+from copyhound.api.conventions import Cursor, Json, Limit, Listing, OwnerQuery, api_router, listing
+from copyhound.api.records import EventRecord
+from rights.events import Events
+
+router = api_router("events")
+
+
+@router.get("/events", response_model=Listing[EventRecord])
+def list_events(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = None, limit: Limit = 100) -> Json:
+    """Oldest first. This list has no last page: keep `next_cursor` and ask again later."""
+    page = Events(caller.services.backends).after(caller.scope(owner), cursor, limit)
+    return listing(page, lambda found: found[1].model_dump())

@@ -1,0 +1,177 @@
+"""What was found: lists, review, pictures, evidence, notices and reports."""
+
+from dataclasses import asdict
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Literal
+
+from fastapi import Depends, Query, Response
+from fastapi.responses import JSONResponse
+from pydantic import Field
+
+from backends.errors import InputRefused
+from copyhound.api.access import Asking, Caller
+from copyhound.api.conventions import Body, Cursor, Json, Limit, Listing, OwnerQuery, Text, api_router, listing
+from copyhound.api.downloads import download, gives, large_download, picture
+from copyhound.api.records import FindingDetails, FindingRecord, GroupRecord, Results
+from copyhound.api.routes.works import get_preview
+from matcher.catalog import Catalog
+from matcher.decoding import preview_jpeg
+from matcher.video.stills import work_frame
+from rights import notices, reports
+from rights.evidence.export import write_export
+from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, Locker
+from rights.findings import Filters, Finding, State
+from rights.findings.index import Dimension, Totals
+from rights.findings.model import Confidence
+from rights.licenses import granting
+from rights.paging import MAX_LIMIT
+from rights.verdicts import Verdict
+
+router = api_router("findings")
+_FILES = {"copy": COPY_PREVIEW, "aligned": ALIGNED_PREVIEW, "screenshot": SCREENSHOT}
+_FRAME_SIDE = 1000
+
+
+class Review(Body):
+    state: State | None = Field(None, description="Confirming a possible match lets it be judged infringing")
+    note: Text = Field("", description="Kept in the history, and shown in exports")
+
+
+class BulkReview(Review):
+    ids: list[Text] = Field(min_length=1, max_length=MAX_LIMIT)
+
+
+class Allowance(Body):
+    all_works: bool = Field(False, description="Allow all the owner's works there")
+
+
+def _filters(
+    caller: Asking,
+    verdict: Annotated[list[Verdict] | None, Query(description="Repeatable")] = None,
+    state: Annotated[list[State] | None, Query(description="Repeatable")] = None,
+    confidence: Confidence | None = None,
+    present: Annotated[bool | None, Query(description="Whether the copy is still up")] = None,
+    site: Annotated[str | None, Query(max_length=300, description="A whole site, such as example.org")] = None,
+    work_id: Annotated[str | None, Query(max_length=80)] = None,
+    owner: OwnerQuery = None,
+) -> Filters:
+    return Filters(
+        owner_id=caller.scope(owner),
+        verdicts=verdict or (),
+        states=state or (),
+        confidence=confidence,
+        present=present,
+        site=site,
+        work_id=caller.services.works.get(work_id, caller.owner_id).id if work_id else None,
+    )
+
+
+Filtered = Annotated[Filters, Depends(_filters)]
+
+
+@router.get("/findings", response_model=Listing[FindingRecord])
+def list_findings(caller: Asking, filters: Filtered, cursor: Cursor = None, limit: Limit = 50) -> Json:
+    """Newest first."""
+    return listing(caller.services.findings.page(filters, cursor, limit), Finding.public)
+
+
+@router.get("/findings/totals")
+def count_findings(caller: Asking, filters: Filtered) -> Totals:
+    return caller.services.findings.totals(filters)
+
+
+@router.get("/findings/groups", response_model=Listing[GroupRecord])
+def group_findings(
+    caller: Asking, filters: Filtered, by: Dimension = "site", cursor: Cursor = None, limit: Limit = 50
+) -> Json:
+    """Sites or works with their counts, largest first."""
+    return listing(caller.services.findings.groups(by, filters, cursor, limit), asdict)
+
+
+@router.post("/findings/review", response_model=Results[FindingRecord])
+def review_findings(caller: Asking, review: BulkReview) -> Json:
+    """If any of the ids is unknown, none is changed."""
+    findings = [_visible(caller, finding_id) for finding_id in dict.fromkeys(review.ids)]
+    return {"items": [_reviewed(caller, finding, review).public() for finding in findings]}
+
+
+@router.get("/findings/{finding_id}", response_model=FindingDetails)
+def get_finding(caller: Asking, finding_id: str) -> Json:
+    return _visible(caller, finding_id).detailed()
+
+
+@router.patch("/findings/{finding_id}", response_model=FindingDetails)
+def review_finding(caller: Asking, finding_id: str, review: Review) -> Json:
+    """Sets the review state, adds a note, or both."""
+    return _reviewed(caller, _visible(caller, finding_id), review).detailed()
+
+
+@router.post("/findings/{finding_id}/allow", response_model=FindingRecord)
+def allow_site(caller: Asking, finding_id: str, allowance: Allowance | None = None) -> Json:
+    """Makes a license for the finding's site, with no conditions."""
+    granting.allow_site(caller.services.backends, _visible(caller, finding_id), bool(allowance and allowance.all_works))
+    return _visible(caller, finding_id).public()
+
+
+@router.get("/findings/{finding_id}/pictures/{which}", **gives("image/jpeg", "image/png"))
+def get_finding_picture(
+    caller: Asking,
+    finding_id: str,
+    which: Literal["work", "copy", "aligned", "screenshot"],
+    evidence_id: Annotated[str | None, Query(max_length=80, description="By default the verdict's capture")] = None,
+) -> Response:
+    """`aligned` is the copy warped into the work's frame. For a video, `work` is the frame that the copy shows."""
+    finding, backends = _visible(caller, finding_id), caller.services.backends
+    if which != "work":
+        data = Locker(backends.blobs).read(finding, _FILES[which], evidence_id)
+        return picture(data, "image/png" if which == "screenshot" else "image/jpeg")
+    entry = finding.match.get("entry", "")
+    frame = work_frame(entry, Catalog(backends).reference) if "@" in entry else None
+    return picture(preview_jpeg(frame, _FRAME_SIDE)) if frame else get_preview(caller, finding.work_id)
+
+
+@router.get("/findings/{finding_id}/evidence", **gives("application/zip"))
+def download_evidence(caller: Asking, finding_id: str) -> Response:
+    """The captures, the original, a report and a SHA-256 manifest."""
+    finding = _visible(caller, finding_id)
+
+    def write(path: Path) -> None:
+        with path.open("wb") as file:
+            write_export(caller.services.backends, finding, file)
+
+    return large_download(write, f"{finding.id}.zip", "application/zip")
+
+
+@router.get("/findings/{finding_id}/notice")
+def draft_notice(caller: Asking, finding_id: str, kind: notices.NoticeKind = "dmca") -> dict[str, str]:
+    """A draft for a person to review and sign. Copyhound never sends one. 409 if the finding does not support it."""
+    finding, services = _visible(caller, finding_id), caller.services
+    text = notices.draft(kind, finding, services.works.get(finding.work_id), services.owners.get(finding.owner_id))
+    return {"id": finding.id, "kind": kind, "text": text}
+
+
+@router.get("/reports", **gives("application/json", "text/csv"))
+def get_report(
+    caller: Asking,
+    by: reports.Grouping = "work",
+    since: date | None = None,
+    until: date | None = None,
+    format: Literal["json", "csv"] = "json",
+    owner: OwnerQuery = None,
+) -> Response:
+    """Uses and the fees they earn, for findings first seen in the period."""
+    report = reports.report(caller.services.backends, by, caller.scope(owner), since, until)
+    if format == "csv":
+        return download(report.csv(), f"uses-by-{by}.csv", "text/csv")
+    return JSONResponse({"items": report.rows})
+
+
+def _visible(caller: Caller, finding_id: str) -> Finding:
+    return caller.services.findings.get(finding_id, caller.owner_id)
+
+
+def _reviewed(caller: Caller, finding: Finding, review: Review) -> Finding:
+    if not (review.state or review.note.strip()):
+        raise InputRefused("Give a state, a note or both.")
+    return caller.services.findings.review(finding.id, review.state, review.note, by=caller.principal.name)

@@ -1,0 +1,152 @@
+"""Who may use which works, where and when."""
+
+import json
+from datetime import date
+from itertools import groupby
+from typing import Annotated, Literal
+
+from fastapi import File, Form, Query, Response, UploadFile
+from pydantic import Field
+
+from copyhound.api.access import Asking, Caller
+from copyhound.api.conventions import (
+    Body,
+    Cursor,
+    Json,
+    Limit,
+    Listing,
+    OwnerField,
+    OwnerQuery,
+    Text,
+    api_router,
+    page_by_id,
+)
+from copyhound.api.downloads import download, gives
+from copyhound.api.records import LicenseImport, LicenseRecord
+from copyhound.api.uploads import name_of, table_bytes
+from rights.licenses import License, Licenses, granting
+from rights.owners import Owner
+from rights.tables.dates import DateOrder
+from rights.transactions import owner_of
+
+router = api_router("licenses")
+
+
+class LicenseDraft(Body):
+    """The columns of a license table."""
+
+    work: Text = Field("", description="A title or id, several with semicolons between them, or * for all")
+    collection: Text = Field("", description="In place of `work`")
+    licensee: Text = ""
+    domain: Text = Field("", description="Subdomains included. * for any site")
+    url_prefix: Text = ""
+    starts: date | None = None
+    ends: date | None = Field(None, description="The last day of use")
+    credit: Text = Field("", description="Text that the page must show")
+    alteration: bool = Field(True, description="Whether the work may be cropped or otherwise edited")
+    max_size: int | None = Field(None, gt=0, description="Longest side of the copy, in pixels")
+    max_pages: int | None = Field(None, gt=0)
+    fee: Text = Field("", description="Due for each page that shows a work, such as `120 EUR`")
+    reference: Text = ""
+    license: Text = Field("", description="A Creative Commons license, such as `CC BY 4.0`")
+    conditions: Text = Field("", description="What only a person can check. Uses under it need review")
+    owner: OwnerField = None
+
+
+class LicenseEnd(Body):
+    on: date | None = Field(None, description="The last day of use. By default yesterday, so that it ends at once")
+
+
+def licenses_of(caller: Caller, owner: str | None) -> list[License]:
+    store, owner_ids = Licenses(caller.services.backends), caller.services.owners.ids(caller.scope(owner))
+    return [license for owner_id in owner_ids for license in store.for_owner(owner_id)]
+
+
+def described(caller: Caller, licenses: list[License]) -> list[Json]:
+    services = caller.services
+    return [
+        record
+        for owner_id, theirs in groupby(licenses, lambda license: license.owner_id)
+        for record in granting.described(services.backends, services.owners.get(owner_id), list(theirs))
+    ]
+
+
+@router.get("/licenses", response_model=Listing[LicenseRecord])
+def list_licenses(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = None, limit: Limit = 50) -> Json:
+    page = page_by_id(licenses_of(caller, owner), lambda license: license.id, cursor, limit)
+    return {"items": described(caller, page.items), "next_cursor": page.next_cursor}
+
+
+@router.post("/licenses", status_code=201, response_model=LicenseImport)
+def add_license(caller: Asking, draft: LicenseDraft) -> Json:
+    """The findings that it touches are judged again before the answer."""
+    owner, row = caller.owner(draft.owner), draft.model_dump(mode="json", exclude={"owner"}, exclude_defaults=True)
+    data = json.dumps([{"work": ""} | row]).encode()
+    return _report(caller, owner, granting.import_licenses(caller.services.backends, owner, data, "The form"))
+
+
+@router.post("/licenses/import", response_model=LicenseImport)
+def import_licenses(
+    caller: Asking,
+    file: Annotated[UploadFile, File(description="CSV, XLSX, JSON, ODRL or MPEG-21 REL")],
+    dry_run: Annotated[bool, Form(description="Read the file, and store nothing")] = False,
+    encoding: Annotated[str, Form(max_length=40, description="If it cannot be told")] = "",
+    date_order: Annotated[DateOrder | None, Form(description="How to read 01/02/2030")] = None,
+    owner: Annotated[str, Form(max_length=200, description="Only the operator needs it")] = "",
+) -> Json:
+    """Adds every license in the file, or none."""
+    licensor = caller.owner(owner)
+    imported = granting.import_licenses(
+        caller.services.backends,
+        licensor,
+        table_bytes(file),
+        name_of(file),
+        dry_run,
+        encoding=encoding or None,
+        date_order=date_order,
+    )
+    return _report(caller, licensor, imported)
+
+
+@router.get("/licenses/export", **gives("application/ld+json", "application/xml"))
+def export_licenses(
+    caller: Asking, format: Annotated[Literal["odrl", "rel"], Query()] = "odrl", owner: OwnerQuery = None
+) -> Response:
+    text = granting.export_licenses(caller.services.backends, caller.owner(owner), format)
+    name, kind = ("licenses.jsonld", "application/ld+json") if format == "odrl" else ("licenses.xml", "application/xml")
+    return download(text.encode(), name, kind)
+
+
+@router.get("/licenses/{license_id}", response_model=LicenseRecord)
+def get_license(caller: Asking, license_id: str) -> Json:
+    return described(caller, [_visible(caller, license_id)])[0]
+
+
+@router.post("/licenses/{license_id}/end", response_model=LicenseRecord)
+def end_license(caller: Asking, license_id: str, end: LicenseEnd | None = None) -> Json:
+    """Ends it early and keeps it on record."""
+    license, changed = granting.end_license(
+        caller.services.backends, _visible(caller, license_id).id, end.on if end else None
+    )
+    return described(caller, [license])[0] | {"findings_changed": changed}
+
+
+@router.delete("/licenses/{license_id}", status_code=204)
+def remove_license(caller: Asking, license_id: str) -> None:
+    """For a license that was entered by mistake."""
+    granting.remove_license(caller.services.backends, _visible(caller, license_id).id)
+
+
+def _visible(caller: Caller, license_id: str) -> License:
+    if not caller.may_see(owner_of(license_id)):
+        caller.not_found("license", license_id)
+    return Licenses(caller.services.backends).get(license_id)
+
+
+def _report(caller: Caller, owner: Owner, imported: granting.Imported) -> Json:
+    return {
+        "items": granting.described(caller.services.backends, owner, imported.licenses),
+        "added": len(imported.new_ids),
+        "warnings": imported.warnings,
+        "findings_changed": imported.findings_changed,
+    }

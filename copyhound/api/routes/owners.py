@@ -1,0 +1,57 @@
+"""Owners. Only the operator adds them and says which sites are theirs."""
+
+from pydantic import Field
+
+from copyhound.api.access import Asking
+from copyhound.api.conventions import Body, Cursor, Json, Limit, Listing, Text, api_router, listing, page_by_id
+from copyhound.api.records import NewOwner, OwnerRecord
+from copyhound.operations import owners as operations
+from rights.owners import Owner
+
+router = api_router("owners")
+
+
+class OwnerDraft(Body):
+    name: Text
+    domains: list[Text] = []
+
+
+class OwnerChange(Body):
+    domains: list[Text] = Field(description="Replaces their own sites")
+
+
+@router.get("/owners", response_model=Listing[OwnerRecord])
+def list_owners(caller: Asking, cursor: Cursor = None, limit: Limit = 50) -> Json:
+    """An owner's list holds only themselves."""
+    owners = [caller.owner(None)] if caller.owner_id else caller.services.owners.all()
+    return listing(page_by_id(owners, lambda owner: owner.id, cursor, limit), Owner.public)
+
+
+@router.post("/owners", status_code=201, response_model=NewOwner)
+def add_owner(caller: Asking, draft: OwnerDraft) -> Json:
+    """Operator only. The answer holds the owner's first API key."""
+    caller.must_be_operator("add owners")
+    owner = caller.services.owners.add(draft.name, draft.domains)
+    return owner.public() | {"api_key": caller.services.credentials.add_key(owner.id)[1]}
+
+
+@router.get("/owners/{owner_id}", response_model=OwnerRecord)
+def get_owner(caller: Asking, owner_id: str) -> Json:
+    return caller.owner(owner_id).public()
+
+
+@router.patch("/owners/{owner_id}", response_model=OwnerRecord)
+def change_owner(caller: Asking, owner_id: str, change: OwnerChange) -> Json:
+    """Operator only, since an owner may crawl their own sites and register what is there. Verdicts follow at once."""
+    owner = caller.owner(owner_id)
+    caller.must_be_operator("say which sites are an owner's own")
+    owner = caller.services.owners.set_domains(owner.id, change.domains)
+    return owner.public() | {"findings_changed": caller.services.findings.rejudge(owner.id)}
+
+
+@router.delete("/owners/{owner_id}", status_code=204)
+def remove_owner(caller: Asking, owner_id: str) -> None:
+    """Operator only. Deletes their works, licenses, findings, evidence, webhooks and keys."""
+    owner = caller.owner(owner_id)
+    caller.must_be_operator("remove an owner")
+    operations.remove_owner(caller.services.backends, owner.id)

@@ -1,0 +1,99 @@
+"""Endpoints that are told of findings, and their delivery logs."""
+
+from pydantic import Field
+
+from copyhound.api.access import Asking
+from copyhound.api.conventions import (
+    Body,
+    Cursor,
+    Json,
+    Limit,
+    Listing,
+    OwnerField,
+    OwnerQuery,
+    Text,
+    api_router,
+    listing,
+    page_by_id,
+)
+from copyhound.api.records import DeliveryRecord, WebhookRecord, WebhookWithSecret
+from rights.events import EventType
+from rights.verdicts import Verdict
+from rights.webhooks import Delivery
+from rights.webhooks.endpoints import Format
+
+router = api_router("webhooks")
+
+
+class WebhookDraft(Body):
+    url: Text
+    events: list[EventType] = Field([], description="By default all")
+    verdicts: list[Verdict] = Field([], description="By default `infringing`")
+    format: Format | None = None
+    owner: OwnerField = None
+
+
+class WebhookChange(Body):
+    enabled: bool
+
+
+class Replay(Body):
+    event_id: Text | None = Field(None, description="By default all that failed or wait for a retry")
+
+
+@router.get("/webhooks", response_model=Listing[WebhookRecord])
+def list_webhooks(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = None, limit: Limit = 50) -> Json:
+    """Each with the number of its deliveries that are `waiting` and `failed`."""
+    page = page_by_id(caller.services.webhooks.for_owner(caller.scope(owner)), lambda hook: hook.id, cursor, limit)
+    backlogs = caller.services.outbox.backlogs(page.items)
+    return {"items": [backlog.public() for backlog in backlogs], "next_cursor": page.next_cursor}
+
+
+@router.post("/webhooks", status_code=201, response_model=WebhookWithSecret)
+def add_webhook(caller: Asking, draft: WebhookDraft) -> Json:
+    """Adding a URL again keeps its id and secret, and sets whichever options are given."""
+    owner = caller.owner(draft.owner)
+    webhook = caller.services.webhooks.add(owner.id, draft.url, draft.events, draft.verdicts, draft.format)
+    return webhook.public() | {"secret": webhook.secret}
+
+
+@router.get("/webhooks/{webhook_id}", response_model=WebhookRecord)
+def get_webhook(caller: Asking, webhook_id: str) -> Json:
+    return caller.services.outbox.backlogs([caller.services.webhooks.get(webhook_id, caller.owner_id)])[0].public()
+
+
+@router.patch("/webhooks/{webhook_id}", response_model=WebhookRecord)
+def change_webhook(caller: Asking, webhook_id: str, change: WebhookChange) -> Json:
+    if change.enabled:
+        return caller.services.webhooks.enable(webhook_id, caller.owner_id).public()
+    return caller.services.webhooks.disable(webhook_id, owner_id=caller.owner_id).public()
+
+
+@router.delete("/webhooks/{webhook_id}", status_code=204)
+def remove_webhook(caller: Asking, webhook_id: str) -> None:
+    caller.services.webhooks.remove(webhook_id, caller.owner_id)
+
+
+@router.post("/webhooks/{webhook_id}/rotate", response_model=WebhookWithSecret)
+def rotate_secret(caller: Asking, webhook_id: str) -> Json:
+    """For a day, deliveries are signed with the old secret too."""
+    webhook = caller.services.webhooks.rotate(webhook_id, caller.owner_id)
+    return webhook.public() | {"secret": webhook.secret}
+
+
+@router.post("/webhooks/{webhook_id}/test", response_model=DeliveryRecord)
+def send_test(caller: Asking, webhook_id: str) -> Json:
+    """Sends a `webhook.test` event now, once."""
+    return caller.services.outbox.test(webhook_id, caller.owner_id).public()
+
+
+@router.get("/webhooks/{webhook_id}/deliveries", response_model=Listing[DeliveryRecord])
+def list_deliveries(caller: Asking, webhook_id: str, cursor: Cursor = None, limit: Limit = 50) -> Json:
+    """Newest first."""
+    return listing(caller.services.outbox.log(webhook_id, cursor, limit, caller.owner_id), Delivery.public)
+
+
+@router.post("/webhooks/{webhook_id}/replay")
+def replay_deliveries(caller: Asking, webhook_id: str, replay: Replay | None = None) -> dict[str, int]:
+    """Each keeps its `webhook-id`."""
+    return {"queued": caller.services.outbox.replay(webhook_id, replay.event_id if replay else None, caller.owner_id)}

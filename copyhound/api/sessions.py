@@ -1,0 +1,69 @@
+"""Console sessions and sign-in links. Each is a random token, of which only a hash is stored, and each expires."""
+
+import hashlib
+import hmac
+import json
+import secrets
+
+from backends.clock import DAY
+from backends.connections import Backends
+from backends.errors import NotFound
+from backends.keys import key
+from rights.credentials import OPERATOR_NAME, Credentials, Principal
+from rights.owners import Owners
+
+COOKIE = "copyhound_session"
+SESSION_SECONDS = 14 * DAY
+LINK_SECONDS = 2 * 3600
+# Stands where a session otherwise names the key or password that began it.
+_BY_LINK = "link"
+
+
+def sign_in_link(backends: Backends, owner_id: str | None) -> str:
+    """A path that signs in whoever opens it within two hours, as that owner or, for None, as the operator."""
+    return f"/sign-in?token={_issue(backends, 'link', owner_id, _BY_LINK, LINK_SECONDS)}"
+
+
+def csrf_token(session_token: str) -> str:
+    """What a page of the console sends back to show that it is one. It does not reveal the session's token."""
+    return hmac.new(session_token.encode(errors="replace"), b"csrf", "sha256").hexdigest()
+
+
+class Sessions:
+    def __init__(self, backends: Backends) -> None:
+        self._backends = backends
+
+    def begin(self, principal: Principal) -> str:
+        return _issue(self._backends, "session", principal.owner_id, principal.credential, SESSION_SECONDS)
+
+    def resume(self, token: str) -> Principal | None:
+        """None once it has expired or ended, or its key, password or owner is gone."""
+        return self._holder("session", token)
+
+    def follow_link(self, token: str) -> Principal | None:
+        return self._holder("link", token)
+
+    def end(self, token: str) -> None:
+        self._backends.redis.delete(_key("session", token))
+
+    def _holder(self, kind: str, token: str) -> Principal | None:
+        if not (stored := self._backends.redis.get(_key(kind, token))):
+            return None
+        owner_id, credential = json.loads(stored)
+        if credential != _BY_LINK:
+            return Credentials(self._backends).resume(owner_id, credential)
+        try:
+            name = Owners(self._backends).get(owner_id).name if owner_id else OPERATOR_NAME
+        except NotFound:
+            return None
+        return Principal(owner_id, name, credential)
+
+
+def _issue(backends: Backends, kind: str, owner_id: str | None, credential: str, seconds: int) -> str:
+    token = secrets.token_hex(24)
+    backends.redis.set(_key(kind, token), json.dumps([owner_id, credential]), ex=seconds)
+    return token
+
+
+def _key(kind: str, token: str) -> str:
+    return key(f"{kind}:{hashlib.sha256(token.encode(errors='replace')).hexdigest()}")

@@ -1,0 +1,142 @@
+"""The files in an upload, with each ZIP opened."""
+
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, NoReturn, cast
+
+from fastapi import UploadFile
+
+from backends.errors import InputRefused, TooLarge
+from copyhound.api.limits import MAX_UNZIPPED_BYTES, MAX_ZIP_FILES, MAX_ZIP_RATIO, in_words
+from copyhound.operations.inputs import is_clutter
+from rights.tables.reader import MAX_BYTES as MAX_TABLE_BYTES
+from rights.texts import one_line
+
+_ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
+_DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OverflowError)
+_ENCRYPTED, _UTF8_NAME = 0x1, 0x800
+_MAX_DIRECTORY_BYTES = 8 * 2**20
+_ALWAYS_UNZIPPED_BYTES = 64 * 2**20
+_TOO_MANY = f"The ZIP holds more than the limit of {MAX_ZIP_FILES:,} files. Split it."
+
+
+@dataclass(frozen=True)
+class Upload:
+    """`name` is only ever a label: the bytes go to a file that Copyhound names."""
+
+    name: str
+    open: Callable[[], AbstractContextManager[IO[bytes]]]
+
+    @property
+    def file_name(self) -> str:
+        return PurePosixPath(self.name).name or "upload"
+
+    @contextmanager
+    def on_disk(self) -> Iterator[Path]:
+        """Raises `InputRefused` for what cannot be unpacked."""
+        with tempfile.NamedTemporaryFile(prefix="copyhound-") as copy:
+            try:
+                with self.open() as source:
+                    shutil.copyfileobj(source, copy)
+            except _DAMAGED:
+                raise InputRefused("This part of the ZIP is damaged. Make the ZIP again.") from None
+            copy.flush()
+            yield Path(copy.name)
+
+
+def uploads_in(files: Sequence[UploadFile]) -> list[Upload]:
+    """A ZIP that is past a limit stays one upload, which is refused when it is opened, so the others still count."""
+    uploads, room = [], MAX_UNZIPPED_BYTES
+    for file in files:
+        name, is_zip = name_of(file), file.file.read(4) in _ZIP_STARTS
+        file.file.seek(0)
+        if not is_zip:
+            uploads.append(Upload(name, partial(nullcontext, file.file)))
+            continue
+        try:
+            archive, members = _opened(file, room)
+        except InputRefused as refusal:
+            uploads.append(Upload(name, partial(_refuse, refusal)))
+            continue
+        room -= sum(member.file_size for member in members)
+        uploads += [Upload(f"{name}/{_member_name(member)}", partial(_unpack, archive, member)) for member in members]
+    return uploads
+
+
+def name_of(file: UploadFile) -> str:
+    return one_line(file.filename or "", 1000).replace("\\", "/") or "upload"
+
+
+def table_bytes(file: UploadFile) -> bytes:
+    """One byte more than a table may have is enough for its reader to refuse it."""
+    return file.file.read(MAX_TABLE_BYTES + 1)
+
+
+class _ShortReads:
+    """zipfile reads a directory in one piece and keeps an object for every entry, before anyone can count them."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+
+    def read(self, size: int = -1) -> bytes:
+        if size > _MAX_DIRECTORY_BYTES:
+            raise TooLarge(_TOO_MANY)
+        return self._file.read(size)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+
+def _opened(file: UploadFile, room: int) -> tuple[zipfile.ZipFile, list[zipfile.ZipInfo]]:
+    """zipfile gives no more than the size that a member declares, so the declared sizes can be trusted."""
+    try:
+        archive = zipfile.ZipFile(cast(IO[bytes], _ShortReads(file.file)))
+    except _DAMAGED:
+        raise InputRefused("The ZIP is damaged or incomplete. Make it again.") from None
+    members = [member for member in archive.infolist() if _is_wanted(member)]
+    size = sum(member.file_size for member in members)
+    if not members:
+        raise InputRefused("The ZIP holds no files.")
+    if len(members) > MAX_ZIP_FILES:
+        raise TooLarge(_TOO_MANY)
+    if size > min(room, max(_ALWAYS_UNZIPPED_BYTES, MAX_ZIP_RATIO * (file.size or 0))):
+        raise TooLarge(
+            f"The ZIP unpacks to more than the limit of {in_words(MAX_UNZIPPED_BYTES)}, "
+            f"or {MAX_ZIP_RATIO} times its own size. Split it, or send the files themselves."
+        )
+    return archive, members
+
+
+def _is_wanted(member: zipfile.ZipInfo) -> bool:
+    parts = [part for part in _member_name(member).split("/") if part not in (".", "..")]
+    return bool(parts and parts[-1]) and not any(map(is_clutter, parts))
+
+
+def _member_name(member: zipfile.ZipInfo) -> str:
+    name = member.filename
+    if not member.flag_bits & _UTF8_NAME:
+        with suppress(UnicodeError):  # macOS writes UTF-8 without saying so.
+            name = name.encode("cp437").decode()
+    return one_line(name, 1000).replace("\\", "/")
+
+
+def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
+    if member.flag_bits & _ENCRYPTED:
+        raise InputRefused("It is protected by a password. Make the ZIP without one.")
+    # zipfile cannot bound the memory that the other methods take.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputRefused("It is compressed by an unusual method. Make the ZIP with Deflate, the usual one.")
+    if member.header_offset < 0:
+        raise zipfile.BadZipFile
+    return archive.open(member)
+
+
+def _refuse(refusal: InputRefused) -> NoReturn:
+    raise refusal
