@@ -58,6 +58,9 @@ class Cells:
         self._blur_share = moments[:, 0, 1] / moments[:, 0, 0]
         # An edge fixes a shift only across itself. This 2x2 root of the information says how firmly in each direction.
         self.firmness = np.linalg.inv(np.linalg.cholesky(self._solver[:, 2:, 2:]))
+        # From 0 for a straight edge to 1 for detail that runs equally in all directions.
+        xx, xy, yy = moments[:, 2, 2], moments[:, 2, 3], moments[:, 3, 3]
+        self.balance = 4 * (xx * yy - xy * xy) / (xx + yy) ** 2
 
     def cut(self, image: Array) -> Array:
         """One row of pixels a cell."""

@@ -1,0 +1,102 @@
+"""Everything that is measured about one placement of a work in a copy."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from matcher.rasters import Array, grey_of, resized
+from matcher.verification.agreement import Agreement, agreement_of
+from matcher.verification.cells import Cells, Reading
+from matcher.verification.geometry import UNIT_SQUARE, area, at_scale, overlap, project, warp
+from matcher.verification.lookalikes import drawn_share, layout_likeness, lost_subject, replaced_share
+from matcher.verification.registration import shown
+from matcher.verification.rigidity import Rigidity, rigidity_of
+from matcher.verification.seams import Outline, outline_of
+
+_FEWEST_CELLS = 8
+_CLEAR_LIKENESS = 0.75
+_CORNER_BALANCE = 0.2
+
+
+@dataclass(frozen=True)
+class Evidence:
+    placement: Array
+    polygon: Array
+    """The part of the work's unit square that the copy shows. All that follows is measured within it."""
+    agreement: Agreement
+    window: Array
+    rigidity: Rigidity
+    likeness: float
+    """The share of the work's textured cells that are alike in the copy."""
+    missing: float
+    """The share of them that are plainly absent."""
+    off_tone: float
+    corners: int
+    """Alike cells with detail in two directions. A straight edge is like any other straight edge."""
+    layout: float
+    replaced: float
+    drawn: float
+    lost_subject: float
+    cuts: int
+    square_sides: int
+    reframing: float
+    """How far the work's corners lie from the copy's, as a share of the copy's sides."""
+
+    @property
+    def coverage(self) -> float:
+        return min(1.0, abs(area(self.polygon)))
+
+
+def gather(work: Array, copy: Array, placement: Array, cells: Cells) -> Evidence | None:
+    """Measure a registered pair of colour pictures. None when next to nothing agrees."""
+    work, copy = resized(work, cells.size), at_scale(copy, placement, cells.size)
+    aligned = warp(copy, placement, cells.size)
+    reading = cells.read(grey_of(aligned), placement)
+    agreement = agreement_of(cells, reading, work, aligned)
+    if agreement is None or not agreement.window.any():
+        return None
+    outline = _outline(work, copy, placement, cells, agreement)
+    polygon = overlap(shown(placement), outline.polygon) if len(outline.polygon) > 2 else outline.polygon
+    window = agreement.inside & _within(cells, outline.polygon) if outline.cuts else agreement.inside
+    alike = agreement.alike & window
+    clear = window.ravel() & (reading.slid_likeness > _CLEAR_LIKENESS) & agreement.textured.ravel()
+    if min(alike.sum(), clear.sum()) < _FEWEST_CELLS or len(polygon) < 3:
+        return None
+    grey, textured = grey_of(work), (agreement.textured & window).sum()
+    corners = project(placement, UNIT_SQUARE)
+    return Evidence(
+        placement=placement,
+        polygon=polygon,
+        agreement=agreement,
+        window=window,
+        rigidity=rigidity_of(cells, reading, placement, clear),
+        likeness=float(alike.sum() / textured),
+        missing=float((agreement.missing & window).sum() / textured),
+        off_tone=float(agreement.off_tone[window].mean()),
+        corners=int((alike.ravel() & (cells.balance > _CORNER_BALANCE)).sum()),
+        layout=layout_likeness(agreement, window),
+        replaced=replaced_share(agreement, window),
+        drawn=drawn_share(cells, grey, alike),
+        lost_subject=lost_subject(cells, grey, agreement, window) if agreement.differing[window].any() else 0.0,
+        cuts=outline.cuts,
+        square_sides=outline.square_sides,
+        reframing=float(np.abs(corners - (corners > 0.5)).mean()),
+    )
+
+
+def _outline(work: Array, copy: Array, placement: Array, cells: Cells, agreement: Agreement) -> Outline:
+    def box(mask: Array) -> Array:
+        centres = cells.centres[mask.ravel()]
+        return np.rint([centres.min(axis=0) - cells.side / 2, centres.max(axis=0) + cells.side / 2]).astype(int).ravel()
+
+    agreeing = box(agreement.window)
+    return outline_of(work, copy, placement, agreeing, agreeing != box(agreement.inside), cells.side)
+
+
+def _within(cells: Cells, polygon: Array) -> Array:
+    """The cells that lie in a polygon of the unit square, clear of its edges."""
+    mask = np.zeros(cells.size[::-1], np.uint8)
+    if len(polygon) > 2:
+        cv2.fillConvexPoly(mask, np.rint(polygon * cells.size).astype(np.int32), (1,))
+    return np.asarray(cells.cut(mask).mean(axis=1).reshape(cells.shape) > 0.95)

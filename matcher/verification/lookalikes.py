@@ -1,0 +1,77 @@
+"""Measures that expose pictures which line up exactly and are still not copies: a shared mark, template or backdrop."""
+
+import cv2
+import numpy as np
+
+from matcher.rasters import Array
+from matcher.verification.agreement import LUMA, Agreement, flat_pixels
+from matcher.verification.cells import Cells
+
+_SMALLEST_SUBJECT = 0.003
+_LARGEST_SUBJECT = 0.5
+_RIM = np.ones((7, 7), np.uint8)
+
+
+def layout_likeness(agreement: Agreement, window: Array) -> float:
+    """Correlation of light and shade beneath any lettering. A watermark over two different photos has none."""
+    usable = window & ~agreement.painted
+    rises = []
+    for colours in (agreement.work_colours, agreement.copy_colours):
+        luma = colours @ LUMA
+        rise = np.concatenate(
+            [(luma[2:] - luma[:-2])[usable[2:] & usable[:-2]], (luma[:, 2:] - luma[:, :-2])[usable[:, 2:] & usable[:, :-2]]]
+        )
+        if len(rise) < 8:
+            return 0.0
+        # Squashed, so that one shared horizon or frame cannot outvote the rest of the picture.
+        rises.append(np.tanh(rise / (1.5 * np.median(np.abs(rise)) + 2)))
+    work, copy = rises
+    return float(work @ copy / np.sqrt((work @ work) * (copy @ copy) + 1e-6))
+
+
+def replaced_share(agreement: Agreement, window: Array) -> float:
+    """The share of the window where a solid patch of the copy shows other imagery, and not paint or lettering."""
+    foreign = window & agreement.differing & ~agreement.alike & ~agreement.painted
+    crowd = cv2.boxFilter(foreign.astype(np.float32) - (agreement.alike & ~agreement.off_tone), -1, (4, 4),
+                          borderType=cv2.BORDER_CONSTANT)
+    return float((crowd > 0.7).sum() / window.sum())
+
+
+def drawn_share(cells: Cells, work: Array, alike: Array) -> float:
+    """The share of the agreeing pixels that have one of two grey levels: high for text and logos, low for photos."""
+    counts = np.bincount(cells.cut(work)[alike.ravel()].ravel(), minlength=256)
+    darkest, lightest = np.searchsorted(counts.cumsum(), np.array([0.01, 0.99]) * counts.sum())
+    reach = max(1, round((lightest - darkest) / 50))
+    near = np.convolve(counts, np.ones(2 * reach + 1), "same")
+    commonest = int(near.argmax())
+    return float((near[commonest] + near[np.abs(np.arange(256) - commonest) > 2 * reach].max()) / counts.sum())
+
+
+def lost_subject(cells: Cells, work: Array, agreement: Agreement, window: Array) -> float:
+    """The area of the largest flat-coloured shape of the work that the copy lacks, as a share of the work.
+
+    A sticker on a copy and another flat subject on the same backdrop look the same in the copy. They differ in the
+    work, which in the second case had a shape of its own there.
+    """
+    count, labels, stats, _ = cv2.connectedComponentsWithStats(flat_pixels(work).view(np.uint8), connectivity=4)
+    shares = stats[:, cv2.CC_STAT_AREA] / work.size
+    lost = 0.0
+    for label in range(1, count) if count > 1 else ():
+        if not max(_SMALLEST_SUBJECT, lost) < shares[label] < _LARGEST_SUBJECT:
+            continue
+        shape = (labels == label).view(np.uint8)
+        rim = cv2.dilate(shape, _RIM) - shape
+        level, spread = (value.item() for value in cv2.meanStdDev(work, mask=shape))
+        if spread > 2.5:
+            continue
+        body, edge = (cells.cut(mask).mean(axis=1).reshape(cells.shape) for mask in (shape, rim))
+        if (body * window).sum() < 0.7 * body.sum():
+            continue
+        outer = cv2.dilate(shape, _RIM, iterations=2) - shape - rim
+        if (np.abs(work[outer > 0] - level) > 8).mean() < 0.6:
+            continue
+        recoloured = (body * agreement.off_tone).sum() / max(body.sum(), 1e-9)
+        reshaped = (edge * agreement.missing).sum() / max(edge.sum(), 1e-9)
+        if recoloured > 0.6 or reshaped > 0.4:
+            lost = float(shares[label])
+    return lost

@@ -1,0 +1,56 @@
+"""Tells a copy from another exposure. A copy is an exact affine image; a moved camera leaves parallax or keystone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from matcher.rasters import Array
+from matcher.verification.cells import Cells, Reading
+from matcher.verification.geometry import project, stretch
+
+
+@dataclass(frozen=True)
+class Rigidity:
+    """Lengths in the cells' pixels. Each cell counts by how precisely its shift is known."""
+
+    slip: float
+    """The median distance of a cell from where the placement puts it."""
+    drift: float
+    """The part of the slip that neighbouring cells share. Noise cancels out of it and parallax does not."""
+    keystone: float
+    """How far the placement is from the nearest affine map."""
+    noise: float
+    """The slip that the copy's noise alone would cause."""
+
+
+def rigidity_of(cells: Cells, reading: Reading, placement: Array, used: Array) -> Rigidity:
+    firmness = cells.firmness * (reading.trust * used)[:, None, None]
+    weight = (firmness**2).sum(axis=(1, 2))
+    pull = (firmness @ reading.shift[:, :, None])[:, :, 0]
+    slips = np.sqrt((pull**2).sum(axis=1) / (weight + 1e-9))
+    order = np.argsort(slips)
+    say = np.sqrt(weight[order]).cumsum()
+    slip = float(slips[order[np.searchsorted(say, say[-1] / 2)]])
+
+    # What each cell knows of its shift: along an edge it knows nothing. Outliers are reined in first.
+    known = (firmness.transpose(0, 2, 1) @ pull[:, :, None])[:, :, 0] / (weight[:, None] + 1e-9)
+    known *= (np.minimum(1, 3 * slip / (slips + 1e-9)) * weight**0.25)[:, None]
+    field, mass = known.reshape(*cells.shape, 2), (weight**0.25).reshape(cells.shape)
+    shared = (field[1:] * field[:-1]).sum() + (field[:, 1:] * field[:, :-1]).sum()
+    pairs = (mass[1:] * mass[:-1]).sum() + (mass[:, 1:] * mass[:, :-1]).sum()
+    return Rigidity(
+        slip=slip,
+        drift=float(np.sqrt(max(shared, 0) / (pairs + 1e-9))),
+        keystone=_keystone(cells.centres[used], firmness[used], placement @ stretch(*(1 / np.array(cells.size)))),
+        noise=float(4 / cells.side / np.sqrt(np.median(weight[used]))),
+    )
+
+
+def _keystone(centres: Array, firmness: Array, to_copy: Array) -> float:
+    terms = np.column_stack([centres - centres.mean(axis=0), np.ones(len(centres))])
+    placed = project(to_copy, centres)
+    linear = np.linalg.lstsq(terms, placed)[0][:2]
+    target = (firmness @ (placed @ np.linalg.pinv(linear))[:, :, None]).ravel()
+    design = (firmness[:, :, :, None] * terms[:, None, None, :]).reshape(-1, 6)
+    gap = design @ np.linalg.lstsq(design, target)[0] - target
+    return float(np.sqrt((gap**2).sum() / (firmness**2).sum()))
