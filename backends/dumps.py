@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
 from threading import Event, Thread
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from redis import Redis, ResponseError
 
@@ -97,7 +97,7 @@ def _items(raw: Redis, name: bytes, kind: str) -> Iterator[Any]:
         after = b"-"
         while entries := raw.xrange(name, after, count=CHUNK):
             yield from entries
-            after = b"(" + entries[-1][0]
+            after = b"(" + cast(bytes, entries[-1][0])
     elif kind != "none":  # It expired since it was listed.
         yield from getattr(raw, {"hash": "hscan_iter", "set": "sscan_iter", "zset": "zscan_iter"}[kind])(
             name, count=CHUNK

@@ -8,6 +8,7 @@ import secrets
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import msgpack
 from redis import Redis
@@ -204,14 +205,15 @@ class Ledger:
         return {queue: self._raw.zcard(_key("announced", queue)) for queue in QUEUES}
 
     def announced(self, queue: str) -> list[str]:
-        return [job_id.decode() for job_id in self._raw.zrange(_key("announced", queue), 0, -1)]
+        return [job_id.decode() for job_id in cast(list[bytes], self._raw.zrange(_key("announced", queue), 0, -1))]
 
     def backlog(self) -> int:
         """Picture jobs that wait for a worker. Jobs that wait for a slow host do not count, nor do videos."""
         return sum(self._raw.zcard(_key("announced", queue)) for queue in ("download", "identify"))
 
     def tally(self, crawl_id: str) -> dict[str, int]:
-        return {status.decode(): int(count) for status, count in self._raw.hgetall(_key("tally", crawl_id)).items()}
+        counts = cast(dict[bytes, bytes], self._raw.hgetall(_key("tally", crawl_id)))
+        return {status.decode(): int(count) for status, count in counts.items()}
 
     def problems(self, crawl_id: str) -> list[Outcome]:
         """The latest media URLs that ended badly."""

@@ -16,7 +16,8 @@ def _adapter(kind: Any) -> TypeAdapter[Any]:
 
 def pack(value: object) -> bytes:
     """Pack a dataclass or a pydantic model. Half of a surrogate pair, which pages can hold, becomes "?"."""
-    return bytes(msgpack.packb(_adapter(type(value)).dump_python(value), unicode_errors="replace"))
+    fields = _adapter(type(value)).dump_python(value)  # type: ignore[arg-type]
+    return bytes(msgpack.packb(fields, unicode_errors="replace"))
 
 
 def unpack(kind: type[T], data: bytes) -> T:

@@ -1,6 +1,7 @@
 """Decides when a copy is gone from its page. Anything short of seeing that for certain is not a removal."""
 
 from collections.abc import Mapping, Sequence
+from typing import cast
 
 from backends.clock import DAY
 from backends.connections import Backends
@@ -49,7 +50,7 @@ class Removals:
         pipeline.expire(audit, DAY)
         pipeline.hlen(audit)
         if pipeline.execute()[-1] >= batch.audited_urls:
-            self.settle(PageVisit.from_bytes(batch.visit), self._redis.hgetall(audit))
+            self.settle(PageVisit.from_bytes(batch.visit), cast(dict[str, str], self._redis.hgetall(audit)))
 
     def settle(self, visit: PageVisit, statuses: Mapping[str, str]) -> None:
         for finding in self._present(visit):

@@ -83,8 +83,8 @@ def restore(backends: Backends, path: Path, on_blob: Callable[[], None] = lambda
 
 def _load(backends: Backends, archive: ZipFile, on_blob: Callable[[], None]) -> None:
     backends.redis.set(FORMAT_KEY, RESTORING)
-    for name in set(_keys(backends)) - {FORMAT_KEY.encode()}:
-        backends.raw.unlink(name)
+    for leftover in set(_keys(backends)) - {FORMAT_KEY.encode()}:
+        backends.raw.unlink(leftover)
     for name in (name for name in archive.namelist() if name.startswith(_BLOBS) and not name.endswith("/")):
         with archive.open(name) as member, tempfile.NamedTemporaryFile(prefix="copyhound-") as file:
             shutil.copyfileobj(member, file)

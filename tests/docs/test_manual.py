@@ -14,7 +14,7 @@ from backends.settings import PREFIX, Settings
 from copyhound.cli.main import COMMANDS, load_command
 from crawler.crawls import Crawls
 from rights.findings import Findings
-from tests.support.commands import invoke
+from tests.support.commands import invoke, run
 from tests.support.pictures import encoded, jpeg, photo
 from tests.support.pipeline import page
 
@@ -90,7 +90,7 @@ def test_the_guides_run_as_written(pipeline, desk, web):
             loopback["ID"] = next(iter(newest)).id
         arguments = [loopback.get(word, word) for word in arguments]
         assert not any(word.startswith("https:") for word in arguments)
-        invoke(backends.settings, *arguments)
+        (run if arguments[0] in ("works", "check") else invoke)(backends.settings, *arguments)
     assert [(finding.title, finding.verdict) for finding in Findings(backends).all()] == [("cat", "licensed")]
     assert site.asked("/hook") and (desk / "all.zip").exists()
 
