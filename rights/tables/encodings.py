@@ -2,10 +2,11 @@
 
 import codecs
 import re
-import unicodedata
 from collections.abc import Collection, Iterator
+from itertools import islice
 
 from backends.errors import InputRefused
+from rights.tables.spelling import reads_as_central, reads_as_western
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {
@@ -21,13 +22,24 @@ _ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
-_OTHER_CODE_PAGES = ("mac_roman", "cp850", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "big5")
+_OTHER_CODE_PAGES = (
+    "cp1250",
+    "mac_roman",
+    "cp850",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp932",
+    "gbk",
+    "cp949",
+    "big5",
+)
 _NAMES_TRIED, _BYTES_TRIED = 2000, 2**16
-_WESTERN_SIGNS = "©®™€£¥§°«»‘’“”„–—…•·×¡¿ºª²³½\xa0\xad"
 
 
 def decode_text(data: bytes, file_name: str, encoding: str | None = None) -> str:
-    """Decode by the byte-order mark, else by `encoding`, else as UTF-8 or, where that reads well, Windows-1252.
+    """Decode by the byte-order mark, else by `encoding`, else as UTF-8 or, where that reads well, Windows-1252 or 1250.
 
     Other code pages cannot be told apart from a few names, and a misread credit would accuse a licensee.
     So those are refused, with the readings to choose from.
@@ -45,7 +57,9 @@ def decode_text(data: bytes, file_name: str, encoding: str | None = None) -> str
     # DOS programs close a file with Ctrl-Z, and some others pad it with zeros.
     if "\0" in (data.decode("latin-1") if text is None else text).rstrip("\0"):
         raise InputRefused(f"{file_name} is not a text file. Save it as CSV or XLSX.")
-    return (_western_text(data, file_name) if text is None else text).lstrip("\ufeff").rstrip("\0\x1a")
+    if text is None:
+        text = data.decode(windows_code_page(data, file_name))
+    return text.lstrip("\ufeff").rstrip("\0\x1a")
 
 
 def in_code_page(data: bytes) -> bool:
@@ -56,52 +70,40 @@ def in_code_page(data: bytes) -> bool:
 def code_page_showing(data: bytes, names: Collection[str]) -> str | None:
     """The code page in which `data` spells the most of `names`, if that settles how to read it."""
     telling = [name for name in names if not name.isascii()][:_NAMES_TRIED]
-    texts = {page: data[:_BYTES_TRIED].decode(page, errors="replace") for page in ("cp1252", *_OTHER_CODE_PAGES)}
+    texts = {page: _as(data[:_BYTES_TRIED], page) for page in ("cp1252", *_OTHER_CODE_PAGES)}
     spelled = {page: sum(name in text for name in telling) for page, text in texts.items()}
     best = [page for page in texts if spelled[page] == max(spelled.values()) > 0]
     return best[0] if len({texts[page] for page in best}) == 1 else None
 
 
-def _western_text(data: bytes, file_name: str) -> str:
+def windows_code_page(data: bytes, file_name: str) -> str:
+    """Windows-1252 or Windows-1250, whichever alone spells `data` well. Otherwise refuses, naming the line."""
     as_utf8 = data.decode(errors="replace")
     if len(re.findall("[^\x00-\x7f\ufffd]", as_utf8)) > 3 * as_utf8.count("\ufffd"):
         number = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
         raise InputRefused(f"{file_name}, line {number}: a character is damaged in this UTF-8 file. Type it again.")
-    text = data.decode("cp1252", errors="replace")
-    for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
-        if line.isascii():
-            continue
-        if odd := next((word for word in line.split() if not _reads_well(word)), None):
-            readings = ", ".join(_readings(odd.encode("cp1252", errors="replace") if "\ufffd" not in odd else b""))
-            raise InputRefused(
-                f"{file_name}, line {number}: the file is not UTF-8, and its encoding is unclear at {odd[:40]!r}"
-                + (f" ({readings})" if readings else "")
-                + '. Save it as XLSX or "CSV UTF-8", or name the encoding with --encoding.'
-            )
-    return text
+    words = (word for word in dict.fromkeys(re.split(rb"[\s,;|]+", data)) if not word.isascii())
+    odd = list(islice((word for word in words if not reads_as_western(_as(word, "cp1252"))), _NAMES_TRIED))
+    if not odd:
+        return "cp1252"
+    if reads_as_central(_as(data, "cp1250"), (_as(word, "cp1250") for word in odd)):
+        return "cp1250"
+    number, readings = len(data[: data.index(odd[0]) + 1].splitlines()), ", ".join(_readings(odd[0]))
+    raise InputRefused(
+        f"{file_name}, line {number}: the file is not UTF-8, and its encoding is unclear at "
+        f"{_as(odd[0], 'cp1252')[:40]!r}{f' ({readings})' if readings else ''}. "
+        'Save it as XLSX or "CSV UTF-8", or name the encoding with --encoding.'
+    )
 
 
-def _reads_well(word: str) -> bool:
-    """Whether a word decoded as Windows-1252 looks like a Western one, and not like another code page misread."""
-    for run in re.finditer(r"[^\x00-\x7f]+", word):
-        letters = [character for character in run[0] if character not in _WESTERN_SIGNS]
-        # These letters sit where other code pages keep their commonest ones, and are rare in Western text.
-        if any(letter in "ŠšŽžŸƒ" or not unicodedata.name(letter, "").startswith("LATIN") for letter in letters):
-            return False
-        before, after = word[: run.start()][-1:], word[run.end() :][:1]
-        if len(letters) > 2 or (before.islower() and any(letter.isupper() for letter in letters)):
-            return False
-        if after.islower() and (run[0][-1] in "£¥²³½ºª§" or (before.isalpha() and run[0][-1] in "©®™€°„“”•×¡¿")):
-            return False
-        if run[0][0] in "ÃÂ" and len(run[0]) > 1:
-            return False
-    return True
+def _as(data: bytes, code_page: str) -> str:
+    return data.decode(code_page, errors="replace")
 
 
 def _readings(word: bytes) -> Iterator[str]:
     seen = {""}
     for name in _OTHER_CODE_PAGES:
-        reading = word.decode(name, errors="replace")
+        reading = _as(word, name)
         if reading not in seen and all(character.isascii() or character.isalpha() for character in reading):
             seen.add(reading)
             yield f"{reading[:40]!r} in {name}"

@@ -12,7 +12,7 @@ from rights.licenses.formats.rel import read_rel
 from rights.licenses.formats.rows import COLUMNS, read_rows, rows_of_objects
 from rights.tables import read_table
 from rights.tables.dates import DateOrder
-from rights.tables.encodings import code_page_showing, decode_text, in_code_page
+from rights.tables.encodings import code_page_showing, decode_text, in_code_page, windows_code_page
 from rights.tables.grids import is_workbook
 from rights.tables.reader import refuse_if_too_large
 
@@ -30,7 +30,7 @@ def read_licenses(
         encoding = declared[1].decode()
     undeclared = not encoding and in_code_page(data)
     if undeclared:
-        encoding = code_page_showing(data, portfolio.titles)
+        encoding = code_page_showing(data, portfolio.titles) or windows_code_page(data, file_name)
     text = "" if is_workbook(data) else decode_text(data, file_name, encoding)
     start = text.lstrip()
     try:
@@ -47,7 +47,7 @@ def read_licenses(
     except RecursionError:
         raise InputRefused(f"{file_name} is nested too deeply to be a license. Check that it is one.") from None
     if undeclared:
-        reading.warnings.append(f"The file is not UTF-8 and was read as {encoding or 'cp1252'}. Check its accents.")
+        reading.warnings.append(f"The file is not UTF-8 and was read as {encoding}. Check its accents.")
     reading.warnings = list(dict.fromkeys(reading.warnings))
     if not reading.terms:
         raise InputRefused("\n".join([f"{file_name} holds no license to show a work.", *reading.warnings]))

@@ -58,6 +58,27 @@ def test_another_code_page_is_refused_until_it_is_named(name, encoding):
     assert read(data, encoding=encoding) == [{"work": name}]
 
 
+@pytest.mark.parametrize(
+    "name", ["Jiří Dvořák", "Petrović", "Michał", "Dębski", "Mráček", "Szűcs", "Erdős", "Băsescu", "Kamiński", "Plzeň"]
+)
+def test_one_central_european_name_is_not_taken_for_a_western_one(name):
+    with pytest.raises(InputRefused, match=f"line 2.*'{name.split()[0]}' in cp1250"):
+        read(f"work\n{name}\n".encode("cp1250"))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1250", ["© Jiří Dvořák", "Šárka Mráčková", "Müller"]),
+        ("cp1250", ["Michał Dębski", "Łódź", "Kamiński"]),
+        ("cp1250", ["Szűcs Péter", "Erdős"]),
+        ("cp1252", ["Søren Bjørn", "Kjær", "Muñoz", "João Simões", "Hélène à Liège", "Niccolò", "Forêt", "Cœur 5 m²"]),
+    ],
+)
+def test_a_table_that_only_one_windows_code_page_spells_well_is_read_in_it(encoding, names):
+    assert read("\n".join(["work", *names]).encode(encoding)) == [{"work": name} for name in names]
+
+
 def test_sheets_dates_numbers_and_merged_cells():
     header = ["work", "credit"]
     data = workbook([header, [12.0, datetime.fromisoformat("2025-03-01")]], [header, ["a", "x"], ["b"]], merge="B2:B3")
