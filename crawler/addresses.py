@@ -18,7 +18,7 @@ _VISITOR_PARAMETER = re.compile(
     re.IGNORECASE,
 )
 _SESSION_IN_PATH = re.compile(r";(?:jsessionid|phpsessid|sessionid|sid)=[^/;]*|/\(S\([a-z\d]{24}\)\)", re.IGNORECASE)
-_HOST_NAME = re.compile(r"(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?|[\da-f:.]+", re.ASCII)
+HOST_NAME = re.compile(r"(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?|[\da-f:.]+", re.ASCII)
 
 
 def page_address(url: str) -> str | None:
@@ -30,7 +30,7 @@ def page_address(url: str) -> str | None:
         name, port = parts.hostname or "", parts.port
     except ValueError:
         return None
-    if parts.scheme not in ("http", "https") or not _HOST_NAME.fullmatch(name) or port == 0:
+    if parts.scheme not in ("http", "https") or not HOST_NAME.fullmatch(name) or port == 0:
         return None
     authority = f"[{name}]" if ":" in name else name
     if port not in (None, 80 if parts.scheme == "http" else 443):
@@ -38,6 +38,8 @@ def page_address(url: str) -> str | None:
     path = _SESSION_IN_PATH.sub("", parts.path) or "/"
     query = "&".join(pair for pair in parts.query.split("&") if not _VISITOR_PARAMETER.fullmatch(pair))
     address = f"{parts.scheme}://{authority}{path}{'?' if query else ''}{query}"
+    if _SESSION_IN_PATH.search(parts.path):  # Taking it out can leave a dot segment, or another id.
+        return page_address(address)
     return address if len(address) <= MAX_LENGTH else None
 
 

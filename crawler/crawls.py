@@ -45,6 +45,13 @@ for n = 3, #ARGV do
 end
 """
 )
+# An owner's crawls are numbered apart, or their cursors would tell how many crawls others have.
+_APPEND = Script(
+    """
+local last = redis.call('ZRANGE', KEYS[1], -1, -1, 'WITHSCORES')[2] or 0
+redis.call('ZADD', KEYS[1], 'NX', last + 1, ARGV[1])
+"""
+)
 
 
 @dataclass(frozen=True)
@@ -91,12 +98,16 @@ class Crawls:
         return replace(crawl, ended_at=float(record["changed_at"])) if crawl.has_ended else crawl
 
     def page(
-        self, cursor: str | None = None, limit: int = 50, background: bool = False
+        self, cursor: str | None = None, limit: int = 50, background: bool = False, owner_id: str | None = None
     ) -> tuple[list[Crawl], str | None]:
-        """Newest first, with the cursor of the next page. `background` adds the revisits and look-backs."""
+        """Newest first, with the cursor of the next page.
+
+        `background` adds the revisits and look-backs. `owner_id` gives only that owner's portfolio crawls.
+        """
         if cursor and not (cursor.isascii() and cursor.isdigit() and len(cursor) < 16):
             raise InputRefused("That is not a cursor of this list. Start again without one.")
-        index, below = _ALL if background else _REQUESTED, f"({cursor}" if cursor else "+inf"
+        index = _owners_index(owner_id) if owner_id else _ALL if background else _REQUESTED
+        below = f"({cursor}" if cursor else "+inf"
         found: list[Any] = self._redis.zrevrangebyscore(index, below, "-inf", 0, limit + 1, withscores=True)
         crawls = [crawl for crawl_id, _ in found[:limit] if (crawl := self.find(crawl_id))]
         return crawls, str(int(found[limit - 1][1])) if len(found) > limit else None
@@ -213,6 +224,8 @@ class Crawls:
         number = self._redis.incr(_NUMBER)
         for index in [_ALL] if spec.is_background else [_ALL, _REQUESTED]:
             self._redis.zadd(index, {crawl_id: number}, nx=True)
+        if spec.owner_id:
+            _APPEND(self._redis, [_owners_index(spec.owner_id)], [crawl_id])
         if spec.every and not self._schedules.record_run(series, crawl_id, now + spec.every):
             self._change_state(crawl_id, "cancelled", "starting")
         Frontier(self._backends, crawl_id, spec).admit(entries)
@@ -265,6 +278,8 @@ class Crawls:
                 if self._schedules.latest(crawl.series) == crawl_id:
                     self._redis.zadd(_ENDED, {crawl_id: moment + DAY})  # The next run is made from it.
                     continue
+                if crawl.spec.owner_id:
+                    self._redis.zrem(_owners_index(crawl.spec.owner_id), crawl_id)
                 self._frontier(crawl).delete()
             self._backends.ledger.forget(crawl_id)
             for index in (_ALL, _REQUESTED, _ENDED):
@@ -275,6 +290,10 @@ class Crawls:
 
     def _frontier(self, crawl: Crawl) -> Frontier:
         return Frontier(self._backends, crawl.id, crawl.spec)
+
+
+def _owners_index(owner_id: str) -> str:
+    return key("crawls", "of", owner_id)
 
 
 def _shown(crawl: Crawl, status: str) -> str:

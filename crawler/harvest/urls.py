@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from w3lib.url import safe_url_string
 
-MAX_URL_LENGTH = 8192
+from crawler.addresses import HOST_NAME, MAX_LENGTH
 
 FileKind = Literal["picture", "video", "document", "other"]
 
@@ -46,7 +46,7 @@ class Base:
     def resolve(self, reference: str) -> str | None:
         """The absolute http(s) URL without its fragment, or None if the reference names no other such resource."""
         reference = reference.strip(_CONTROLS_AND_SPACE).partition("#")[0]
-        if not reference or len(reference) > MAX_URL_LENGTH:
+        if not reference or len(reference) > MAX_LENGTH:
             return None
         if plain := _PLAIN.fullmatch(reference):
             if plain["scheme"]:
@@ -59,7 +59,11 @@ class Base:
         path, mark, query = reference.translate(_LINE_BREAKS).partition("?")
         try:
             parts = urlsplit(safe_url_string(self._joined(path.replace("\\", "/")) + mark + query, self.encoding))
-            if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+            if (
+                parts.scheme not in ("http", "https")
+                or not HOST_NAME.fullmatch(parts.hostname or "")
+                or parts.port == 0
+            ):
                 return None
         except ValueError:
             return None

@@ -39,7 +39,7 @@ def find_chromium(configured: str | None = None) -> str | None:
 def require_renderer(configured: str | None = None) -> str:
     """The browser's path, or Unavailable saying what to install."""
     if importlib.util.find_spec("playwright") is None:
-        raise Unavailable("Rendering needs Playwright. In the checkout, run: .venv/bin/pip install '.[render]'")
+        raise Unavailable("Rendering needs Playwright. Install the extra: ./run install render")
     if path := find_chromium(configured):
         return path
     if configured:

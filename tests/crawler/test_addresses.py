@@ -14,6 +14,7 @@ from crawler.addresses import page_address
         ("http://[2001:db8::1]:8080/", "http://[2001:db8::1]:8080/"),
         ("http://example.org/a;jsessionid=12AB?b=1&PHPSESSID=x&utm_source=y&a", "http://example.org/a?b=1&a"),
         ("http://example.org/(S(abcdefghijklmnopqrstuvwx))/a", "http://example.org/a"),
+        ("http://example.org/a/.;sid=1", "http://example.org/a/"),
         ("http://example.org/?sid=9f8e7d6c5b4a", "http://example.org/"),
         *((url, url) for url in ("http://example.org/?sid=20240501", "http://example.org/?s=lake&session=keynotes")),
         *((url, None) for url in ("ftp://example.org/", "http://", "http://a b/", "http://a:x/", "http://[", "/a")),

@@ -77,6 +77,18 @@ def test_the_list_is_paged_newest_first_without_background_crawls(crawls):
         crawls.page("(-inf")
 
 
+def test_an_owners_list_tells_nothing_of_other_crawls(backends, crawls):
+    def start(owner_id):
+        return crawls.start(CrawlSpec(seeds=[SEED], purpose="portfolio", owner_id=owner_id))
+
+    older, _, newer = map(start, ("own_a", "own_b", "own_a"))
+    assert crawls.page(None, 1, owner_id="own_a") == ([newer], "2")
+    assert crawls.page("2", 1, owner_id="own_a") == ([older], None)
+    crawls.cancel(older.id), crawls.cancel(newer.id)
+    crawls.advance(time.time() + (backends.settings.retention_days + 1) * DAY)
+    assert not list(backends.redis.scan_iter("*own_a*"))
+
+
 def test_a_repeat_starts_once_when_due_and_never_overlaps(crawls, fetch_all):
     now = time.time()
     first = crawls.start(CrawlSpec(seeds=[SEED], every="7d"), now=now)

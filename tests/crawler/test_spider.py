@@ -29,7 +29,8 @@ def proxy():
 
 @pytest.fixture(scope="module", autouse=True)
 def crawler(store, proxy, tmp_path_factory):
-    settings = Settings(home=tmp_path_factory.mktemp("home"), allow_networks=ALLOWED, lease_seconds=600, **store)
+    unhurried = {"lease_seconds": 600, "fetch_seconds": 600}
+    settings = Settings(home=tmp_path_factory.mktemp("home"), allow_networks=ALLOWED, **unhurried, **store)
     with crawler_process(settings, http_proxy=proxy.url(), HTTP_PROXY=proxy.url(), no_proxy="", NO_PROXY="") as process:
         yield process
 

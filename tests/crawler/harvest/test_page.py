@@ -57,10 +57,8 @@ def media(found, kind="picture"):
         ),
         ('<p style="background: URL(&quot;a.jpg&quot;)"><style>p { background: url(b.jpg) }</style>', "a.jpg b.jpg"),
         ("<meta property=og:image content=a><meta name=twitter:image content=b><link rel=image_src href=c>", "a b c"),
-        (
-            '<link rel=preload as=image imagesrcset="a 1x, b 2x"><link rel=icon href=c><link rel=icon sizes=64x64 href=d>',
-            "b d",
-        ),
+        ('<link rel=preload as=image imagesrcset="a 1x, b 2x">', "b"),
+        ("<link rel=icon href=c><link rel=icon sizes=64x64 href=d>", "d"),
         ("<a href=full.jpg><img src=thumb.jpg></a><a href=plain.png>Full size</a>", "full.jpg plain.png thumb.jpg"),
         ('<iframe srcdoc="<base href=/inner/><img src=a>"></iframe><img src=b>', "b inner/a"),
         ("<img src=a><base target=_top><base href=/one/><base href=/two/>", "one/a"),

@@ -20,7 +20,7 @@ def test_follows_the_standard(text, sizes):
     assert list(parse_srcset(text)) == sizes
 
 
-@given(st.lists(st.tuples(st.from_regex(r"[a-z][a-z,()/]{0,8}[a-z]", fullmatch=True), st.integers(1, 9999))))
+@given(st.lists(st.tuples(st.text("ab,()/", max_size=8).map("a{}z".format), st.integers(1, 9999))))
 def test_reads_back_what_was_written(pairs):
     assert list(parse_srcset(",".join(f"{url} {width}w" for url, width in pairs))) == [Size(*pair) for pair in pairs]
 

@@ -23,6 +23,7 @@ BASE = Base("https://site.test/a/b.html?page=1")
         ("http://bücher.test/größe.jpg", "http://xn--bcher-kva.test/gr%C3%B6%C3%9Fe.jpg"),
         *[(reference, None) for reference in ("", "#top", "javascript:void(0)", "file:///c.jpg", "ftp://site.test/c")],
         *[(reference, None) for reference in ("http://[", "http://site.test:99999/", "http://", "/" + "x" * 9000)],
+        *[(reference, None) for reference in ("//\ufffd/c.jpg", "//two words/c.jpg", "//a..test/c.jpg")],
     ],
     ids=lambda value: str(value)[:40],
 )

@@ -1,6 +1,7 @@
 import asyncio
 import io
 import socket
+import sys
 import threading
 from ipaddress import ip_network
 
@@ -119,6 +120,7 @@ def test_no_kind_of_connection_gets_past_the_guard(render, site, web):
                 new Promise(done => {{
                     peer.onicecandidate = event => event.candidate ? document.title = "candidate" : done();
                     peer.setLocalDescription();
+                    setTimeout(done, 10000);  // With no network but loopback, gathering may never end.
                 }}),
             ]).then(() => {{ document.title += "tried"; fetch("/all-tried"); }});
             </script>"""
@@ -181,4 +183,7 @@ def test_a_missing_browser_is_explained(monkeypatch, tmp_path):
         require_renderer(str(tmp_path / "absent"))
     monkeypatch.setattr("shutil.which", lambda name: None)
     with pytest.raises(Unavailable, match="Install it"):
+        require_renderer()
+    monkeypatch.setitem(sys.modules, "playwright", None)
+    with pytest.raises(Unavailable, match=r"\./run install render"):
         require_renderer()
