@@ -17,7 +17,9 @@ def diagonal_signs(cells: Grey) -> Signs:
 
 def _haar(name: str, bits: int, effective_bits: int) -> BinaryMethod:
     side = 2 * math.isqrt(bits)
-    return BinaryMethod(name, bits, effective_bits, lambda picture: cell_means(luminance(picture), side), diagonal_signs)
+    return BinaryMethod(
+        name, bits, effective_bits, lambda picture: cell_means(luminance(picture), side), diagonal_signs
+    )
 
 
 HAAR = _haar("haar", 256, effective_bits=200)

@@ -4,4 +4,4 @@ import imagehash
 
 from matcher.methods.imagehash_library import library_method
 
-PHASH = library_method("phash", imagehash.phash, size=(32, 32), effective_bits=50)
+PHASH = library_method("phash", imagehash.phash, size=(32, 32), effective_bits=40)

@@ -65,4 +65,4 @@ def _quantise(square: Grey) -> Signs:
     return signs_beyond(np.diff(trajectories, axis=2), 1e-7)
 
 
-TRAJECTORY = BinaryMethod("trajectory", 714, effective_bits=150, reduce=_central_square, quantise=_quantise)
+TRAJECTORY = BinaryMethod("trajectory", 714, effective_bits=80, reduce=_central_square, quantise=_quantise)

@@ -1,0 +1,155 @@
+"""Registers most of a set of pictures, then searches for edited copies of them and of those left out."""
+
+import hashlib
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from zlib import crc32
+
+import numpy as np
+
+from backends.errors import InputRefused
+from matcher.decoding import Picture, decode
+from matcher.evaluation.attacks import SUITES, as_picture
+from matcher.methods.binary import BinaryMethod
+from matcher.methods.interface import Method
+from matcher.signature import Signature
+
+# The papers' strengths are in pixels of pictures of about 512 x 512.
+PIXELS = 300_000
+UNEDITED = ("", "unedited")
+_ONE_STRANGER_IN = 4
+
+
+@dataclass(frozen=True)
+class Hashed:
+    """One picture, by each method."""
+
+    file: str
+    digest: bytes  # of its pixels
+    hashes: dict[str, bytes]
+    seconds: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A picture to search for: as it is, and edited too if it has a `turn`, from 0 to 1, among the sampled ones."""
+
+    picture: Hashed
+    is_work: bool
+    turn: float | None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one method made of one query."""
+
+    method: str
+    file: str
+    is_copy: bool
+    attack: tuple[str, str]  # the suite, and the attack in it
+    found: bool
+    own_score: float
+    wrong: list[str]
+    best_wrong_score: float
+    flip_rate: float | None
+    seconds: float
+
+
+def read_picture(data: bytes) -> Picture:
+    return as_picture(decode(data, PIXELS).frames[0].rgb)
+
+
+def hash_picture(file: str, picture: Picture, methods: Sequence[Method]) -> Hashed:
+    """Raises Featureless for a picture that could not be registered, so that every method gets the same works."""
+    Signature.of(picture)
+    hashed = Hashed(file, hashlib.sha256(picture.rgb.tobytes()).digest(), {}, {})
+    for method in methods:
+        started = time.process_time()
+        hashed.hashes[method.name] = method.hash(picture)
+        hashed.seconds[method.name] = time.process_time() - started
+    return hashed
+
+
+def suites_named(names: Sequence[str]) -> list[str]:
+    """All of them if none is named."""
+    for name in (chosen := [name.strip().lower() for name in names]):
+        if name not in SUITES:
+            raise InputRefused(f"There is no suite {name[:40]!r}. Choose from {', '.join(SUITES)}.")
+    return list(dict.fromkeys(chosen or SUITES))
+
+
+def evenly(count: int, wanted: int) -> list[int]:
+    """At most `wanted` of the numbers below `count`, spread over all of them."""
+    wanted = min(count, wanted)
+    return [(2 * step + 1) * count // (2 * wanted) for step in range(wanted)]
+
+
+class Trial:
+    def __init__(
+        self, pictures: Sequence[Hashed], methods: Sequence[Method], suites: Sequence[str], false_alarm: float
+    ) -> None:
+        if len(pictures) < 2:
+            raise InputRefused(
+                f"An evaluation needs at least 2 different, readable pictures, and there are {len(pictures)}. "
+                "A hundred or more give useful figures."
+            )
+        self.methods, self.suites, self.false_alarm = methods, suites, false_alarm
+        left_out = set(evenly(len(pictures), max(1, len(pictures) // _ONE_STRANGER_IN)))
+        self.works = [picture for number, picture in enumerate(pictures) if number not in left_out]
+        self.strangers = [pictures[number] for number in sorted(left_out)]
+        self.indexes = {
+            method.name: method.index([(work.file, work.hashes[method.name]) for work in self.works], false_alarm)
+            for method in methods
+        }
+
+    def subjects(self, sample: int) -> list[Subject]:
+        """`sample` works, and every stranger. A third as many strangers are edited too."""
+        works, strangers = evenly(len(self.works), sample), evenly(len(self.strangers), -(-sample // 3))
+        turns = {number: (place + 0.5) / len(strangers) for place, number in enumerate(strangers)}
+        return [
+            *(Subject(self.works[number], True, (place + 0.5) / len(works)) for place, number in enumerate(works)),
+            *(Subject(stranger, False, turns.get(number)) for number, stranger in enumerate(self.strangers)),
+        ]
+
+    def run(self, subject: Subject, picture: Picture) -> list[Outcome]:
+        return [
+            self._outcome(method, subject, attack, query)
+            for attack, query in self._queries(subject, picture)
+            for method in self.methods
+        ]
+
+    def _queries(self, subject: Subject, picture: Picture) -> Iterator[tuple[tuple[str, str], Picture]]:
+        """Each attack once. The sampled pictures share out its strengths."""
+        if not subject.is_work:
+            yield UNEDITED, picture
+        if subject.turn is None:
+            return
+        for suite in self.suites:
+            for attack in SUITES[suite]:
+                rng = np.random.default_rng(crc32(f"{attack.name} {subject.turn}".encode()))
+                setting = attack.settings[int(subject.turn * len(attack.settings))]
+                yield (suite, attack.name), attack.apply(picture.rgb, setting, rng)
+
+    def _outcome(self, method: Method, subject: Subject, attack: tuple[str, str], query: Picture) -> Outcome:
+        started = time.process_time()
+        hits = self.indexes[method.name].search(query)
+        seconds = time.process_time() - started
+        own = [hit for hit in hits if hit.work_id == subject.picture.file]
+        others = [hit for hit in hits if hit not in own]
+        flip_rate = None
+        if subject.is_work and isinstance(method, BinaryMethod):
+            flips = int.from_bytes(method.hash(query)) ^ int.from_bytes(subject.picture.hashes[method.name])
+            flip_rate = flips.bit_count() / method.bits
+        return Outcome(
+            method=method.name,
+            file=subject.picture.file,
+            is_copy=subject.is_work,
+            attack=attack,
+            found=any(hit.accepted for hit in own),
+            own_score=max((hit.score for hit in own), default=0.0),
+            wrong=[hit.work_id for hit in others if hit.accepted],
+            best_wrong_score=max((hit.score for hit in others), default=0.0),
+            flip_rate=flip_rate,
+            seconds=seconds,
+        )
