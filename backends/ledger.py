@@ -83,7 +83,13 @@ end
 local function is_mine() return redis.call('HGET', KEYS[4], 'token') == ARGV[2] end
 """
 )
-_SUBMIT = Script(_PRELUDE + "return add(4, 1)")
+_SUBMIT = Script(
+    _PRELUDE
+    + """
+if ARGV[5] ~= '0' and not redis.call('SET', KEYS[6], 1, 'NX', 'EX', ARGV[5]) then return 0 end
+return add(4, 1)
+"""
+)
 _CLAIM = Script(
     _PRELUDE
     + """
@@ -147,8 +153,10 @@ class Ledger:
         self._broker = broker
         self.lease_seconds = lease_seconds
 
-    def submit(self, new: NewJob) -> None:
-        if _SUBMIT(self._raw, _SHARED + _job_keys(new.id), [new.id, new.payload, new.crawl_id, new.delay]):
+    def submit(self, new: NewJob, once_in_seconds: int = 0) -> None:
+        """A job that is already here is not added again, nor is one that was submitted within `once_in_seconds`."""
+        keys = [*_SHARED, *_job_keys(new.id), _key("submitted", new.id)]
+        if _SUBMIT(self._raw, keys, [new.id, new.payload, new.crawl_id, new.delay, once_in_seconds]):
             self._broker.announce(new.task, new.id)
 
     def claim(self, job_id: str) -> Job | None:

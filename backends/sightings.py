@@ -11,6 +11,8 @@ from backends.keys import digest
 from backends.ledger import NewJob
 from backends.packing import pack, unpack
 
+REPEAT_SECONDS = 900
+
 
 @dataclass(frozen=True)
 class Sighting:
@@ -48,6 +50,7 @@ class PageVisit:
 
 
 def submit_visit(backends: Backends, visit: PageVisit) -> None:
-    """Durable on return. Submitting the same visit again while it waits adds nothing."""
-    name = digest(visit.crawl_id, visit.page_url, *(sighting.url for sighting in visit.sightings))
-    backends.ledger.submit(NewJob("visit", visit.to_bytes(), visit.crawl_id, name))
+    """Durable on return. A crawler that dies just after this has its page read again, and that counts nothing twice."""
+    source = "fetched" if visit.page else "listed"
+    name = digest(visit.crawl_id, visit.page_url, source, *(sighting.url for sighting in visit.sightings))
+    backends.ledger.submit(NewJob("visit", visit.to_bytes(), visit.crawl_id, name), REPEAT_SECONDS)

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
+from hypothesis.internal.conjecture import providers
 from redis import Redis
 
 from backends.connections import connect
@@ -18,6 +19,8 @@ hypothesis_settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 hypothesis_settings.load_profile("seeded")
+# Hypothesis mixes in constants from whichever modules are imported, which would make the examples depend on test order.
+providers._get_local_constants = lambda: providers._local_constants
 
 # A developer's own settings must never point a test at real data.
 for name in [name for name in os.environ if name.startswith(PREFIX)]:

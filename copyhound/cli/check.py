@@ -18,7 +18,7 @@ app = typer.Typer()
 def check(
     names: Annotated[list[str], typer.Argument(metavar="PATH|URL...", help="Pictures, videos, folders or their URLs.")],
     owner: OwnerFilter = None,
-    method: Annotated[str | None, typer.Option(help="Match by this hash method alone. See `copyhound hash`.")] = None,
+    method: Annotated[str | None, typer.Option(help="Search with this hash method. See `copyhound hash`.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Say which registered works are in these files. Nothing is recorded."""

@@ -67,8 +67,8 @@ class Checker:
         self._works = Works(backends)
         self._owners = Owners(backends)
 
-    def check(self, content: bytes | Path, name: str) -> Check:
-        """One picture's or video's bytes, or one file, in this process."""
+    def check(self, content: bytes | Path | str, name: str) -> Check:
+        """One picture's or video's bytes, one file or one URL, in this process."""
         return self._answer(name, self._inspect([content])[0])
 
     def check_all(self, sources: Sequence[str | Path], method: str | None = None) -> Iterator[Check]:
@@ -133,7 +133,7 @@ def _content(backends: Backends, source: str | Path | bytes) -> bytes | Path:
 
 
 class _MethodInspector:
-    """Hashes every registered original with one method, and matches by that hash alone."""
+    """Hashes every registered original with one method, and searches by that hash in place of the default index."""
 
     def __init__(self, backends: Backends, owner_id: str | None, method: str) -> None:
         from matcher.methods.matching import MethodMatcher

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from redis import Redis
 
 from backends import ledger as ledger_module
@@ -62,3 +64,14 @@ def test_a_visit_arrives_as_it_was_sent(backends):
     submit_visit(backends, visit)
     (job_id,) = backends.ledger.announced("download")
     assert PageVisit.from_bytes(backends.ledger.claim(job_id).payload) == visit
+
+
+def test_a_page_that_is_read_again_after_a_crash_is_not_counted_again(backends):
+    ledger, visit = backends.ledger, PageVisit("crawl", "http://a.example/", [Sighting("http://a.example/a.jpg")])
+    submit_visit(backends, visit)
+    (job_id,) = ledger.announced("download")
+    ledger.finish(ledger.claim(job_id))
+    submit_visit(backends, visit)
+    assert not ledger.pending()
+    submit_visit(backends, replace(visit, page=Capture(visit.page_url, b"<p>The page, which a sitemap only listed")))
+    assert ledger.pending() == 1

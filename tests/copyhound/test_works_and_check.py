@@ -87,7 +87,9 @@ def test_check_answers_for_every_file_and_url(settings, backends, owner, tmp_pat
     shown = run(settings, "check", copies, status=1).stdout
     assert "confirmed" in shown and "\x1b" not in shown
     (by_hash,) = run(settings, "check", site.url("/there.jpg"), "--method", "pdq", "--json").lines
-    assert [match["basis"] for match in by_hash["matches"] + by_hash["possible"]] == ["hash"]
+    assert [match["title"] for match in by_hash["matches"]] == ["sea"]
+    (beyond_a_hash,) = run(settings, "check", copies / "copy.webp", "--method", "pdq", "--json").lines
+    assert beyond_a_hash["matches"] == []
 
 
 def test_two_owners_of_one_picture_are_warned_without_a_name_and_both_matched(settings, backends, owner, tmp_path):

@@ -7,6 +7,8 @@ from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, unquote, urlsplit
 
+_used_ports = set()
+
 
 @dataclass
 class Request:
@@ -60,6 +62,11 @@ class Site:
                 pass
 
         self.server = _Server((host, port), Handler)
+        # Running roles remember robots.txt and pictures by address, so a new site must not get an earlier one's.
+        while not port and self.server.server_port in _used_ports:
+            self.server.server_close()
+            self.server = _Server((host, port), Handler)
+        _used_ports.add(self.server.server_port)
         self.host, self.port = host, self.server.server_port
         threading.Thread(target=self.server.serve_forever, args=(0.02,), daemon=True).start()
 
