@@ -6,7 +6,7 @@ one tag, so finishing a job, counting its results and adding its successors is o
 
 import secrets
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import cast
 
@@ -14,6 +14,7 @@ import msgpack
 from redis import Redis
 
 from backends.broker import QUEUE_OF_TASK, QUEUES, Broker
+from backends.clock import DAY
 from backends.keys import key
 from backends.scripts import SERVER_TIME, Script
 
@@ -165,6 +166,16 @@ class Ledger:
         found = _CLAIM(self._raw, _SHARED + _job_keys(job_id), [job_id, token, self.lease_seconds])
         return Job(job_id, found[0], found[1].decode(), int(found[2]), token) if found else None
 
+    def claim_waiting(self, crawl_id: str) -> Iterator[Job]:
+        """Lease each job of a crawl that no live worker has in hand, whether or not it is due."""
+        states = {_key("running"): 0, _key("deferred"): -DAY} | {_key("announced", queue): 0 for queue in QUEUES}
+        for state, overdue_by in states.items():
+            for job_id in map(bytes.decode, cast(list[bytes], self._raw.zrange(state, 0, -1))):
+                if self._raw.hget(_key("job", job_id), "crawl") == crawl_id.encode():
+                    _MOVE(self._raw, [state, _job_keys(job_id)[1]], [job_id, overdue_by])
+                    if job := self.claim(job_id):
+                        yield job
+
     def renew(self, job: Job) -> None:
         _RENEW(self._raw, _SHARED + _job_keys(job.id), [job.id, job.token, self.lease_seconds])
 
@@ -228,7 +239,7 @@ class Ledger:
         return [Outcome(*msgpack.unpackb(packed)) for packed in self._raw.lrange(_key("problems", crawl_id), 0, -1)]
 
     def cancel(self, crawl_id: str) -> None:
-        """Tell the workers to download nothing more for a crawl."""
+        """Tell the workers to drop a crawl's jobs."""
         self._raw.set(_key("cancelled", crawl_id), 1)
 
     def is_cancelled(self, crawl_id: str) -> bool:

@@ -1,14 +1,17 @@
 """Spaces out the requests that the whole cluster sends to one host, pages and pictures alike."""
 
 import secrets
+import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC
 from email.utils import parsedate_to_datetime
 from urllib.parse import urlsplit
+from weakref import WeakSet
 
 from backends.clock import DAY
-from backends.connections import Backends
+from backends.connections import OUTAGES, Backends
 from backends.keys import key
 from backends.scripts import SERVER_TIME, Script
 
@@ -32,6 +35,9 @@ if delay > 0 then redis.call('SET', KEYS[1], 1, 'PX', delay) end
 return 0
 """
 )
+_RENEW = Script(
+    SERVER_TIME + "redis.call('ZADD', KEYS[1], 'XX', now + ARGV[2], ARGV[1]); redis.call('EXPIRE', KEYS[1], ARGV[2])"
+)
 _BACK_OFF = Script(
     "if redis.call('PTTL', KEYS[1]) < tonumber(ARGV[1]) then redis.call('SET', KEYS[1], 1, 'PX', ARGV[1]) end"
 )
@@ -48,7 +54,7 @@ def host_of(url: str) -> str:
 
 @dataclass(frozen=True)
 class Turn:
-    """Leave to send one request to a host."""
+    """Leave to send one request to a host. It lasts until it is released, or soon after nothing refers to it."""
 
     host: str
     token: str
@@ -60,22 +66,45 @@ class Hosts:
         self._limit = backends.settings.host_concurrency
         # A turn lapses like a lease, so that a killed process does not keep a host to itself.
         self._lifetime = round(backends.settings.lease_seconds)
+        self._held: WeakSet[Turn] = WeakSet()
+        self._is_renewing = False
+        self._lock = threading.Lock()
 
     def acquire(self, url: str, delay: float) -> Turn | float:
         """A turn, after which nobody gets another for `delay` seconds; or the seconds to wait before asking again."""
         turn = Turn(host_of(url), secrets.token_hex(6))
         keys = [_key(turn.host, "resting"), _key(turn.host, "turns")]
         args = [turn.token, _milliseconds(delay), self._limit, self._lifetime, _BUSY_MILLISECONDS]
-        wait: int = _ACQUIRE(self._redis, keys, args)
-        return wait / 1000 if wait else turn
+        if wait := int(_ACQUIRE(self._redis, keys, args)):
+            return wait / 1000
+        with self._lock:
+            self._held.add(turn)
+            if not self._is_renewing:
+                self._is_renewing = True
+                threading.Thread(target=self._keep_renewing, name="turns", daemon=True).start()
+        return turn
 
     def release(self, turn: Turn) -> None:
+        with self._lock:
+            self._held.discard(turn)
         self._redis.zrem(_key(turn.host, "turns"), turn.token)
 
     def back_off(self, url: str, seconds: float) -> None:
         """Give out no turn for this host for a while. It never shortens an earlier request."""
         if milliseconds := _milliseconds(seconds):
             _BACK_OFF(self._redis, [_key(host_of(url), "resting")], [milliseconds])
+
+    def _keep_renewing(self) -> None:
+        """Without this, a host that hangs would be given more and more requests, and in the end every thread."""
+        while True:
+            time.sleep(self._lifetime / 4)
+            with self._lock:
+                if not (held := [(turn.host, turn.token) for turn in self._held]):
+                    self._is_renewing = False
+                    return
+            with suppress(*OUTAGES):
+                for host, token in held:
+                    _RENEW(self._redis, [_key(host, "turns")], [token, self._lifetime])
 
 
 def retry_after(header: str | None, now: float | None = None) -> float | None:

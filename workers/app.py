@@ -11,6 +11,7 @@ from celery.apps import worker as celery_worker
 from backends import metrics
 from backends.broker import celery_name, celery_settings
 from backends.connections import Backends
+from workers.cancellation import unless_cancelled
 from workers.jobs import Handler, draining, run_job
 
 WEBHOOK_THREADS = 32
@@ -30,7 +31,7 @@ def work(backends: Backends, queue: str, handlers: Mapping[str, Handler], stop: 
     }[queue]
     app = Celery(config_source=celery_settings(backends.broker.url))
     for task, handler in handlers.items():
-        _register(app, backends, task, handler)
+        _register(app, backends, task, unless_cancelled(backends, handler))
 
     def stop_if_asked_during_start(**_: object) -> None:
         if stop.is_set():

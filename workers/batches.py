@@ -14,6 +14,8 @@ from workers.jobs import Done
 
 SPOOL = "spool/"
 CRASHES_ALLOWED = 3
+# A job that must wait longer wakes this often, so that it notices when its crawl is cancelled.
+LONGEST_DELAY_SECONDS = 15
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class Batch:
     spool: str = ""  # The blob that holds the downloaded bytes.
 
     def job(self, task: str, items: Sequence[Item], delay: float = 0, spool: str = "") -> NewJob:
-        return NewJob(task, pack(replace(self, items=list(items), spool=spool)), self.crawl_id, delay=delay)
+        payload = pack(replace(self, items=list(items), spool=spool))
+        return NewJob(task, payload, self.crawl_id, delay=min(delay, LONGEST_DELAY_SECONDS))
 
     def outcome(self, item: Item, status: str, detail: str = "") -> Outcome:
         return Outcome(item.url, status, detail[:500], self.page_url)

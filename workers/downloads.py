@@ -43,8 +43,6 @@ class Downloads:
 
     def __call__(self, job: Job) -> Done:
         batch = unpack(Batch, job.payload)
-        if self._backends.ledger.is_cancelled(batch.crawl_id):
-            return Done([batch.outcome(item, "cancelled") for item in batch.items])
         if job.crashes and (instead := batch.after_crashes(job.crashes)):
             return instead
         progress = self._download(batch)

@@ -28,6 +28,7 @@ from benchmarks.pipeline.photos import prepare
 from benchmarks.pipeline.site import Site, serving
 from benchmarks.pipeline.stock import phash
 from benchmarks.trials import empty_backends
+from rights.owners import Owners
 
 PARTS = ("check", "crawl", "latency", "stock", "stock-latency", "pages-1x", "pages-10x")
 TARGET_SHARES = {"crawl": 0.7, "latency": 0.6}
@@ -47,6 +48,7 @@ def _store_with(works):
     """Yields a command's environment, and the process id of its Redis."""
     with empty_backends() as backends:
         environment = backends.settings.environment() | {"COPYHOUND_ALLOW_NETWORKS": "127.0.0.0/8"}
+        Owners(backends).add("Benchmark", [])
         _run([*COPYHOUND, "works", "add", *map(str, works), "--owner", "Benchmark", "--json"], environment, {})
         yield environment, backends.redis.info("server")["process_id"]
 
@@ -54,7 +56,10 @@ def _store_with(works):
 def check(works, pictures):
     with _store_with(works) as (environment, redis):
         result, lines = _run([*COPYHOUND, "check", str(pictures), "--json"], environment, {"redis": redis})
-    return result | {"pictures": len(lines), "matched": sum(bool(line["matches"] or line["possible"]) for line in lines)}
+    return result | {
+        "pictures": len(lines),
+        "matched": sum(bool(line["matches"] or line["possible"]) for line in lines),
+    }
 
 
 def crawl(works, site):
@@ -62,7 +67,10 @@ def crawl(works, site):
         command = [*COPYHOUND, "crawl", url, "--delay", "0", "--max-pages", str(site.pages), "--wait", "--json"]
         result, [shown] = _run(command, environment, {"redis": redis, "site": server})
     media = Counter(shown["media"])
-    return result | {"pictures": media["matched"] + media["no_match"] + media["featureless"], "matched": media["matched"]}
+    return result | {
+        "pictures": media["matched"] + media["no_match"] + media["featureless"],
+        "matched": media["matched"],
+    }
 
 
 def stock(works, site):

@@ -33,7 +33,7 @@ def measure(command, environment, output, helpers):
                 running.wait(SAMPLE_SECONDS)
     seconds = time.perf_counter() - started
     if running.returncode:
-        raise SystemExit(f"{' '.join(command)} ended with status {running.returncode}.")
+        raise SystemExit(f"{' '.join(command[:5])} ended with status {running.returncode}.")
     by_unit = Counter()
     for process, used in cpu.items():
         by_unit[watched[process]] += used

@@ -77,9 +77,14 @@ def resume(crawl_id: CrawlId, as_json: JsonFlag = False) -> None:
 
 @app.command()
 def cancel(crawl_id: CrawlId, as_json: JsonFlag = False) -> None:
-    """End a crawl and its repeats for good. What it found stays."""
-    with _crawls() as crawls:
-        report(crawls.describe(crawls.cancel(crawl_id).id), as_json, f"Cancelled crawl {crawl_id}.")
+    """End a crawl and its repeats for good, and drop its waiting work. What it found stays."""
+    from crawler.crawls import Crawls
+    from workers.cancellation import drop_waiting
+
+    with opened() as backends:
+        crawls = Crawls(backends)
+        drop_waiting(backends, cancelled := crawls.cancel(crawl_id).id)
+        report(crawls.describe(cancelled), as_json, f"Cancelled crawl {crawl_id}.")
 
 
 def print_crawl(crawl: Mapping[str, Any], as_json: bool) -> None:
@@ -96,7 +101,8 @@ def print_crawl(crawl: Mapping[str, Any], as_json: bool) -> None:
     ]
     table(rows, ("kind", "status", "count", "meaning"))
     if crawl["pending_jobs"]:
-        say(f"\nJobs that the workers have yet to finish: {crawl['pending_jobs']:,}")
+        fate = "drop" if crawl["state"] == "cancelled" else "finish"
+        say(f"\nJobs that the workers have yet to {fate}: {crawl['pending_jobs']:,}")
 
 
 def _row(crawl: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from backends.clock import DAY
 from backends.connections import connect
+from backends.keys import key
 from backends.politeness import Hosts, Turn, host_of, retry_after
 from tests.support.waiting import eventually
 
@@ -29,6 +30,20 @@ def test_a_turn_that_is_never_released_lapses(settings):
     with connect(settings.model_copy(update={"host_concurrency": 1, "lease_seconds": 1})) as backends:
         assert isinstance(Hosts(backends).acquire(URL, 0), Turn)
         assert eventually(lambda: isinstance(Hosts(backends).acquire(URL, 0), Turn))
+
+
+def test_a_turn_that_is_still_in_use_is_renewed(settings):
+    with connect(settings.model_copy(update={"lease_seconds": 1})) as backends:
+        turn = Hosts(backends).acquire(URL, 0)
+
+        def was_renewed():
+            """It sets the turn's end back each time, which also restores a turn that lapsed on a stalled machine."""
+            with backends.redis.pipeline(transaction=False) as pipeline:
+                turns = key("host:example.org", "turns")
+                return pipeline.zscore(turns, turn.token).zadd(turns, {turn.token: 0}).execute()[0]
+
+        was_renewed()
+        assert eventually(was_renewed)
 
 
 def test_backing_off_is_never_shortened(backends):

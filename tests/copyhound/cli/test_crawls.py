@@ -2,9 +2,11 @@
 
 import pytest
 
+from backends.sightings import PageVisit, Sighting, submit_visit
 from crawler.crawls import Crawls
 from crawler.frontier import Frontier
 from tests.support.commands import invoke
+from workers.batches import Batch, Item
 
 SEED = "https://example.org/"
 
@@ -20,6 +22,19 @@ def test_a_crawl_is_started_listed_paused_resumed_and_cancelled(settings):
         assert invoke(settings, "crawls", action, crawl["id"], "--json").lines[0]["state"] == state
     assert crawl["id"] in invoke(settings, "crawls", "list").stdout
     assert "has ended" in invoke(settings, "crawls", "resume", crawl["id"], status=1).stderr
+
+
+def test_cancelling_drops_a_crawls_waiting_jobs_and_no_others(settings, backends):
+    cancelled, other = (invoke(settings, "crawl", SEED, "--json").lines[0]["id"] for _ in range(2))
+    for crawl_id in (cancelled, other):
+        submit_visit(backends, PageVisit(crawl_id, SEED, [Sighting(SEED + "a.jpg"), Sighting(SEED + "b.jpg")]))
+        batch = Batch(crawl_id, SEED, 0, 0, None, b"", 0, "lineage", [])
+        for task, delay in [("download", 900), ("identify", 0), ("video", 0)]:
+            backends.ledger.submit(batch.job(task, [Item(Sighting(SEED + task))], delay))
+    invoke(settings, "crawls", "cancel", cancelled)
+    [shown] = invoke(settings, "crawls", "show", cancelled, "--json").lines
+    assert (shown["pages"], shown["media"], shown["pending_jobs"]) == ({"cancelled": 1}, {"cancelled": 5}, 0)
+    assert backends.ledger.pending() == backends.ledger.pending(other) == 4
 
 
 def test_the_default_pace_is_the_setting(settings):

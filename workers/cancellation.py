@@ -1,0 +1,26 @@
+"""Ends the jobs of a cancelled crawl, and counts their pictures as cancelled."""
+
+from backends.connections import Backends
+from backends.ledger import Job, Outcome, task_of
+from backends.packing import unpack
+from backends.sightings import PageVisit
+from workers.batches import Batch
+from workers.jobs import Done, Handler
+
+
+def unless_cancelled(backends: Backends, handler: Handler) -> Handler:
+    return lambda job: _dropped(job) if job.crawl_id and backends.ledger.is_cancelled(job.crawl_id) else handler(job)
+
+
+def drop_waiting(backends: Backends, crawl_id: str) -> None:
+    """For a crawl just cancelled. It needs no worker, and leaves only the jobs that one has in hand."""
+    for job in backends.ledger.claim_waiting(crawl_id):
+        backends.ledger.finish(job, _dropped(job).outcomes)
+
+
+def _dropped(job: Job) -> Done:
+    if task_of(job.id) == "visit":
+        urls = {sighting.url for sighting in PageVisit.from_bytes(job.payload).sightings}
+    else:
+        urls = {item.url for item in unpack(Batch, job.payload).items}
+    return Done([Outcome(url, "cancelled") for url in urls])
