@@ -5,13 +5,14 @@ import time
 
 from backends.clock import DAY
 from backends.connections import Backends
-from rights.findings.model import Copy, Entry, Evidence, Finding, finding_id
+from rights.evidence.model import Evidence
+from rights.findings.model import Copy, Entry, Finding, finding_id
 from rights.findings.revisions import stage
 from rights.owners import Owner
 from rights.transactions import Transaction
 from rights.works import Work, Works, work_id
 
-_WORDS = "harbour dawn alpine market portrait storm orchard bridge winter festival desert lantern".split()
+_WORDS = ["harbour", "dawn", "alpine", "market", "portrait", "storm", "orchard", "bridge", "winter", "festival"]
 _VERDICTS = {"infringing": 60, "licensed": 20, "own_site": 10, "needs_review": 10}
 _STATES = {"new": 60, "confirmed": 15, "dismissed": 10, "notice_sent": 10, "resolved": 5}
 _MATCH = {

@@ -16,7 +16,7 @@ from backends.errors import Conflict, InputRefused, NotFound
 from backends.keys import digest
 from rights.owners import Owners
 from rights.texts import checked_name, folded
-from rights.transactions import Transaction, owner_key, owner_of, record_id
+from rights.transactions import TextRedis, Transaction, owner_key, owner_of, record_id
 
 OPERATOR_NAME = "operator"
 MAX_KEYS = 100
@@ -58,7 +58,7 @@ class Credentials:
 
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
-        self._redis = backends.redis
+        self._redis: TextRedis = backends.redis
         self._owners = Owners(backends)
 
     def first_operator_key(self) -> str | None:

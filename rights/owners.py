@@ -14,7 +14,7 @@ from backends.keys import key
 from rights.changes import Change, note_change, revision_key
 from rights.domains import normalise_site
 from rights.texts import checked_name, folded
-from rights.transactions import Transaction, attempts, blob_folder, new_owner_id, owner_key
+from rights.transactions import TextRedis, Transaction, attempts, blob_folder, new_owner_id, owner_key
 
 MAX_DOMAINS = 1000
 _NAMES = key("owners", "names")
@@ -36,7 +36,7 @@ class Owner(BaseModel):
 class Owners:
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
-        self._redis = backends.redis
+        self._redis: TextRedis = backends.redis
 
     def add(self, name: str, domains: Iterable[str] = ()) -> Owner:
         """Names are unique regardless of case and spacing. A domain with a path is a URL prefix."""

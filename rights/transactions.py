@@ -6,6 +6,7 @@ import secrets
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from typing import Any, TypeAlias
 
 from backends.connections import Backends
 from backends.errors import Unavailable
@@ -32,6 +33,8 @@ end
 return 1
 """)
 
+# redis-py types every reply as bytes or text, and a queued command as its reply. This client always gives text.
+TextRedis: TypeAlias = Any
 Argument = str | int | float
 _Step = tuple[str, str, tuple[Argument, ...]]
 

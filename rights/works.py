@@ -14,7 +14,16 @@ from rights.changes import Change, note_change
 from rights.owners import Owners
 from rights.paging import MAX_LIMIT, Page, check_limit, every_item, newest, position, position_before
 from rights.texts import folded, one_line
-from rights.transactions import Transaction, attempts, blob_folder, owner_key, owner_of, read_records, record_id
+from rights.transactions import (
+    TextRedis,
+    Transaction,
+    attempts,
+    blob_folder,
+    owner_key,
+    owner_of,
+    read_records,
+    record_id,
+)
 
 Line = Annotated[str, BeforeValidator(lambda text: one_line(text, 2000) if isinstance(text, str) else text)]
 
@@ -83,7 +92,7 @@ class Works:
 
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
-        self._redis = backends.redis
+        self._redis: TextRedis = backends.redis
         self._owners = Owners(backends)
 
     def put(self, work: Work) -> None:

@@ -1,20 +1,19 @@
 """`copyhound findings`: list, review and export what was found."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import typer
 
 from backends.errors import CopyhoundError
-from copyhound.cli.records import StateChoice, VerdictChoice, chosen, owner_filter, written_whole
 from copyhound.cli.output import JsonFlag, OwnerFilter, complain, emit, note, report, say, table
+from copyhound.cli.records import StateChoice, VerdictChoice, chosen, owner_filter, written_whole
 from copyhound.cli.session import naming_file_errors, opened
 
 if TYPE_CHECKING:
-    from rights.findings import Finding
+    from rights.findings import Finding, State
 
 app = typer.Typer(help="List, review and export what was found.", no_args_is_help=True)
 
@@ -109,12 +108,12 @@ def review(
 
     if not (state or text.strip()):
         raise typer.BadParameter("Give --state, --note or both.")
-    reviewed = []
+    reviewed, new_state = [], cast("State | None", state and state.value)
     with opened() as backends:
         findings = Findings(backends)
         for finding_id in finding_ids:
             try:
-                reviewed.append(findings.review(finding_id, state.value if state else None, text, by=OPERATOR_NAME))
+                reviewed.append(findings.review(finding_id, new_state, text, by=OPERATOR_NAME))
             except CopyhoundError as error:
                 complain(str(error))
     if reviewed:
@@ -143,7 +142,9 @@ def allow(
 @app.command()
 def notice(
     finding_id: FindingId,
-    kind: Annotated[Literal["dmca", "dsa", "offer"], typer.Option(help="A takedown notice, or a license offer.")] = "dmca",
+    kind: Annotated[
+        Literal["dmca", "dsa", "offer"], typer.Option(help="A takedown notice, or a license offer.")
+    ] = "dmca",
     as_json: JsonFlag = False,
 ) -> None:
     """Print a draft for a person to review and sign. Copyhound never sends one."""
@@ -188,5 +189,5 @@ def verify(
         result = verify_export(source)
     intact = f"All {result.files} files of {result.finding_id} are intact.\nManifest SHA-256: {result.manifest_sha256}"
     text = "\n".join(["This export has been altered or damaged:", *result.faults]) if result.faults else intact
-    report({"file": str(file), "intact": not result.faults} | asdict(result), as_json, text)
+    report({"file": str(file)} | result.public(), as_json, text)
     raise typer.Exit(1 if result.faults else 0)

@@ -47,7 +47,8 @@ def list_owners(as_json: JsonFlag = False) -> None:
     with opened() as backends:
         works, findings = Works(backends), Findings(backends)
         records = [
-            owner.public() | {"works": works.count(owner.id), "findings": findings.totals(Filters(owner_id=owner.id)).count}
+            owner.public()
+            | {"works": works.count(owner.id), "findings": findings.totals(Filters(owner_id=owner.id)).count}
             for owner in Owners(backends).all()
         ]
     empty = "No owners yet. Add one with `copyhound owners add NAME`."

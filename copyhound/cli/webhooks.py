@@ -86,7 +86,9 @@ def log(
 @app.command()
 def replay(
     webhook_id: WebhookId,
-    event_id: Annotated[str | None, typer.Argument(metavar="[EVENT]", help="Default: all that are undelivered.")] = None,
+    event_id: Annotated[
+        str | None, typer.Argument(metavar="[EVENT]", help="Default: all that are undelivered.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Send deliveries again, each under its first webhook-id."""

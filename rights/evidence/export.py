@@ -15,9 +15,10 @@ from backends.clock import iso
 from backends.connections import Backends
 from backends.errors import Conflict, NotFound
 from rights.evidence.locker import WARC, Locker
+from rights.evidence.model import Evidence
 from rights.evidence.report import Exhibit, render_report
 from rights.evidence.warc import read_warc
-from rights.findings.model import Evidence, Finding
+from rights.findings.model import Finding
 from rights.licenses import Licenses
 from rights.works import Work, Works
 

@@ -3,15 +3,18 @@
 import hashlib
 import secrets
 import zlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from backends.blobs import BlobStore
 from backends.captures import Capture
 from backends.clock import iso
 from backends.errors import NotFound
 from rights.domains import host_of
-from rights.findings.model import Copy, Evidence, Finding, Observation
+from rights.evidence.model import Evidence
 from rights.transactions import blob_folder, owner_of
+
+if TYPE_CHECKING:  # The findings' store is built on the locker.
+    from rights.findings.model import Copy, Finding, Observation
 
 WARC = "capture.warc.gz"
 COPY_PREVIEW = "copy.jpg"
@@ -23,7 +26,7 @@ class Locker:
     def __init__(self, blobs: BlobStore) -> None:
         self._blobs = blobs
 
-    def capture(self, finding: Finding, observation: Observation, copy: Copy) -> Evidence:
+    def capture(self, finding: "Finding", observation: "Observation", copy: "Copy") -> Evidence:
         """Store a capture under a name of its own, so that workers who race never write over one another."""
         from rights.evidence.warc import write_warc  # Slow to import, and reading findings never needs it.
 
@@ -59,7 +62,7 @@ class Locker:
             self._blobs.put(f"{_folder(finding.id)}{evidence.id}/{name}", data)
         return evidence
 
-    def read(self, finding: Finding, name: str, evidence_id: str | None = None) -> bytes:
+    def read(self, finding: "Finding", name: str, evidence_id: str | None = None) -> bytes:
         """One file of a capture, by default of the copy that carries the verdict. Any text is safe to pass."""
         wanted = evidence_id or finding.copies[0].evidence_id
         if not any(evidence.id == wanted and name in evidence.files for evidence in finding.evidence):
@@ -69,10 +72,10 @@ class Locker:
     def discard(self, finding_id: str, evidence_id: str | None = None) -> None:
         self._blobs.delete_under(_folder(finding_id) + (f"{evidence_id}/" if evidence_id else ""))
 
-    def put_page_text(self, finding: Finding, text: str) -> None:
+    def put_page_text(self, finding: "Finding", text: str) -> None:
         self._blobs.put(f"{_folder(finding.id)}text", zlib.compress(text.encode(errors="replace"), 1))
 
-    def page_text(self, finding: Finding) -> str:
+    def page_text(self, finding: "Finding") -> str:
         """Empty if the page's text was never read, or is lost."""
         try:
             return zlib.decompress(self._blobs.get(f"{_folder(finding.id)}text")).decode()

@@ -9,7 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from backends.clock import iso
 from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT
-from rights.findings.model import Evidence, Finding
+from rights.evidence.model import Evidence
+from rights.findings.model import Finding
 from rights.texts import printable
 from rights.works import Work
 

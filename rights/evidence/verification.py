@@ -6,8 +6,8 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from dataclasses import dataclass
-from typing import IO
+from dataclasses import asdict, dataclass
+from typing import IO, Any
 
 from backends.errors import InputRefused, TooLarge
 from rights.evidence.export import MANIFEST, RECORD, capture_folder
@@ -27,6 +27,9 @@ class Verification:
     # The manifest fixes every other file, so this one value, noted elsewhere at export, vouches for them all.
     manifest_sha256: str
     faults: list[str]
+
+    def public(self) -> dict[str, Any]:
+        return {"intact": not self.faults} | asdict(self)
 
 
 def verify_export(file: IO[bytes]) -> Verification:

@@ -5,7 +5,7 @@ a range of a sorted set, in time order, so a page merges the heads of a few rang
 """
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -20,7 +20,7 @@ from rights.findings.model import Confidence, Finding, State
 from rights.owners import Owners
 from rights.paging import Page, check_limit, checked_cursor, id_at, newest, position, position_before
 from rights.texts import encodable
-from rights.transactions import Transaction, owner_key
+from rights.transactions import TextRedis, Transaction, owner_key
 from rights.verdicts import Verdict
 
 Dimension = Literal["site", "work"]
@@ -137,7 +137,7 @@ def reindex(transaction: Transaction, before: Finding | None, after: Finding | N
 
 class FindingIndex:
     def __init__(self, backends: Backends) -> None:
-        self._redis = backends.redis
+        self._redis: TextRedis = backends.redis
         self._owners = Owners(backends)
 
     def page(self, filters: Filters, cursor: str | None, limit: int) -> Page[str]:

@@ -7,7 +7,8 @@ from backends.errors import Conflict
 from backends.keys import digest
 from rights.domains import site_of
 from rights.events import EventType
-from rights.findings.model import Copy, Entry, Evidence, Finding, Observation, State, finding_id
+from rights.evidence.model import Evidence
+from rights.findings.model import Copy, Entry, Finding, Observation, State, finding_id
 from rights.texts import encodable, one_line
 from rights.transactions import owner_of
 

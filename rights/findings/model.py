@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from backends.captures import Capture
 from backends.clock import iso
+from rights.evidence.model import Evidence
 from rights.transactions import owner_of, record_id
 from rights.verdicts import Verdict
 
@@ -71,21 +72,6 @@ class Copy(_Record):
     @property
     def is_certain(self) -> bool:
         return self.confidence == "confirmed" or self.confirmed_by_person
-
-
-class Evidence(_Record):
-    """One capture of a copy and its page. The bytes are blobs in the finding's folder."""
-
-    id: str
-    image_url: str
-    captured_at: float
-    verdict: Verdict
-    media_sha256: str
-    warc_sha256: str
-    files: list[str]
-
-    def public(self) -> dict[str, Any]:
-        return self.model_dump() | {"captured_at": iso(self.captured_at)}
 
 
 class Entry(_Record):

@@ -13,7 +13,7 @@ from backends.keys import digest, key
 from backends.scripts import Script
 from rights.findings.model import Finding
 from rights.texts import encodable
-from rights.transactions import owner_key, read_records
+from rights.transactions import TextRedis, owner_key, read_records
 
 WATCH_REMOVED_DAYS = 90
 _SCHEDULE = key("revisits", "due")
@@ -39,7 +39,7 @@ def _pointers(page_url: str) -> str:
 class PageIndex:
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
-        self._redis = backends.redis
+        self._redis: TextRedis = backends.redis
         self._interval = backends.settings.revisit_days * DAY
         # After a notice, the owner is waiting to hear that the copy is gone.
         self._short_interval = min(DAY, self._interval)

@@ -18,7 +18,7 @@ from rights.findings.model import Finding
 from rights.findings.pages import PageIndex
 from rights.licenses.store import Licenses
 from rights.owners import Owners
-from rights.transactions import Transaction, attempts, owner_key, owner_of, read_records
+from rights.transactions import TextRedis, Transaction, attempts, owner_key, owner_of, read_records
 from rights.webhooks.endpoints import Webhooks
 from rights.webhooks.queues import enqueue, wake
 from rights.works import Work, Works
@@ -97,7 +97,7 @@ def _place_in_line(finding: Finding | None) -> float | None:
 class Reviser:
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
-        self._redis = backends.redis
+        self._redis: TextRedis = backends.redis
         self._works = Works(backends)
         self._index = FindingIndex(backends)
         self._locker = Locker(backends.blobs)

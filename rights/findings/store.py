@@ -8,15 +8,16 @@ from backends.clock import DAY
 from backends.connections import Backends
 from backends.errors import InputRefused, NotFound
 from rights.evidence.locker import Locker
+from rights.evidence.model import Evidence
 from rights.findings import lifecycle
 from rights.findings.index import Dimension, Filters, FindingIndex, Group, Totals
-from rights.findings.model import Evidence, Finding, Observation, State, finding_id
+from rights.findings.model import Finding, Observation, State, finding_id
 from rights.findings.pages import PageIndex
 from rights.findings.revisions import Reviser, Revision
 from rights.owners import Owners
 from rights.paging import MAX_LIMIT, Page, every_item
 from rights.texts import one_line, printable
-from rights.transactions import attempts, owner_key, owner_of, read_records
+from rights.transactions import TextRedis, attempts, owner_key, owner_of, read_records
 
 MAX_NOTE = 2000
 _EVERYTHING = Filters()
@@ -30,6 +31,7 @@ class Findings:
 
     def __init__(self, backends: Backends, clock: Callable[[], float] = time.time) -> None:
         self._backends = backends
+        self._redis: TextRedis = backends.redis
         self._clock = clock
         self._index = FindingIndex(backends)
         self._pages = PageIndex(backends)
@@ -52,7 +54,7 @@ class Findings:
             finding = revision.judged(finding)
             if lifecycle.lacks_evidence(finding, copy):
                 captured = captured or self._locker.capture(finding, observation, copy)
-                finding = lifecycle.with_evidence(finding, captured.having(verdict=finding.verdict))
+                finding = lifecycle.with_evidence(finding, captured.model_copy(update={"verdict": finding.verdict}))
             if stored := revision.commit(finding):
                 self._discard_unused(stored, [*(revision.before.evidence if revision.before else ()), captured])
                 self._settle(revision)
@@ -69,7 +71,7 @@ class Findings:
             if revision.before:
                 self._change(identity, lambda finding: finding.having(first_seen=min(at, finding.first_seen)))
                 return
-            noted = self._backends.redis.get(_noted_key(identity))
+            noted = self._redis.get(_noted_key(identity))
             revision.transaction.expect(noted, "GET", _noted_key(identity))
             revision.transaction.write("SET", _noted_key(identity), min(at, float(noted or at)), "EX", 30 * DAY)
             if revision.transaction.commit():
@@ -147,7 +149,7 @@ class Findings:
     def _backdated(self, revision: Revision, finding: Finding) -> Finding:
         if revision.before:
             return finding
-        noted = self._backends.redis.get(_noted_key(finding.id))
+        noted = self._redis.get(_noted_key(finding.id))
         revision.transaction.expect(noted, "GET", _noted_key(finding.id))
         revision.transaction.write("DEL", _noted_key(finding.id))
         return finding.having(first_seen=min(finding.first_seen, float(noted or "inf")))

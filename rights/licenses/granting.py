@@ -62,17 +62,19 @@ def allow_site(backends: Backends, finding: Finding, all_works: bool = False) ->
     return license
 
 
-def end_license(backends: Backends, license_id: str, on: date | None = None) -> tuple[License, int]:
+def end_license(
+    backends: Backends, license_id: str, on: date | None = None, owner_id: str | None = None
+) -> tuple[License, int]:
     """Make `on` the last day of use. By default the license ends at once, so its last day is yesterday.
 
     Returns the license and how many findings changed.
     """
-    license = Licenses(backends).end(license_id, on or _today() - timedelta(days=1))
+    license = Licenses(backends).end(license_id, on or _today() - timedelta(days=1), owner_id)
     return license, Findings(backends).rejudge(license.owner_id)
 
 
-def remove_license(backends: Backends, license_id: str) -> tuple[License, int]:
-    license = Licenses(backends).remove(license_id)
+def remove_license(backends: Backends, license_id: str, owner_id: str | None = None) -> tuple[License, int]:
+    license = Licenses(backends).remove(license_id, owner_id)
     return license, Findings(backends).rejudge(license.owner_id)
 
 

@@ -8,11 +8,14 @@ from backends.connections import Backends
 from backends.errors import NotFound
 from rights import changes  # As a module: it imports this package for the model.
 from rights.licenses.model import License
-from rights.transactions import Transaction, owner_key, owner_of
+from rights.transactions import Transaction, owner_key, read_records
 
 
 class Licenses:
-    """Every write also notes which findings must be judged again, in the same atomic step."""
+    """Every write also notes which findings must be judged again, in the same atomic step.
+
+    Where a method takes `owner_id`, another owner's license is NotFound.
+    """
 
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
@@ -22,11 +25,11 @@ class Licenses:
         licenses = map(License.model_validate_json, records)
         return sorted(licenses, key=lambda license: (license.licensee.casefold(), license.sites, license.id))
 
-    def get(self, license_id: str) -> License:
-        record = cast(str | None, self._backends.redis.hget(_key(owner_of(license_id)), license_id))
-        if record is None:
-            raise _unknown(license_id)
-        return License.model_validate_json(record)
+    def get(self, license_id: str, owner_id: str | None = None) -> License:
+        for license in map(License.model_validate_json, read_records(self._backends, "licenses", [license_id])):
+            if owner_id in (None, license.owner_id):
+                return license
+        raise _unknown(license_id)
 
     def add_many(self, owner_id: str, licenses: Sequence[License]) -> None:
         """Store all of them or none. One that is already stored stays as it is, even if it was ended."""
@@ -39,14 +42,14 @@ class Licenses:
         if not transaction.commit():
             raise NotFound(f"There is no owner {owner_id!r}. `copyhound owners list` shows them.")
 
-    def end(self, license_id: str, on: date | None) -> License:
+    def end(self, license_id: str, on: date | None, owner_id: str | None = None) -> License:
         """Make `on` the last day of use. None takes an early end back."""
-        license = self.get(license_id).model_copy(update={"ended_on": on})
+        license = self.get(license_id, owner_id).model_copy(update={"ended_on": on})
         self._change(license, "HSET", _record(license))
         return license
 
-    def remove(self, license_id: str) -> License:
-        license = self.get(license_id)
+    def remove(self, license_id: str, owner_id: str | None = None) -> License:
+        license = self.get(license_id, owner_id)
         self._change(license, "HDEL")
         return license
 
@@ -68,4 +71,4 @@ def _record(license: License) -> str:
 
 
 def _unknown(license_id: str) -> NotFound:
-    return NotFound(f"There is no license {license_id!r}. `copyhound licenses list` shows their ids.")
+    return NotFound(f"There is no license {license_id[:80]!r}. `copyhound licenses list` shows their ids.")

@@ -92,7 +92,7 @@ def windows_code_page(data: bytes, file_name: str) -> str:
     raise InputRefused(
         f"{file_name}, line {number}: the file is not UTF-8, and its encoding is unclear at "
         f"{_as(odd[0], 'cp1252')[:40]!r}{f' ({readings})' if readings else ''}. "
-        'Save it as XLSX or "CSV UTF-8", or name the encoding with --encoding.'
+        'Save it as XLSX or "CSV UTF-8", or give --encoding.'
     )
 
 

@@ -16,7 +16,7 @@ from backends.connections import Backends
 from backends.errors import Conflict, InputRefused, NotFound
 from rights.events import EVENT_TYPES, Event, EventType
 from rights.owners import Owners
-from rights.transactions import Transaction, attempts, owner_key, owner_of, read_records, record_id
+from rights.transactions import TextRedis, Transaction, attempts, owner_key, owner_of, read_records, record_id
 from rights.verdicts import Verdict
 from rights.webhooks.queues import SCHEDULE, QueueKeys, unschedule, wake
 
@@ -61,7 +61,7 @@ class Webhooks:
 
     def __init__(self, backends: Backends, clock: Callable[[], float] = time.time) -> None:
         self._backends = backends
-        self._redis = backends.redis
+        self._redis: TextRedis = backends.redis
         self._clock = clock
 
     def add(

@@ -1,6 +1,5 @@
 """Delivers queued events at least once, each under one `webhook-id`."""
 
-import random
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,15 +9,14 @@ from redis.exceptions import LockError
 
 from backends.connections import Backends
 from backends.errors import Conflict, NotFound
-from backends.politeness import retry_after
-from rights.events import Event, new_event
+from rights.events import new_event
 from rights.owners import Owners
 from rights.paging import Page, check_limit, id_at, newest, position, position_before
 from rights.texts import one_line
-from rights.transactions import Transaction, attempts
+from rights.transactions import TextRedis, Transaction, attempts
 from rights.webhooks.endpoints import Webhook, Webhooks
+from rights.webhooks.queues import SCHEDULE, Delivery, QueueKeys, put, unschedule, wake
 from rights.webhooks.sending import RETRY_GAPS, answered, post
-from rights.webhooks.queues import SCHEDULE, Attempt, Delivery, QueueKeys, put, unschedule, wake
 
 TIMEOUT_SECONDS = 15
 LOOK_AGAIN_SECONDS = 15
@@ -53,7 +51,7 @@ class Outbox:
         self, backends: Backends, clock: Callable[[], float] = time.time, timeout: float = TIMEOUT_SECONDS
     ) -> None:
         self._backends = backends
-        self._redis = backends.redis
+        self._redis: TextRedis = backends.redis
         self._clock = clock
         self._timeout = timeout
         self._webhooks = Webhooks(backends, clock)

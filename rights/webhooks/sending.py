@@ -47,7 +47,9 @@ def post(backends: Backends, webhook: Webhook, event: Event, now: float, timeout
         )
     except FetchFailed as failure:
         count("webhook_attempts", outcome=failure.status)
-        return Answer(Attempt(at=now, error=one_line(failure.detail, 300)), failure.status in ("timed_out", "unknown_host"))
+        return Answer(
+            Attempt(at=now, error=one_line(failure.detail, 300)), failure.status in ("timed_out", "unknown_host")
+        )
     attempt = Attempt(at=now, status=reply.status)
     count("webhook_attempts", outcome="delivered" if attempt.succeeded else "http_error")
     if attempt.succeeded:

@@ -64,7 +64,14 @@ def test_the_warc_holds_the_bytes_as_served_and_passes_warcio_check(studio, tmp_
     assert ended.value.code == 0
     with path.open("rb") as file:
         records = [(record, record.content_stream().read()) for record in ArchiveIterator(file)]
-    assert [one.rec_type for one, _ in records] == ["warcinfo", "response", "request", "response", "resource", "metadata"]
+    assert [one.rec_type for one, _ in records] == [
+        "warcinfo",
+        "response",
+        "request",
+        "response",
+        "resource",
+        "metadata",
+    ]
     page, body = records[1]
     assert (body, records[3][1]) == (PAGE.body, small_jpeg())
     assert [page.rec_headers[name] for name in ("WARC-Target-URI", "WARC-IP-Address", "WARC-Date")] == [

@@ -3,12 +3,14 @@ import time
 import pytest
 
 from backends.captures import Capture
+from backends.errors import NotFound
 from rights.findings import Findings, Observation
 from rights.licenses import Licenses
-from rights.licenses.granting import allow_site, end_license
+from rights.licenses.granting import allow_site, end_license, remove_license
 from rights.owners import Owners
 from rights.works import Work, Works, work_id
 from tests.support.commands import invoke
+from tests.support.findings import Studio
 
 TABLE = "work,licensee,domain,credit\nHarbour,[bold]News,example.org,\n*,Agency,example.net,© Studio\n"
 
@@ -81,3 +83,13 @@ def test_a_site_can_be_allowed_again_after_its_license_was_ended(backends, findi
     allow_site(backends, finding)
     assert verdict(backends, finding) == "licensed"
     assert Licenses(backends).for_owner(finding.owner_id) == [license]
+
+
+def test_only_its_owner_ends_or_removes_a_license(backends):
+    studio, stranger = Studio(backends), Studio(backends, "Stranger")
+    license = studio.grant()
+    for change in (end_license, remove_license):
+        with pytest.raises(NotFound):
+            change(backends, license.id, owner_id=stranger.owner.id)
+    assert Licenses(backends).for_owner(studio.owner.id) == [license]
+    assert end_license(backends, license.id, owner_id=studio.owner.id)[0].ended_on

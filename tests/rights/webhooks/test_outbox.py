@@ -57,7 +57,11 @@ def test_an_alert_verifies_with_the_standard_library_and_is_sent_once(studio):
     studio.pump(after=DAY)
     [request] = studio.site.requests
     body = Verifier(studio.webhook.secret).verify(request.body, dict(request.headers))
-    assert (body["type"], body["data"], body["timestamp"]) == ("finding.created", finding.public(), body["data"]["first_seen"])
+    assert (body["type"], body["data"], body["timestamp"]) == (
+        "finding.created",
+        finding.public(),
+        body["data"]["first_seen"],
+    )
     assert request.headers["webhook-id"] == studio.events()[0].id
     assert (studio.outbox.first_attempts_pending(), studio.log()[0].status) == (0, "delivered")
 
@@ -231,7 +235,17 @@ def test_adding_a_url_again_keeps_its_secret_and_options(studio):
 
 
 @pytest.mark.parametrize(
-    "url", ["", "example.org/x", "ftp://a.example", "http://", "http://[", "http://a.example:x", "http://u:p@a.example", "http://a.example/\ud800"]
+    "url",
+    [
+        "",
+        "example.org/x",
+        "ftp://a.example",
+        "http://",
+        "http://[",
+        "http://a.example:x",
+        "http://u:p@a.example",
+        "http://a.example/\ud800",
+    ],
 )
 def test_a_wrong_url_is_refused(studio, url):
     with pytest.raises(InputRefused):
@@ -248,7 +262,16 @@ def test_the_guard_holds_when_adding_and_when_sending(studio, settings):
 
 def test_another_owners_webhook_is_not_found(studio):
     other, hooks, outbox = Studio(studio.backends, "Other").owner.id, studio.webhooks, studio.outbox
-    for method in (hooks.get, hooks.rotate, hooks.enable, hooks.disable, hooks.remove, outbox.log, outbox.replay, outbox.test):
+    for method in (
+        hooks.get,
+        hooks.rotate,
+        hooks.enable,
+        hooks.disable,
+        hooks.remove,
+        outbox.log,
+        outbox.replay,
+        outbox.test,
+    ):
         with pytest.raises(NotFound):
             method(studio.webhook.id, owner_id=other)
     assert (hooks.for_owner(other), hooks.for_owner(None)) == ([], [studio.webhook])
@@ -260,7 +283,11 @@ def test_retention_forgets_old_events_and_deliveries_but_no_alert_on_its_way(stu
     studio.pump()
     waiting = studio.see()
     trim(studio.backends, studio.clock.now + 89 * DAY)
-    assert len(list(every_item(lambda cursor: studio.outbox.log(studio.webhook.id, cursor, 3)))) == len(studio.events()) == 4
+    assert (
+        len(list(every_item(lambda cursor: studio.outbox.log(studio.webhook.id, cursor, 3))))
+        == len(studio.events())
+        == 4
+    )
     trim(studio.backends, studio.clock.now + 91 * DAY)
     assert Events(studio.backends).after(None).items == []
     assert [delivery.event.data["id"] for delivery in studio.log()] == [waiting.id]
