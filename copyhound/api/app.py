@@ -4,10 +4,12 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
+from starlette.routing import compile_path
 
 from backends.connections import Backends
 from copyhound.api.conventions import PREFIX
 from copyhound.api.headers import DEFAULT_HEADERS, DefaultHeaders
+from copyhound.api.limits import MAX_UPLOAD_FILES
 from copyhound.api.problems import EXPECTED, MEDIA_TYPE, Problem
 from copyhound.api.routes import check, crawls, events, findings, keys, licenses, owners, system, webhooks, works
 from copyhound.api.services import Services
@@ -42,6 +44,7 @@ def create_app(backends: Backends) -> FastAPI:
         description=_DESCRIPTION,
         docs_url=None,  # FastAPI's pages load their scripts from a CDN. The console has its own at /docs.
         redoc_url=None,
+        form_limits={"max_files": MAX_UPLOAD_FILES},
         generate_unique_id_function=lambda route: route.name,
         exception_handlers=dict.fromkeys((*EXPECTED, Exception), _answer_error),
     )
@@ -59,4 +62,13 @@ async def _answer_error(request: Request, error: Exception) -> Response:
     is_for_a_program = request.url.path.startswith((PREFIX, "/healthz", "/metrics", "/openapi.json"))
     response = problem.response() if is_for_a_program else problem_page(request, problem)
     response.headers.update(DEFAULT_HEADERS)  # An unexpected error is answered outside the middleware.
+    if problem.status == 405 and request.url.path.startswith(PREFIX):
+        response.headers["Allow"] = _methods_at(request)
     return response
+
+
+def _methods_at(request: Request) -> str:
+    """The router names only those of the first route that has the path."""
+    paths = request.app.openapi()["paths"]
+    methods = {method for path in paths if compile_path(path)[0].match(request.url.path) for method in paths[path]}
+    return ", ".join(sorted(methods)).upper()

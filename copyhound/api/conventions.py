@@ -1,6 +1,7 @@
 """What all routes under `/api/v1` have in common: their guard, their parameters and the form of their lists."""
 
 import json
+import re
 from collections.abc import AsyncIterator, Callable, Iterable
 from itertools import islice
 from typing import Annotated, Any, Generic, TypeVar
@@ -9,16 +10,16 @@ from fastapi import APIRouter, Depends, Query, Request
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
-from backends.errors import InputRefused
 from copyhound.api.access import BEARER, GuardedRoute
 from copyhound.api.problems import EXPECTED, Problem
-from rights.paging import MAX_LIMIT, Page
+from rights.paging import MAX_LIMIT, Page, checked_cursor
 
 PREFIX = "/api/v1"
 JSON_LINES = "application/x-ndjson"
 Item = TypeVar("Item")
 Json = dict[str, Any]
 
+_ID, _RANK = re.compile(r"[a-z]{3}_[a-z2-7]+"), re.compile(r"\d{1,9}")
 _OWNER = "An owner's name or id. Only the operator needs it"
 Text = Annotated[str, Field(max_length=2000)]
 OwnerField = Annotated[str | None, Field(max_length=200, description=_OWNER)]
@@ -48,15 +49,14 @@ def listing(page: Page[Item], show: Callable[[Item], Any]) -> Json:
 
 def page_by_id(records: Iterable[Item], id_of: Callable[[Item], str], cursor: str | None, limit: int) -> Page[Item]:
     """A page of a short list that is read whole. Its order is that of the ids, so removals shift nothing."""
-    later = sorted((record for record in records if id_of(record) > (cursor or "")), key=id_of)
+    after = checked_cursor(cursor, _ID)
+    later = sorted((record for record in records if id_of(record) > after), key=id_of)
     return Page(later[:limit], id_of(later[limit - 1]) if later[limit:] else None)
 
 
 def page_by_rank(records: Iterable[Item], cursor: str | None, limit: int) -> Page[Item]:
     """A page of a list whose order matters more than that it may shift."""
-    if cursor and not (cursor.isascii() and cursor.isdigit() and len(cursor) < 10):
-        raise InputRefused("That cursor did not come from this list. Start again without one.")
-    start = int(cursor or 0)
+    start = int(checked_cursor(cursor, _RANK) or 0)
     found = list(islice(records, start, start + limit + 1))
     return Page(found[:limit], str(start + limit) if found[limit:] else None)
 

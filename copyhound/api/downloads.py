@@ -25,7 +25,7 @@ def download(data: bytes, name: str, media_type: str) -> Response:
 
 
 def large_download(write: Callable[[Path], object], name: str, media_type: str = BYTES) -> Response:
-    """Sends the file that `write` makes. It has no name on disk by then, so no broken connection can leave it behind."""
+    """Sends the file that `write` makes. It has no name on disk by then, so a broken connection leaves nothing."""
     with tempfile.TemporaryDirectory(prefix="copyhound-") as folder:
         write(path := Path(folder, "download"))
         size, file = path.stat().st_size, path.open("rb")

@@ -7,9 +7,11 @@ from matcher.video.limits import MAX_VIDEO_BYTES
 
 MAX_JSON_BYTES = 16 * 2**20
 MAX_UPLOAD_BYTES = MAX_VIDEO_BYTES + 2**20  # The largest file that can be a work, and the form around it.
+MAX_UPLOAD_FILES = 1000
 MAX_ZIP_FILES = 5000
 MAX_UNZIPPED_BYTES = 8 * 2**30
 MAX_ZIP_RATIO = 100
+MAX_GUESSES_FOR_NAME, MAX_GUESSES_FROM_ADDRESS, SIGN_IN_WINDOW_SECONDS = 10, 50, 15 * 60
 
 
 def in_words(size: int) -> str:

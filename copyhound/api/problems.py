@@ -2,6 +2,7 @@
 
 import re
 from http import HTTPStatus
+from typing import Any
 
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
@@ -17,6 +18,7 @@ EXPECTED = (CopyhoundError, HTTPException, RequestValidationError, *OUTAGES)
 _STATUSES = ((TooLarge, 413), (NotFound, 404), (Conflict, 409))
 # The layers below end some messages with the command to run next, which is no help to a caller with no terminal.
 _COMMAND_HINT = re.compile(r"(?<=\.) (?:\w+ ){0,4}`copyhound [^`]*`[^.]*\.$")
+_OPTION = re.compile(r"(?<= )--(encoding|date-order|method)\b")
 
 
 class Problem(BaseModel):
@@ -32,16 +34,24 @@ class Problem(BaseModel):
         if isinstance(error, HTTPException):
             status, detail, headers = error.status_code, error.detail, dict(error.headers or {})
         elif isinstance(error, RequestValidationError):
-            faults = (f"{'.'.join(map(str, f['loc'][1:] or f['loc']))}: {f['msg']}" for f in error.errors()[:10])
-            status, detail = 422, "\n".join(faults).replace("Value error, ", "")
+            status, detail = 422, "\n".join(map(_in_words, error.errors()[:10]))
         elif isinstance(error, OUTAGES):
             # A message of Redis's own can name its address.
             detail = str(error) if isinstance(error, Unavailable) else "The record store does not answer. Try again."
             status, headers = 503, {"Retry-After": "5"}
         elif isinstance(error, CopyhoundError):
             status = next((status for kind, status in _STATUSES if isinstance(error, kind)), 422)
-            detail = _COMMAND_HINT.sub("", str(error))
+            detail = _OPTION.sub(lambda option: f"the {option[1].replace('-', ' ')}", _COMMAND_HINT.sub("", str(error)))
         return cls(title=HTTPStatus(status).phrase, status=status, detail=encodable(detail), headers=headers)
 
     def response(self) -> Response:
         return Response(self.model_dump_json(), self.status, self.headers, MEDIA_TYPE)
+
+
+def _in_words(fault: dict[str, Any]) -> str:
+    if fault["type"] == "json_invalid":
+        return f"The body is not valid JSON: see character {fault['loc'][-1]}."
+    if tuple(fault["loc"]) == ("body",) and isinstance(fault.get("input"), bytes):
+        return "Send the body as JSON, with `Content-Type: application/json`."
+    place = ".".join(map(str, fault["loc"][1:] or fault["loc"]))
+    return f"{place[:200]}: {fault['msg'].removeprefix('Value error, ')}"

@@ -119,6 +119,13 @@ class FindingDetails(FindingRecord):
     history: list[Record]
 
 
+class VerificationRecord(Record):
+    intact: bool
+    finding_id: str | None
+    manifest_sha256: str = Field(description="Compare it with the value noted at export")
+    faults: list[str]
+
+
 class GroupRecord(Record):
     key: str = Field(description="The site, or the work's id")
     count: int

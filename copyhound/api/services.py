@@ -34,7 +34,7 @@ class Services:
         self._decoders = CapacityLimiter(backends.settings.cores)
 
     async def in_turn(self, steps: Iterable[Callable[[], Result]]) -> AsyncIterator[Result]:
-        """Run steps that decode files, one a core. Uploads take turns, and never use up the threads of other requests."""
+        """Run steps that decode files, one a core. Uploads take turns, and never use up other requests' threads."""
         for step in steps:
             yield await to_thread.run_sync(step, limiter=self._decoders)
 

@@ -58,7 +58,7 @@ def uploads_in(files: Sequence[UploadFile]) -> list[Upload]:
         name, is_zip = name_of(file), file.file.read(4) in _ZIP_STARTS
         file.file.seek(0)
         if not is_zip:
-            uploads.append(Upload(name, partial(nullcontext, file.file)))
+            uploads.append(Upload(name, partial(_left_open, file.file)))
             continue
         try:
             archive, members = _opened(file, room)
@@ -68,6 +68,14 @@ def uploads_in(files: Sequence[UploadFile]) -> list[Upload]:
         room -= sum(member.file_size for member in members)
         uploads += [Upload(f"{name}/{_member_name(member)}", partial(_unpack, archive, member)) for member in members]
     return uploads
+
+
+def whole_zip(file: UploadFile) -> IO[bytes]:
+    """A ZIP for its own reader to open, once it is known to be within the limits."""
+    archive, _ = _opened(file, MAX_UNZIPPED_BYTES)
+    for member in archive.infolist():
+        _check_readable(member)
+    return file.file
 
 
 def name_of(file: UploadFile) -> str:
@@ -101,7 +109,7 @@ def _opened(file: UploadFile, room: int) -> tuple[zipfile.ZipFile, list[zipfile.
     except _DAMAGED:
         raise InputRefused("The ZIP is damaged or incomplete. Make it again.") from None
     members = [member for member in archive.infolist() if _is_wanted(member)]
-    size = sum(member.file_size for member in members)
+    size = sum(member.file_size for member in archive.infolist())
     if not members:
         raise InputRefused("The ZIP holds no files.")
     if len(members) > MAX_ZIP_FILES:
@@ -127,15 +135,23 @@ def _member_name(member: zipfile.ZipInfo) -> str:
     return one_line(name, 1000).replace("\\", "/")
 
 
-def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
+def _check_readable(member: zipfile.ZipInfo) -> None:
     if member.flag_bits & _ENCRYPTED:
         raise InputRefused("It is protected by a password. Make the ZIP without one.")
     # zipfile cannot bound the memory that the other methods take.
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise InputRefused("It is compressed by an unusual method. Make the ZIP with Deflate, the usual one.")
+
+
+def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
+    _check_readable(member)
     if member.header_offset < 0:
         raise zipfile.BadZipFile
     return archive.open(member)
+
+
+def _left_open(file: IO[bytes]) -> AbstractContextManager[IO[bytes]]:
+    return nullcontext(file)
 
 
 def _refuse(refusal: InputRefused) -> NoReturn:

@@ -24,7 +24,7 @@ async def check_files(
     files: Annotated[list[UploadFile] | None, File(description="Pictures, videos, or ZIPs of them")] = None,
     url: Annotated[str, Form(max_length=2000, description="A picture or video to fetch. Operator only")] = "",
 ) -> Json | Response:
-    """Finds the caller's works in each file, and records nothing. With `Accept: application/x-ndjson`, results stream."""
+    """Finds the caller's works in each file, and records nothing. `Accept: application/x-ndjson` streams."""
     if url:
         caller.must_be_operator("have Copyhound fetch an address")
         if not is_url(url):

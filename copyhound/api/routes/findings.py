@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Literal
 
-from fastapi import Depends, Query, Response
+from fastapi import Depends, File, Query, Response, UploadFile
 from fastapi.responses import JSONResponse
 from pydantic import Field
 
@@ -13,14 +13,16 @@ from backends.errors import InputRefused
 from copyhound.api.access import Asking, Caller
 from copyhound.api.conventions import Body, Cursor, Json, Limit, Listing, OwnerQuery, Text, api_router, listing
 from copyhound.api.downloads import download, gives, large_download, picture
-from copyhound.api.records import FindingDetails, FindingRecord, GroupRecord, Results
+from copyhound.api.records import FindingDetails, FindingRecord, GroupRecord, Results, VerificationRecord
 from copyhound.api.routes.works import get_preview
+from copyhound.api.uploads import whole_zip
 from matcher.catalog import Catalog
 from matcher.decoding import preview_jpeg
 from matcher.video.stills import work_frame
 from rights import notices, reports
 from rights.evidence.export import write_export
 from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, Locker
+from rights.evidence.verification import verify_export
 from rights.findings import Filters, Finding, State
 from rights.findings.index import Dimension, Totals
 from rights.findings.model import Confidence
@@ -96,6 +98,12 @@ def review_findings(caller: Asking, review: BulkReview) -> Json:
     return {"items": [_reviewed(caller, finding, review).public() for finding in findings]}
 
 
+@router.post("/findings/verify", response_model=VerificationRecord)
+def verify_evidence(file: Annotated[UploadFile, File(description="A ZIP of a finding's evidence")]) -> Json:
+    """Checks that no file of an export has changed. It reads the ZIP alone, and no record."""
+    return verify_export(whole_zip(file)).public()
+
+
 @router.get("/findings/{finding_id}", response_model=FindingDetails)
 def get_finding(caller: Asking, finding_id: str) -> Json:
     return _visible(caller, finding_id).detailed()
@@ -133,14 +141,18 @@ def get_finding_picture(
 
 @router.get("/findings/{finding_id}/evidence", **gives("application/zip"))
 def download_evidence(caller: Asking, finding_id: str) -> Response:
-    """The captures, the original, a report and a SHA-256 manifest."""
+    """The captures, the original, a report and a manifest, whose own digest is in `X-Manifest-SHA256`."""
     finding = _visible(caller, finding_id)
+
+    headers = {}
 
     def write(path: Path) -> None:
         with path.open("wb") as file:
-            write_export(caller.services.backends, finding, file)
+            headers["X-Manifest-SHA256"] = write_export(caller.services.backends, finding, file)
 
-    return large_download(write, f"{finding.id}.zip", "application/zip")
+    response = large_download(write, f"{finding.id}.zip", "application/zip")
+    response.headers.update(headers)
+    return response
 
 
 @router.get("/findings/{finding_id}/notice")

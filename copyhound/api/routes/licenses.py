@@ -27,7 +27,6 @@ from copyhound.api.uploads import name_of, table_bytes
 from rights.licenses import License, Licenses, granting
 from rights.owners import Owner
 from rights.tables.dates import DateOrder
-from rights.transactions import owner_of
 
 router = api_router("licenses")
 
@@ -119,14 +118,14 @@ def export_licenses(
 
 @router.get("/licenses/{license_id}", response_model=LicenseRecord)
 def get_license(caller: Asking, license_id: str) -> Json:
-    return described(caller, [_visible(caller, license_id)])[0]
+    return described(caller, [Licenses(caller.services.backends).get(license_id, caller.owner_id)])[0]
 
 
 @router.post("/licenses/{license_id}/end", response_model=LicenseRecord)
 def end_license(caller: Asking, license_id: str, end: LicenseEnd | None = None) -> Json:
     """Ends it early and keeps it on record."""
     license, changed = granting.end_license(
-        caller.services.backends, _visible(caller, license_id).id, end.on if end else None
+        caller.services.backends, license_id, end.on if end else None, caller.owner_id
     )
     return described(caller, [license])[0] | {"findings_changed": changed}
 
@@ -134,13 +133,7 @@ def end_license(caller: Asking, license_id: str, end: LicenseEnd | None = None) 
 @router.delete("/licenses/{license_id}", status_code=204)
 def remove_license(caller: Asking, license_id: str) -> None:
     """For a license that was entered by mistake."""
-    granting.remove_license(caller.services.backends, _visible(caller, license_id).id)
-
-
-def _visible(caller: Caller, license_id: str) -> License:
-    if not caller.may_see(owner_of(license_id)):
-        caller.not_found("license", license_id)
-    return Licenses(caller.services.backends).get(license_id)
+    granting.remove_license(caller.services.backends, license_id, caller.owner_id)
 
 
 def _report(caller: Caller, owner: Owner, imported: granting.Imported) -> Json:

@@ -13,7 +13,7 @@ router = api_router("owners")
 
 class OwnerDraft(Body):
     name: Text
-    domains: list[Text] = []
+    domains: list[Text] = Field([], description="Their own sites, subdomains included")
 
 
 class OwnerChange(Body):

@@ -44,7 +44,9 @@ class WorkChange(Body):
 @router.get("/works", response_model=Listing[records.WorkRecord])
 def list_works(
     caller: Asking,
-    search: Annotated[str, Query(max_length=500, description="Words in the title, file name, collection or creator")] = "",
+    search: Annotated[
+        str, Query(max_length=500, description="Words in the title, file name, collection or creator")
+    ] = "",
     owner: OwnerQuery = None,
     cursor: Cursor = None,
     limit: Limit = 50,
@@ -81,7 +83,9 @@ def _register(
 ) -> Json:
     try:
         if manifest and (entry := manifest.entry_for(upload.name)):
-            details = details | {name: text for name, text in asdict(entry).items() if name in WorkChange.model_fields and text}
+            details = details | {
+                name: text for name, text in asdict(entry).items() if name in WorkChange.model_fields and text
+            }
         with upload.on_disk() as path:
             registration = registrar.add(path, upload.file_name, **details)
     except InputRefused as refusal:

@@ -1,0 +1,178 @@
+"""Walks every route that the OpenAPI document lists, so a new route is tested, or fails here, without being named."""
+
+import re
+from dataclasses import dataclass
+
+import pytest
+
+from copyhound.api.conventions import PREFIX
+from rights.transactions import owner_key
+from tests.support.api import ok, refused, zipped
+from tests.support.findings import small_jpeg
+from tests.support.pictures import jpeg
+from tests.support.tenants import Tenant
+
+CHOICES = {"which": ("work", "copy", "aligned"), "action": ("cancel",)}
+OPERATORS_ALONE = {"add_owner", "change_owner", "remove_owner", "get_status"}
+# An owner's id goes here in a request that names no other record.
+OWNER_FIELDS = {"owner", "owner_id"}
+
+
+@dataclass
+class Route:
+    name: str
+    method: str
+    path: str
+    query: set[str]
+    fields: set[str]
+
+    @property
+    def names_a_record(self):
+        return "_id}" in self.path or "ids" in self.fields
+
+    def requests(self, names, hook_url, as_owner=False):
+        """Arguments for `Client.request`, about the records in `names`."""
+        content = contents(names, hook_url).get(self.name, {})
+        assert content or not self.fields or self.name in ("allow_site", "end_license", "replay_deliveries"), self.name
+        if as_owner and "owner" in self.query:
+            content["params"] = {"owner": names["owner_id"]}
+        elif as_owner:
+            content.setdefault("data" if "files" in content else "json", {})[min(self.fields & OWNER_FIELDS)] = names[
+                "owner_id"
+            ]
+        choices = [{name: one} for name, all in CHOICES.items() if f"{{{name}}}" in self.path for one in all]
+        return [{"method": self.method, "url": self.path.format(**names, **one), **content} for one in choices or [{}]]
+
+
+def contents(names, hook_url):
+    picture = [("files", ("a.jpg", small_jpeg()))]
+    return {
+        "add_works": {"files": picture},
+        "change_work": {"json": {"title": "Renamed"}},
+        "check_files": {"files": picture},
+        "review_finding": {"json": {"note": "Seen"}},
+        "review_findings": {"json": {"ids": [names["finding_id"]], "note": "Seen"}},
+        "verify_evidence": {"files": {"file": ("a.zip", zipped({"manifest.sha256": ""}))}},
+        "add_license": {"json": {"work": "*", "domain": "a.example"}},
+        "import_licenses": {"files": {"file": ("a.csv", "work,domain\n*,b.example")}},
+        "import_hashes": {"files": {"file": ("a.txt", "5a" * 32)}},
+        "start_crawl": {
+            "json": {"seeds": ["https://studio.example/"], "purpose": "portfolio", "owner_id": names["owner_id"]}
+        },
+        "add_webhook": {"json": {"url": hook_url}},
+        "change_webhook": {"json": {"enabled": True}},
+        "add_owner": {"json": {"name": "Newcomer"}},
+        "change_owner": {"json": {"domains": []}},
+        "add_key": {"json": {"name": "Laptop"}},
+        "set_password": {"json": {"password": "a long password"}},
+    }
+
+
+@pytest.fixture
+def routes(server):
+    document = ok(server.client("").get("/openapi.json"))
+
+    def fields(operation):
+        body = operation.get("requestBody", {})
+        models = re.findall(r"#/components/schemas/(\w+)", str(body))
+        return {name for model in models for name in document["components"]["schemas"][model]["properties"]}
+
+    found = [
+        Route(
+            operation["operationId"],
+            method.upper(),
+            path.removeprefix(PREFIX),
+            {parameter["name"] for parameter in operation.get("parameters", ()) if parameter["in"] == "query"},
+            fields(operation),
+        )
+        for path, operations in document["paths"].items()
+        for method, operation in operations.items()
+        if path.startswith(PREFIX)
+    ]
+    assert len(found) > 50
+    # Reading comes first and deleting last, and a work is deleted after its findings.
+    return sorted(
+        found, key=lambda route: (route.method != "GET", route.method == "DELETE", route.name == "remove_work")
+    )
+
+
+@pytest.fixture
+def victim(backends, web):
+    return Tenant(backends, "Victim", web())
+
+
+def everything_of(tenant):
+    redis = tenant.backends.raw
+    return {name: redis.dump(name) for name in redis.scan_iter(owner_key(tenant.owner.id, "*"))}
+
+
+def test_another_owners_record_is_answered_exactly_like_one_that_does_not_exist(server, routes, victim, web):
+    stranger = server.client_of(Tenant(server.backends, "Stranger", web()).owner)
+    unknown = {kind: name[:-6] + "777777" for kind, name in victim.names.items()}
+    before, walked = everything_of(victim), 0
+
+    def answers(route, names, **options):
+        for request in route.requests(names, victim.hook_url, **options):
+            detail = refused(stranger.request(**request), 404)
+            yield re.sub("|".join(names.values()), "ID", detail)
+
+    for route in routes:
+        if route.names_a_record:
+            assert list(answers(route, victim.names)) == list(answers(route, unknown)), route
+        elif OWNER_FIELDS & (route.query | route.fields):
+            assert list(answers(route, victim.names, as_owner=True)) == list(answers(route, unknown, as_owner=True)), (
+                route
+            )
+        else:
+            continue
+        walked += 1
+        if "work_id" in route.query:
+            refused(stranger.get(route.path, params={"work_id": victim.work.id}), 404)
+    assert walked > 40
+    assert refused(stranger.get("/works?owner=Victim"), 404) == refused(
+        stranger.get("/works?owner=Nobody"), 404
+    ).replace("Nobody", "Victim")
+    assert everything_of(victim) == before
+    assert [crawl["state"] for crawl in ok(server.client_of(victim.owner).get("/crawls"))["items"]] == ["running"]
+
+
+def test_those_same_requests_work_for_the_owner(server, routes, victim):
+    """Without this, the 404s above could come from requests that are wrong for everybody."""
+    client = server.client_of(victim.owner)
+    for route in routes:
+        as_owner = not route.names_a_record and bool(OWNER_FIELDS & (route.query | route.fields))
+        for request in route.requests(victim.names, victim.hook_url, as_owner):
+            response = client.request(**request)
+            assert response.status_code == 403 if route.name in OPERATORS_ALONE else response.is_success, (
+                route,
+                response.text,
+            )
+
+
+def test_no_list_or_count_changes_when_another_owner_has_records(server, routes, web):
+    client = server.client_of(Tenant(server.backends, "Stranger", web()).owner)
+    paths = [route.path for route in routes if route.method == "GET" and not route.names_a_record]
+    paths += ["/findings?site=victim-fan.example", "/findings/groups?by=work", "/crawls?background=true&limit=1"]
+    alone = {path: client.get(path).text for path in paths}
+    Tenant(server.backends, "Victim", web())
+    assert {path: client.get(path).text for path in paths} == alone
+
+
+def test_uploading_or_checking_another_owners_picture_does_not_reveal_it(server, api, operator, victim):
+    files = [("files", ("a.jpg", jpeg(3)))]
+    ok(server.client_of(victim.owner).post("/works", files=files))
+    assert [match["owner"] for match in ok(operator.post("/check", files=files))["items"][0]["matches"]] == ["Victim"]
+    assert ok(api.post("/check", files=files))["items"] == [
+        {"file": "a.jpg", "status": "ok", "matches": [], "possible": []}
+    ]
+    [result] = ok(api.post("/works", files=files))["items"]
+    assert result["status"] == "registered" and "warning" not in result
+
+
+def test_every_route_needs_a_key(server, routes, victim):
+    for headers in ({}, {"Authorization": "Bearer chk_wrong"}, {"Cookie": "copyhound_session=wrong"}):
+        client = server.client(headers=headers)
+        for route in routes:
+            response = client.request(**route.requests(victim.names, victim.hook_url)[0])
+            refused(response, 401)
+            assert response.headers["WWW-Authenticate"] == "Bearer"

@@ -1,0 +1,26 @@
+"""An owner with one record of every kind."""
+
+from crawler.crawls import Crawls, CrawlSpec
+from rights.credentials import Credentials
+from rights.webhooks import Webhooks
+from tests.support.findings import Studio
+
+
+class Tenant(Studio):
+    def __init__(self, backends, name, site):
+        """`site` is a server of the test's. Nothing that is stored here names any other host to connect to."""
+        super().__init__(backends, name)
+        site["/hook"] = "Thanks"
+        webhook = Webhooks(backends).add(self.owner.id, site.url("/hook"))
+        self.hook_url, self.finding = webhook.url, self.see(f"https://{name.lower()}-fan.example/post")
+        self.names = {
+            "owner_id": self.owner.id,
+            "work_id": self.work.id,
+            "finding_id": self.finding.id,
+            "license_id": self.grant(licensee=f"{name}'s client").id,
+            "webhook_id": webhook.id,
+            "key_id": Credentials(backends).add_key(self.owner.id)[0].id,
+            "crawl_id": Crawls(backends)
+            .start(CrawlSpec(seeds=[site.url()], purpose="portfolio", owner_id=self.owner.id))
+            .id,
+        }
