@@ -1,0 +1,19 @@
+"""API keys, the password and own sites."""
+
+from fastapi import Response
+
+from copyhound.console.viewing import Viewing, page_router
+from rights.credentials import MAX_PASSWORD, MIN_PASSWORD
+
+router = page_router()
+
+
+@router.get("/account")
+def account_page(viewer: Viewing) -> Response:
+    credentials = viewer.services.credentials
+    return viewer.page(
+        "account.html",
+        keys=credentials.keys(viewer.owner_id),
+        has_password=credentials.has_password(viewer.owner_id),
+        password_lengths=(MIN_PASSWORD, MAX_PASSWORD),
+    )

@@ -1,0 +1,80 @@
+"""Crawls and their progress. An owner sees only the imports of their own portfolio."""
+
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+from fastapi import Query, Response
+
+from backends.statuses import FETCH_STATUSES
+from copyhound.api.conventions import Cursor, Json
+from copyhound.api.routes import crawls as api
+from copyhound.console.viewing import Viewing, page_router
+from crawler.sources import source_names
+from crawler.statuses import READ_STATUSES
+
+router = page_router()
+_SOURCES = source_names()  # Finding plug-ins reads every installed package, which is too slow for a request.
+_FAILURES = {*FETCH_STATUSES, "rate_limited", "unreadable", "source_failed", "set_aside", "protected"}
+
+
+@dataclass(frozen=True)
+class Tally:
+    kind: str
+    status: str
+    count: int
+    meaning: str
+
+
+@dataclass(frozen=True)
+class Progress:
+    read: int
+    queued: int
+    pictures: int
+    failures: list[Tally]
+    others: list[Tally]
+
+    @classmethod
+    def of(cls, crawl: Json) -> Self:
+        tallies = [
+            Tally(kind, status, count, crawl["meanings"][kind][status])
+            for kind in ("pages", "media")
+            for status, count in crawl[kind].items()
+            if count
+        ]
+        return cls(
+            read=sum(crawl["pages"].get(status, 0) for status in READ_STATUSES),
+            queued=crawl["pages"].get("queued", 0),
+            pictures=sum(crawl["media"].values()),
+            failures=sorted((each for each in tallies if each.status in _FAILURES), key=lambda each: -each.count),
+            others=[each for each in tallies if each.status not in _FAILURES],
+        )
+
+    @property
+    def failed(self) -> int:
+        return sum(tally.count for tally in self.failures)
+
+
+@router.get("/crawls")
+def crawl_list(viewer: Viewing, background: bool = False, cursor: Cursor = None) -> Response:
+    page = api.list_crawls(viewer.caller, background, cursor)
+    return viewer.page(
+        "crawls.html",
+        crawls=[(crawl, Progress.of(crawl)) for crawl in page["items"]],
+        next_cursor=page["next_cursor"],
+        background=background,
+        sources=_SOURCES,
+    )
+
+
+@router.get("/crawls/{crawl_id}")
+def crawl_page(viewer: Viewing, crawl_id: str) -> Response:
+    crawl = api.get_crawl(viewer.caller, crawl_id)
+    return viewer.page("crawl.html", crawl=crawl, progress=Progress.of(crawl))
+
+
+@router.get("/crawls/{crawl_id}/urls")
+def crawl_urls(
+    viewer: Viewing, crawl_id: str, status: Annotated[str, Query(max_length=40)] = "", cursor: Cursor = None
+) -> Response:
+    page = api.list_crawl_urls(viewer.caller, crawl_id, status or None, cursor, 100)
+    return viewer.page("crawl_urls.html", crawl_id=crawl_id, status=status, page=page)

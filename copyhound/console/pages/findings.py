@@ -1,0 +1,49 @@
+"""One finding, and its notice drafts."""
+
+from fastapi import Response
+
+from backends.errors import Conflict
+from copyhound.api.problems import Problem
+from copyhound.api.routes.findings import draft_notice, get_finding_picture
+from copyhound.console.thumbnails import thumbnail
+from copyhound.console.viewing import Viewer, Viewing, page_router
+from rights.findings import Finding
+from rights.notices import NoticeKind
+from rights.paging import position
+
+router = page_router()
+
+
+@router.get("/findings/{finding_id}")
+def finding_page(viewer: Viewing, finding_id: str) -> Response:
+    finding = viewer.services.findings.get(finding_id, viewer.caller.owner_id)
+    return viewer.page(
+        "finding.html",
+        finding=finding,
+        work=viewer.services.works.get(finding.work_id),
+        following=_next_to_review(viewer, finding),
+    )
+
+
+@router.get("/findings/{finding_id}/notice")
+def notice_page(viewer: Viewing, finding_id: str, kind: NoticeKind = "dmca") -> Response:
+    finding = viewer.services.findings.get(finding_id, viewer.caller.owner_id)
+    try:
+        text, objection = draft_notice(viewer.caller, finding_id, kind)["text"], ""
+    except Conflict as refusal:
+        text, objection = "", Problem.of(refusal).detail.replace(f"finding {finding.id}", "this finding")
+    return viewer.page("notice.html", finding=finding, kind=kind, text=text, objection=objection)
+
+
+@router.get("/findings/{finding_id}/thumbnail")
+def finding_thumbnail(viewer: Viewing, finding_id: str) -> Response:
+    return thumbnail(get_finding_picture(viewer.caller, finding_id, "copy"))
+
+
+def _next_to_review(viewer: Viewer, finding: Finding) -> Finding | None:
+    """The next older one, and after the oldest the newest."""
+    for cursor in (position(finding.first_seen, finding.id), None):
+        for other in viewer.services.findings.page(viewer.awaiting_review, cursor, 2).items:
+            if other.id != finding.id:
+                return other
+    return None

@@ -1,0 +1,23 @@
+"""Webhook endpoints and their delivery logs."""
+
+from fastapi import Response
+
+from copyhound.api.conventions import Cursor
+from copyhound.api.routes import webhooks as api
+from copyhound.console.viewing import Viewing, page_router
+from rights.events import EVENT_TYPES
+from rights.findings.index import VERDICTS
+
+router = page_router()
+
+
+@router.get("/webhooks")
+def webhook_list(viewer: Viewing, cursor: Cursor = None) -> Response:
+    page = api.list_webhooks(viewer.caller, viewer.owner_id, cursor)
+    return viewer.page("webhooks.html", page=page, events=EVENT_TYPES, verdicts=VERDICTS)
+
+
+@router.get("/webhooks/{webhook_id}")
+def webhook_page(viewer: Viewing, webhook_id: str, cursor: Cursor = None) -> Response:
+    webhook = api.get_webhook(viewer.caller, webhook_id)
+    return viewer.page("webhook.html", webhook=webhook, log=api.list_deliveries(viewer.caller, webhook_id, cursor))

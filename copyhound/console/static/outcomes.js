@@ -1,0 +1,46 @@
+// What to tell the user of an answer, by the name in a form's `data-outcome`.
+
+import { counted, element, toast } from "./page.js";
+
+function show(heading, ...content) {
+  const dialog = document.getElementById("outcome");
+  const place = dialog.querySelector(".stack");
+  dialog.querySelector("h2").textContent = heading;
+  place.replaceChildren(...content);
+  dialog.onclose = () => dialog.open || place.replaceChildren();
+  dialog.showModal();
+}
+
+function reveal(heading, explanation, secret) {
+  const field = element("input", { id: "secret", value: secret, readOnly: true, ariaLabel: heading });
+  const button = element("button", { type: "button" }, "Copy");
+  button.dataset.copy = field.id;
+  show(heading, element("p", {}, explanation), element("div", { className: "secret" }, field, button));
+}
+
+export const outcomes = {
+  key: ({ api_key: key }) => reveal("The API key", "Copy it now. It is not stored, so it cannot be shown again.", key),
+
+  secret: ({ secret }) => reveal("The signing secret", "With it, the receiver can tell that an alert came from Copyhound. Slack does not need it.", secret),
+
+  delivery({ status, attempts }) {
+    const { error, status: code } = attempts.at(-1);
+    if (status === "delivered") toast(`The test arrived, and was answered with HTTP ${code}.`);
+    else toast(`The test failed: ${error || `HTTP ${code}`}`, { isError: true });
+  },
+
+  licenses({ items, added, warnings, findings_changed: changed }, { dry_run: isDryRun }) {
+    const known = items.length - added;
+    const summary = [
+      `${counted(added, "license")} ${isDryRun ? "would be added" : "added"}`,
+      known && `${known} already on record`,
+      changed && `${counted(changed, "finding")} changed verdict`,
+    ].filter(Boolean).join(", ");
+    if (!warnings.length && !isDryRun) return toast(summary);
+    show(
+      isDryRun ? "The file can be imported" : "Added, with warnings",
+      element("p", {}, `${summary}.`),
+      ...warnings.map((warning) => element("p", { className: "callout warn" }, warning)),
+    );
+  },
+};

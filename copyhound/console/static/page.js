@@ -1,0 +1,70 @@
+// Building, messaging and refreshing. Text only ever enters the page as a text node.
+
+const FOCUSABLE = "a[href], button, input, select, textarea";
+const TOAST_MILLISECONDS = 8000;
+const latestRefresh = new Map();
+let toastTimer;
+
+export function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children.filter(Boolean));
+  return made;
+}
+
+export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+export const words = (name) => name.replaceAll("_", " ");
+
+export const badge = (tone, text) => element("span", { className: `badge ${tone}` }, text);
+
+/** Listens on the document, so that a part of the page can be replaced and keep its behaviour. */
+export function on(type, selector, handle) {
+  document.addEventListener(type, (event) => {
+    const target = event.target.closest?.(selector);
+    if (target) handle(target, event);
+  });
+}
+
+export function toast(text, { isError = false, button = null } = {}) {
+  const box = document.getElementById("toast");
+  box.className = isError ? "bad" : "";
+  box.replaceChildren(...[text, button].filter(Boolean));
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => box.replaceChildren(), TOAST_MILLISECONDS);
+}
+
+export function confirmed(question, answer, isDangerous = false) {
+  const dialog = document.getElementById("confirm");
+  const button = dialog.querySelector(".primary");
+  dialog.querySelector("p").textContent = question;
+  button.textContent = answer;
+  button.classList.toggle("danger", isDangerous);
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
+}
+
+/** Replaces the parts with these ids by what the server shows now. `replace` can wrap that, to carry state over. */
+export async function refresh(ids = ["main"], replace = (swap) => swap()) {
+  const turn = Symbol();
+  latestRefresh.set(ids[0], turn);
+  const response = await fetch(location.href);
+  if (response.redirected) return location.assign(response.url);
+  if (!response.ok) throw new Error("The page could not be brought up to date. Reload it.");
+  const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
+  if (latestRefresh.get(ids[0]) !== turn) return;
+  replace(() => {
+    for (const id of [...ids, "waiting"]) swapPart(document.getElementById(id), fresh.getElementById(id));
+  });
+}
+
+function swapPart(old, fresh) {
+  if (old.isEqualNode(fresh)) return;
+  const focused = old.contains(document.activeElement) && document.activeElement;
+  for (const kept of old.querySelectorAll("[data-keep]")) fresh.querySelector(`#${kept.id}`).value = kept.value;
+  old.replaceWith(fresh);
+  if (!focused) return;
+  // Never by position: the button that moved into its place may do something else.
+  const twin = [...fresh.querySelectorAll(FOCUSABLE)].find((each) => each.isEqualNode(focused));
+  (twin ?? document.getElementById("main")).focus({ preventScroll: true });
+}

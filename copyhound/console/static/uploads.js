@@ -1,0 +1,146 @@
+// The drop zone: takes files and folders, sends them in batches, and shows progress and a result for each.
+
+import { stream } from "./api.js";
+import { counted, refresh, toast, words } from "./page.js";
+import { checkResult, registrationResult } from "./results.js";
+
+const BATCH_FILES = 8;
+const BATCH_BYTES = 32 * 2 ** 20;
+// What file managers and editors leave in a folder of pictures.
+const CLUTTER = /^\.|^(thumbs\.db|desktop\.ini|__macosx|@eadir)$|\.(xmp|aae)$/i;
+
+async function filesUnder(entry) {
+  if (entry.isFile) return [await new Promise((resolve, reject) => entry.file(resolve, reject))];
+  const [reader, files] = [entry.createReader(), []];
+  for (let children; (children = await new Promise((...settle) => reader.readEntries(...settle))).length; ) {
+    for (const child of children) if (!CLUTTER.test(child.name)) files.push(...(await filesUnder(child)));
+  }
+  return files;
+}
+
+async function droppedFiles({ items }) {
+  const dropped = [...items].filter((item) => item.kind === "file");
+  const found = dropped.map((item) => (item.webkitGetAsEntry() ? filesUnder(item.webkitGetAsEntry()) : item.getAsFile()));
+  return (await Promise.all(found)).flat();
+}
+
+class Uploader {
+  #waiting = [];
+  #stopper = null;
+  #statuses;
+  #files;
+  #sent;
+
+  constructor(form) {
+    this.form = form;
+    this.input = form.elements.files;
+    this.isCheck = form.dataset.upload === "check";
+    this.panel = form.querySelector(".upload-progress");
+    this.stopButton = this.panel.querySelector("[data-stop]");
+    this.stopButton.onclick = () => this.#stopper.abort();
+  }
+
+  get isBusy() {
+    return this.#stopper !== null;
+  }
+
+  add(files) {
+    if (!files.length) return toast("There are no files in that. Save the picture first, then drop the file.");
+    if (!this.form.reportValidity()) return;
+    const options = [...new FormData(this.form)].filter(([name, value]) => name !== "files" && (value.name ?? value));
+    if (!this.isBusy) [this.#statuses, this.#files, this.#sent] = [new Map(), 0, 0];
+    this.#waiting.push(...files.map((file) => ({ file, options })));
+    this.#files += files.length;
+    if (!this.isBusy) this.#run();
+  }
+
+  async #run() {
+    const { signal } = (this.#stopper = new AbortController());
+    this.panel.hidden = this.stopButton.hidden = false;
+    while (this.#waiting.length && !signal.aborted) await this.#send(this.#nextBatch(), signal);
+    this.#waiting = [];
+    this.#stopper = null;
+    this.stopButton.hidden = true;
+    this.#show(0, signal.aborted ? "Stopped" : "Done");
+    if (!this.isCheck) await refresh(["gallery", "total"]).catch((error) => toast(error.message, { isError: true }));
+  }
+
+  /** A ZIP goes alone, so that in a batch of several the results come one for each file, in order. */
+  #nextBatch() {
+    const batch = [this.#waiting.shift()];
+    const fits = (next) =>
+      next?.options === batch[0].options &&
+      batch.length < BATCH_FILES &&
+      [...batch, next].every(({ file }) => !/\.zip$/i.test(file.name) && file.size < BATCH_BYTES / BATCH_FILES);
+    while (fits(this.#waiting[0])) batch.push(this.#waiting.shift());
+    return batch;
+  }
+
+  async #send(batch, signal) {
+    const unanswered = batch.map(({ file }) => file);
+    const data = new FormData();
+    for (const [name, value] of [...batch[0].options, ...unanswered.map((file) => ["files", file])]) data.append(name, value);
+    const onResult = (result) => {
+      const place = unanswered.findIndex((file) => file.name === result.file);
+      this.#record(result, place < 0 ? null : unanswered.splice(place, 1)[0]);
+    };
+    this.#show(0);
+    try {
+      const { limit, limitWords } = this.input.dataset;
+      if (unanswered[0].size > limit) throw new Error(`It is larger than the limit of ${limitWords}.`);
+      const onProgress = (share) => this.#show(share * batch.length);
+      await stream(`/api/v1/${this.form.dataset.upload}`, data, { onResult, onProgress, signal });
+      this.#sent += batch.length;
+    } catch (error) {
+      if (signal.aborted) return;
+      for (const file of unanswered) this.#record({ file: file.name, status: "failed", error: error.message });
+      this.#sent += batch.length;
+    }
+  }
+
+  #record(result, file) {
+    const list = this.form.querySelector("ul");
+    const status = this.isCheck && !result.error ? "checked" : words(result.status);
+    this.#statuses.set(status, (this.#statuses.get(status) ?? 0) + 1);
+    if (this.isCheck) list.prepend(checkResult(result, file));
+    else if (result.error) list.prepend(registrationResult(result));
+    else list.append(registrationResult(result));
+  }
+
+  #show(partlySent, heading = `Working on ${counted(this.#files, "file")}`) {
+    const tally = [...this.#statuses].map(([status, count]) => `${count.toLocaleString("en")} ${status}`).join(", ");
+    this.panel.querySelector("strong").textContent = tally ? `${heading}: ${tally}` : heading;
+    this.panel.querySelector("progress").value = (this.#sent + partlySent) / this.#files;
+  }
+}
+
+const form = document.querySelector("[data-upload]");
+if (form) {
+  const uploader = new Uploader(form);
+  // Dragging one of the page's own pictures also offers a file, and must not register a thumbnail.
+  let isFromThisPage = false;
+  const onDrag = (type, isOver, then) =>
+    addEventListener(type, (event) => {
+      if (isFromThisPage || !event.dataTransfer.types.includes("Files")) return;
+      event.preventDefault();
+      document.body.classList.toggle("dragging", isOver);
+      then?.(event.dataTransfer);
+    });
+  addEventListener("dragstart", () => (isFromThisPage = true));
+  addEventListener("dragend", () => (isFromThisPage = false));
+  onDrag("dragover", true);
+  onDrag("dragleave", false);
+  onDrag("drop", false, (transfer) =>
+    droppedFiles(transfer).then(
+      (files) => uploader.add(files),
+      () => toast("The browser could not read all of that folder, so nothing was sent.", { isError: true }),
+    ),
+  );
+  addEventListener("paste", ({ clipboardData: { files } }) => uploader.isCheck && files.length && uploader.add([...files]));
+  addEventListener("beforeunload", (event) => uploader.isBusy && event.preventDefault());
+  form.onsubmit = (event) => event.preventDefault();
+  uploader.input.onchange = () => {
+    uploader.add([...uploader.input.files]);
+    uploader.input.value = "";
+  };
+}

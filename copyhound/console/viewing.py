@@ -1,0 +1,76 @@
+"""What every signed-in page knows: who is looking, and at whose records."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+from urllib.parse import urlencode
+
+from fastapi import APIRouter, Depends, Request, Response
+
+from copyhound.api.access import Asking, Caller, GuardedRoute
+from copyhound.api.conventions import OwnerQuery
+from copyhound.api.services import Services
+from copyhound.api.sessions import COOKIE, csrf_token
+from copyhound.console.templating import html
+from rights.findings import Filters
+from rights.owners import Owner
+
+
+@dataclass(frozen=True)
+class Viewer:
+    request: Request
+    caller: Caller
+    owner: Owner | None  # None while the operator looks at every owner's records.
+
+    @property
+    def services(self) -> Services:
+        return self.caller.services
+
+    @property
+    def owner_id(self) -> str | None:
+        return self.owner.id if self.owner else None
+
+    @property
+    def is_operator(self) -> bool:
+        return not self.caller.owner_id
+
+    @cached_property
+    def owners(self) -> list[Owner]:
+        """Those that the operator can act for."""
+        return self.services.owners.all() if self.is_operator else []
+
+    @property
+    def awaiting_review(self) -> Filters:
+        return Filters(owner_id=self.owner_id, verdicts=("infringing", "needs_review"), states=("new",))
+
+    def link(self, path: str, **query: object) -> str:
+        """A link that keeps the operator with the owner they chose."""
+        query = {"owner": self.is_operator and self.owner_id} | query
+        given = urlencode({name: value for name, value in query.items() if value})
+        return f"{path}?{given}" if given else path
+
+    def here(self, **changes: object) -> str:
+        """This page with some parameters changed, from the start of its list unless `cursor` is one."""
+        query = {**self.request.query_params, "cursor": None} | changes
+        given = urlencode({name: value for name, value in query.items() if value})
+        return f"{self.request.url.path}?{given}" if given else self.request.url.path
+
+    def page(self, template: str, /, **values: object) -> Response:
+        return html(
+            template,
+            viewer=self,
+            csrf_token=csrf_token(self.request.cookies.get(COOKIE, "")),
+            waiting=self.services.findings.totals(self.awaiting_review).count,
+            **values,
+        )
+
+
+def _viewer(request: Request, caller: Asking, owner: OwnerQuery = None) -> Viewer:
+    return Viewer(request, caller, caller.owner(owner) if owner or caller.owner_id else None)
+
+
+def page_router() -> APIRouter:
+    return APIRouter(route_class=GuardedRoute)
+
+
+Viewing = Annotated[Viewer, Depends(_viewer)]

@@ -1,0 +1,79 @@
+"""Values as a person would say them. These are the templates' filters."""
+
+import re
+import time
+from datetime import UTC, date, datetime
+
+from backends.clock import DAY, iso
+
+_UNITS = (("year", 365 * DAY), ("month", 30 * DAY), ("day", DAY), ("hour", 3600), ("minute", 60))
+_EXACT_UNITS = (("week", 7 * DAY), ("day", DAY), ("hour", 3600), ("minute", 60), ("second", 1))
+_OPTION = re.compile(r"--([a-z-]+)")
+
+
+def number(count: float) -> str:
+    return f"{count:,.0f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{number(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def label(name: str) -> str:
+    return words(name).capitalize().replace("Http", "HTTP").replace("Tls", "TLS").replace(" url", " URL")
+
+
+def moment(when: float | str) -> str:
+    return when if isinstance(when, str) else iso(when)
+
+
+def exact(when: float | str) -> str:
+    at = datetime.fromisoformat(moment(when)).astimezone(UTC)
+    return f"{day(at.date())}, {at:%H:%M} UTC"
+
+
+def day(when: date | str) -> str:
+    when = date.fromisoformat(when) if isinstance(when, str) else when
+    return f"{when.day} {when:%b %Y}"
+
+
+def relative(when: float | str) -> str:
+    seconds = time.time() - datetime.fromisoformat(moment(when)).timestamp()
+    for unit, size in _UNITS:
+        if abs(seconds) >= size:
+            span = counted(round(abs(seconds) / size), unit)
+            return f"{span} ago" if seconds > 0 else f"in {span}"
+    return "just now" if seconds > -1 else "within a minute"
+
+
+def period(seconds: float) -> str:
+    """What follows "every"."""
+    unit, size = next((each for each in _EXACT_UNITS if seconds % each[1] == 0), _EXACT_UNITS[-1])
+    return counted(round(seconds / size), unit).removeprefix("1 ")
+
+
+def timecode(seconds: float) -> str:
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    return f"{minutes}:{tenths / 10:04.1f}"
+
+
+def without_flags(meaning: str) -> str:
+    """A status's meaning names options as the command line spells them."""
+    return _OPTION.sub(lambda found: f"“{found[1].replace('-', ' ').capitalize()}”", meaning)
+
+
+def is_web_address(url: str) -> bool:
+    return url.startswith(("http://", "https://"))
+
+
+def without_scheme(url: str) -> str:
+    return url.partition("://")[2] if is_web_address(url) else url
+
+
+_FOR_TEXT = (number, counted, words, label, without_flags, is_web_address, without_scheme)
+_FOR_TIMES = (moment, exact, day, relative, period, timecode)
+FILTERS = {each.__name__: each for each in (*_FOR_TEXT, *_FOR_TIMES)}
