@@ -9,10 +9,8 @@ from backends.connections import connect
 from backends.errors import InputRefused
 from backends.settings import load_settings
 from copyhound.operations.checking import Check, Checker
-from copyhound.operations.inputs import picture_or_video
+from copyhound.operations.comparing import Comparison
 from copyhound.operations.works import Registrar, Registration
-from matcher import engine
-from matcher.decoding import Picture, decode
 from matcher.matches import Match
 from rights.owners import Owners
 
@@ -23,9 +21,7 @@ File = str | PathLike[str] | bytes
 
 def compare(work: File, copy: File) -> Match | None:
     """Where `work` is in `copy`, if it is. Each is a picture's path or bytes. Raises `CopyhoundError` for a bad one."""
-    original = _frames(work)[0]
-    matches = filter(None, (engine.compare(original, frame) for frame in _frames(copy)))
-    return max(matches, key=lambda match: (match.confidence == "confirmed", match.score), default=None)
+    return Comparison.of(_content(work)[0], _content(copy)[0]).match
 
 
 class Copyhound:
@@ -62,13 +58,3 @@ class Copyhound:
 
 def _content(file: File) -> tuple[bytes | Path, str]:
     return (file, "untitled") if isinstance(file, bytes) else (Path(file), Path(file).name)
-
-
-def _frames(file: File) -> list[Picture]:
-    content, name = _content(file)
-    try:
-        if isinstance(data := content if isinstance(content, bytes) else picture_or_video(content), Path):
-            raise InputRefused("Only pictures can be compared. Register a video, and check files against it.")
-        return decode(data).frames
-    except InputRefused as refusal:
-        raise type(refusal)(f"{name}: {refusal}") from refusal

@@ -18,6 +18,7 @@ from backends.connections import Backends
 from backends.errors import InputRefused, NotFound
 from backends.keys import key
 from backends.scripts import Script
+from matcher.matches import work_of
 
 if TYPE_CHECKING:
     from matcher.signature import Enrolment
@@ -61,10 +62,6 @@ class Record(NamedTuple):
 
     revision: bytes
     signatures: dict[str, bytes]
-
-
-def work_of(entry: str) -> str:
-    return entry.partition("@")[0]
 
 
 def shard_of(entry: str) -> int:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from matcher.decoding import Picture
 from matcher.index import Candidate, Index
-from matcher.matches import Match
+from matcher.matches import Match, best_first
 from matcher.signature import Featureless, Probe, enrol
 from matcher.verification.verifier import verify
 
-__all__ = ["Identification", "References", "Search", "compare", "identify", "verify"]
+__all__ = ["Identification", "References", "Search", "compare", "compare_each", "identify", "verify"]
 
 Search = Callable[[Sequence[Probe]], list[list[Candidate]]]
 References = Callable[[str], bytes | None]
@@ -35,9 +35,13 @@ def identify(pictures: Sequence[Picture], search: Search, references: References
 
 def compare(work: Picture, copy: Picture) -> Match | None:
     """Locate one picture in another, as if it were the only work registered. Raises Featureless for a blank work."""
+    return compare_each(work, [copy])[0]
+
+
+def compare_each(work: Picture, copies: Sequence[Picture]) -> list[Match | None]:
     enrolment, index = enrol(work), Index()
     index.add("work", enrolment.signature)
-    return next(iter(identify([copy], index.search, lambda _: enrolment.reference)[0].matches), None)
+    return [next(iter(found.matches), None) for found in identify(copies, index.search, lambda _: enrolment.reference)]
 
 
 def _probe(picture: Picture) -> Probe | None:
@@ -53,4 +57,4 @@ def _verified(picture: Picture, candidates: list[Candidate], references: Referen
         reference = references(candidate.entry)
         if reference and (match := verify(picture, candidate, reference)):
             matches.append(match)
-    return sorted(matches, key=lambda match: (match.confidence != "confirmed", -match.score))
+    return sorted(matches, key=best_first)

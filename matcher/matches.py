@@ -46,3 +46,8 @@ class Match(BaseModel):
     @property
     def work_id(self) -> str:
         return work_of(self.entry)
+
+
+def best_first(match: Match) -> tuple[bool, float]:
+    """The key that sorts confirmed matches before possible ones, and each kind by score."""
+    return match.confidence != "confirmed", -match.score

@@ -7,7 +7,7 @@ import numpy as np
 
 from matcher.rasters import Array, grey_of, resized
 from matcher.verification.agreement import Agreement, agreement_of
-from matcher.verification.cells import Cells, Reading
+from matcher.verification.cells import Cells
 from matcher.verification.geometry import UNIT_SQUARE, area, at_scale, overlap, project, warp
 from matcher.verification.lookalikes import drawn_share, layout_likeness, lost_subject, replaced_share
 from matcher.verification.registration import shown

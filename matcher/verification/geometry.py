@@ -45,6 +45,16 @@ def overlap(first: Array, second: Array) -> Array:
     return polygon
 
 
+def quadrilateral(polygon: Array) -> Array:
+    """The four corners that best stand for a convex polygon: the top left first, running as UNIT_SQUARE's do."""
+    corners = polygon if area(polygon) > 0 else polygon[::-1]
+    while len(corners) > 4:
+        spans = [area(corners[[at - 2, at - 1, at]]) for at in range(len(corners))]
+        corners = np.delete(corners, np.argmin(spans) - 1, axis=0)
+    corners = np.roll(corners, -corners.sum(axis=1).argmin(), axis=0)
+    return corners if len(corners) == 4 else np.vstack([corners, corners[-1]])
+
+
 def at_scale(image: Array, placement: Array, size: tuple[int, int]) -> Array:
     """The image, shrunk if `warp` to `size` would otherwise skip its pixels."""
     shrink = (size[0] * size[1] / max(abs(area(project(stretch(*size_of(image)) @ placement, UNIT_SQUARE))), 1)) ** 0.5

@@ -19,7 +19,10 @@ def layout_likeness(agreement: Agreement, window: Array) -> float:
     for colours in (agreement.work_colours, agreement.copy_colours):
         luma = colours @ LUMA
         rise = np.concatenate(
-            [(luma[2:] - luma[:-2])[usable[2:] & usable[:-2]], (luma[:, 2:] - luma[:, :-2])[usable[:, 2:] & usable[:, :-2]]]
+            [
+                (luma[2:] - luma[:-2])[usable[2:] & usable[:-2]],
+                (luma[:, 2:] - luma[:, :-2])[usable[:, 2:] & usable[:, :-2]],
+            ]
         )
         if len(rise) < 8:
             return 0.0
@@ -32,8 +35,9 @@ def layout_likeness(agreement: Agreement, window: Array) -> float:
 def replaced_share(agreement: Agreement, window: Array) -> float:
     """The share of the window where a solid patch of the copy shows other imagery, and not paint or lettering."""
     foreign = window & agreement.differing & ~agreement.alike & ~agreement.painted
-    crowd = cv2.boxFilter(foreign.astype(np.float32) - (agreement.alike & ~agreement.off_tone), -1, (4, 4),
-                          borderType=cv2.BORDER_CONSTANT)
+    crowd = cv2.boxFilter(
+        foreign.astype(np.float32) - (agreement.alike & ~agreement.off_tone), -1, (4, 4), borderType=cv2.BORDER_CONSTANT
+    )
     return float((crowd > 0.7).sum() / window.sum())
 
 

@@ -85,5 +85,7 @@ def _straightest(edges: Array, side: int) -> tuple[float, float] | None:
     share = np.bincount(rows.ravel(), minlength=len(_SLOPES) * (height + 2)).reshape(len(_SLOPES), -1)[:, 1:-1]
     share = share / (length / 2)
     inward = np.arange(height) * (1e-4 if side < 2 else -1e-4)
-    slope, row = np.unravel_index((share + inward - 4 * np.minimum(np.abs(_SLOPES), 0.02)[:, None]).argmax(), share.shape)
+    slope, row = np.unravel_index(
+        (share + inward - 4 * np.minimum(np.abs(_SLOPES), 0.02)[:, None]).argmax(), share.shape
+    )
     return (float(row), float(_SLOPES[slope])) if share[slope, row] >= _SEAM_SHARE else None

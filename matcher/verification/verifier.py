@@ -1,38 +1,34 @@
 """From a candidate to a match."""
 
-import numpy as np
-
 from matcher.decoding import Picture
 from matcher.index import Candidate
 from matcher.matches import Match
 from matcher.rasters import grey_of
-from matcher.verification.geometry import UNIT_SQUARE, area, at_scale, project, size_of, stretch, warp
+from matcher.verification.edits import edits_of
+from matcher.verification.evidence import gather
+from matcher.verification.geometry import project, quadrilateral, size_of, stretch
+from matcher.verification.judgement import judge
 from matcher.verification.reference import decode_reference
-from matcher.verification.registration import first_guesses, register, shown
+from matcher.verification.registration import first_guesses, register
 
 
 def verify(picture: Picture, candidate: Candidate, reference: bytes) -> Match | None:
     """The match, if the pixels bear the candidate out."""
-    work, copy = grey_of(decode_reference(reference)), grey_of(picture.rgb)
-    for guess in first_guesses(candidate, size_of(work), size_of(copy)):
-        if (registered := register(work, copy, guess)) is None:
-            continue
-        placement, cells = registered
-        reading = cells.read(warp(at_scale(copy, placement, cells.size), placement, cells.size), placement)
-        textured = reading.inside & (cells.energy > 2)
-        alike = textured & (reading.likeness > 0.6)
-        if alike.sum() < max(10, 0.5 * textured.sum()):
-            continue
-        transform = stretch(picture.width, picture.height) @ placement
-        coverage = abs(area(shown(placement)))
-        exact = np.median(np.hypot(*reading.shift[alike].T)) < 0.3 and np.abs(placement[2, :2]).max() < 0.01
-        return Match(
-            entry=candidate.entry,
-            confidence="confirmed" if exact else "possible",
-            score=float(alike.sum() / textured.sum()),
-            region=project(transform, UNIT_SQUARE).tolist(),
-            work_coverage=min(1.0, coverage),
-            edits=["cropped"] * (coverage < 0.95) + ["mirrored"] * bool(np.linalg.det(placement) < 0),
-            transform=transform.tolist(),
-        )
+    work = decode_reference(reference)
+    grey_work, grey_copy = grey_of(work), grey_of(picture.rgb)
+    for guess in first_guesses(candidate, size_of(work), size_of(grey_copy)):
+        registered = register(grey_work, grey_copy, guess)
+        evidence = registered and gather(work, picture.rgb, *registered)
+        if evidence and (confidence := judge(evidence)):
+            size = picture.width, picture.height
+            transform = stretch(*size) @ evidence.placement
+            return Match(
+                entry=candidate.entry,
+                confidence=confidence,
+                score=round(evidence.likeness, 3),
+                region=project(transform, quadrilateral(evidence.polygon)).clip(0, size).round(1).tolist(),
+                work_coverage=round(evidence.coverage, 3),
+                edits=edits_of(evidence, size_of(work), size),
+                transform=transform.tolist(),
+            )
     return None
