@@ -12,6 +12,7 @@ FETCH_STATUSES = {
     "too_many_redirects": "It redirects without end",
     "too_large": "Past the limit of bytes, pixels, frames or length",
     "not_found": "The host says it is not there (404 or 410)",
+    "rate_limited": "The host asked for a longer wait than Copyhound allows, or kept answering 429",
     "http_error": "The host answered with an error",
 }
 

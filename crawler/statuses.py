@@ -20,7 +20,6 @@ PAGE_STATUSES = {
     "page_limit": "Not followed: --max-pages was reached",
     "nofollow": "Not followed: the page that links to it asks robots not to",
     "trap": "Not followed: looks like a calendar or an endless loop; see --follow-traps",
-    "rate_limited": "The host asked for a longer wait than Copyhound allows, or kept answering 429",
     "unreadable": "Fetched, but its content could not be read",
     "source_failed": "The source could not go on from here",
     "set_aside": "Crashed its crawler several times, and was set aside",

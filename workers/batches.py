@@ -15,7 +15,7 @@ from workers.jobs import Done
 SPOOL = "spool/"
 CRASHES_ALLOWED = 3
 # A job that must wait longer wakes this often, so that it notices when its crawl is cancelled.
-LONGEST_DELAY_SECONDS = 15
+LONGEST_DELAY_SECONDS = 60
 
 
 @dataclass(frozen=True)

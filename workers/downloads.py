@@ -2,6 +2,8 @@
 
 import hashlib
 import random
+import time
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 from backends import metrics
@@ -10,6 +12,7 @@ from backends.connections import Backends
 from backends.http import FetchFailed
 from backends.ledger import Job, NewJob, Outcome
 from backends.packing import unpack
+from backends.politeness import host_of
 from matcher.inspections import CatalogVersion
 from matcher.video import is_video
 from workers.batches import Batch, Item, spool
@@ -19,7 +22,8 @@ from workers.memory import KnownUrl, Memory
 from workers.removals import Removals
 
 MAX_PICTURE_BYTES = 32 << 20
-SPOOL_BYTES = 8 << 20  # A batch is handed on once it holds this much.
+# A batch is handed on once it holds this much or has taken this long, and the rest of it becomes another job.
+SPOOL_BYTES, BATCH_SECONDS = 8 << 20, 10
 CLAIMED_WAIT_SECONDS = 0.4
 
 
@@ -27,10 +31,28 @@ CLAIMED_WAIT_SECONDS = 0.4
 class _Progress:
     ready: list[Item] = field(default_factory=list)
     captures: dict[str, Capture] = field(default_factory=dict)
-    waiting: list[tuple[float, Item]] = field(default_factory=list)
+    claimed_by_others: list[Item] = field(default_factory=list)
+    # The seconds to wait for each host that is busy or slow. Its items get a job of their own, and hold up no others.
+    held_hosts: dict[str, float] = field(default_factory=dict)
+    untried: list[Item] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
     failed: dict[str, KnownUrl] = field(default_factory=dict)
     jobs: list[NewJob] = field(default_factory=list)
+    deadline: float = field(default_factory=lambda: time.monotonic() + BATCH_SECONDS)
+
+    @property
+    def is_full(self) -> bool:
+        return time.monotonic() > self.deadline or sum(len(held.body) for held in self.captures.values()) > SPOOL_BYTES
+
+    def jobs_for_the_rest(self, batch: Batch) -> list[NewJob]:
+        by_host: defaultdict[str, list[Item]] = defaultdict(list)
+        for item in self.untried:
+            by_host[host if (host := host_of(item.url)) in self.held_hosts else ""].append(item)
+        jobs = [batch.job("download", items, self.held_hosts.get(host, 0)) for host, items in by_host.items()]
+        if self.claimed_by_others:
+            seconds = CLAIMED_WAIT_SECONDS * random.uniform(1, 3) + batch.delay
+            jobs.append(batch.job("download", self.claimed_by_others, seconds))
+        return jobs
 
 
 class Downloads:
@@ -53,10 +75,7 @@ class Downloads:
             progress.jobs.append(
                 batch.job("register" if batch.portfolio_of else "identify", progress.ready, spool=blob)
             )
-        if progress.waiting:
-            soonest = min(seconds for seconds, _ in progress.waiting)
-            progress.jobs.append(batch.job("download", [item for _, item in progress.waiting], soonest))
-        return Done(progress.outcomes, progress.jobs)
+        return Done(progress.outcomes, progress.jobs + progress.jobs_for_the_rest(batch))
 
     def _download(self, batch: Batch) -> _Progress:
         progress = _Progress()
@@ -66,6 +85,9 @@ class Downloads:
         fresh = [url for url in urls if url not in ended]
         # A picture on every page of a site is fetched for one of them, and the others wait for its result.
         claimed_by_others = set(fresh) - self._memory.claim(batch.crawl_id, fresh, batch.lineage)
+        if claimed_by_others and not batch.portfolio_of:
+            known |= (lately := self._memory.lately_ended(batch.crawl_id, claimed_by_others))
+            ended.update(lately)
         unchanged_is_enough = self._without_matches([known[url].sha256 for url in fresh if url in known])
         for item in batch.items:
             earlier = known.get(item.url)
@@ -78,13 +100,15 @@ class Downloads:
                     progress.ready.append(replace(item, sha256=earlier.sha256))
             elif item.url in claimed_by_others:
                 if not batch.portfolio_of:
-                    progress.waiting.append((CLAIMED_WAIT_SECONDS * random.uniform(1, 3) + batch.delay, item))
-            elif draining.is_set() or sum(len(held.body) for held in progress.captures.values()) > SPOOL_BYTES:
-                progress.waiting.append((0, item))
+                    progress.claimed_by_others.append(item)
+            elif draining.is_set() or progress.is_full or host_of(item.url) in progress.held_hosts:
+                progress.untried.append(item)
             else:
                 self._fetch(
                     batch, item, earlier if earlier and earlier.sha256 in unchanged_is_enough else None, progress
                 )
+                if time.monotonic() > progress.deadline:
+                    progress.held_hosts.setdefault(host_of(item.url), 0)
         return progress
 
     def _without_matches(self, sha256s: list[str]) -> set[str]:
@@ -95,8 +119,8 @@ class Downloads:
         try:
             capture = self._fetcher.fetch(item.url, batch, MAX_PICTURE_BYTES, earlier.conditions() if earlier else None)
         except MustWait as wait:
-            # Spread out, or every batch for a busy host would come back at once to find it busy again.
-            progress.waiting.append((wait.seconds + min(max(wait.seconds, 0.2), 2) * random.uniform(0, 4), item))
+            progress.held_hosts[host_of(item.url)] = wait.seconds
+            progress.untried.append(item)
             return
         except FetchFailed as failure:
             if seconds := retry_seconds(failure, item.failures + 1):

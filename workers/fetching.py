@@ -2,8 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 
 from w3lib.url import safe_url_string
 
@@ -12,9 +11,10 @@ from backends.connections import Backends
 from backends.http import FetchFailed
 from backends.politeness import LONGEST_WAIT_SECONDS, Hosts, Turn, host_of, retry_after
 from backends.robots import Robots
-from workers.batches import Batch
+from workers.batches import LONGEST_DELAY_SECONDS, Batch
 
 ATTEMPTS = 3
+_LEAST_SPACING_SECONDS = 0.05
 _ACCEPT = "image/jpeg,image/png,image/webp,image/*;q=0.8,*/*;q=0.5"
 _TRANSIENT_CODES = (408, 425, 429, 500, 502, 503, 504)
 
@@ -44,6 +44,7 @@ class Fetcher:
         self._patience = patience
         self._most_awaited = max(1, backends.settings.download_threads // 2)
         self._awaited: set[str] = set()
+        self._line_ends_at: dict[str, float] = {}
         self._lock = threading.Lock()
 
     def fetch(
@@ -78,28 +79,35 @@ class Fetcher:
         if capture.status in (429, 503):
             self._hosts.back_off(url, retry_after(capture.header("Retry-After")) or 1)
         if capture.status in _TRANSIENT_CODES:
-            raise _TransientAnswer("http_error", detail)
+            raise _TransientAnswer("rate_limited" if capture.status == 429 else "http_error", detail)
         raise FetchFailed("not_found" if capture.status in (404, 410) else "http_error", detail)
 
     def _turn(self, url: str, delay: float) -> Turn:
-        deadline = time.monotonic() + self._patience
+        host, deadline = host_of(url), time.monotonic() + self._patience
         while not isinstance(answer := self._hosts.acquire(url, delay), Turn):
             if answer > LONGEST_WAIT_SECONDS:
-                raise FetchFailed("http_error", f"The host asks for a wait of {answer:.0f} s.")
-            if time.monotonic() + answer > deadline:
-                raise MustWait(answer)
-            with self._awaiting(host_of(url), answer):
-                time.sleep(answer)
+                raise FetchFailed("rate_limited", f"The host asks for a wait of {answer:,.0f} seconds.")
+            if time.monotonic() + answer > deadline or not self._sleep_for(host, answer):
+                raise MustWait(self._place_in_line(host, answer, max(delay, _LEAST_SPACING_SECONDS)))
         return answer
 
-    @contextmanager
-    def _awaiting(self, host: str, seconds: float) -> Iterator[None]:
+    def _sleep_for(self, host: str, seconds: float) -> bool:
         """One thread a host may sleep, and only half of all threads, so that slow hosts never hold up the rest."""
         with self._lock:
             if host in self._awaited or len(self._awaited) >= self._most_awaited:
-                raise MustWait(seconds)
+                return False
             self._awaited.add(host)
         try:
-            yield
+            time.sleep(seconds)
         finally:
             self._awaited.remove(host)
+        return True
+
+    def _place_in_line(self, host: str, least: float, spacing: float) -> float:
+        """Jobs come back at their host's pace. All at once, they would only find it busy and be put off again."""
+        now = time.monotonic()
+        with self._lock:
+            self._line_ends_at = {name: end for name, end in self._line_ends_at.items() if end > now}
+            seconds = max(least, self._line_ends_at.get(host, now) - now + spacing)
+            self._line_ends_at[host] = now + min(seconds, LONGEST_DELAY_SECONDS)
+        return seconds

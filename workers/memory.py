@@ -25,7 +25,6 @@ class KnownUrl:
     etag: str = ""
     last_modified: str = ""
     failure: str = ""
-    detail: str = ""
 
     def conditions(self) -> dict[str, str]:
         headers = {"If-None-Match": self.etag, "If-Modified-Since": self.last_modified}
@@ -49,7 +48,13 @@ class Memory:
         return self._read("url", KnownUrl, urls)
 
     def note_urls(self, known: Mapping[str, KnownUrl]) -> None:
-        self._write("url", known)
+        self._write("url", known, self._seconds)
+        self._write("ended", {each.crawl_id + url: each for url, each in known.items()}, CLAIM_SECONDS)
+
+    def lately_ended(self, crawl_id: str, urls: Iterable[str]) -> dict[str, KnownUrl]:
+        """How claimed URLs ended in one crawl, even if another crawl has met them since."""
+        found = self._read("ended", KnownUrl, (crawl_id + url for url in urls))
+        return {name.removeprefix(crawl_id): known for name, known in found.items()}
 
     def inspections(self, sha256s: Iterable[str], version: str) -> dict[str, Inspection]:
         """Those made against this version of the registered works."""
@@ -57,7 +62,8 @@ class Memory:
         return {sha256: known.inspection for sha256, known in found.items() if known.version == version}
 
     def note_inspections(self, inspections: Mapping[str, Inspection], version: str) -> None:
-        self._write("bytes", {sha256: _KnownBytes(version, found) for sha256, found in inspections.items()})
+        known = {sha256: _KnownBytes(version, found) for sha256, found in inspections.items()}
+        self._write("bytes", known, self._seconds)
 
     def claim(self, scope: str, names: Iterable[str], holder: str) -> set[str]:
         """The names that `holder` may work on, because nobody else has lately begun to."""
@@ -74,10 +80,10 @@ class Memory:
             pipeline.get(_key(kind, name))
         return {name: unpack(shape, data) for name, data in zip(names, pipeline.execute(), strict=True) if data}
 
-    def _write(self, kind: str, values: Mapping[str, object]) -> None:
+    def _write(self, kind: str, values: Mapping[str, object], seconds: int) -> None:
         pipeline = self._raw.pipeline(transaction=False)
         for name, value in values.items():
-            pipeline.set(_key(kind, name), pack(value), ex=self._seconds)
+            pipeline.set(_key(kind, name), pack(value), ex=seconds)
         pipeline.execute()
 
 

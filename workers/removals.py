@@ -13,7 +13,15 @@ from workers.batches import Batch
 
 _ANSWERED = ("matched", "no_match", "featureless", "not_found")
 # A URL that ended so may be the same copy at a new address.
-_UNSEEN = ("unknown_host", "connection_failed", "timed_out", "http_error", "robots_unreachable", "cancelled")
+_UNSEEN = (
+    "unknown_host",
+    "connection_failed",
+    "timed_out",
+    "http_error",
+    "rate_limited",
+    "robots_unreachable",
+    "cancelled",
+)
 
 
 def seen_in(visit: PageVisit) -> str:
