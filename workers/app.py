@@ -3,10 +3,12 @@
 import os
 import signal
 import threading
+import warnings
 from collections.abc import Mapping
 
 from celery import Celery, signals
 from celery.apps import worker as celery_worker
+from celery.exceptions import SecurityWarning
 
 from backends import metrics
 from backends.broker import celery_name, celery_settings
@@ -43,7 +45,7 @@ def work(backends: Backends, queue: str, handlers: Mapping[str, Handler], stop: 
     signals.worker_process_init.connect(lambda **_: metrics.keep_flushing(backends), weak=False)
     signals.worker_process_shutdown.connect(lambda **_: metrics.flush(backends), weak=False)
     celery_worker.safe_say = lambda *_, **__: None  # Its farewell would be the one log line that is not JSON.
-    os.environ["C_FORCE_ROOT"] = "1"  # The warning is about pickle, which is not accepted here.
+    warnings.filterwarnings("ignore", category=SecurityWarning)  # It is about root and pickle, which is not accepted.
     app.conf.worker_proc_alive_timeout = 60
     app.Worker(
         queues=[celery_name(queue)],
