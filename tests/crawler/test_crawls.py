@@ -1,12 +1,14 @@
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
 from backends.clock import DAY, iso
 from backends.errors import Conflict, InputRefused, NotFound
 from backends.ledger import NewJob, Outcome
+from backends.statuses import MEDIA_STATUSES
 from crawler.crawls import Crawls, CrawlSpec
 from crawler.frontier import Frontier, crawl_key
 from crawler.statuses import PAGE_STATUSES
@@ -139,6 +141,11 @@ def test_files_are_read_only_for_a_local_caller(crawls):
     with pytest.raises(InputRefused, match="command line"):
         crawls.start(CrawlSpec(seeds=["FILE:///list.txt"], source="urls"))
     assert crawls.page() == ([], None)
+
+
+def test_the_manual_lists_every_status():
+    manual = (Path(__file__).parents[2] / "docs/crawling.md").read_text()
+    assert [status for status in PAGE_STATUSES | MEDIA_STATUSES if f"| `{status}` |" not in manual] == []
 
 
 def test_managing_crawls_does_not_import_scrapy():
