@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import secrets
+import threading
 import time
 import unicodedata
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ _KEY_PREFIX = "chk_"
 _OPERATOR = "own_000000"
 # 32 MiB and about a tenth of a second for each guess.
 _SCRYPT = {"n": 2**15, "r": 8, "p": 1}
+_HASHERS = threading.BoundedSemaphore(2)
 
 
 @dataclass(frozen=True)
@@ -176,4 +178,5 @@ def _new_salt() -> str:
 def _stretched(password: str, salt: str) -> str:
     n, r, p = map(int, salt.split("$")[1:4])
     typed = unicodedata.normalize("NFKC", password[: MAX_PASSWORD + 1]).encode(errors="surrogatepass")
-    return f"{salt}${hashlib.scrypt(typed, salt=salt.encode(), n=n, r=r, p=p, maxmem=256 * n * r).hex()}"
+    with _HASHERS:
+        return f"{salt}${hashlib.scrypt(typed, salt=salt.encode(), n=n, r=r, p=p, maxmem=256 * n * r).hex()}"

@@ -31,3 +31,8 @@ def checked_name(text: str, what: str) -> str:
     if not 1 <= len(name) <= 200:
         raise InputRefused(f"{what} needs a name of 1 to 200 characters.")
     return name
+
+
+def timecode(seconds: float) -> str:
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    return f"{minutes}:{tenths / 10:04.1f}"

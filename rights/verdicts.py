@@ -27,6 +27,7 @@ class Use:
     on: date
     confidence: str = "confirmed"
     confirmed_by_person: bool = False
+    by_hash_alone: bool = False
     collection: str = ""
     image_url: str = ""
     edits: Sequence[str] = ()
@@ -74,7 +75,8 @@ def judge(use: Use, own_domains: Iterable[str], licenses: Iterable[License]) -> 
         if any(covers(domain, use.image_url) for domain in own_domains):
             reason += ". The page embeds the picture from the owner's own site"
         if use.confidence != "confirmed" and not use.confirmed_by_person:
-            verdict, reason = "needs_review", f"Only a possible match: compare the pictures. {reason}"
+            doubt = "Only a possible match" + (", resting on a hash alone" if use.by_hash_alone else "")
+            verdict, reason = "needs_review", f"{doubt}: compare the pictures. {reason}"
     return Judgement(verdict, reason, license_id, min(_last_days_unchanged(relevant, use.on), default=None))
 
 

@@ -4,7 +4,7 @@ from typing import Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from rights.findings.model import Confidence, State
+from rights.findings.model import Basis, Confidence, State
 from rights.verdicts import Verdict
 
 Result = TypeVar("Result")
@@ -58,6 +58,10 @@ class Registration(Record):
     status: Literal["registered", "updated", "unchanged", "refused"]
 
 
+class Registrations(Results[Registration]):
+    warnings: list[str] = Field(description="Rows of the manifest that name none of the files")
+
+
 class MatchRecord(Record):
     work_id: str
     title: str
@@ -105,6 +109,7 @@ class FindingRecord(Record):
     image_url: str
     site: str
     confidence: Confidence
+    basis: Basis = Field(description="What was compared")
     verdict: Verdict
     reason: str
     state: State

@@ -31,6 +31,8 @@ class Services:
         self.webhooks = Webhooks(backends)
         self.outbox = Outbox(backends)
         self.search = AnySearch(backends)
+        # A test event can wait long for a dead endpoint, and must not hold the threads that other requests need.
+        self.senders = CapacityLimiter(20)
         self._decoders = CapacityLimiter(backends.settings.cores)
 
     async def in_turn(self, steps: Iterable[Callable[[], Result]]) -> AsyncIterator[Result]:

@@ -11,7 +11,7 @@ from backends.clock import iso
 from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT
 from rights.evidence.model import Evidence
 from rights.findings.model import Finding
-from rights.texts import printable
+from rights.texts import printable, timecode
 from rights.works import Work
 
 
@@ -54,11 +54,6 @@ def _when(moment: float | str) -> str:
     return (moment if isinstance(moment, str) else iso(moment)).replace("T", " ").replace("Z", " UTC")
 
 
-def _timecode(seconds: float) -> str:
-    minutes, tenths = divmod(round(seconds * 10), 600)
-    return f"{minutes}:{tenths / 10:04.1f}"
-
-
 @cache
 def _templates() -> Environment:
     environment = Environment(
@@ -70,5 +65,5 @@ def _templates() -> Environment:
         # Direction overrides in crawled text could make an address read as another.
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters |= {"when": _when, "timecode": _timecode, "words": lambda name: name.replace("_", " ")}
+    environment.filters |= {"when": _when, "timecode": timecode, "words": lambda name: name.replace("_", " ")}
     return environment

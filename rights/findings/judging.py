@@ -62,6 +62,7 @@ def judged(
             on=day_of(now if finding.is_present else finding.last_seen),
             confidence=copy.confidence,
             confirmed_by_person=copy.confirmed_by_person,
+            by_hash_alone=copy.basis == "hash",
             edits=copy.match.get("edits", ()),
             width=copy.width,
             height=copy.height,

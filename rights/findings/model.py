@@ -13,6 +13,7 @@ from rights.transactions import owner_of, record_id
 from rights.verdicts import Verdict
 
 Confidence = Literal["confirmed", "possible"]
+Basis = Literal["pixels", "hash"]
 State = Literal["new", "confirmed", "dismissed", "notice_sent", "resolved"]
 
 
@@ -68,6 +69,10 @@ class Copy(_Record):
     label: str = ""  # Its alt text, caption and credit.
     metadata_stripped: bool | None = None
     evidence_id: str = ""
+
+    @property
+    def basis(self) -> Basis:
+        return "hash" if self.match.get("basis") == "hash" else "pixels"
 
     @property
     def is_certain(self) -> bool:
@@ -150,6 +155,7 @@ class Finding(_Record):
             "site": self.site,
             "license_id": self.license_id,
             "edits": self.match.get("edits", []),
+            "basis": self.copies[0].basis,
         }
 
     def detailed(self) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """What people do with licenses. Each change returns once the findings it touches have been judged again."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
@@ -15,7 +15,7 @@ from rights.licenses.model import License, Terms
 from rights.licenses.store import Licenses
 from rights.owners import Owner
 from rights.tables.dates import DateOrder
-from rights.works import Works
+from rights.works import Work, Works
 
 
 @dataclass(frozen=True)
@@ -82,9 +82,10 @@ def export_licenses(backends: Backends, owner: Owner, format: ExportFormat) -> s
     return write_licenses(Licenses(backends).for_owner(owner.id), portfolio_of(backends, owner), format)
 
 
-def described(backends: Backends, owner: Owner, licenses: Iterable[License]) -> list[dict[str, Any]]:
+def described(backends: Backends, owner: Owner, licenses: Sequence[License]) -> list[dict[str, Any]]:
     """Licenses as the command line and the API show them."""
-    portfolio, today = portfolio_of(backends, owner), _today()
+    named = Works(backends).get_many(work_id for license in licenses for work_id in license.work_ids)
+    portfolio, today = _portfolio(owner, named.values()), _today()
     return [
         {"id": license.id, "owner": owner.name, "works": portfolio.describe(license), "status": license.status(today)}
         | license.model_dump(mode="json")
@@ -93,7 +94,10 @@ def described(backends: Backends, owner: Owner, licenses: Iterable[License]) -> 
 
 
 def portfolio_of(backends: Backends, owner: Owner) -> Portfolio:
-    works = Works(backends).all(owner.id)
+    return _portfolio(owner, Works(backends).all(owner.id))
+
+
+def _portfolio(owner: Owner, works: Iterable[Work]) -> Portfolio:
     return Portfolio(owner.name, (Named(work.id, work.title, work.file_name, work.collection) for work in works))
 
 

@@ -37,7 +37,8 @@ def _slack_body(event: Event, console_url: str | None) -> str:
     else:
         status = ", ".join(finding[name].replace("_", " ") for name in ("verdict", "state"))
         headline = f"{_HEADLINES[event.type]}: “{finding['title']}” on {finding['site']} ({status})"
-        lines = [headline, finding["reason"], finding["page_url"], f"Review it at {console_url}" if console_url else ""]
+        link = f"Review it at {console_url.rstrip('/')}/findings/{finding['id']}" if console_url else ""
+        lines = [headline, finding["reason"], finding["page_url"], link]
     # Escaping & < > is what keeps a crawled page from mentioning a channel or disguising a link.
     text = escape("\n".join(filter(None, lines)), quote=False)
     return json.dumps({"text": text, "mrkdwn": False, "unfurl_links": False, "unfurl_media": False})

@@ -15,6 +15,7 @@ from crawler.spec import DEFAULT_PAGES
 from rights.domains import covers
 from rights.owners import Owner
 from rights.paging import Page
+from workers.cancellation import drop_waiting
 
 router = api_router("crawls")
 MAX_OPEN_IMPORTS = 3
@@ -80,8 +81,10 @@ def control_crawl(caller: Asking, crawl_id: str, action: Literal["pause", "resum
     crawls, crawl_id = caller.services.crawls, _visible(caller, crawl_id)
     if action != "cancel":
         caller.must_be_operator(f"{action} a crawl")
-    control = {"pause": crawls.pause, "resume": crawls.resume, "cancel": crawls.cancel}[action]
-    return crawls.describe(control(crawl_id).id)
+    crawl = {"pause": crawls.pause, "resume": crawls.resume, "cancel": crawls.cancel}[action](crawl_id)
+    if action == "cancel":
+        drop_waiting(caller.services.backends, crawl.id)
+    return crawls.describe(crawl.id)
 
 
 def _visible(caller: Caller, crawl_id: str) -> str:

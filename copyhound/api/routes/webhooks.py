@@ -1,5 +1,6 @@
 """Endpoints that are told of findings, and their delivery logs."""
 
+from anyio import to_thread
 from pydantic import Field
 
 from copyhound.api.access import Asking
@@ -82,9 +83,11 @@ def rotate_secret(caller: Asking, webhook_id: str) -> Json:
 
 
 @router.post("/webhooks/{webhook_id}/test", response_model=DeliveryRecord)
-def send_test(caller: Asking, webhook_id: str) -> Json:
+async def send_test(caller: Asking, webhook_id: str) -> Json:
     """Sends a `webhook.test` event now, once."""
-    return caller.services.outbox.test(webhook_id, caller.owner_id).public()
+    services = caller.services
+    delivery = await to_thread.run_sync(services.outbox.test, webhook_id, caller.owner_id, limiter=services.senders)
+    return delivery.public()
 
 
 @router.get("/webhooks/{webhook_id}/deliveries", response_model=Listing[DeliveryRecord])

@@ -55,7 +55,7 @@ def list_works(
     return listing(caller.services.works.page(caller.scope(owner), cursor, limit, search), Work.public)
 
 
-@router.post("/works", response_model=records.Results[records.Registration])
+@router.post("/works", response_model=records.Registrations)
 async def add_works(
     request: Request,
     caller: Asking,
@@ -68,14 +68,17 @@ async def add_works(
 ) -> Json | Response:
     """One result for each file: a bad one is refused alone. With `Accept: application/x-ndjson`, results stream."""
 
-    def prepare() -> list[partial[Json]]:
+    def prepare() -> tuple[list[partial[Json]], list[str]]:
         registrar = Registrar(caller.services.backends, caller.owner(owner), caller.services.search)
         entries = read_manifest(table_bytes(manifest), name_of(manifest), encoding or None) if manifest else None
-        details = {"title": title, "collection": collection}
-        return [partial(_register, caller, registrar, upload, entries, details) for upload in uploads_in(files)]
+        details, uploads = {"title": title, "collection": collection}, uploads_in(files)
+        unused = entries.unused(upload.name for upload in uploads) if entries else []
+        warnings = [f"In the manifest, {row.place} names {row.file}, which is not among the files." for row in unused]
+        return [partial(_register, caller, registrar, upload, entries, details) for upload in uploads], warnings
 
-    steps = await run_in_threadpool(prepare)
-    return await one_for_each_file(request, caller.services.in_turn(steps), len(steps))
+    steps, warnings = await run_in_threadpool(prepare)
+    answer = await one_for_each_file(request, caller.services.in_turn(steps), len(steps))
+    return answer | {"warnings": warnings} if isinstance(answer, dict) else answer
 
 
 def _register(

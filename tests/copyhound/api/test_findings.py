@@ -141,3 +141,13 @@ def test_only_pictures_that_copyhound_encoded_are_shown(api, studio):
     refused(api.get(f"{path}/pictures/copy?evidence_id=../other"), 404)
     headers = api.get(f"{path}/evidence").headers
     assert headers["Content-Disposition"].startswith("attachment") and "sandbox" in headers["Content-Security-Policy"]
+
+
+def test_a_match_by_hash_alone_says_so(api, studio):
+    by_pixels, by_hash = (
+        studio.see(),
+        studio.see("https://forum.example/", confidence="possible", match={"basis": "hash"}),
+    )
+    assert ok(api.get(f"/findings/{by_pixels.id}"))["basis"] == "pixels"
+    shown = ok(api.get(f"/findings/{by_hash.id}"))
+    assert (shown["basis"], shown["verdict"]) == ("hash", "needs_review") and "a hash alone" in shown["reason"]

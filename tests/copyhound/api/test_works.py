@@ -56,6 +56,9 @@ def test_a_zip_streams_a_result_for_each_file_and_takes_its_manifest(api):
         ("set.zip/../b.jpg", "registered", "b"),
         ("set.zip/c.zip", "refused", None),
     ]
+    assert ok(api.post("/works", files=files))["warnings"] == [
+        "In the manifest, row 3 names z.jpg, which is not among the files."
+    ]
     wrong = [files[0], ("manifest", ("m.csv", "name\nx"))]
     assert "no header row with: file" in refused(api.post("/works", files=wrong), 422)
 
