@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # The findings' store is built on the locker.
 WARC = "capture.warc.gz"
 COPY_PREVIEW = "copy.jpg"
 ALIGNED_PREVIEW = "aligned.jpg"
+WORK_FRAME = "frame.jpg"
 SCREENSHOT = "screenshot.png"
 
 
@@ -46,6 +47,7 @@ class Locker:
             WARC: warc,
             COPY_PREVIEW: observation.copy_preview,
             ALIGNED_PREVIEW: observation.aligned_preview,
+            WORK_FRAME: observation.work_frame,
             SCREENSHOT: observation.screenshot,
         }
         files = {name: data for name, data in offered.items() if data}

@@ -8,7 +8,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from backends.clock import iso
-from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT
+from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WORK_FRAME
 from rights.evidence.model import Evidence
 from rights.findings.model import Finding
 from rights.texts import printable, timecode
@@ -37,7 +37,7 @@ def render_report(
             original=original,
             exhibits=exhibits,
             shown=shown.details if shown else None,
-            work_picture=_inline(preview, "image/jpeg"),
+            work_picture=_inline(pictures.get(WORK_FRAME, preview), "image/jpeg"),
             copy_picture=_inline(pictures.get(COPY_PREVIEW), "image/jpeg"),
             aligned_picture=_inline(pictures.get(ALIGNED_PREVIEW), "image/jpeg"),
             screenshot=_inline(pictures.get(SCREENSHOT), "image/png"),

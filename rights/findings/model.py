@@ -30,6 +30,7 @@ class Observation:
     media: Capture
     copy_preview: bytes = field(repr=False)
     aligned_preview: bytes | None = field(default=None, repr=False)
+    work_frame: bytes | None = field(default=None, repr=False)  # For a video: its frame that the copy shows.
     page: Capture | None = None
     screenshot: bytes | None = field(default=None, repr=False)
     crawl_id: str = ""

@@ -9,19 +9,16 @@ from fastapi import Depends, File, Query, Response, UploadFile
 from fastapi.responses import JSONResponse
 from pydantic import Field
 
-from backends.errors import InputRefused
+from backends.errors import InputRefused, NotFound
 from copyhound.api.access import Asking, Caller
 from copyhound.api.conventions import Body, Cursor, Json, Limit, Listing, OwnerQuery, Text, api_router, listing
 from copyhound.api.downloads import download, gives, large_download, picture
 from copyhound.api.records import FindingDetails, FindingRecord, GroupRecord, Results, VerificationRecord
 from copyhound.api.routes.works import get_preview
 from copyhound.api.uploads import whole_zip
-from matcher.catalog import Catalog
-from matcher.decoding import preview_jpeg
-from matcher.video.stills import work_frame
 from rights import notices, reports
 from rights.evidence.export import write_export
-from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, Locker
+from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WORK_FRAME, Locker
 from rights.evidence.verification import verify_export
 from rights.findings import Filters, Finding, State
 from rights.findings.index import Dimension, Totals
@@ -31,8 +28,7 @@ from rights.paging import MAX_LIMIT
 from rights.verdicts import Verdict
 
 router = api_router("findings")
-_FILES = {"copy": COPY_PREVIEW, "aligned": ALIGNED_PREVIEW, "screenshot": SCREENSHOT}
-_FRAME_SIDE = 1000
+_FILES = {"work": WORK_FRAME, "copy": COPY_PREVIEW, "aligned": ALIGNED_PREVIEW, "screenshot": SCREENSHOT}
 
 
 class Review(Body):
@@ -130,13 +126,14 @@ def get_finding_picture(
     evidence_id: Annotated[str | None, Query(max_length=80, description="By default the verdict's capture")] = None,
 ) -> Response:
     """`aligned` is the copy warped into the work's frame. For a video, `work` is the frame that the copy shows."""
-    finding, backends = _visible(caller, finding_id), caller.services.backends
-    if which != "work":
-        data = Locker(backends.blobs).read(finding, _FILES[which], evidence_id)
-        return picture(data, "image/png" if which == "screenshot" else "image/jpeg")
-    entry = finding.match.get("entry", "")
-    frame = work_frame(entry, Catalog(backends).reference) if "@" in entry else None
-    return picture(preview_jpeg(frame, _FRAME_SIDE)) if frame else get_preview(caller, finding.work_id)
+    finding = _visible(caller, finding_id)
+    try:
+        data = Locker(caller.services.backends.blobs).read(finding, _FILES[which], evidence_id)
+    except NotFound:
+        if which != "work":
+            raise
+        return get_preview(caller, finding.work_id)
+    return picture(data, "image/png" if which == "screenshot" else "image/jpeg")
 
 
 @router.get("/findings/{finding_id}/evidence", **gives("application/zip"))

@@ -1,5 +1,6 @@
 """From a finding to a case: review, licenses, evidence, notices, reports and events."""
 
+import base64
 import io
 import json
 import subprocess
@@ -8,6 +9,7 @@ import zipfile
 
 from tests.support.api import ok, refused, zipped
 from tests.support.findings import add_work, small_jpeg
+from tests.support.pictures import jpeg
 
 
 def test_filters_totals_and_groups(api, studio):
@@ -151,3 +153,12 @@ def test_a_match_by_hash_alone_says_so(api, studio):
     assert ok(api.get(f"/findings/{by_pixels.id}"))["basis"] == "pixels"
     shown = ok(api.get(f"/findings/{by_hash.id}"))
     assert (shown["basis"], shown["verdict"]) == ("hash", "needs_review") and "a hash alone" in shown["reason"]
+
+
+def test_a_video_is_shown_by_the_frame_that_was_copied(api, studio):
+    frame, film = jpeg(5, (96, 72)), add_work(studio.backends, studio.owner, "Film", kind="video")
+    path = f"/findings/{studio.see(work=film, work_frame=frame).id}"
+    assert api.get(f"{path}/pictures/work").content == frame
+    assert base64.b64encode(frame) in zipfile.ZipFile(io.BytesIO(api.get(f"{path}/evidence").content)).read(
+        "report.html"
+    )
