@@ -17,10 +17,9 @@ import numpy as np
 from matcher.decoding import Picture, decode
 from matcher.methods import BINARY_METHODS
 from matcher.methods.grey import is_blank
-from matcher.methods.hamming import as_codes, pairs_by_distance
+from matcher.methods.hamming import as_codes
 from matcher.methods.mesh import query_triangles, shared_triangles
 from matcher.methods.triangles import hash_triangles
-from matcher.theory.lengths import effective_bits
 
 
 def generated(seed: int) -> Picture:

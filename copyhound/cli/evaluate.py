@@ -1,8 +1,7 @@
 """`copyhound evaluate`."""
 
-from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,13 +10,8 @@ from copyhound.cli.output import JsonFlag, complain, note, progress, table
 from copyhound.cli.records import written_whole
 
 if TYPE_CHECKING:
-    from matcher.decoding import Picture
     from matcher.evaluation.scoring import Score
-    from matcher.evaluation.trial import Hashed, Outcome, Trial
-    from matcher.methods.interface import Method
 
-In = TypeVar("In")
-Out = TypeVar("Out")
 
 app = typer.Typer()
 
@@ -38,6 +32,7 @@ def evaluate(
 ) -> None:
     """Measure every method and the default matcher on your own pictures, and write a report. Nothing is registered."""
     from backends.settings import load_settings
+    from copyhound.operations.evaluating import FolderRun
     from copyhound.operations.inputs import files_in
     from matcher.evaluation.contestants import contestants_named
     from matcher.evaluation.report import render_report
@@ -53,7 +48,7 @@ def evaluate(
     files = [str(file.relative_to(folder)) for file in files_in([folder]) if file.resolve() != output.resolve()]
     if len(files) > pictures:
         note(f"Reading {pictures:,} of the {len(files):,} files. --pictures changes that.")
-    run = _Run(folder, settings.cores)
+    run = FolderRun(folder, settings.cores, progress, complain)
     hashed = run.hash_all([files[number] for number in evenly(len(files), pictures)], methods)
     trial = Trial(hashed, methods, suites, settings.hash_false_alarm)
     scores = score(trial, run.search_all(trial, sample))
@@ -73,55 +68,3 @@ def _row(score: "Score") -> dict[str, str]:
         "wrong_works": f"{score.wrong_works:,} of {score.copies:,}",
         "search_ms": f"{score.search_ms:.1f}",
     }
-
-
-class _Run:
-    """Works through a folder on every core. A bad file is named and left aside."""
-
-    def __init__(self, folder: Path, cores: int) -> None:
-        self._folder, self._cores = folder, cores
-        self.refused: dict[str, str] = {}
-        self.repeated: dict[str, str] = {}
-
-    def hash_all(self, files: Sequence[str], methods: Sequence["Method"]) -> list["Hashed"]:
-        from matcher.evaluation.trial import hash_picture
-
-        distinct: dict[bytes, Hashed] = {}
-        for hashed in self._each("Hashing", files, str, lambda file, picture: hash_picture(file, picture, methods)):
-            if (earlier := distinct.setdefault(hashed.digest, hashed)) is not hashed:
-                self.repeated[hashed.file] = f"It has the same pixels as {earlier.file}."
-        return list(distinct.values())
-
-    def search_all(self, trial: "Trial", sample: int) -> list["Outcome"]:
-        searched = self._each("Searching", trial.subjects(sample), lambda subject: subject.picture.file, trial.run)
-        outcomes = [outcome for outcomes in searched for outcome in outcomes]
-        if {outcome.is_copy for outcome in outcomes} != {True, False}:
-            raise InputRefused("Too few of the pictures could be searched for. Add more to the folder.")
-        return outcomes
-
-    def _each(
-        self, doing: str, items: Sequence[In], file_of: Callable[[In], str], work: Callable[[In, "Picture"], Out]
-    ) -> Iterator[Out]:
-        from copyhound.operations.inputs import picture_or_video
-        from copyhound.operations.parallel import CRASHED, map_on_cores
-        from matcher.evaluation.trial import read_picture
-
-        def attempt(item: In) -> Out | InputRefused:
-            try:
-                if isinstance(content := picture_or_video(self._folder / file_of(item)), Path):
-                    raise InputRefused("It is a video, and only pictures are evaluated.")
-                return work(item, read_picture(content))
-            except InputRefused as refusal:
-                return InputRefused(str(refusal))
-
-        answers = map_on_cores(
-            lambda chunk: list(map(attempt, chunk)), items, self._cores, lambda _: InputRefused(CRASHED)
-        )
-        with progress(doing, len(items)) as advance:
-            for item, answer in zip(items, answers, strict=True):
-                advance()
-                if isinstance(answer, InputRefused):
-                    self.refused[file_of(item)] = str(answer)
-                    complain(f"{file_of(item)}: {answer}")
-                else:
-                    yield answer

@@ -15,9 +15,12 @@ _LEFT, _TOP, _WIDTH, _HEIGHT = 64, 40, 520, 300
 
 def roc_chart(title: str, curves: Mapping[str, Sequence[Point]], marks: Mapping[str, Point], decades: int) -> str:
     """False alarms run from 10^-decades to 1, and smaller rates lie on the left edge. `marks` are dots, by curve."""
+    least_found = min(found for points in (*curves.values(), marks.values()) for _, found in points)
+    floor = min(90, 10 * int(10 * least_found))
 
     def place(log_rate: float, found: float) -> tuple[float, float]:
-        return round(_LEFT + _WIDTH * max(0, 1 + log_rate / decades), 1), round(_TOP + _HEIGHT * (1 - found), 1)
+        across, down = max(0, 1 + log_rate / decades), (1 - found) / (1 - floor / 100)
+        return round(_LEFT + _WIDTH * across, 1), round(_TOP + _HEIGHT * down, 1)
 
     bottom, right = _TOP + _HEIGHT, _LEFT + _WIDTH
     parts = [
@@ -27,7 +30,7 @@ def roc_chart(title: str, curves: Mapping[str, Sequence[Point]], marks: Mapping[
         f'<text x="{_LEFT + _WIDTH / 2}" y="{bottom + 46}" text-anchor="middle">Unrelated pictures matched</text>',
         f'<text transform="translate(14 {_TOP + _HEIGHT / 2}) rotate(-90)" text-anchor="middle">Copies found</text>',
     ]
-    for percent in range(0, 101, 20):
+    for percent in range(floor, 101, 10):
         _, y = place(0, percent / 100)
         parts.append(f'<path d="M{_LEFT} {y}H{right}" stroke="#e1e5ea"/>')
         parts.append(f'<text x="{_LEFT - 8}" y="{y + 4}" text-anchor="end">{percent}%</text>')

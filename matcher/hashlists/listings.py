@@ -9,9 +9,10 @@ from matcher.methods import METHODS
 
 Cells = list[tuple[str, str]]
 
-_HASH = re.compile(r"(?<![^\s,;|\"'])(?:0x)?[0-9a-f]{16,}(?![^\s,;|\"'])", re.IGNORECASE)
+_HASH = re.compile(r"""(?<![^\s,;|])["']?(?P<digits>(?:0x)?[0-9a-f]{16,})["']?(?![^\s,;|:])""", re.IGNORECASE)
+_FILE_NAME = re.compile(r"\.(jpe?g|png|gif|webp|avif|hei[cf]|jxl|tiff?|bmp|svg)$", re.IGNORECASE)
 _VISIBLE = re.compile(r"\S")
-_AROUND = " \t,;|:\"'"
+_SEPARATORS = " \t,;|:"
 # Meta's hasher prints a quality from 0 to 100 between the hash and the file name.
 _QUALITY = re.compile(r"^,(?:100|\d\d?),(?=.)")
 
@@ -40,19 +41,24 @@ def is_headerless(text: str) -> bool:
 
 
 def line_rows(text: str) -> Iterator[tuple[str, Cells]]:
-    """Each line's hash, with the method's name if that comes before it. The rest of the line is its title."""
+    """Each line's first hash, with the method's name if that comes before it. The rest of the line is its label."""
     for number, line in _lines(text):
-        found = list(_HASH.finditer(line))
-        if len(found) != 1:
+        if not (found := _HASH.search(line)):
             yield f"line {number}", [("hash", line)]
             continue
-        before, after = line[: found[0].start()].strip(_AROUND), line[found[0].end() :]
+        before, after = _unquoted(line[: found.start()]), _unquoted(_QUALITY.sub("", line[found.end() :]))
         method, before = (before, "") if before.lower() in METHODS else ("", before)
-        title = f"{before} {_QUALITY.sub('', after).strip(_AROUND)}"
-        yield f"line {number}", [("hash", found[0][0]), ("method", method), ("title", title)]
+        label = f"{before} {after}".strip()
+        heading = "file" if _FILE_NAME.search(label) else "title"
+        yield f"line {number}", [("hash", found["digits"]), ("method", method), (heading, label)]
+
+
+def _unquoted(part: str) -> str:
+    part = part.strip(_SEPARATORS)
+    return part[1:-1].replace('""', '"') if re.fullmatch(r'".*"', part) else part
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
-        if line.strip(_AROUND) and not line.lstrip().startswith("#"):
+        if line.strip(_SEPARATORS) and not line.lstrip().startswith("#"):
             yield number, line.strip()

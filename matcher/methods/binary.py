@@ -13,7 +13,7 @@ from matcher.decoding import Picture
 from matcher.methods.grey import Grey, Signs, is_blank
 from matcher.methods.hamming import Codes, HammingShard, Neighbour, as_codes, pairs_by_distance
 from matcher.methods.interface import FALSE_ALARM, NEAREST, Hit
-from matcher.theory.lengths import corrected_threshold, effective_bits
+from matcher.theory.lengths import corrected_threshold, effective_bits, without_repeats
 
 # What each of the eight orientations says was done to the copy, in the order `BinaryMethod.query` makes them.
 _ORIENTATIONS = (
@@ -89,12 +89,13 @@ class BinaryMethod:
             decided=as_codes([np.packbits(view != 0).tobytes() for view in signs], self.width),
         )
 
-    def measure(self, unrelated: Codes, ignore_within: int = -1) -> int | None:
-        """The effective length of these hashes, leaving out pairs that are near enough to be the same picture."""
+    def measure(self, unrelated: Codes, may_repeat: bool = False) -> int | None:
+        """The effective length of these hashes. With `may_repeat`, some may be of the same picture."""
         # Hashes that are mostly zeros come from flat pictures, which a search allows for one by one.
         balanced = unrelated[np.bitwise_count(unrelated).sum(axis=1) >= 0.4 * self.bits]
         counts = pairs_by_distance(balanced, self.bits)
-        counts[: ignore_within + 1] = 0
+        if may_repeat:
+            counts = without_repeats(counts)
         return effective_bits(counts) if counts.any() else None
 
 
@@ -138,9 +139,7 @@ class BinaryIndex:
         if self.works < _LEAST_SAMPLE:
             return method.effective_bits
         sample = np.concatenate([shard.codes[:: max(1, self.works // _FULL_SAMPLE)] for shard in self._shards])
-        # Lists repeat pictures, and a pair that would itself match says nothing about unrelated ones.
-        repeats = max(0, corrected_threshold(method.bits, method.effective_bits, 1, self._false_alarm))
-        measured = method.measure(sample, ignore_within=repeats) or method.effective_bits
+        measured = method.measure(sample, may_repeat=True) or method.effective_bits
         return measured if self.works >= _FULL_SAMPLE else min(measured, method.effective_bits)
 
 

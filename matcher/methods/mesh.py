@@ -71,9 +71,9 @@ class MeshIndex:
         self._entries = sparse.csr_array((weights, (rows, columns)), shape=(_COARSE_ENTRIES, len(hashes)))
 
     def search(self, picture: Picture) -> list[Hit]:
-        if is_blank(picture):
-            return []
-        query = query_triangles(picture)
+        return [] if is_blank(picture) else self.nearest(query_triangles(picture))
+
+    def nearest(self, query: Triangles) -> list[Hit]:
         votes = self._entries[np.unique(query["coarse"]).astype(np.int32)].sum(axis=0)
         candidates = np.argsort(-votes, kind="stable")[:_CANDIDATES]
         shared = {self._work_ids[work]: shared_triangles(self._meshes[work], query) for work in candidates}

@@ -55,9 +55,7 @@ def effective_bits(pairs_by_distance: NDArray[np.int64]) -> int:
     from the spread about one half and from the near tail, where false alarms come from. The shorter is returned.
     """
     bits, pairs = len(pairs_by_distance) - 1, int(pairs_by_distance.sum())
-    shares = np.arange(bits + 1) / bits
-    spread = float(pairs_by_distance @ (shares - 0.5) ** 2) / pairs
-    lengths = np.arange(1, (bits if spread * 4 * bits <= 1 else round(1 / (4 * spread))) + 1)
+    lengths = np.arange(1, _bits_by_spread(pairs_by_distance) + 1)
     if pairs >= 100 * _TAIL_PAIRS:
         within = np.cumsum(pairs_by_distance)
         edge = int(np.searchsorted(within, _TAIL_PAIRS))
@@ -65,11 +63,26 @@ def effective_bits(pairs_by_distance: NDArray[np.int64]) -> int:
     return int(lengths.max(initial=1))
 
 
+def without_repeats(pairs_by_distance: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Leaves out the pairs that are too near for chance, given the spread of the rest: they show one picture."""
+    bits, counts = len(pairs_by_distance) - 1, pairs_by_distance.copy()
+    counts[: bits // 16 + 1] = 0
+    if counts.any():
+        counts[: corrected_threshold(bits, _bits_by_spread(counts), int(counts.sum()), 0.01) + 1] = 0
+    return counts
+
+
 @lru_cache(maxsize=4096)
 def corrected_threshold(bits: int, effective: int, comparisons: int, false_alarm: float) -> int:
     """The Neyman-Pearson threshold of the effective length, stretched to the real one; -1 if none is safe."""
     threshold = neyman_pearson(effective, comparisons, false_alarm).threshold
     return ((threshold + 1) * bits - 1) // effective if threshold >= 0 else -1
+
+
+def _bits_by_spread(pairs_by_distance: NDArray[np.int64]) -> int:
+    bits = len(pairs_by_distance) - 1
+    spread = float(pairs_by_distance @ (np.arange(bits + 1) / bits - 0.5) ** 2) / int(pairs_by_distance.sum())
+    return bits if spread * 4 * bits <= 1 else round(1 / (4 * spread))
 
 
 def _bits_to_name_a_work(works: int, false_alarm: float) -> float:
