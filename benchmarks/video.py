@@ -1,6 +1,6 @@
 """Video accuracy and speed, on real videos and edited clips of them.
 
-    python -m benchmarks.video VIDEOS [--clips N] [--seed N] [--keep FOLDER] [--verbose]
+    python -m benchmarks.video VIDEOS [--only PART]... [--clips N] [--seed N] [--keep FOLDER] [--verbose]
 
 VIDEOS is a folder of sample videos. Those in WORKS are registered together, and then checked against: edited clips of
 each, their real copies, frames used as stills, and each whole video, which must match nothing but itself.
@@ -188,7 +188,7 @@ def measure_speed(library, source, folder):
     for name, catalog in {"unrelated": library.without("chair"), "copy": copy}.items():
         started = time.process_time()
         found = identify_video(path, catalog.search, catalog.reference)
-        speeds[name] = round(found.duration / (time.process_time() - started), 1)
+        speeds[f"{name}_720p_times_real_time"] = round(found.duration / (time.process_time() - started), 1)
         assert bool(found.matches) == (name == "copy"), found.matches
     return {**speeds, "megabits_a_second": round(path.stat().st_size * 8 / 20e6, 1)}
 
@@ -200,7 +200,8 @@ def summary(matches):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("videos", type=Path)
-    parser.add_argument("--clips", type=int, default=2, help="clips for each video and edit")
+    parser.add_argument("--only", action="append", choices=["clips", "whole_videos", "stills", "speed"])
+    parser.add_argument("--clips", type=int, default=1, help="clips for each video and edit")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--keep", type=Path, help="keep the edited clips here, and reuse them")
     parser.add_argument("--verbose", action="store_true", help="print each miss")
@@ -218,14 +219,15 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.keep or Path(scratch)
         folder.mkdir(exist_ok=True)
-        results = {
-            "registering": registering,
-            "clips": measure_clips(library, sources, folder, options),
-            "whole_videos": measure_whole_videos(library, options.videos, options),
-            "stills": measure_stills(library, sources, options),
-            "720p_times_real_time": measure_speed(library, sources["chair"], folder),
+        parts = {
+            "clips": lambda: measure_clips(library, sources, folder, options),
+            "whole_videos": lambda: measure_whole_videos(library, options.videos, options),
+            "stills": lambda: measure_stills(library, sources, options),
+            "speed": lambda: measure_speed(library, sources["chair"], folder),
         }
-    print(json.dumps(results, indent=2))
+        print("registering:", json.dumps(registering), flush=True)
+        for name in options.only or parts:
+            print(f"{name}:", json.dumps(parts[name]()), flush=True)
 
 
 if __name__ == "__main__":

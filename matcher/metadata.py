@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-
 from typing import Any
 
 from lxml import etree
@@ -62,8 +61,7 @@ def _blocks(data: bytes) -> list[_Found]:
     if format is None or format is SVG:
         return []
     if format is JXL:
-        found = dict(jxl.boxes(data))
-        return [_xmp(bytes(found.get(b"xml ", b""))), _exif(bytes(found.get(b"Exif", b""))[4:])]
+        return [_jxl_xmp(data), _jxl_exif(data)]
     try:
         image = open_raster(data, format)
     except Exception:
@@ -73,6 +71,16 @@ def _blocks(data: bytes) -> list[_Found]:
         return [_xmp(info.get("xmp")), _tiff_iptc(image), _exif(data)]
     iptc = info.get("photoshop", {}).get(_IPTC_RESOURCE) if format is JPEG else None
     return [_xmp(info.get("xmp")), _iptc(iptc), _exif(info.get("exif")), _png_text(info)]
+
+
+def _jxl_xmp(data: bytes) -> _Found:
+    yield from _xmp(jxl.metadata_box(data, b"xml "))
+
+
+def _jxl_exif(data: bytes) -> _Found:
+    block = jxl.metadata_box(data, b"Exif")
+    # The box should open with the offset of the TIFF header, which some writers leave out.
+    yield from _exif(block if block.startswith((b"II", b"MM")) else block[4 + int.from_bytes(block[:4]) :])
 
 
 def _png_text(info: Mapping[Any, object]) -> _Found:

@@ -1,23 +1,30 @@
 """Downloads and identifies one video. Videos have a queue of their own, so pictures never wait behind them."""
 
 import hashlib
+import io
 import random
 import tempfile
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from backends.captures import Capture
 from backends.connections import Backends
-from backends.errors import InputRefused
+from backends.errors import InputRefused, NotFound
 from backends.http import FetchFailed
+from backends.keys import digest
 from backends.ledger import Job, Outcome
-from backends.packing import unpack
+from backends.packing import pack, unpack
 from backends.politeness import LONGEST_WAIT_SECONDS
+from matcher.decoding import Picture
+from matcher.decoding.formats import recognise
 from matcher.identifier import Identifier
 from matcher.inspections import CatalogVersion, Inspection
 from matcher.service import ShardedSearch
-from matcher.video.hls import ProtectedStream, download_stream, is_playlist
-from workers.batches import Batch, Item
+from matcher.video.containers import HEAD_BYTES, PROTECTED, container_of
+from matcher.video.hls import download_stream, is_playlist
+from workers.batches import SPOOL, Batch, Item, spool
 from workers.fetching import Fetcher, MustWait, retry_seconds
 from workers.jobs import Done
 from workers.memory import KnownUrl, Memory
@@ -26,6 +33,33 @@ from workers.removals import Removals
 
 MAX_DOWNLOAD_BYTES = 256 << 20
 SLOWER_THAN_A_PICTURE = 10
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """A `Picture` in a form that can be packed."""
+
+    rgb: bytes
+    shape: tuple[int, ...]
+    width: int
+    height: int
+
+    @classmethod
+    def of(cls, picture: Picture) -> "_Frame":
+        return cls(picture.rgb.tobytes(), picture.rgb.shape, picture.width, picture.height)
+
+    def picture(self) -> Picture:
+        return Picture(np.frombuffer(self.rgb, np.uint8).reshape(self.shape), self.width, self.height)
+
+
+@dataclass(frozen=True)
+class _Examined:
+    """How a URL ended. With matches, it also holds what their evidence needs."""
+
+    version: str
+    inspection: Inspection
+    capture: Capture | None = None
+    frames: dict[str, _Frame] | None = None
 
 
 class Videos:
@@ -43,59 +77,50 @@ class Videos:
     def __call__(self, job: Job) -> Done:
         batch = unpack(Batch, job.payload)
         (item,) = batch.items
-        if self._backends.ledger.is_cancelled(batch.crawl_id):
-            return Done([batch.outcome(item, "cancelled")])
         if instead := batch.after_crashes(job.crashes):
             return instead
+        version = self._version()  # Read first, so that a work registered meanwhile makes the result stale.
+        if examined := self._kept(batch, item, version):
+            return self._ended(batch, item, self._recorded(batch, item, examined))
         try:
-            outcome = self._outcome(batch, item)
+            capture = self._download(batch, item)
         except MustWait as wait:
             return Done(then=[batch.job("video", [item], wait.seconds + random.uniform(0, 2))])
         except FetchFailed as failure:
             if seconds := retry_seconds(failure, item.failures + 1):
                 return Done(then=[batch.job("video", [replace(item, failures=item.failures + 1)], seconds)])
-            outcome = batch.outcome(item, failure.status, failure.detail)
-        except ProtectedStream as refusal:
-            outcome = batch.outcome(item, "protected", str(refusal))
+            if failure.status != "too_large":
+                return self._ended(batch, item, batch.outcome(item, failure.status, failure.detail))
+            examined = _Examined(version, Inspection("too_large", error=failure.detail))
         except InputRefused as refusal:
-            outcome = outcome_of(batch, item, Inspection.of_refusal(refusal))
-        # Pages that name this URL as a picture wait for such a note. With no inspection it sends them here too.
-        self._memory.note_urls({item.url: self._memory.urls([item.url]).get(item.url) or KnownUrl(batch.crawl_id)})
-        self._removals.note(batch, [outcome])
-        return Done([outcome])
-
-    def _outcome(self, batch: Batch, item: Item) -> Outcome:
-        version = self._version()
-        earlier = self._memory.urls([item.url]).get(item.url)
-        if earlier and earlier.crawl_id == batch.crawl_id and (known := self._cleared(earlier.sha256, version)):
-            return outcome_of(batch, item, known)
-        with tempfile.NamedTemporaryFile(prefix="copyhound-") as file:
-            path = Path(file.name)
-            capture = self._download(batch, item, path)
+            examined = _Examined(version, Inspection.of_refusal(refusal))
+        else:
             sha256 = hashlib.sha256(capture.body).hexdigest()
-            if not (inspection := self._cleared(sha256, version)):
-                inspection, frames = self._identifier.video(path)
-                if inspection.matches:
-                    self._recorder.record(batch, item, capture, inspection.matches, frames)
-                else:
-                    self._memory.note_inspections({sha256: inspection}, version)
-        self._memory.note_urls({item.url: KnownUrl(batch.crawl_id, sha256)})
-        return outcome_of(batch, item, inspection)
+            if recognise(capture.body):  # A picture, whatever its page calls it.
+                blob = spool(self._backends, batch.crawl_id, {item.url: capture})
+                return Done(then=[batch.job("identify", [replace(item, sha256=sha256)], spool=blob)])
+            examined = self._examine(capture, sha256, version)
+        # A video in a site's template is on every page, and is fetched and decoded for the first only.
+        self._backends.blobs.put(_kept_blob(batch, item), pack(examined), durable=False)
+        return self._ended(batch, item, self._recorded(batch, item, examined))
 
-    def _cleared(self, sha256: str, version: str) -> Inspection | None:
-        """An earlier result with no match. One with a match is made again, since evidence needs its frames."""
-        known = self._memory.inspections([sha256], version).get(sha256)
-        return known if known and not known.matches else None
+    def _kept(self, batch: Batch, item: Item, version: str) -> _Examined | None:
+        try:
+            examined = unpack(_Examined, self._backends.blobs.get(_kept_blob(batch, item)))
+        except (NotFound, ValueError):  # A power cut can leave such a blob short.
+            return None
+        return examined if examined.version == version else None
 
-    def _download(self, batch: Batch, item: Item, path: Path) -> Capture:
+    def _download(self, batch: Batch, item: Item) -> Capture:
         if item.sighting.data is not None:
-            capture = Capture(item.url, item.sighting.data)
+            capture = Capture(item.url, item.sighting.data, fetched_at=batch.seen_at)
         else:
             capture = self._fetcher.fetch(item.url, batch, MAX_DOWNLOAD_BYTES, seconds=self._seconds)
-        if not is_playlist(capture.body[:1024]):
-            path.write_bytes(capture.body)
-            return capture
-        allowance = MAX_DOWNLOAD_BYTES
+        return self._joined_stream(batch, capture) if is_playlist(capture.body[:HEAD_BYTES]) else capture
+
+    def _joined_stream(self, batch: Batch, playlist: Capture) -> Capture:
+        """A playlist proves nothing once its segments are gone, so the evidence is the segments, and says so."""
+        allowance, joined = MAX_DOWNLOAD_BYTES, io.BytesIO()
 
         def fetch_part(url: str) -> bytes:
             nonlocal allowance
@@ -103,7 +128,42 @@ class Videos:
             allowance -= len(body)
             return body
 
-        with path.open("wb") as out:
-            download_stream(capture.url, capture.body, fetch_part, out)
-        # A playlist proves nothing once its segments are gone, so the evidence is the segments, joined.
-        return replace(capture, body=path.read_bytes(), headers=[("Content-Type", "application/octet-stream")])
+        download_stream(playlist.url, playlist.body, fetch_part, joined, MAX_DOWNLOAD_BYTES)
+        body = joined.getvalue()
+        container = container_of(body[:HEAD_BYTES])
+        headers = [
+            ("Content-Type", container.media_type if container else "application/octet-stream"),
+            ("X-Copyhound-Note", "Not one response: the segments that this HLS playlist listed, joined in order"),
+        ]
+        return Capture(f"{playlist.url}#joined-segments", body, headers=headers, address=playlist.address)
+
+    def _examine(self, capture: Capture, sha256: str, version: str) -> _Examined:
+        name = f"video {sha256}"  # Apart from what the picture decoder made of the same bytes.
+        if cleared := self._memory.inspections([name], version).get(name):
+            return _Examined(version, cleared)
+        with tempfile.NamedTemporaryFile(prefix="copyhound-") as file:
+            file.write(capture.body)
+            file.flush()
+            inspection, frames = self._identifier.video(Path(file.name))
+        if inspection.matches:
+            return _Examined(version, inspection, capture, {work: _Frame.of(each) for work, each in frames.items()})
+        self._memory.note_inspections({name: inspection}, version)
+        return _Examined(version, inspection)
+
+    def _recorded(self, batch: Batch, item: Item, examined: _Examined) -> Outcome:
+        if examined.capture and examined.frames:
+            shown = {work: frame.picture() for work, frame in examined.frames.items()}
+            self._recorder.record(batch, item, examined.capture, examined.inspection.matches, shown)
+        if examined.inspection.error == PROTECTED:
+            return batch.outcome(item, "protected", PROTECTED)
+        return outcome_of(batch, item, examined.inspection)
+
+    def _ended(self, batch: Batch, item: Item, outcome: Outcome) -> Done:
+        # Pages that name this URL as a picture wait for such a note. Having no result in it sends them here too.
+        self._memory.note_urls({item.url: KnownUrl(batch.crawl_id)})
+        self._removals.note(batch, [outcome])
+        return Done([outcome])
+
+
+def _kept_blob(batch: Batch, item: Item) -> str:
+    return f"{SPOOL}{batch.crawl_id}/video-{digest(item.url)}"

@@ -1,7 +1,7 @@
 """Looks for newly registered works among the pictures that earlier crawls saw."""
 
 import time
-from itertools import islice
+from typing import cast
 
 from backends.connections import Backends
 from backends.keys import digest, key
@@ -30,7 +30,7 @@ class LookBack:
     def dispatch(self, now: float, at_once: bool = False) -> None:
         """Turn requests into jobs, once registration has paused."""
         redis = self._backends.redis
-        while waiting := redis.zrange(_REQUESTED, 0, WORKS_AT_ONCE - 1, withscores=True):
+        while waiting := cast(list[tuple[str, float]], redis.zrange(_REQUESTED, 0, WORKS_AT_ONCE - 1, withscores=True)):
             is_ripe = now - waiting[-1][1] > QUIET_SECONDS or now - waiting[0][1] > LONGEST_WAIT_SECONDS
             if not (at_once or is_ripe or len(waiting) == WORKS_AT_ONCE):
                 return
@@ -43,13 +43,15 @@ class LookBack:
         """Crawl the pages of the leads again. That verifies them, and raises findings with fresh evidence."""
         from matcher.history import look_back
 
-        findings, pages = Findings(self._backends), set()
+        findings, needs_browser = Findings(self._backends), dict[str, bool]()
         for lead in look_back(self._backends, job.payload.decode().split()):
             findings.note_first_seen(lead.work_id, lead.page_url, lead.first_seen)
-            pages.add(lead.page_url)
-        remaining = iter(sorted(pages))
-        while seeds := list(islice(remaining, PAGES_A_CRAWL)):
-            Crawls(self._backends).start(CrawlSpec(seeds=seeds, purpose="lookback"))
+            needs_browser[lead.page_url] = lead.rendered or needs_browser.get(lead.page_url, False)
+        for render in (False, True):
+            pages = sorted(page for page, needed in needs_browser.items() if needed == render)
+            for start in range(0, len(pages), PAGES_A_CRAWL):
+                seeds = pages[start : start + PAGES_A_CRAWL]
+                Crawls(self._backends).start(CrawlSpec(seeds=seeds, purpose="lookback", render=render))
         return Done()
 
     def _has_history(self) -> bool:

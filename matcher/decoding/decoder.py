@@ -14,7 +14,6 @@ from matcher.decoding.pictures import WORKING_PIXELS, Decoded, Picture
 from matcher.decoding.svg import embedded_files
 
 
-
 def decode(data: bytes, max_pixels: int = WORKING_PIXELS) -> Decoded:
     """Decodes a picture file by its content. Raises `Unreadable` or `TooLarge`."""
     check_bytes(len(data))

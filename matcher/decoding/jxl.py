@@ -6,9 +6,22 @@ _CODESTREAM = b"\xff\x0a"
 _SIDE_BITS = (9, 13, 18, 30)
 _ASPECT_RATIOS = {1: (1, 1), 2: (12, 10), 3: (4, 3), 4: (3, 2), 5: (16, 9), 6: (5, 4), 7: (2, 1)}
 _HEADER_BYTES = 11
+_MAX_UNPACKED_BYTES = 4 * 2**20
 
 
-def boxes(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+def metadata_box(data: bytes, wanted: bytes) -> bytes:
+    """The content of the first box of a type, or nothing. The reference encoder compresses such boxes by default."""
+    for kind, content in _boxes(data):
+        if kind == wanted:
+            return bytes(content)
+        if kind == b"brob" and content[:4] == wanted:
+            import brotli
+
+            return bytes(brotli.Decompressor().process(bytes(content[4:]), output_buffer_limit=_MAX_UNPACKED_BYTES))
+    return b""
+
+
+def _boxes(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
     """The type and content of each box of the container. A bare codestream has none."""
     at = 0
     while not data.startswith(_CODESTREAM) and at + 8 <= len(data):
@@ -41,7 +54,7 @@ def _codestream_header(data: bytes) -> bytes:
     if data.startswith(_CODESTREAM):
         return data[:_HEADER_BYTES]
     header = b""
-    for kind, content in boxes(data):
+    for kind, content in _boxes(data):
         if kind in (b"jxlc", b"jxlp"):
             header += (content[4:] if kind == b"jxlp" else content)[:_HEADER_BYTES]  # a part starts with its number
             if len(header) >= _HEADER_BYTES:

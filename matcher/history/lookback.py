@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from backends.connections import Backends
 from backends.errors import InputRefused
 from backends.metrics import count
-from matcher.catalog import Catalog, work_of
+from matcher.catalog import Catalog
 from matcher.history.segments import unpack_sightings
 from matcher.history.sieve import Sieve
 from matcher.history.store import History
 from matcher.index import Index
+from matcher.matches import work_of
 from matcher.signature import Probe, Signature
 
 PICTURES_A_STEP = 2000
@@ -27,6 +28,7 @@ class Lead:
     page_url: str
     image_url: str
     first_seen: float
+    rendered: bool = False  # A browser saw it there, so the page's markup alone may not show it.
 
 
 def look_back(backends: Backends, work_ids: Sequence[str]) -> Iterator[Lead]:
@@ -36,7 +38,7 @@ def look_back(backends: Backends, work_ids: Sequence[str]) -> Iterator[Lead]:
     if not signatures:
         return
     suspects = _Suspects(signatures)
-    first_seen: dict[tuple[str, str, str], float] = {}
+    leads: dict[tuple[str, str, str], Lead] = {}
     # A picture's sightings may come before its probe does, so they wait on disk until every probe has been searched.
     with tempfile.TemporaryFile() as waiting:
         lengths = []
@@ -49,9 +51,10 @@ def look_back(backends: Backends, work_ids: Sequence[str]) -> Iterator[Lead]:
             for seen in unpack_sightings(waiting.read(length)):
                 for work_id in works_in.get(seen.digest, ()):
                     place = work_id, seen.page_url, seen.image_url
-                    first_seen[place] = min(seen.at, first_seen.get(place, seen.at))
-    count("lookback_leads", len(first_seen))
-    yield from (Lead(*place, at) for place, at in sorted(first_seen.items()))
+                    known = leads.get(place) or Lead(*place, seen.at)
+                    leads[place] = Lead(*place, min(seen.at, known.first_seen), seen.rendered or known.rendered)
+    count("lookback_leads", len(leads))
+    yield from (leads[place] for place in sorted(leads))
 
 
 class _Suspects:

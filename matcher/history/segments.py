@@ -19,6 +19,7 @@ class Seen(NamedTuple):
     page_url: str
     image_url: str
     at: float
+    rendered: bool = False
 
 
 @dataclass(frozen=True)

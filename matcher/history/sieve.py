@@ -5,7 +5,7 @@ decides which pictures the index is asked about.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import faiss
 import numpy as np
@@ -31,7 +31,8 @@ class Sieve:
         self._signature_of = _owners(signatures)
         self._poses = features["pose"].copy()
         self._has_word = np.bincount(features["word"], minlength=WORDS) > 0
-        self._lists: Any = faiss.IndexBinaryIVF(faiss.IndexBinaryFlat(CODE_BYTES * 8), CODE_BYTES * 8, WORDS)
+        # FAISS's type hints lack `add_core`.
+        self._lists = cast(Any, faiss.IndexBinaryIVF(faiss.IndexBinaryFlat(CODE_BYTES * 8), CODE_BYTES * 8, WORDS))
         self._lists.is_trained = True
         codes, words = np.ascontiguousarray(features["code"]), features["word"].astype(np.int64)
         self._lists.add_core(len(codes), faiss.swig_ptr(codes), None, faiss.swig_ptr(words))

@@ -44,6 +44,7 @@ class Remembered:
     page_url: str
     image_url: str
     seen_at: float
+    rendered: bool = False  # Whether the page was run in a browser.
 
 
 class History:
@@ -56,7 +57,9 @@ class History:
         if not (pictures and self._days):
             return
         probes = [(_digest(each), each.probe.to_bytes()) for each in pictures if each.probe is not None]
-        sightings = [Seen(_digest(each), each.page_url, each.image_url, each.seen_at) for each in pictures]
+        sightings = [
+            Seen(_digest(each), each.page_url, each.image_url, each.seen_at, each.rendered) for each in pictures
+        ]
         day = int(max(each.seen_at for each in pictures) // DAY_SECONDS)
         data = Segment.of(probes, sightings).to_bytes()
         self._blobs.put(BATCHES + _name_for(day, data), data)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from matcher.decoding.formats import recognise
 
 HEAD_BYTES = 1_024
+PROTECTED = "The video is encrypted, and protected videos are skipped."
 
 
 @dataclass(frozen=True)

@@ -33,8 +33,8 @@ class VideoEnrolment:
 
     def entries(self, work_id: str) -> dict[str, Enrolment]:
         """What the catalog stores. The recording's parts have no signature, so they are kept but not indexed."""
-        named = {**self.frames, **{name: Enrolment(b"", part) for name, part in self.parts.items()}}
-        return {f"{work_id}@{name}": enrolment for name, enrolment in named.items()}
+        frames = {f"{work_id}@{millisecond}": enrolment for millisecond, enrolment in self.frames.items()}
+        return frames | {f"{work_id}@{name}": Enrolment(b"", part) for name, part in self.parts.items()}
 
 
 def enrol_video(path: Path) -> VideoEnrolment:

@@ -59,4 +59,4 @@ def _settled(square: Array, twin: Twin, side: int) -> Twin:
 def _shape(picture: Picture) -> Array:
     """Width and height as shares of the longer."""
     height, width = picture.rgb.shape[:2]
-    return np.array([width, height]) / max(width, height)
+    return np.array([width / max(width, height), height / max(width, height)])

@@ -7,6 +7,7 @@ from typing import BinaryIO
 from urllib.parse import urljoin, urlsplit
 
 from backends.errors import InputRefused, TooLarge
+from matcher.video.containers import PROTECTED
 from matcher.video.limits import MAX_FRAME_PIXELS, MAX_SECONDS, MAX_VIDEO_BYTES
 
 MAX_PLAYLIST_BYTES = 4 * 2**20
@@ -93,7 +94,7 @@ def parse_playlist(url: str, data: bytes) -> Playlist:
     for line in filter(None, map(str.strip, data.decode("utf-8-sig", "replace").splitlines())):
         tag, _, value = line.partition(":")
         if tag in ("#EXT-X-KEY", "#EXT-X-SESSION-KEY") and _attributes(value).get("METHOD") != "NONE":
-            raise ProtectedStream("The HLS stream is encrypted, and protected streams are skipped.")
+            raise ProtectedStream(PROTECTED)
         if tag == "#EXT-X-MAP":
             attributes = _attributes(value)
             wanted = _segment(_resolved(url, attributes.get("URI", "")), attributes.get("BYTERANGE"), [])

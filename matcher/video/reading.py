@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from backends.errors import TooLarge
 from matcher.decoding import Picture, Unreadable
-from matcher.video.containers import HEAD_BYTES, container_of
+from matcher.video.containers import HEAD_BYTES, PROTECTED, container_of
 from matcher.video.limits import MAX_FRAME_PIXELS, MAX_SECONDS, MAX_VIDEO_BYTES, MAX_VIDEO_FRAMES
 from matcher.video.thumbnails import RATE
 
@@ -105,7 +105,7 @@ class Video:
                 tick = ticks.stop
             shown = frame
         if shown is None:
-            raise Unreadable("No frame can be decoded: the video is damaged, protected or beyond 8K. Export it again.")
+            raise Unreadable("No frame can be decoded: the video is damaged or beyond 8K. Export it again.")
         yield shown, range(tick, max(1, round(self.duration * RATE)))
 
     def _upright_frames(self) -> Iterator[Frame]:
@@ -142,6 +142,8 @@ class Video:
         try:
             for number, packet in enumerate(self._container.demux(self._stream)):
                 _check_length(0, number)
+                if packet.has_sidedata("encryption_info"):
+                    raise Unreadable(PROTECTED)
                 try:
                     yield from self._stream.decode(packet)
                 except av.FFmpegError:

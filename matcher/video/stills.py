@@ -68,7 +68,7 @@ def locate_still(picture: Picture, hints: list[Hint], recording: Recording, in_a
         return None
     time = (timeline.first_tick + tick) / RATE
     twin = find_twin(picture, placement, recording, time - _FRAME_SECONDS, time + _FRAME_SECONDS)
-    match = twin and verify_twin(picture, twin, recording.work_id)
+    match = verify_twin(picture, twin, recording.work_id) if twin else None
     if twin is None or match is None:
         return None
     # Another take from the same tripod shares all the background, so it is told by where the work moves.

@@ -100,7 +100,9 @@ def test_iptc_in_jpeg_and_tiff(encoding):
 
 def test_each_field_comes_from_the_best_block_that_has_it():
     jpeg = encoded(IMAGE, xmp=xmp("<dc:creator> </dc:creator>"), exif=exif({0x013B: "exif", 0x8298: "exif"}))
-    assert read_rights(with_iptc(jpeg, iptc((80, b"iptc"), (110, b"iptc")))) == RightsMetadata("iptc", "exif", "The Agency")
+    assert read_rights(with_iptc(jpeg, iptc((80, b"iptc"), (110, b"iptc")))) == RightsMetadata(
+        "iptc", "exif", "The Agency"
+    )
 
 
 def test_a_damaged_block_does_not_hide_the_others():
@@ -117,6 +119,18 @@ def test_jpeg_xl():
     assert read_rights(encoded(IMAGE, "JXL", exif=exif({0x013B: "Um"}), use_container=True)).creator == "Um"
 
 
+@pytest.mark.parametrize("compressed", [False, True])
+def test_jpeg_xl_boxes_as_the_standard_lays_them_out(compressed):
+    def box(kind, content):
+        if compressed:
+            kind, content = b"brob", kind + pytest.importorskip("brotli").compress(content)
+        return (8 + len(content)).to_bytes(4) + kind + content
+
+    signature = b"\0\0\0\x0cJXL \r\n\x87\n"
+    assert read_rights(signature + box(b"Exif", (6).to_bytes(4) + exif({0x013B: "Um"}))).creator == "Um"
+    assert read_rights(signature + box(b"xml ", xmp())) == read_rights(encoded(IMAGE, xmp=xmp())) != RightsMetadata()
+
+
 @given(st.integers(0, 1_200), st.binary(max_size=8))
 def test_it_never_raises(at, noise):
     data = with_iptc(encoded(IMAGE, xmp=xmp(), exif=exif({0x013B: "Um"})), iptc((80, b"Um")))
@@ -128,6 +142,8 @@ def test_real_files(shared):
     folder = shared / "samples/formats/camera"
     reference = read_rights((folder / "IPTC-PhotometadataRef-Std2021.1.jpg").read_bytes())
     assert reference.license_url == "https://example.com/WebStatementOfRights/2021.1"
-    assert read_rights((folder / "withIptcPhotoshop6.jpg").read_bytes()) == RightsMetadata("Byline", "Copyright", "Credits")
+    assert read_rights((folder / "withIptcPhotoshop6.jpg").read_bytes()) == RightsMetadata(
+        "Byline", "Copyright", "Credits"
+    )
     (same,) = {read_rights(path.read_bytes()) for path in folder.glob("sunrise.*")}
     assert "ø" in same.creator

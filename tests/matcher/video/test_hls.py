@@ -46,7 +46,9 @@ def test_time_runs_on_across_a_discontinuity(tmp_path):
 
 
 def test_fragmented_mp4_in_byte_ranges_of_one_file_is_fetched_once(tmp_path):
-    whole = write_video(tmp_path / "a.mp4", footage(1, 1, (64, 48)), movflags="empty_moov+frag_every_frame").read_bytes()
+    whole = write_video(
+        tmp_path / "a.mp4", footage(1, 1, (64, 48)), movflags="empty_moov+frag_every_frame"
+    ).read_bytes()
     first, last = whole.index(b"moof") - 4, whole.rindex(b"moof") - 4
     lines = [f'#EXT-X-MAP:URI="a.mp4",BYTERANGE="{first}@0"', f"#EXT-X-BYTERANGE:{last - first}@{first}", "a.mp4"]
     data, asked = download(playlist(*lines, f"#EXT-X-BYTERANGE:{len(whole) - last}", "a.mp4"), {"a.mp4": whole})
@@ -114,6 +116,6 @@ def test_any_playlist_gives_http_addresses_or_a_refusal(lines):
     try:
         parsed = parse_playlist(BASE, playlist(*lines))
     except InputRefused as refusal:
-        assert "HLS" in str(refusal)
+        assert isinstance(refusal, ProtectedStream) or "HLS" in str(refusal)
     else:
         assert all(each.url.startswith("http") for each in [*parsed.segments, *parsed.variants])

@@ -98,6 +98,12 @@ def test_only_listed_codecs_run(tmp_path):
         read(write_video(tmp_path / "a.mkv", FRAMES, codec="msmpeg4"))
 
 
+def test_an_encrypted_file_is_refused_as_such(tmp_path):
+    keys = {"encryption_scheme": "cenc-aes-ctr", "encryption_key": "0" * 32, "encryption_kid": "1" * 32}
+    with pytest.raises(Unreadable, match="encrypted"):
+        read(write_video(tmp_path / "a.mp4", FRAMES, **keys))
+
+
 def test_sound_alone_is_refused(tmp_path):
     with av.open(tmp_path / "a.mkv", "w") as container:
         stream = container.add_stream("pcm_s16le", rate=8_000, layout="mono")

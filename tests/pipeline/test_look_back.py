@@ -1,0 +1,64 @@
+"""Works registered after a crawl are found in it, by commands that start and stop what they need."""
+
+from types import SimpleNamespace
+
+from PIL import ImageOps
+
+from backends.clock import iso
+from copyhound.operations.look_back import LookBack
+from copyhound.operations.works import Registrar
+from crawler.crawls import Crawls
+from matcher.history import History, Remembered
+from rights.findings import Findings
+from rights.owners import Owners
+from tests.support.commands import invoke, run
+from tests.support.matchers import probe
+from tests.support.pictures import encoded, jpeg, photo
+from tests.support.pipeline import Inbox, page
+
+
+def test_works_registered_later_give_ordinary_findings_dated_from_the_crawl(backends, settings, web, tmp_path):
+    site, owner = web(), Owners(backends).add("Studio")
+    inbox = Inbox(backends, owner, web())
+    pictures = {
+        "small": encoded(photo(1).resize((300, 225))),
+        "crop": encoded(ImageOps.mirror(photo(2)).crop((30, 20, 440, 340))),
+        "taken-down": jpeg(1),
+        "unrelated": jpeg(3),
+    }
+    site["/"] = page(links=[f"/{name}" for name in pictures])
+    for name, content in pictures.items():
+        site[f"/{name}"], site[f"/{name}.jpg"] = page(f"/{name}.jpg"), content
+    (crawled,) = run(settings, "crawl", site.url(), "--wait", "--json").lines
+    assert crawled["media"] == {"no_match": 4}
+    crawl = Crawls(backends).get(crawled["id"])
+    site["/taken-down"] = page()
+
+    Registrar(backends, owner).add(jpeg(1), "work1.jpg")
+    assert invoke(settings, "status", "--json").lines[0]["pending"]["look_back"] == 1
+    (tmp_path / "work2.jpg").write_bytes(jpeg(2))
+    run(settings, "works", "add", tmp_path / "work2.jpg", "--owner", "Studio", "--wait")
+
+    findings = sorted(Findings(backends).all(), key=lambda found: found.title)
+    assert [(found.page_url, found.verdict, len(found.evidence)) for found in findings] == [
+        (site.url(path), "infringing", 1) for path in ("/small", "/crop")
+    ]
+    assert all(crawl.started_at <= found.first_seen <= crawl.ended_at < found.last_seen for found in findings)
+    assert sorted(alert["data"]["first_seen"] for alert in inbox.alerts.values()) == sorted(
+        iso(found.first_seen) for found in findings
+    )
+    assert len(site.asked("/")) == 1
+
+
+def test_a_page_is_fetched_again_the_way_that_showed_the_picture(backends):
+    plain, scripted = "http://127.0.0.1/plain", "http://127.0.0.1/scripted"
+    History(backends).remember(
+        [
+            Remembered("ab" * 32, probe(1), url, f"{url}.jpg", 100.0, rendered=url == scripted)
+            for url in (plain, scripted)
+        ]
+    )
+    work = Registrar(backends, Owners(backends).add("Studio")).add(jpeg(1), "work.jpg").work
+    LookBack(backends).run(SimpleNamespace(payload=work.id.encode()))
+    crawls, _ = Crawls(backends).page(background=True)
+    assert {crawl.spec.render: crawl.spec.seeds for crawl in crawls} == {False: [plain], True: [scripted]}
