@@ -11,7 +11,19 @@ from copyhound.api.conventions import PREFIX
 from copyhound.api.headers import DEFAULT_HEADERS, DefaultHeaders
 from copyhound.api.limits import MAX_UPLOAD_FILES
 from copyhound.api.problems import EXPECTED, MEDIA_TYPE, Problem
-from copyhound.api.routes import check, crawls, events, findings, keys, licenses, owners, system, webhooks, works
+from copyhound.api.routes import (
+    check,
+    crawls,
+    events,
+    findings,
+    hashes,
+    keys,
+    licenses,
+    owners,
+    system,
+    webhooks,
+    works,
+)
 from copyhound.api.services import Services
 from copyhound.console.site import add_console, problem_page
 
@@ -50,7 +62,7 @@ def create_app(backends: Backends) -> FastAPI:
     )
     app.state.services = Services(backends)
     app.add_middleware(DefaultHeaders)
-    for module in (works, findings, check, licenses, crawls, webhooks, events, owners, keys, system):
+    for module in (hashes, works, findings, check, licenses, crawls, webhooks, events, owners, keys, system):
         app.include_router(module.router)
     app.include_router(system.probes)
     add_console(app)

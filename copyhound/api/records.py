@@ -62,6 +62,13 @@ class Registrations(Results[Registration]):
     warnings: list[str] = Field(description="Rows of the manifest that name none of the files")
 
 
+class HashImport(Record):
+    registered: int = 0
+    updated: int = 0
+    unchanged: int = 0
+    warnings: list[str]
+
+
 class MatchRecord(Record):
     work_id: str
     title: str

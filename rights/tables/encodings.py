@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from itertools import islice
 
 from backends.errors import InputRefused
@@ -35,6 +36,8 @@ _OTHER_CODE_PAGES = (
     "cp949",
     "big5",
 )
+# Python has these codecs too. Some take quadratic time, and some give text that cannot be stored.
+_NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7")
 _NAMES_TRIED, _BYTES_TRIED = 2000, 2**16
 
 
@@ -45,11 +48,9 @@ def decode_text(data: bytes, file_name: str, encoding: str | None = None) -> str
     So those are refused, with the readings to choose from.
     """
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    known = marked or encoding or _ZERO_PATTERNS.get(tuple(byte == 0 for byte in data[:4]))
+    known = marked or (encoding and _checked(encoding)) or _ZERO_PATTERNS.get(tuple(byte == 0 for byte in data[:4]))
     try:
         text = data.decode(known or "utf-8")
-    except LookupError:
-        raise InputRefused(f"{encoding!r} is not an encoding. Try one like cp1250, mac_roman or shift_jis.") from None
     except UnicodeError as error:
         if known:
             raise InputRefused(f"{file_name} is not valid {known} text ({error}). Save it as UTF-8.") from None
@@ -94,6 +95,14 @@ def windows_code_page(data: bytes, file_name: str) -> str:
         f"{_as(odd[0], 'cp1252')[:40]!r}{f' ({readings})' if readings else ''}. "
         'Save it as XLSX or "CSV UTF-8", or give --encoding.'
     )
+
+
+def _checked(encoding: str) -> str:
+    with suppress(LookupError, ValueError):
+        if codecs.lookup(encoding).name not in _NOT_FOR_FILES:
+            "a".encode(encoding)  # Codecs such as hex refuse text.
+            return encoding
+    raise InputRefused(f"{encoding[:40]!r} is not an encoding. Try one like cp1250, mac_roman or shift_jis.")
 
 
 def _as(data: bytes, code_page: str) -> str:

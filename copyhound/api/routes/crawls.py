@@ -1,5 +1,6 @@
 """Crawls. The operator starts any; an owner starts only portfolio crawls of their own sites, and sees only those."""
 
+import json
 import re
 from typing import Annotated, Literal
 from urllib.parse import quote
@@ -15,6 +16,7 @@ from crawler.spec import DEFAULT_PAGES
 from rights.domains import covers
 from rights.owners import Owner
 from rights.paging import Page
+from rights.texts import encodable
 from workers.cancellation import drop_waiting
 
 router = api_router("crawls")
@@ -45,6 +47,8 @@ def list_crawls(
 @router.post("/crawls", status_code=201, response_model=CrawlRecord)
 def start_crawl(caller: Asking, spec: CrawlSpec) -> Json:
     """An owner's crawl needs `purpose` "portfolio", their `owner_id`, and seeds on their own sites."""
+    if (text := json.dumps(spec.model_dump(), ensure_ascii=False)) != encodable(text):
+        raise InputRefused("The request holds half of a surrogate pair, which is no character. Send valid Unicode.")
     if spec.is_background:
         raise InputRefused("Copyhound starts revisits and look-backs by itself. Leave `purpose` out.")
     if spec.purpose != "portfolio":

@@ -1,5 +1,6 @@
 """Registered pictures and videos."""
 
+import logging
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Annotated
@@ -29,6 +30,7 @@ from copyhound.operations.works import Registrar, Registration
 from rights.manifests import Manifest, read_manifest
 from rights.works import Work
 
+logger = logging.getLogger(__name__)
 router = api_router("works")
 
 
@@ -93,8 +95,11 @@ def _register(
             registration = registrar.add(path, upload.file_name, **details)
     except InputRefused as refusal:
         registration = Registration(upload.name, "refused", error=str(refusal))
-    # The warning says that another owner has the picture too, which no owner may learn.
-    return replace(registration, file=upload.name, warning="" if caller.owner_id else registration.warning).public()
+    if caller.owner_id and registration.warning and registration.work:
+        # It says that another owner has the picture too, which is for the operator alone to learn.
+        logger.warning("Work %s: %s", registration.work.id, registration.warning)
+        registration = replace(registration, warning="")
+    return replace(registration, file=upload.name).public()
 
 
 @router.get("/works/{work_id}", response_model=records.WorkRecord)

@@ -77,3 +77,17 @@ def test_metrics_need_the_operators_key_behind_a_proxy(server, api, operator):
     refused(server.client().get(url, headers=proxied), 401)
     refused(api.get(url, headers=proxied), 403)
     assert operator.get(url, headers=proxied).is_success
+
+
+@pytest.mark.parametrize("text", ["\ud800", "a\0b", "{x}*"], ids=["surrogate", "zero", "pattern"])
+def test_odd_text_in_a_crawl_is_never_a_failure(operator, web, text):
+    """Generated requests seldom get past a crawl's other checks, and hold no lone surrogates."""
+    seed = web().url()
+    fields = [{"seeds": [seed + text]}, {"include": [text]}, {"every": text}, {"source": text}, {text: 1}]
+    fields += [{"purpose": "portfolio", "owner_id": text}, {"source": "wordpress", "source_options": {text: text}}]
+    fields += [{"source": "wordpress", "seeds": [seed + text]}]
+    for field in fields:
+        content = json.dumps({"seeds": [seed]} | field)
+        response = operator.post("/crawls", content=content, headers={"Content-Type": "application/json"})
+        assert response.status_code in (201, 404, 422), field
+    ok(operator.get("/crawls"))

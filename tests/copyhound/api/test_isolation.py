@@ -55,7 +55,7 @@ def contents(names, hook_url):
         "verify_evidence": {"files": {"file": ("a.zip", zipped({"manifest.sha256": ""}))}},
         "add_license": {"json": {"work": "*", "domain": "a.example"}},
         "import_licenses": {"files": {"file": ("a.csv", "work,domain\n*,b.example")}},
-        "import_hashes": {"files": {"file": ("a.txt", "5a" * 32)}},
+        "import_hashes": {"files": {"file": ("a.txt", "5a" * 32)}, "data": {"method": "pdq"}},
         "start_crawl": {
             "json": {"seeds": ["https://studio.example/"], "purpose": "portfolio", "owner_id": names["owner_id"]}
         },
@@ -158,7 +158,7 @@ def test_no_list_or_count_changes_when_another_owner_has_records(server, routes,
     assert {path: client.get(path).text for path in paths} == alone
 
 
-def test_uploading_or_checking_another_owners_picture_does_not_reveal_it(server, api, operator, victim):
+def test_uploading_or_checking_another_owners_picture_does_not_reveal_it(server, api, operator, victim, caplog):
     files = [("files", ("a.jpg", jpeg(3)))]
     ok(server.client_of(victim.owner).post("/works", files=files))
     assert [match["owner"] for match in ok(operator.post("/check", files=files))["items"][0]["matches"]] == ["Victim"]
@@ -167,6 +167,7 @@ def test_uploading_or_checking_another_owners_picture_does_not_reveal_it(server,
     ]
     [result] = ok(api.post("/works", files=files))["items"]
     assert result["status"] == "registered" and "warning" not in result
+    assert f"Work {result['id']}: Another owner" in caplog.text
 
 
 def test_every_route_needs_a_key(server, routes, victim):

@@ -8,7 +8,7 @@ import pytest
 
 from copyhound.api import limits
 from tests.support.api import ok, refused, zipped
-from tests.support.findings import add_work
+from tests.support.findings import Studio, add_work
 from tests.support.pictures import encoded, jpeg, photo
 
 
@@ -125,3 +125,21 @@ def test_a_cursor_survives_records_coming_and_going(api, studio):
     add_work(studio.backends, studio.owner, "Newer")
     rest = ok(api.get("/works", params={"cursor": first["next_cursor"]}))
     assert ([work["title"] for work in rest["items"]], rest["next_cursor"]) == (["Work 2", "Work 1", "Work 0"], None)
+
+
+def test_a_partner_imports_the_hashes_that_an_owner_exports(server):
+    ours, theirs = (server.client_of(Studio(server.backends, name).owner) for name in ("Ours", "Theirs"))
+    ok(upload(ours, {"Dunes.jpg": jpeg(2)}))
+    files = {"file": ("hashes.csv", ours.get("/works/export").content)}
+    assert ok(theirs.post("/works/import", files=files)) == {
+        "registered": 2,
+        "updated": 0,
+        "unchanged": 0,
+        "warnings": [],
+    }
+    assert ok(theirs.post("/works/import", files=files))["unchanged"] == 2
+    [work] = ok(theirs.get("/works?search=dunes"))["items"]
+    assert "hash alone" in refused(theirs.get(f"/works/{work['id']}/preview"), 404)
+    [result] = ok(upload(theirs, {"a.jpg": jpeg(2)}, "/check"))["items"]
+    assert (result["matches"], [match["work_id"] for match in result["possible"]]) == ([], [work["id"]])
+    refused(ours.get("/works/export?method=unknown"), 422)

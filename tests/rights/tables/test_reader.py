@@ -79,6 +79,12 @@ def test_a_table_that_only_one_windows_code_page_spells_well_is_read_in_it(encod
     assert read("\n".join(["work", *names]).encode(encoding)) == [{"work": name} for name in names]
 
 
+@pytest.mark.parametrize("encoding", ["klingon", "hex", "punycode", "unicode_escape", "undefined", "\0"], ids=ascii)
+def test_what_is_no_encoding_of_files_is_refused(encoding):
+    with pytest.raises(InputRefused, match="is not an encoding"):
+        read(CLEAN, encoding=encoding)
+
+
 def test_sheets_dates_numbers_and_merged_cells():
     header = ["work", "credit"]
     data = workbook([header, [12.0, datetime.fromisoformat("2025-03-01")]], [header, ["a", "x"], ["b"]], merge="B2:B3")
