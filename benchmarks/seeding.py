@@ -1,15 +1,20 @@
-"""Fills a store with many works and findings quickly: records and indexes only, with no blobs and no events."""
+"""Fills a store quickly: records and indexes only, with no blobs. No role runs, so nothing is fetched or sent."""
 
 import random
 import time
 
 from backends.clock import DAY
 from backends.connections import Backends
+from crawler.crawls import Crawls, CrawlSpec
 from rights.evidence.model import Evidence
+from rights.findings import Filters, Findings
+from rights.findings.index import VERDICTS
 from rights.findings.model import Copy, Entry, Finding, finding_id
 from rights.findings.revisions import stage
+from rights.licenses import License, Licenses, Terms
 from rights.owners import Owner
 from rights.transactions import Transaction
+from rights.webhooks import Webhooks
 from rights.works import Work, Works, work_id
 
 _WORDS = ["harbour", "dawn", "alpine", "market", "portrait", "storm", "orchard", "bridge", "winter", "festival"]
@@ -24,12 +29,16 @@ _MATCH = {
 }
 
 
-def seed(backends: Backends, owner: Owner, works: int, findings: int, sites: int = 5000) -> list[Work]:
+def seed(
+    backends: Backends, owner: Owner, works: int, findings: int, sites: int = 5000, licenses: int = 0
+) -> list[Work]:
     """Findings are spread over a year and every verdict and state. A few sites and works have thousands of them."""
     rng, now = random.Random(1), time.time()
     registered = [_work(owner, number, rng, now) for number in range(works)]
     for work in registered:
         Works(backends).put(work)
+    Licenses(backends).add_many(owner.id, [_license(owner, rng.choice(registered), n) for n in range(licenses)])
+    Findings(backends).rejudge(owner.id)  # Now, while there is nothing to judge.
     for start in range(0, findings, 200):
         transaction = Transaction(backends, owner.id)
         for number in range(start, min(start + 200, findings)):
@@ -37,6 +46,22 @@ def seed(backends: Backends, owner: Owner, works: int, findings: int, sites: int
             stage(transaction, None, _finding(owner, work, site, number, rng, now))
         transaction.commit()
     return registered
+
+
+def fill_other_lists(backends: Backends, owner: Owner) -> None:
+    """More than a page each of events, deliveries and crawls."""
+    findings = Findings(backends)
+    Webhooks(backends).add(owner.id, "https://hooks.example/", verdicts=VERDICTS)
+    for finding in findings.page(Filters(owner_id=owner.id, states=["new"]), limit=120).items:
+        findings.review(finding.id, "confirmed")
+    for number in range(25):
+        spec = CrawlSpec(seeds=[f"https://studio.example/{number}"], purpose="portfolio", owner_id=owner.id)
+        Crawls(backends).start(spec)
+
+
+def _license(owner: Owner, work: Work, number: int) -> License:
+    terms = Terms(work_ids=(work.id,), licensee=f"Client {number}", sites=(f"client-{number}.example",))
+    return License.of(owner.id, terms)
 
 
 def _work(owner: Owner, number: int, rng: random.Random, now: float) -> Work:

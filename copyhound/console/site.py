@@ -24,6 +24,9 @@ from copyhound.console.pages import (
 )
 from copyhound.console.templating import html
 
+_PAGES = (overview, inbox, findings, works, licenses, webhooks, crawls, account, operations, sign_in, reference)
+ROUTERS = [page.router for page in _PAGES]
+
 
 class _Assets(StaticFiles):
     def file_response(self, *arguments: Any, **options: Any) -> Response:
@@ -33,8 +36,8 @@ class _Assets(StaticFiles):
 
 
 def add_console(app: FastAPI) -> None:
-    for page in (overview, inbox, findings, works, licenses, webhooks, crawls, account, operations, sign_in, reference):
-        app.include_router(page.router, include_in_schema=False)
+    for router in ROUTERS:
+        app.include_router(router, include_in_schema=False)
     app.mount("/static", _Assets(directory=Path(__file__).with_name("static")))
 
 

@@ -5,6 +5,7 @@ import time
 from datetime import UTC, date, datetime
 
 from backends.clock import DAY, iso
+from rights.texts import timecode
 
 _UNITS = (("year", 365 * DAY), ("month", 30 * DAY), ("day", DAY), ("hour", 3600), ("minute", 60))
 _EXACT_UNITS = (("week", 7 * DAY), ("day", DAY), ("hour", 3600), ("minute", 60), ("second", 1))
@@ -54,11 +55,6 @@ def period(seconds: float) -> str:
     """What follows "every"."""
     unit, size = next((each for each in _EXACT_UNITS if seconds % each[1] == 0), _EXACT_UNITS[-1])
     return counted(round(seconds / size), unit).removeprefix("1 ")
-
-
-def timecode(seconds: float) -> str:
-    minutes, tenths = divmod(round(seconds * 10), 600)
-    return f"{minutes}:{tenths / 10:04.1f}"
 
 
 def without_flags(meaning: str) -> str:

@@ -37,7 +37,8 @@ def notice_page(viewer: Viewing, finding_id: str, kind: NoticeKind = "dmca") -> 
 
 @router.get("/findings/{finding_id}/thumbnail")
 def finding_thumbnail(viewer: Viewing, finding_id: str) -> Response:
-    return thumbnail(get_finding_picture(viewer.caller, finding_id, "copy"))
+    copy = viewer.services.findings.get(finding_id, viewer.caller.owner_id).copies[0]
+    return thumbnail(get_finding_picture(viewer.caller, finding_id, "copy", copy.evidence_id), copy)
 
 
 def _next_to_review(viewer: Viewer, finding: Finding) -> Finding | None:

@@ -31,7 +31,7 @@ def overview(viewer: Viewing, span: Span = "month") -> Response:
     findings, (count, width), today = viewer.services.findings, _BARS[span], day_of(time.time())
     bars = bars_of(findings.by_day(viewer.owner_id, today - timedelta(days=count * width - 1), today), width)
     kept = Filters(owner_id=viewer.owner_id, states=("new", "confirmed", "notice_sent", "resolved"))
-    still_up = replace(kept, verdicts=("infringing",), states=("new", "confirmed", "notice_sent"), present=True)
+    still_up = replace(kept, verdicts=["infringing"], states=("new", "confirmed", "notice_sent"), present=True)
     return viewer.page(
         "overview.html",
         span=span,

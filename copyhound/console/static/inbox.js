@@ -108,4 +108,11 @@ if (bulk) {
   on("change", "[data-all]", (all) => select(all.closest("section").querySelectorAll(".row"), all.checked));
   on("change", ".row input", () => select([], false));
   addEventListener("pageshow", () => select([], false));
+  on("click", ".row a", (link) => sessionStorage.setItem("inbox", `${location.search}#${idOf(link.closest(".row"))}`));
+  focus(rows().find((row) => `#${idOf(row)}` === location.hash));
 }
+
+// The way back from a finding leads to the tab, filters and row that it was opened from.
+on("click", ".back[href^='/findings']", (link) => {
+  if (link.pathname === "/findings" && sessionStorage.getItem("inbox")) link.href = `/findings${sessionStorage.getItem("inbox")}`;
+});

@@ -12,7 +12,7 @@ export function onKey(handle) {
 
 onKey(({ key, repeat }) => {
   const control = [...document.querySelectorAll("[data-key]")].find((each) => each.dataset.key === key);
-  if (control?.matches("input")) control.focus();
+  if (control?.matches("input:not([type=checkbox])")) control.focus();
   else if (!repeat) control?.click();
   return control;
 });

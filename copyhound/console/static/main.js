@@ -8,7 +8,8 @@ const LIVE_MILLISECONDS = 2000;
 async function keepLive() {
   // Replacing the text would undo a selection that somebody is about to copy.
   if (document.querySelector("[data-live]") && !document.hidden && getSelection().isCollapsed) {
-    await refresh(["live"]).catch(() => toast("Copyhound does not answer, so this page may be out of date.", { isError: true }));
+    const unlessPressed = (swap) => document.querySelector("#live:active") || swap();
+    await refresh(["live"], unlessPressed).catch(() => toast("Copyhound does not answer, so this page may be out of date.", { isError: true }));
   }
   setTimeout(keepLive, LIVE_MILLISECONDS);
 }

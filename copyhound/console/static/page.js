@@ -30,7 +30,10 @@ export function toast(text, { isError = false, button = null } = {}) {
   box.className = isError ? "bad" : "";
   box.replaceChildren(...[text, button].filter(Boolean));
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => box.replaceChildren(), TOAST_MILLISECONDS);
+  toastTimer = setTimeout(() => {
+    box.classList.add("faded");
+    button?.remove();
+  }, TOAST_MILLISECONDS);
 }
 
 export function confirmed(question, answer, isDangerous = false) {
@@ -61,7 +64,7 @@ export async function refresh(ids = ["main"], replace = (swap) => swap()) {
 function swapPart(old, fresh) {
   if (old.isEqualNode(fresh)) return;
   const focused = old.contains(document.activeElement) && document.activeElement;
-  for (const kept of old.querySelectorAll("[data-keep]")) fresh.querySelector(`#${kept.id}`).value = kept.value;
+  for (const { id, value, checked } of old.querySelectorAll("[data-keep]")) Object.assign(fresh.querySelector(`#${id}`) ?? {}, { value, checked });
   old.replaceWith(fresh);
   if (!focused) return;
   // Never by position: the button that moved into its place may do something else.

@@ -8,11 +8,12 @@ const SVG = "http://www.w3.org/2000/svg";
 
 const label = (name) => words(name).replace(/^./, (first) => first.toUpperCase());
 const timecode = (seconds) => `${Math.floor(Math.round(seconds * 10) / 600)}:${((Math.round(seconds * 10) % 600) / 10).toFixed(1).padStart(4, "0")}`;
-const stretch = (start, end) => (!end ? "a still" : start === end ? timecode(start) : `${timecode(start)} to ${timecode(end)}`);
+// A picture has no times, and its range is from 0 to 0.
+const stretch = (where, start, end) => end && `${timecode(start)}${start === end ? "" : ` to ${timecode(end)}`} ${where}`;
 
-export function registrationResult({ id, file, status, error, warning }) {
+export function registrationResult({ id, file, title, status, error, warning }) {
   const name = id ? element("a", { href: `/works/${id}`, target: "_blank" }, file) : file;
-  const remark = error || warning || (status === "unchanged" && "It was registered already.");
+  const remark = error || warning || (status === "unchanged" ? `Registered already, as “${title}”` : !file.includes(`${title}.`) && `As “${title}”`);
   return element("li", {}, badge(status, label(status)), element("div", {}, name, remark && element("small", {}, remark)));
 }
 
@@ -33,8 +34,8 @@ function outlined(file, matches) {
 
 function matchedWork(match, isConfirmed) {
   const facts = [`Shows ${Math.round(100 * match.work_coverage)}% of the work`, ...match.edits.map(words)];
-  const times = (match.times ?? []).map(
-    (range) => `In the work ${stretch(range.work_start, range.work_end)}, in this file ${stretch(range.copy_start, range.copy_end)}`,
+  const times = (match.times ?? []).map((range) =>
+    [stretch("in the work", range.work_start, range.work_end), stretch("in this file", range.copy_start, range.copy_end)].filter(Boolean).join(", "),
   );
   const about = element(
     "div",

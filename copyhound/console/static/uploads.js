@@ -10,7 +10,11 @@ const BATCH_BYTES = 32 * 2 ** 20;
 const CLUTTER = /^\.|^(thumbs\.db|desktop\.ini|__macosx|@eadir)$|\.(xmp|aae)$/i;
 
 async function filesUnder(entry) {
-  if (entry.isFile) return [await new Promise((resolve, reject) => entry.file(resolve, reject))];
+  if (entry.isFile) {
+    const file = await new Promise((resolve, reject) => entry.file(resolve, reject));
+    // A manifest can tell files of one name apart by their folders.
+    return [new File([file], entry.fullPath.slice(1), { type: file.type })];
+  }
   const [reader, files] = [entry.createReader(), []];
   for (let children; (children = await new Promise((...settle) => reader.readEntries(...settle))).length; ) {
     for (const child of children) if (!CLUTTER.test(child.name)) files.push(...(await filesUnder(child)));
