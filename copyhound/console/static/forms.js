@@ -70,7 +70,11 @@ on("submit", "form[data-api]", (form, event) => {
   send(form);
 });
 on("change", "form[data-submit-on-change]", (form) => form.requestSubmit());
-on("click", "[data-open]", (button) => document.getElementById(button.dataset.open).showModal());
+on("click", "[data-open]", (button) => {
+  const dialog = document.getElementById(button.dataset.open);
+  dialog.querySelector("[data-error]")?.toggleAttribute("hidden", true);
+  dialog.showModal();
+});
 on("click", "[data-close]", (button) => button.closest("dialog").close());
 
 // With no box of a group ticked, the API would apply its default, which is not what the form shows.

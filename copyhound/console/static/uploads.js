@@ -125,7 +125,7 @@ if (form) {
   let isFromThisPage = false;
   const onDrag = (type, isOver, then) =>
     addEventListener(type, (event) => {
-      if (isFromThisPage || !event.dataTransfer.types.includes("Files")) return;
+      if (isFromThisPage || event.target.name === "manifest" || !event.dataTransfer.types.includes("Files")) return;
       event.preventDefault();
       document.body.classList.toggle("dragging", isOver);
       then?.(event.dataTransfer);
