@@ -42,6 +42,7 @@ class Batch:
     lineage: str  # Shared by the jobs that follow from one batch, so that a claim on a URL outlives a crash.
     items: list[Item]
     spool: str = ""  # The blob that holds the downloaded bytes.
+    rendered: bool = False  # Whether the page was run in a browser.
 
     def job(self, task: str, items: Sequence[Item], delay: float = 0, spool: str = "") -> NewJob:
         payload = pack(replace(self, items=list(items), spool=spool))

@@ -41,7 +41,11 @@ class Identification:
             self._note_set_aside(batch, instead)
             return instead
         captures = captures_of(self._backends, batch)
-        inspections = self._inspections(batch, captures)
+        version = self._version()  # Read first, so that a work registered meanwhile makes the results stale.
+        inspections = self._inspections(batch, captures, version)
+        if (latest := self._version()) != version:
+            # That work's look-back may have read the history before these pictures were in it. A later one's cannot.
+            inspections = self._inspections(batch, captures, latest)
         done = Done(spent_blobs=[batch.spool] if batch.spool else [])
         ended, lacking_bytes = [], []
         for item in batch.items:
@@ -57,8 +61,7 @@ class Identification:
         self._removals.note(batch, done.outcomes)
         return done
 
-    def _inspections(self, batch: Batch, captures: dict[str, Capture]) -> dict[str, Inspection]:
-        version = self._version()  # Read first, so that a work registered meanwhile makes these results stale.
+    def _inspections(self, batch: Batch, captures: dict[str, Capture], version: str) -> dict[str, Inspection]:
         known = self._memory.inspections({item.sha256 for item in batch.items}, version)
         bodies = {item.sha256: captures[item.url].body for item in batch.items if item.url in captures}
         unknown = [sha256 for sha256 in bodies if sha256 not in known]
@@ -91,7 +94,9 @@ class Identification:
         if items:
             self._history.remember(
                 [
-                    Remembered(item.sha256, probes[item.sha256], batch.page_url, item.url, batch.seen_at)
+                    Remembered(
+                        item.sha256, probes[item.sha256], batch.page_url, item.url, batch.seen_at, batch.rendered
+                    )
                     for item in items
                 ]
             )

@@ -11,10 +11,12 @@ from backends.connections import Backends
 from backends.ledger import Outcome
 from backends.sightings import PageVisit
 from matcher.alignment import aligned
+from matcher.catalog import Catalog
 from matcher.decoding import Picture, preview_jpeg
 from matcher.inspections import Inspection, describe
 from matcher.matches import Match
 from matcher.metadata import read_rights
+from matcher.video.stills import work_frame
 from rights.findings import Findings, Observation
 from rights.works import Work, Works
 from workers.batches import Batch, Item
@@ -57,6 +59,7 @@ class Recorder:
     def __init__(self, backends: Backends) -> None:
         self._works = Works(backends)
         self._findings = Findings(backends)
+        self._catalog = Catalog(backends)
 
     def record(
         self, batch: Batch, item: Item, media: Capture, matches: Sequence[Match], shown: Mapping[str, Picture]
@@ -69,6 +72,7 @@ class Recorder:
             if not (work := works.get(match.work_id)):
                 continue
             picture = shown[work.id]
+            frame = work_frame(match.entry, self._catalog.reference) if work.kind == "video" else None
             self._findings.record(
                 Observation(
                     work_id=work.id,
@@ -91,6 +95,7 @@ class Recorder:
                     screenshot=visit.screenshot,
                     copy_preview=preview_jpeg(picture, PREVIEW_SIDE),
                     aligned_preview=_aligned_preview(picture, match, work),
+                    work_frame=preview_jpeg(frame, PREVIEW_SIDE) if frame else None,
                 )
             )
 

@@ -7,6 +7,7 @@ from backends.keys import digest
 from backends.ledger import Job, NewJob
 from backends.sightings import PageVisit
 from workers.batches import Batch, Item
+from workers.downloads import Downloads
 from workers.jobs import Done
 from workers.removals import Removals
 
@@ -14,8 +15,9 @@ BATCH_SIZE = 24
 
 
 class Visits:
-    def __init__(self, backends: Backends) -> None:
+    def __init__(self, backends: Backends, downloads: Downloads) -> None:
         self._removals = Removals(backends)
+        self._downloads = downloads
 
     def __call__(self, job: Job) -> Done:
         visit = PageVisit.from_bytes(job.payload)
@@ -35,8 +37,12 @@ class Visits:
             audited_urls=len(items) if is_audited else 0,
             lineage=digest(job.id, str(visit.seen_at)),
             items=[],
+            rendered=visit.screenshot is not None,
         )
         pictures = [item for item in items if item.sighting.kind == "picture"]
+        if len(pictures) == len(items) <= BATCH_SIZE and not job.crashes:
+            # Most pages are one batch, and a job to hand it on would cost as much as several downloads.
+            return self._downloads.download(replace(batch, items=pictures))
         count = -(-len(pictures) // BATCH_SIZE)
         jobs: list[NewJob] = [batch.job("download", pictures[start::count]) for start in range(count)]
         if not visit.portfolio_of:

@@ -2,19 +2,24 @@
 
 from types import SimpleNamespace
 
+import pytest
 from PIL import ImageOps
 
 from backends.clock import iso
+from backends.sightings import PageVisit, Sighting
 from copyhound.operations.look_back import LookBack
 from copyhound.operations.works import Registrar
+from copyhound.roles.handlers import handlers_for
 from crawler.crawls import Crawls
-from matcher.history import History, Remembered
+from matcher.history import History
+from matcher.service import shard_health
 from rights.findings import Findings
 from rights.owners import Owners
 from tests.support.commands import invoke, run
-from tests.support.matchers import probe
+from tests.support.matchers import start_matcher
 from tests.support.pictures import encoded, jpeg, photo
 from tests.support.pipeline import Inbox, page
+from tests.support.waiting import eventually
 
 
 def test_works_registered_later_give_ordinary_findings_dated_from_the_crawl(backends, settings, web, tmp_path):
@@ -50,15 +55,39 @@ def test_works_registered_later_give_ordinary_findings_dated_from_the_crawl(back
     assert len(site.asked("/")) == 1
 
 
-def test_a_page_is_fetched_again_the_way_that_showed_the_picture(backends):
+@pytest.fixture
+def sighted(backends, settings):
+    """Takes one page with one embedded picture through the workers' stages, in this process."""
+
+    def through_the_stages(page_url, content, **details):
+        visit = PageVisit("crw_1", page_url, [Sighting(f"{page_url}#picture", data=content)], **details)
+        (job,) = handlers_for("download", backends)["visit"](
+            SimpleNamespace(id="visit", payload=visit.to_bytes(), crashes=0)
+        ).then
+        handlers_for("identify", backends)["identify"](SimpleNamespace(payload=job.payload, crashes=0))
+
+    with start_matcher(settings):
+        eventually(lambda: not shard_health(backends)["unserved"])
+        yield through_the_stages
+
+
+def test_a_page_is_fetched_again_the_way_that_showed_the_picture(backends, sighted):
     plain, scripted = "http://127.0.0.1/plain", "http://127.0.0.1/scripted"
-    History(backends).remember(
-        [
-            Remembered("ab" * 32, probe(1), url, f"{url}.jpg", 100.0, rendered=url == scripted)
-            for url in (plain, scripted)
-        ]
-    )
+    sighted(plain, jpeg(1))
+    sighted(scripted, jpeg(1), screenshot=encoded(photo(2), "PNG"))
     work = Registrar(backends, Owners(backends).add("Studio")).add(jpeg(1), "work.jpg").work
     LookBack(backends).run(SimpleNamespace(payload=work.id.encode()))
     crawls, _ = Crawls(backends).page(background=True)
     assert {crawl.spec.render: crawl.spec.seeds for crawl in crawls} == {False: [plain], True: [scripted]}
+
+
+def test_a_work_registered_after_a_search_and_before_its_history_is_not_missed(backends, sighted, monkeypatch):
+    registrar, remember = Registrar(backends, Owners(backends).add("Studio")), History.remember
+
+    def too_late_for_look_back(history, pictures):
+        registrar.add(jpeg(1), "work.jpg")
+        remember(history, pictures)
+
+    monkeypatch.setattr(History, "remember", too_late_for_look_back)
+    sighted("http://127.0.0.1/page", jpeg(1))
+    assert [finding.title for finding in Findings(backends).all()] == ["work"]

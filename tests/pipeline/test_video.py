@@ -4,10 +4,12 @@ import io
 import threading
 import zipfile
 
+import numpy as np
 import pytest
 from PIL import Image
 
 from rights.evidence.export import write_export
+from rights.evidence.locker import ALIGNED_PREVIEW, WORK_FRAME, Locker
 from tests.support.commands import run
 from tests.support.pictures import encoded, jpeg, photo
 from tests.support.pipeline import page
@@ -89,6 +91,11 @@ def test_a_crawl_finds_clips_slideshows_and_stills_and_counts_protected_streams(
         files = {name.rpartition("/")[2].partition(".")[0]: archive.read(name) for name in archive.namelist()}
     assert files["served"] == site.pages["/0.ts"] + site.pages["/1.ts"]
     assert b"Where the copy plays the work" in files["report"]
+    frame, aligned = (
+        np.asarray(Image.open(io.BytesIO(Locker(pipeline.backends.blobs).read(found["/graph"], name))), float)
+        for name in (WORK_FRAME, ALIGNED_PREVIEW)
+    )
+    assert np.abs(frame - aligned).mean() < 10
 
 
 def test_pictures_do_not_wait_behind_a_video(pipeline, owner, web):
