@@ -1,5 +1,6 @@
 """The `api` role: the HTTP API and the console, on a socket that is already listening."""
 
+import gc
 import socket
 import threading
 
@@ -36,4 +37,7 @@ def serve(backends: Backends, stop: threading.Event, listener: socket.socket) ->
     )
     # asyncio sets this only on sockets that it made itself. Without it, every reply waits 40 ms for an ACK.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if threading.current_thread() is threading.main_thread():
+        # The process is the server's own. A full collection would stall a request to walk every imported module.
+        gc.freeze()
     _Server(config, stop).run([listener])

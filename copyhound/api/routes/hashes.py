@@ -30,7 +30,7 @@ def import_hashes(
     """Registers works known only by their hashes. Their matches are never more than possible."""
     backends, holder = caller.services.backends, caller.owner(owner)
     listed = read_hash_list(table_bytes(file), name_of(file), method, encoding or None)
-    counts = Counter(imported.status for imported in import_hash_list(backends, holder.id, listed, collection))
+    counts = Counter[str](imported.status for imported in import_hash_list(backends, holder.id, listed, collection))
     # Those warnings count every owner's works.
     return {**counts, "warnings": listed.warnings + ([] if caller.owner_id else weak_methods(backends, listed))}
 

@@ -42,6 +42,7 @@ def test_a_finding_has_the_public_fields_and_one_event(studio):
         "site": "example.org",
         "license_id": None,
         "edits": ["resized"],
+        "basis": "pixels",
     }
     assert [event.data for event in studio.events()] == [finding.public()]
     assert studio.findings.get(finding.id) == finding
