@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from backends.errors import InputRefused
@@ -21,8 +22,8 @@ class ListedHash:
             raise InputRefused("it has no hash. Fill it in or delete the row.")
         if not method_name:
             raise InputRefused("nothing says which method made the hash. Add a method column, or use --method.")
-        method = binary_method_named(method_name)
-        digits = re.sub(r"^'|\s", "", text)
+        method = binary_method_named(unicodedata.normalize("NFKC", method_name))
+        digits = re.sub(r"^'|\s", "", unicodedata.normalize("NFKC", text))
         try:
             hashed = method.parse(digits)
         except InputRefused as refusal:

@@ -11,6 +11,8 @@ Cells = list[tuple[str, str]]
 
 _HASH = re.compile(r"""(?<![^\s,;|])["']?(?P<digits>(?:0x)?[0-9a-f]{16,})["']?(?![^\s,;|:])""", re.IGNORECASE)
 _FILE_NAME = re.compile(r"\.(jpe?g|png|gif|webp|avif|hei[cf]|jxl|tiff?|bmp|svg)$", re.IGNORECASE)
+# A list pasted from a chat keeps its code fence.
+_COMMENT = re.compile(r"^[ \t]*(#|//|```)[^\r\n]*", re.MULTILINE)
 _VISIBLE = re.compile(r"\S")
 _SEPARATORS = " \t,;|:"
 # Meta's hasher prints a quality from 0 to 100 between the hash and the file name.
@@ -18,12 +20,12 @@ _QUALITY = re.compile(r"^,(?:100|\d\d?),(?=.)")
 
 
 def is_json(text: str) -> bool:
-    return re.match(r'\s*(\[\s*)?\{\s*"', text) is not None
+    return re.match(r'\s*(\[\s*)?\{\s*"', _COMMENT.sub("", text)) is not None
 
 
 def json_rows(text: str, file_name: str) -> Iterator[tuple[str, Cells]]:
     """The place and fields of each object of a JSON array, or of JSON lines."""
-    decoder, position, number = json.JSONDecoder(), 0, 0
+    text, decoder, position, number = _COMMENT.sub("", text), json.JSONDecoder(), 0, 0
     while start := _VISIBLE.search(text, position):
         try:
             value, position = decoder.raw_decode(text, start.start())
@@ -60,5 +62,5 @@ def _unquoted(part: str) -> str:
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
-        if line.strip(_SEPARATORS) and not line.lstrip().startswith("#"):
+        if line.strip(_SEPARATORS) and not _COMMENT.match(line):
             yield number, line.strip()

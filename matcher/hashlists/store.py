@@ -2,6 +2,8 @@
 
 Every method's list is cut into shards by work id. A shard is one Redis hash in a Cluster slot of its own, and has
 a revision that changes with it, so a process reloads only the shards that changed.
+
+The methods are imported only once there is a list, since every worker asks for `version` and most never need them.
 """
 
 import secrets
@@ -9,15 +11,16 @@ import threading
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from backends.connections import Backends
 from backends.keys import digest, key
-from matcher.decoding import Picture
 from matcher.matches import Match
-from matcher.methods import BINARY_METHODS, binary_method_named
-from matcher.methods.binary import BinaryIndex
-from matcher.methods.hamming import HammingShard, as_codes
+
+if TYPE_CHECKING:
+    from matcher.decoding import Picture
+    from matcher.methods.binary import BinaryIndex
+    from matcher.methods.hamming import HammingShard
 
 SHARDS = 16
 _BATCH = 5000
@@ -37,6 +40,8 @@ class HashLists:
 
     def add(self, method_name: str, hashes: Mapping[str, str]) -> None:
         """Store hex hashes by work id. If one is malformed, none is stored."""
+        from matcher.methods import binary_method_named
+
         method = binary_method_named(method_name)
         by_shard: dict[str, list[tuple[str, bytes]]] = defaultdict(list)
         for work_id, text in hashes.items():
@@ -69,7 +74,7 @@ class HashLists:
         """Changes whenever `match` might answer differently."""
         return digest(str(self._false_alarm), *sorted(self._revisions().values()))
 
-    def match(self, pictures: Sequence[Picture]) -> list[list[Match]]:
+    def match(self, pictures: Sequence["Picture"]) -> list[list[Match]]:
         """For each picture, the listed works it may be. With no lists this costs one round trip."""
         indexes = self.indexes().values()
         return [
@@ -77,7 +82,7 @@ class HashLists:
             for picture in pictures
         ]
 
-    def indexes(self) -> dict[str, BinaryIndex]:
+    def indexes(self) -> dict[str, "BinaryIndex"]:
         """The current search of each method that has any hashes."""
         with self._lock:
             revisions = self._revisions()
@@ -86,6 +91,9 @@ class HashLists:
             return self._indexes
 
     def _reload(self, revisions: dict[str, str]) -> None:
+        from matcher.methods import BINARY_METHODS
+        from matcher.methods.binary import BinaryIndex
+
         self._shards = {
             shard: self._shards[shard] if self._loaded.get(shard) == revision else self._load(shard)
             for shard, revision in revisions.items()
@@ -101,7 +109,10 @@ class HashLists:
         }
         self._loaded = revisions
 
-    def _load(self, shard: str) -> HammingShard:
+    def _load(self, shard: str) -> "HammingShard":
+        from matcher.methods import BINARY_METHODS
+        from matcher.methods.hamming import HammingShard, as_codes
+
         # Sorted, so that every process samples the same hashes and arrives at the same threshold.
         pairs = sorted(dict(self._raw.hscan_iter(_shard_key(shard), count=_BATCH)).items())
         codes = as_codes([hashed for _, hashed in pairs], BINARY_METHODS[_method_of(shard)].width)

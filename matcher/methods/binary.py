@@ -29,6 +29,7 @@ _ORIENTATIONS = (
 # A list's own effective length is measured on about this many hashes. With fewer it can only shorten the method's.
 _FULL_SAMPLE = 1000
 _LEAST_SAMPLE = 100
+_MOST_MATCHES = 256
 
 
 @dataclass(frozen=True)
@@ -113,10 +114,17 @@ class BinaryIndex:
         return [] if is_blank(picture) else self.nearest(self.method.query(picture))
 
     def nearest(self, query: Query) -> list[Hit]:
-        neighbours = chain.from_iterable(shard.nearest(query.codes, NEAREST) for shard in self._shards)
+        hits = self._nearest(query, NEAREST)
+        # Many owners may list one picture, and none of them must crowd out another.
+        if len(hits) == NEAREST and all(hit.accepted for hit in hits):
+            return self._nearest(query, _MOST_MATCHES)
+        return hits
+
+    def _nearest(self, query: Query, count: int) -> list[Hit]:
+        neighbours = chain.from_iterable(shard.nearest(query.codes, count) for shard in self._shards)
         hits: dict[str, Hit] = {}
-        for neighbour in heapq.nsmallest(NEAREST * len(query.codes), neighbours):
-            if neighbour.work_id not in hits and len(hits) < NEAREST:
+        for neighbour in heapq.nsmallest(count * len(query.codes), neighbours):
+            if neighbour.work_id not in hits and len(hits) < count:
                 hits[neighbour.work_id] = self._hit(neighbour, query)
         return sorted(hits.values(), key=lambda hit: -hit.score)
 

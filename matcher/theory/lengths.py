@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 from scipy.special import bdtr, entr
 
 from matcher.theory.detection import MAX_BITS, check_model, neyman_pearson
@@ -27,6 +26,8 @@ def min_bits(works: int, false_alarm: float, flip_rate: float) -> int:
 
 def max_flip_rate(bits: int, works: int, false_alarm: float) -> float | None:
     """Theorem 1 turned round: the strongest attack a length resists, or None if it is too short for any."""
+    from scipy.optimize import brentq  # Slow to import, and a search never needs it.
+
     check_model(bits=bits, works=works, false_alarm=false_alarm)
     needed = _bits_to_name_a_work(works, false_alarm) / bits
     return None if needed >= 1 else float(brentq(lambda rate: _capacity(rate) - needed, 0, 0.5))

@@ -46,8 +46,9 @@ def workbook(*rows):
         json.dumps([{"hash": SEA, "label": "Mer agitée"}, {"phash": HILLS, "title": "Hills"}], indent=2),
         f'{{"hash": "{SEA}", "title": "Mer agitée"}}\n{{"hash": "{HILLS}", "title": "Hills", "bits": 64}}\n',
         workbook(["Catalogue"], ["Hash", "Title"], [SEA, "Mer agitée"], [HILLS, "Hills"]),
+        f'```json\n// ours\n[{{"hash": "{SEA}", "title": "Mer agitée"}}, {{"hash": "{HILLS}", "title": "Hills"}}]\n```',
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_list_reads_the_same_however_it_was_saved(data):
     assert titles(data) == {("phash", SEA): "Mer agitée", ("phash", HILLS): "Hills"}

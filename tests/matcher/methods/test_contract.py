@@ -70,6 +70,12 @@ class TestEveryMethod:
         assert (match.work_id, match.confidence, match.basis, nothing) == ("hills", "confirmed", "pixels", [])
 
 
+def test_a_chosen_method_also_searches_the_works_listed_by_it():
+    listed = {name: index_of(name) for name in ("pdq", "haar")}
+    ((match,),) = MethodMatcher("pdq", [], listed=listed).match([picture(1)])
+    assert (match.work_id, match.confidence, match.basis) == ("w1", "possible", "hash")
+
+
 @pytest.mark.parametrize("name", ["ahash", "dhash", "phash", "pdq", "trajectory", "mesh"])
 def test_flipped_and_turned_copies_are_found(name):
     for move in Image.Transpose:

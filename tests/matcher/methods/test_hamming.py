@@ -70,3 +70,10 @@ def test_pictures_that_a_list_repeats_do_not_make_it_seem_less_varied():
     works = coins(1, 1000, 256)
     works[:100] = works[100:200] ^ (np.random.default_rng(2).random((100, 256)) < np.linspace(0, 0.2, 100)[:, None])
     assert index_over(HAAR, works).effective_bits > 200
+
+
+def test_a_picture_that_many_list_is_matched_for_all_of_them():
+    works = coins(1, 60, 256)
+    works[:30] = works[0]
+    hits = index_over(HAAR, works, shards=2).nearest(query(works[0]))
+    assert sorted(int(hit.work_id) for hit in hits if hit.accepted) == list(range(30))
