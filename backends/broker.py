@@ -30,6 +30,9 @@ def celery_name(task_or_queue: str) -> str:
 
 def celery_settings(url: str) -> dict[str, Any]:
     transport: dict[str, Any] = {"socket_timeout": 10, "socket_connect_timeout": 5, "max_retries": 0}
+    # The ledger brings back a dead worker's jobs, and Celery's own record of them would cost two more calls a job.
+    transport["ack_emulation"] = False
+    transport["polling_interval"] = 0.25  # A worker that is told to stop waits out its last poll.
     if url.startswith("unix://"):
         url = "redis+socket://" + url.removeprefix("unix://").replace("db=", "virtual_host=")
     elif url.startswith("sentinel://"):
@@ -46,6 +49,7 @@ def celery_settings(url: str) -> dict[str, Any]:
         "broker_connection_retry_on_startup": True,
         "broker_connection_max_retries": None,
         "task_ignore_result": True,
+        "result_backend_thread_safe": True,  # There is none, and otherwise every thread searches the plug-ins for it.
         "task_publish_retry": False,
         "worker_enable_remote_control": False,
         "worker_prefetch_multiplier": 2,
@@ -75,7 +79,7 @@ class Broker:
         from kombu.exceptions import KombuError
 
         try:
-            with self._app.connection_for_write() as connection:
+            with self._app.pool.acquire(block=True) as connection:
                 return int(connection.default_channel.client.llen(celery_name(queue)))
         except (KombuError, RedisError, OSError) as error:
             raise Unavailable(f"The broker does not answer: {error} Check COPYHOUND_BROKER_URL.") from error

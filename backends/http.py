@@ -186,4 +186,6 @@ def _explained(error: BaseException) -> FetchFailed:
         ((ValueError, http.client.InvalidURL), "bad_url"),
     ]
     status = next((status for kind, status in kinds if isinstance(error, kind)), "connection_failed")
+    if status == "timed_out":
+        return FetchFailed(status, "No whole answer came in the time allowed.")
     return FetchFailed(status, str(error) or type(error).__name__)

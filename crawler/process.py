@@ -48,3 +48,5 @@ async def _serve(backends: Backends, stop: threading.Event) -> None:
         engine.result()
     if not stop.is_set():
         raise RuntimeError("The spider stopped by itself.")
+    # Scrapy's abandoned tasks would each be logged as an error, though their pages are back in the frontier.
+    asyncio.get_running_loop().set_exception_handler(lambda *_: None)

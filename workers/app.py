@@ -1,5 +1,6 @@
 """The Celery worker for one queue."""
 
+import gc
 import os
 import signal
 import threading
@@ -39,14 +40,20 @@ def work(backends: Backends, queue: str, handlers: Mapping[str, Handler], stop: 
         if stop.is_set():
             os.kill(os.getpid(), signal.SIGTERM)
 
+    def end_child(exitcode: int, **_: object) -> None:
+        metrics.flush(backends)
+        if not exitcode:  # The pool is closing. Celery would have the child sleep for a second first.
+            os._exit(0)
+
     signals.setup_logging.connect(lambda **_: None, weak=False)  # Keeps Celery from installing its own format.
     signals.worker_ready.connect(stop_if_asked_during_start, weak=False)
     signals.worker_shutting_down.connect(lambda **_: draining.set(), weak=False)
     signals.worker_process_init.connect(lambda **_: metrics.keep_flushing(backends), weak=False)
-    signals.worker_process_shutdown.connect(lambda **_: metrics.flush(backends), weak=False)
+    signals.worker_process_shutdown.connect(end_child, weak=False)
     celery_worker.safe_say = lambda *_, **__: None  # Its farewell would be the one log line that is not JSON.
     warnings.filterwarnings("ignore", category=SecurityWarning)  # It is about root and pickle, which is not accepted.
     app.conf.worker_proc_alive_timeout = 60
+    gc.freeze()  # What is loaded stays. The collector would walk it again and again, and copy it into each child.
     app.Worker(
         queues=[celery_name(queue)],
         pool_cls=pool,

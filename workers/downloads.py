@@ -65,9 +65,10 @@ class Downloads:
 
     def __call__(self, job: Job) -> Done:
         batch = unpack(Batch, job.payload)
-        if job.crashes and (instead := batch.after_crashes(job.crashes)):
-            return instead
-        progress = self._download(batch)
+        return batch.after_crashes(job.crashes) or self.download(batch)
+
+    def download(self, batch: Batch) -> Done:
+        progress = self._go_through(batch)
         self._memory.note_urls(progress.failed)
         self._removals.note(batch, progress.outcomes)
         if progress.ready:
@@ -77,7 +78,7 @@ class Downloads:
             )
         return Done(progress.outcomes, progress.jobs + progress.jobs_for_the_rest(batch))
 
-    def _download(self, batch: Batch) -> _Progress:
+    def _go_through(self, batch: Batch) -> _Progress:
         progress = _Progress()
         urls = [item.url for item in batch.items if item.sighting.data is None and not item.needs_bytes]
         known = {} if batch.portfolio_of else self._memory.urls(urls)

@@ -1,5 +1,6 @@
 """One unit's process, as the supervisor starts it: `python -m copyhound.roles UNIT [LISTENING_SOCKET]`."""
 
+import gc
 import logging
 import os
 import signal
@@ -66,6 +67,7 @@ def main(unit: str) -> None:
                 _serve(unit, backends, stop)
             finally:
                 metrics.flush(backends)
+                gc.freeze()  # Spares the exit a walk over every object.
     except (CopyhoundError, *OUTAGES) as error:
         logging.getLogger("copyhound.roles").error("%s", error)
         sys.exit(1)

@@ -12,7 +12,8 @@ def handlers_for(queue: str, backends: Backends) -> dict[str, Handler]:
         from workers.downloads import Downloads
         from workers.visits import Visits
 
-        return {"visit": Visits(backends), "download": Downloads(backends)}
+        downloads = Downloads(backends)
+        return {"visit": Visits(backends, downloads), "download": downloads}
     if queue == "identify":
         from copyhound.operations.look_back import LookBack
         from copyhound.operations.portfolio import register_batch
