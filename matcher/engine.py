@@ -14,6 +14,9 @@ __all__ = ["Identification", "References", "Search", "compare", "compare_each", 
 Search = Callable[[Sequence[Probe]], list[list[Candidate]]]
 References = Callable[[str], bytes | None]
 
+# A common watermark proposes every work that bears it. A work that is really there outvotes those.
+_MOST_FAILURES = 8
+
 
 @dataclass(frozen=True)
 class Identification:
@@ -52,9 +55,12 @@ def _probe(picture: Picture) -> Probe | None:
 
 
 def _verified(picture: Picture, candidates: list[Candidate], references: References) -> list[Match]:
-    matches = []
+    matches, failures = [], 0
     for candidate in candidates:
-        reference = references(candidate.entry)
-        if reference and (match := verify(picture, candidate, reference)):
+        if not (reference := references(candidate.entry)):
+            continue
+        if match := verify(picture, candidate, reference):
             matches.append(match)
+        elif (failures := failures + 1) == _MOST_FAILURES:
+            break
     return sorted(matches, key=best_first)

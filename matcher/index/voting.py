@@ -10,7 +10,7 @@ from matcher.rasters import Array
 
 FARTHEST = 36
 """Codes that differ in more bits than this do not vote."""
-WEAKEST = 1.2
+WEAKEST = 1.6
 _FEWEST_VOTES = 3
 _MOST_VOTES = 48
 _HALF_WEIGHT_DISTANCE = 26

@@ -8,6 +8,8 @@ import numpy as np
 from matcher.rasters import Array, blurred
 from matcher.verification.geometry import project, size_of
 
+LEAST_TEXTURE = 0.5
+"""The energy below which a cell is blank."""
 _FINE_SIGMA, _COARSE_SIGMA = 1.2, 3.5
 # Grey levels squared: what rounding and compression leave even in a perfect copy.
 _LEAST_NOISE = 0.1
@@ -66,7 +68,8 @@ class Cells:
         """One row of pixels a cell."""
         (rows, columns), side = self.shape, self.side
         body = image[self._top : self._top + rows * side, self._left : self._left + columns * side]
-        return body.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(rows * columns, side * side)
+        channels = image.shape[2:]
+        return body.reshape(rows, side, columns, -1).swapaxes(1, 2).reshape(rows * columns, side * side, *channels)
 
     def read(self, aligned: Array, placement: Array) -> Reading:
         """One Lucas-Kanade step in every cell of a grey copy that was warped by `placement`."""

@@ -12,11 +12,12 @@ from matcher.verification.geometry import UNIT_SQUARE, area, at_scale, overlap, 
 from matcher.verification.lookalikes import drawn_share, layout_likeness, lost_subject, replaced_share
 from matcher.verification.registration import shown
 from matcher.verification.rigidity import Rigidity, rigidity_of
-from matcher.verification.seams import Outline, outline_of
+from matcher.verification.seams import Seams
 
 _FEWEST_CELLS = 8
 _CLEAR_LIKENESS = 0.75
 _CORNER_BALANCE = 0.2
+_EDGE_WORTH = 0.15
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,20 @@ class Evidence:
     missing: float
     """The share of them that are plainly absent."""
     off_tone: float
-    corners: int
-    """Alike cells with detail in two directions. A straight edge is like any other straight edge."""
+    tone_error: float
+    """In grey levels: how far the alike cells typically are from one recolouring of the work."""
+    detail: float
+    """The number of alike cells. One with only a straight edge counts for little, being like any other such edge."""
     layout: float
     replaced: float
     drawn: float
+    fill: float
+    """The share of the copy that shows the work."""
     lost_subject: float
     cuts: int
-    square_sides: int
+    """Sides on which the work was cut off, and something else begins at a seam."""
+    borders: int
+    """Sides on which the work's own border shows as an edge."""
     reframing: float
     """How far the work's corners lie from the copy's, as a share of the copy's sides."""
 
@@ -56,7 +63,9 @@ def gather(work: Array, copy: Array, placement: Array, cells: Cells) -> Evidence
     agreement = agreement_of(cells, reading, work, aligned)
     if agreement is None or not agreement.window.any():
         return None
-    outline = _outline(work, copy, placement, cells, agreement)
+    seams, agreeing = Seams(work, copy, placement), _box(cells, agreement.window)
+    cut_sides = agreeing != _box(cells, agreement.inside)
+    outline = seams.outline(agreeing, cut_sides, cells.side)
     polygon = overlap(shown(placement), outline.polygon) if len(outline.polygon) > 2 else outline.polygon
     window = agreement.inside & _within(cells, outline.polygon) if outline.cuts else agreement.inside
     alike = agreement.alike & window
@@ -74,24 +83,23 @@ def gather(work: Array, copy: Array, placement: Array, cells: Cells) -> Evidence
         likeness=float(alike.sum() / textured),
         missing=float((agreement.missing & window).sum() / textured),
         off_tone=float(agreement.off_tone[window].mean()),
-        corners=int((alike.ravel() & (cells.balance > _CORNER_BALANCE)).sum()),
+        tone_error=float(np.median(agreement.tone_error[alike])),
+        detail=float(np.where(cells.balance > _CORNER_BALANCE, 1, _EDGE_WORTH)[alike.ravel()].sum()),
         layout=layout_likeness(agreement, window),
         replaced=replaced_share(agreement, window),
+        fill=abs(area(project(placement, polygon))),
         drawn=drawn_share(cells, grey, alike),
         lost_subject=lost_subject(cells, grey, agreement, window) if agreement.differing[window].any() else 0.0,
         cuts=outline.cuts,
-        square_sides=outline.square_sides,
+        borders=seams.borders(agreeing, ~cut_sides),
         reframing=float(np.abs(corners - (corners > 0.5)).mean()),
     )
 
 
-def _outline(work: Array, copy: Array, placement: Array, cells: Cells, agreement: Agreement) -> Outline:
-    def box(mask: Array) -> Array:
-        centres = cells.centres[mask.ravel()]
-        return np.rint([centres.min(axis=0) - cells.side / 2, centres.max(axis=0) + cells.side / 2]).astype(int).ravel()
-
-    agreeing = box(agreement.window)
-    return outline_of(work, copy, placement, agreeing, agreeing != box(agreement.inside), cells.side)
+def _box(cells: Cells, mask: Array) -> Array:
+    """Left, top, right and bottom of these cells, in pixels."""
+    centres = cells.centres[mask.ravel()]
+    return np.rint([centres.min(axis=0) - cells.side / 2, centres.max(axis=0) + cells.side / 2]).astype(int).ravel()
 
 
 def _within(cells: Cells, polygon: Array) -> Array:

@@ -7,8 +7,9 @@ from matcher.rasters import Array
 from matcher.verification.agreement import LUMA, Agreement, flat_pixels
 from matcher.verification.cells import Cells
 
-_SMALLEST_SUBJECT = 0.003
+_SMALLEST_SUBJECT = 0.008
 _LARGEST_SUBJECT = 0.5
+_PALETTE = 6
 _RIM = np.ones((7, 7), np.uint8)
 
 
@@ -34,7 +35,8 @@ def layout_likeness(agreement: Agreement, window: Array) -> float:
 
 def replaced_share(agreement: Agreement, window: Array) -> float:
     """The share of the window where a solid patch of the copy shows other imagery, and not paint or lettering."""
-    foreign = window & agreement.differing & ~agreement.alike & ~agreement.painted
+    lettered = agreement.added & ~agreement.off_tone
+    foreign = window & agreement.differing & ~agreement.alike & ~agreement.painted & ~lettered
     crowd = cv2.boxFilter(
         foreign.astype(np.float32) - (agreement.alike & ~agreement.off_tone), -1, (4, 4), borderType=cv2.BORDER_CONSTANT
     )
@@ -42,13 +44,22 @@ def replaced_share(agreement: Agreement, window: Array) -> float:
 
 
 def drawn_share(cells: Cells, work: Array, alike: Array) -> float:
-    """The share of the agreeing pixels that have one of two grey levels: high for text and logos, low for photos."""
-    counts = np.bincount(cells.cut(work)[alike.ravel()].ravel(), minlength=256)
+    """The share of the agreeing pixels that have one of a few grey levels: high for text and logos, low for photos."""
+    pixels = cells.cut(work)[alike.ravel()]
+    counts = np.bincount(pixels.ravel(), minlength=256)
     darkest, lightest = np.searchsorted(counts.cumsum(), np.array([0.01, 0.99]) * counts.sum())
-    reach = max(1, round((lightest - darkest) / 50))
-    near = np.convolve(counts, np.ones(2 * reach + 1), "same")
-    commonest = int(near.argmax())
-    return float((near[commonest] + near[np.abs(np.arange(256) - commonest) > 2 * reach].max()) / counts.sum())
+    two_tone = _in_peaks(counts, 2, max(1, round((lightest - darkest) / 50)))
+    flat = pixels[cells.cut(flat_pixels(work, 6))[alike.ravel()]]
+    return max(two_tone, _in_peaks(np.bincount(flat, minlength=256), _PALETTE, 1)) / pixels.size
+
+
+def _in_peaks(counts: Array, peaks: int, reach: int) -> int:
+    """How much of a histogram lies within `reach` of its highest peaks."""
+    rest = counts.copy()
+    for _ in range(peaks):
+        level = int(np.convolve(rest, np.ones(2 * reach + 1), "same").argmax())
+        rest[max(0, level - reach) : level + reach + 1] = 0
+    return int(counts.sum() - rest.sum())
 
 
 def lost_subject(cells: Cells, work: Array, agreement: Agreement, window: Array) -> float:
@@ -57,11 +68,11 @@ def lost_subject(cells: Cells, work: Array, agreement: Agreement, window: Array)
     A sticker on a copy and another flat subject on the same backdrop look the same in the copy. They differ in the
     work, which in the second case had a shape of its own there.
     """
-    count, labels, stats, _ = cv2.connectedComponentsWithStats(flat_pixels(work).view(np.uint8), connectivity=4)
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(flat_pixels(work).view(np.uint8), connectivity=4)
     shares = stats[:, cv2.CC_STAT_AREA] / work.size
     lost = 0.0
-    for label in range(1, count) if count > 1 else ():
-        if not max(_SMALLEST_SUBJECT, lost) < shares[label] < _LARGEST_SUBJECT:
+    for label in np.flatnonzero(shares[1:] > _SMALLEST_SUBJECT) + 1:
+        if not lost < shares[label] < _LARGEST_SUBJECT:
             continue
         shape = (labels == label).view(np.uint8)
         rim = cv2.dilate(shape, _RIM) - shape
@@ -76,6 +87,6 @@ def lost_subject(cells: Cells, work: Array, agreement: Agreement, window: Array)
             continue
         recoloured = (body * agreement.off_tone).sum() / max(body.sum(), 1e-9)
         reshaped = (edge * agreement.missing).sum() / max(edge.sum(), 1e-9)
-        if recoloured > 0.6 or reshaped > 0.4:
+        if reshaped > (0.1 if recoloured > 0.6 else 0.3):
             lost = float(shares[label])
     return lost

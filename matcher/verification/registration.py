@@ -11,7 +11,7 @@ import numpy as np
 from matcher.features.global_hash import turn_matrix
 from matcher.index.candidates import Candidate
 from matcher.rasters import Array, resized
-from matcher.verification.cells import Cells, Reading
+from matcher.verification.cells import LEAST_TEXTURE, Cells, Reading
 from matcher.verification.geometry import UNIT_SQUARE, area, at_scale, overlap, project, size_of, stretch, warp
 
 _FEWEST_PIXELS = 3_000
@@ -22,6 +22,8 @@ _ALIKE = 0.6
 _MOST_STEPS = 8
 _SETTLED = 0.12
 _ENOUGH_PAIRS = 8
+_CLOSELY_ALIKE = 0.8
+_LEAST_SHARE = 0.2
 
 
 def first_guesses(candidate: Candidate, work_size: tuple[int, int], copy_size: tuple[int, int]) -> Iterator[Array]:
@@ -72,11 +74,14 @@ def register(work: Array, copy: Array, placement: Array) -> tuple[Array, Cells] 
         settled = _settle(cells, at_scale(copy, placement, size), placement, _MOST_STEPS if reduction > 1 else 3)
         if settled is None:
             return None
-        placement = settled
+        placement, reading = settled
+        # Noise and lettering spoil the finest cells of true copies too, so those are left to the judgement.
+        if reduction > 1 and not _worth_refining(cells, reading):
+            return None
     return placement, cells
 
 
-def _settle(cells: Cells, copy: Array, placement: Array, steps: int) -> Array | None:
+def _settle(cells: Cells, copy: Array, placement: Array, steps: int) -> tuple[Array, Reading] | None:
     to_frame = _to_frame(cells.size)
     for _ in range(steps):
         reading = cells.read(warp(copy, placement, cells.size), placement)
@@ -90,7 +95,13 @@ def _settle(cells: Cells, copy: Array, placement: Array, steps: int) -> Array | 
             return None
         if np.sqrt((moved**2).sum(axis=1).mean()) < _SETTLED:
             break
-    return placement
+    return placement, reading
+
+
+def _worth_refining(cells: Cells, reading: Reading) -> bool:
+    """Most wrong candidates share only a mark, which is a small part of the work at any scale."""
+    textured = reading.inside & (cells.energy > LEAST_TEXTURE)
+    return bool((textured & (reading.likeness > _CLOSELY_ALIKE)).sum() >= _LEAST_SHARE * textured.sum())
 
 
 def _to_frame(size: tuple[int, int]) -> Array:

@@ -13,10 +13,8 @@ from matcher.verification.geometry import project, stretch
 class Rigidity:
     """Lengths in the cells' pixels. Each cell counts by how precisely its shift is known."""
 
-    slip: float
-    """The median distance of a cell from where the placement puts it."""
     drift: float
-    """The part of the slip that neighbouring cells share. Noise cancels out of it and parallax does not."""
+    """How far cells have slipped together with their neighbours. Noise cancels out of it and parallax does not."""
     keystone: float
     """How far the placement is from the nearest affine map."""
     noise: float
@@ -39,7 +37,6 @@ def rigidity_of(cells: Cells, reading: Reading, placement: Array, used: Array) -
     shared = (field[1:] * field[:-1]).sum() + (field[:, 1:] * field[:, :-1]).sum()
     pairs = (mass[1:] * mass[:-1]).sum() + (mass[:, 1:] * mass[:, :-1]).sum()
     return Rigidity(
-        slip=slip,
         drift=float(np.sqrt(max(shared, 0) / (pairs + 1e-9))),
         keystone=_keystone(cells.centres[used], firmness[used], placement @ stretch(*(1 / np.array(cells.size)))),
         noise=float(4 / cells.side / np.sqrt(np.median(weight[used]))),
