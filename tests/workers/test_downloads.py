@@ -1,0 +1,102 @@
+"""The download stage, called in this process, with real hosts and a real store."""
+
+import pytest
+
+from backends.ledger import Job
+from backends.packing import unpack
+from backends.politeness import Hosts
+from backends.sightings import PageVisit, Sighting
+from workers import downloads
+from workers.batches import Batch, Item
+from workers.cancellation import unless_cancelled
+from workers.downloads import Downloads
+from workers.fetching import Fetcher, MustWait
+from workers.memory import KnownUrl, Memory
+from workers.visits import Visits
+
+PAGE = "https://example.org/"
+
+
+@pytest.fixture
+def host(web):
+    def start():
+        site = web()
+        site["/robots.txt"], site["*"] = "", b"bytes"
+        return site
+
+    return start
+
+
+def batch_of(*urls, lineage="first", delay=0):
+    return Batch("crawl", PAGE, 0, delay, None, b"", 0, lineage, [Item(Sighting(url)) for url in urls])
+
+
+def visit_of(*urls, crashes=0):
+    return Job("visit:1", PageVisit("crawl", PAGE, list(map(Sighting, urls))).to_bytes(), "crawl", crashes, "")
+
+
+def handed_on(done):
+    """Each next job's task, whether it must wait, and its URLs."""
+    return [(job.task, job.delay > 0, [item.url for item in unpack(Batch, job.payload).items]) for job in done.then]
+
+
+def test_a_resting_hosts_pictures_wait_without_the_others(backends, host):
+    resting, ready = host(), host()
+    Hosts(backends).back_off(resting.url(), 800)
+    urls = [resting.url("/a"), ready.url("/b"), resting.url("/c")]
+    done = Downloads(backends).download(batch_of(*urls))
+    assert handed_on(done) == [("identify", False, [urls[1]]), ("download", True, urls[::2])]
+
+
+def test_a_host_that_uses_up_a_batchs_time_is_parted_from_the_others(backends, host, monkeypatch):
+    slow, fast, now = host(), host(), [0]
+    monkeypatch.setattr(downloads, "time", type("Clock", (), {"monotonic": lambda: now[-1]}))
+    slow["*"] = lambda _: now.append(60) or b"late"
+    urls = [slow.url("/a"), slow.url("/b"), fast.url("/c")]
+    done = Downloads(backends).download(batch_of(*urls))
+    assert handed_on(done) == [
+        ("identify", False, urls[:1]),
+        ("download", False, urls[1:2]),
+        ("download", False, urls[2:]),
+    ]
+
+
+def test_jobs_come_back_one_by_one_at_their_hosts_pace(backends, host):
+    site, fetcher, waits = host(), Fetcher(backends, patience=0), []
+    fetcher.fetch(site.url(), batch := batch_of(delay=800), 100)
+    for _ in range(2):
+        with pytest.raises(MustWait) as raised:
+            fetcher.fetch(site.url(), batch, 100)
+        waits.append(raised.value.seconds)
+    assert waits[0] <= 800 < waits[1]
+
+
+def test_a_host_that_asks_for_too_long_a_wait_is_named_as_the_cause(backends, host):
+    site = host()
+    Hosts(backends).back_off(site.url(), 80_000)
+    assert [outcome.status for outcome in Downloads(backends).download(batch_of(site.url())).outcomes] == [
+        "rate_limited"
+    ]
+
+
+def test_a_page_gets_its_own_crawls_result_though_another_crawl_met_the_url_since(backends, host):
+    site, stage = host(), Downloads(backends)
+    stage.download(batch_of(url := site.url("/logo")))
+    assert handed_on(stage.download(batch_of(url, lineage="second"))) == [("download", True, [url])]
+    for crawl_id in ("crawl", "another"):
+        Memory(backends).note_urls({url: KnownUrl(crawl_id, "digest")})
+    assert handed_on(stage.download(batch_of(url, lineage="second"))) == [("identify", False, [url])]
+    assert len(site.asked("/logo")) == 1
+
+
+def test_a_small_page_is_downloaded_at_once_unless_that_crashed_before(backends, host):
+    url, visits = host().url("/a"), Visits(backends, Downloads(backends))
+    assert handed_on(visits(visit_of(url))) == [("identify", False, [url])]
+    assert handed_on(visits(visit_of(url, crashes=1))) == [("download", False, [url])]
+
+
+def test_a_worker_drops_a_cancelled_crawls_job(backends, host):
+    site = host()
+    backends.ledger.cancel("crawl")
+    done = unless_cancelled(backends, Visits(backends, Downloads(backends)))(visit_of(site.url("/a")))
+    assert ([outcome.status for outcome in done.outcomes], done.then, site.requests) == (["cancelled"], [], [])
