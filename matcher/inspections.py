@@ -8,7 +8,7 @@ from backends.connections import Backends
 from backends.errors import InputRefused, TooLarge
 from matcher.catalog import Catalog
 from matcher.hashlists import HashLists
-from matcher.matches import Match
+from matcher.matches import Match, best_first
 from matcher.signature import SIGNATURE_VERSION
 
 
@@ -30,7 +30,7 @@ def describe(match: Match, title: str) -> dict[str, Any]:
 
 def best_of_each_work(matches: Iterable[Match]) -> list[Match]:
     best: dict[str, Match] = {}
-    for match in sorted(matches, key=lambda match: (match.confidence != "confirmed", -match.score)):
+    for match in sorted(matches, key=best_first):
         best.setdefault(match.work_id, match)
     return list(best.values())
 

@@ -13,6 +13,7 @@ from copyhound.operations.inputs import files_in, picture_or_video
 from copyhound.operations.parallel import CRASHED, map_on_cores
 from copyhound.operations.searching import AnySearch
 from matcher.decoding import decode
+from matcher.hashlists import HashLists
 from matcher.identifier import Identifier
 from matcher.inspections import Inspection, best_of_each_work, describe
 from matcher.matches import Match
@@ -141,7 +142,9 @@ class _MethodInspector:
         self._backends = backends
         blobs = backends.blobs
         pictures = (work for work in Works(backends).all(owner_id) if work.kind == "picture")
-        self._matcher = MethodMatcher(method, ((w.id, decode(blobs.get(w.original_blob)).frames[0]) for w in pictures))
+        originals = ((work.id, decode(blobs.get(work.original_blob)).frames[0]) for work in pictures)
+        lists = HashLists(backends).indexes()
+        self._matcher = MethodMatcher(method, originals, backends.settings.hash_false_alarm, lists)
 
     def __call__(self, sources: Sequence[str | Path | bytes]) -> list[Inspection]:
         return [self._inspect(source) for source in sources]
