@@ -130,8 +130,12 @@ class BinaryIndex:
 
     def _hit(self, neighbour: Neighbour, query: Query) -> Hit:
         code, decided = query.codes[neighbour.orientation], query.decided[neighbour.orientation]
-        bits = int(np.bitwise_count(decided).sum())
-        distance = int(np.bitwise_count((code ^ neighbour.code) & decided).sum())
+        compared = np.array([decided, code, neighbour.code, code ^ neighbour.code]) & decided
+        bits, ones, listed_ones, distance = np.bitwise_count(compared).sum(axis=1).tolist()
+        # Two hashes that are both mostly zeros are near by chance, so the distance is taken relative to chance.
+        by_chance = (ones * (bits - listed_ones) + listed_ones * (bits - ones)) / max(1, bits)
+        if distance and by_chance < bits / 2:
+            distance = min(bits, int(distance * bits / 2 / by_chance))
         # An equal hash is always worth a look, even where it is too short for the budget.
         accepted = neighbour.distance == 0 or distance <= self._threshold_over(bits)
         score = max(0, bits - 2 * distance) / max(1, bits * self.method.bits) ** 0.5

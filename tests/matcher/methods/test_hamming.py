@@ -60,10 +60,16 @@ def test_correlated_bits_still_keep_to_the_false_alarm_budget():
 
 def test_a_flat_area_that_two_pictures_share_is_no_evidence():
     detailed = np.arange(256) < 60
-    index = index_over(HAAR, coins(1, 1, 256) & detailed)
-    other = coins(2, 256) & detailed
-    assert index.nearest(query(other))[0].accepted
-    assert not index.nearest(query(other, detailed))[0].accepted
+    index = index_over(HAAR, work := coins(1, 1, 256) & detailed)
+    copy, other = work[0] ^ (np.arange(256) < 2), coins(2, 256) & detailed
+    assert [index.nearest(query(bits, detailed))[0].accepted for bits in (copy, other)] == [True, False]
+
+
+def test_two_hashes_that_are_mostly_zeros_are_no_evidence_either():
+    work, other = np.random.default_rng(1).random((2, 256)) < 0.12
+    index = index_over(HAAR, work[None])
+    assert (work != other).sum() < index.threshold
+    assert [index.nearest(query(bits))[0].accepted for bits in (work ^ (np.arange(256) < 9), other)] == [True, False]
 
 
 def test_pictures_that_a_list_repeats_do_not_make_it_seem_less_varied():
