@@ -1,6 +1,5 @@
 """What owners and operators do, in headless Chromium."""
 
-import base64
 import zipfile
 
 from playwright.sync_api import expect
@@ -16,12 +15,12 @@ from tests.support.pipeline import page as html
 from tests.support.pipeline import running
 from tests.support.web import Reply
 
-DROP = """(bytes) => {
-    const dataTransfer = new DataTransfer();
-    const content = Uint8Array.from(atob(bytes), (each) => each.charCodeAt());
-    dataTransfer.items.add(new File([content], "found.jpg", {type: "image/jpeg"}));
-    document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}));
-}"""
+
+def drop(page, path):
+    """As from a file manager."""
+    session, data = page.context.new_cdp_session(page), {"items": [], "files": [str(path)], "dragOperationsMask": 1}
+    for step in ("dragEnter", "dragOver", "drop"):
+        session.send("Input.dispatchDragEvent", {"type": step, "x": 700, "y": 200, "data": data})
 
 
 def link(page, name):
@@ -36,7 +35,7 @@ def agree(page):
     page.locator("#confirm[open] .primary").click()
 
 
-def test_an_owner_uploads_searches_checks_and_deletes(backends, studio, page):
+def test_an_owner_uploads_searches_checks_and_deletes(backends, studio, page, tmp_path):
     enter(page, backends, studio.owner, "/works")
     page.get_by_text("Options for the next upload").click()
     page.get_by_label("Collection").fill("Coast")
@@ -57,8 +56,12 @@ def test_an_owner_uploads_searches_checks_and_deletes(backends, studio, page):
     expect(page.locator("#gallery strong")).to_have_text(["Dune at dawn"])
 
     follow(page, link(page, "Check a picture"))
-    page.evaluate(DROP, base64.b64encode(encoded(photo(1).crop((30, 20, 450, 340)))).decode())
-    expect(page.locator(".checks li")).to_contain_text("It shows 1 registered work")
+    (folder := tmp_path / "seen" / "blog").mkdir(parents=True)
+    (folder / "found.jpg").write_bytes(encoded(photo(1).crop((30, 20, 450, 340))))
+    (folder / "found.xmp").write_text("A sidecar")
+    drop(page, folder.parent)
+    expect(page.locator(".upload-progress strong")).to_have_text("Done: 1 checked")
+    expect(page.locator(".checks li")).to_contain_text("seen/blog/found.jpgIt shows 1 registered work")
     expect(page.locator(".checks polygon")).to_be_visible()
     page.locator("[name=files]").set_input_files([file("other.jpg", jpeg(3), "image/jpeg")])
     expect(page.locator(".checks li").first).to_contain_text("It shows no registered work")
@@ -70,6 +73,20 @@ def test_an_owner_uploads_searches_checks_and_deletes(backends, studio, page):
     button(page, "Delete").click()
     agree(page)
     expect(page.locator("#gallery strong")).to_have_text(["cliff", "Harbour"])
+
+
+def test_a_lost_connection_is_said_and_nothing_looks_done(backends, studio, page):
+    studio.see()
+    enter(page, backends, studio.owner, "/works")
+    page.route("**/api/v1/**", lambda route: route.abort())
+    page.locator("[name=files]").set_input_files([file(f"{number}.jpg", b"x") for number in range(10)])
+    expect(page.locator(".upload-progress strong")).to_have_text("Done: 10 failed")
+    expect(page.locator(".results li").last).to_contain_text("0.jpgCopyhound did not answer")
+
+    follow(page, link(page, "Findings"))
+    page.keyboard.type("jd")
+    told(page, "Copyhound did not answer")
+    expect(page.locator(".row:not([aria-busy])")).to_be_visible()
 
 
 def test_an_owner_triages_the_inbox_by_keyboard(backends, studio, page):

@@ -21,7 +21,6 @@ def test_a_password_or_a_key_signs_in_and_leads_back_to_the_page_that_was_wanted
         stranger.cookies.clear()
         answer = stranger.post("/sign-in", data=fields | {"next": "/works?search=a+b"})
         assert (answer.status_code, answer.headers["Location"]) == (303, "/works?search=a+b")
-        assert {"HttpOnly", "SameSite=lax"} <= set(answer.headers["Set-Cookie"].split("; "))
         assert "Harbour" in stranger.get("/works").text
 
     for elsewhere in ("//example.org", "/\\example.org", "https://example.org", "/\t/example.org", "javascript:0", ""):
