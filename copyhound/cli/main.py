@@ -1,6 +1,8 @@
 """The `copyhound` command. A subcommand's module is imported only when it is used, so `--help` is instant."""
 
 import importlib
+import os
+import re
 import signal
 import sys
 from typing import Annotated, Any
@@ -46,6 +48,10 @@ class LazyGroup(TyperGroup):
         return TyperCommand(cmd_name, help=COMMANDS[cmd_name]) if cmd_name in COMMANDS else None
 
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        for word in args:
+            # Python keeps bytes that are not text as lone surrogates. A file may have such a name, but nothing else.
+            if re.search("[\ud800-\udfff]", word) and not os.path.lexists(re.sub("^--[a-z-]+=", "", word)):
+                raise typer.BadParameter(f"{word!a} is not UTF-8. Check the terminal's encoding.")
         name, _, rest = super().resolve_command(ctx, args)
         return name, load_command(str(name)), rest
 

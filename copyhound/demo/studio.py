@@ -30,10 +30,10 @@ def open_studio(backends: Backends, web: DemoWeb) -> Owner:
     for title, (_, credit) in WORKS.items():
         registrar.add(as_jpeg(photograph(title), quality=95), f"{title}.jpg", credit=credit)
     today, year = datetime.now(UTC).date(), timedelta(days=365)
-    table = f"""work,licensee,domain,starts,ends,territory
-Espresso,Demo Magazine,magazine.localhost,{today - year},{today + year},
-Launch pad,Demo News,news.localhost,{today - year},{today - timedelta(days=30)},
-Espresso,Demo Travel,travel.localhost,{today - year},{today + year},France
+    table = f"""reference,work,licensee,domain,starts,ends,territory
+L-1,Espresso,Demo Magazine,magazine.localhost,{today - year},{today + year},
+L-2,Launch pad,Demo News,news.localhost,{today - year},{today - timedelta(days=30)},
+L-3,Espresso,Demo Travel,travel.localhost,{today - year},{today + year},France
 """
     import_licenses(backends, owner, table.encode(), "licenses.csv")
     web.secret = Webhooks(backends).add(owner.id, web.url("127.0.0.1")).secret

@@ -134,6 +134,7 @@ def test_every_command_takes_json(name):
 def test_wrong_usage_and_a_bad_setting_have_their_exit_statuses(settings, tmp_path):
     invoke(settings, "works", "add", status=2)
     invoke(settings, "run", "crawler", "--only", "video", status=2)
+    assert "not UTF-8" in invoke(settings, "crawls", "show", os.fsdecode(b"caf\xe9"), status=2).stderr
     nowhere = settings.model_copy(update={"redis_url": f"redis://127.0.0.1:{free_port()}"})
     assert "COPYHOUND_REDIS_URL" in invoke(nowhere, "status", status=1).stderr
     assert [line["level"] for line in invoke(nowhere, "doctor", "--json", status=1).lines] == ["error"]
