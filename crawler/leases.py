@@ -15,6 +15,8 @@ MOST_IN_HAND = 128
 POLL_SECONDS = 0.05
 # Pictures that wait for a slow host are not backlog, so each crawl has a looser limit on all its unfinished jobs.
 _PENDING_PER_BACKLOG = 4
+# Once paused, a crawler lets the backlog fall some way. Pages in a burst cost far less CPU than pages one by one.
+_RESUMING_SHARE, _PAUSED_POLL_SECONDS = 0.75, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,7 @@ class Leases:
         self._runs: dict[str, Run] = {}
         self._runs_listed_at = 0.0
         self._found_empty_at: dict[str, float] = {}
+        self._paused_at: float | None = None
         self._held: set[Lease] = set()
         self._closed = threading.Event()
         threading.Thread(target=self._keep_renewing, name="leases", daemon=True).start()
@@ -47,10 +50,12 @@ class Leases:
     def claim(self) -> list[Lease]:
         """As many as there is room for, shared among the crawls. None while the workers are behind."""
         now, ledger, max_backlog = time.monotonic(), self._backends.ledger, self._backends.settings.max_backlog
+        if self._paused_at is not None and now - self._paused_at < _PAUSED_POLL_SECONDS:
+            return []
         if now - self._runs_listed_at >= POLL_SECONDS:
             self._list_runs(now)
         runs = [run for run in self._runs.values() if now - self._found_empty_at.get(run.id, 0) >= POLL_SECONDS]
-        room = min(MOST_IN_HAND - len(self._held), max_backlog - ledger.backlog()) if runs else 0
+        room = min(MOST_IN_HAND - len(self._held), self._room_in_backlog(now)) if runs else 0
         claimed: list[Lease] = []
         for place, run in enumerate(runs):
             if len(claimed) >= room:
@@ -77,6 +82,12 @@ class Leases:
         with suppress(*OUTAGES):
             for lease in unfinished:
                 lease.run.frontier.put_back(lease.entry)
+
+    def _room_in_backlog(self, now: float) -> int:
+        backlog, most = self._backends.ledger.backlog(), self._backends.settings.max_backlog
+        is_paused = backlog >= (most if self._paused_at is None else most * _RESUMING_SHARE)
+        self._paused_at = now if is_paused else None
+        return 0 if is_paused else most - backlog
 
     def _list_runs(self, now: float) -> None:
         open_ids = self._crawls.open_ids()
