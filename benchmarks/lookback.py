@@ -54,7 +54,7 @@ def main():
     parser.add_argument("trial", type=Path)
     parser.add_argument("--works", type=int, default=1000)
     parser.add_argument("--pictures", type=int, default=100_000)
-    parser.add_argument("--every", type=int, default=3, help="remember every so-manyth query")
+    parser.add_argument("--every", type=int, default=4, help="remember every so-manyth query")
     arguments = parser.parse_args()
     trial, total = arguments.trial, arguments.pictures
     rows = truth(trial)[:: arguments.every]
@@ -87,10 +87,10 @@ def main():
         print(f"recovered: {share:.1%} of {len(wanted)} {' or '.join(kinds)} findings (target: 97%)")
     again = fingerprinting * total
     print(f"look-back: {looking:.1f} s of CPU; fingerprinting again, at {fingerprinting * 1000:.1f} ms: {again:,.0f} s")
-    print(f"ratio: {looking / again:.3f} (target: at most 0.1)")
     pages = len({page for _, page in leads})
     share = (looking + pages * identifying) / again
-    print(f"pages to fetch again: {pages:,}; with identifying those, at {identifying * 1000:.0f} ms each: {share:.3f}")
+    print(f"pages to fetch again: {pages:,}, at {identifying * 1000:.0f} ms each to verify")
+    print(f"ratio: {looking / again:.3f} to search, {share:.3f} with verifying (target: at most 0.1)")
 
 
 def hash_of(path):

@@ -121,7 +121,7 @@ def confirmed(matches):
 def measure_clips(library, sources, folder, options):
     rng, tally, missed = random.Random(options.seed), Counter(), Counter()
     durations = {work: duration_of(source) for work, source in sources.items()}
-    long_enough = [work for work in sources if durations[work] >= SHORTEST_CLIP]
+    long_enough = [work for work in sources if durations[work] >= SHORTEST_CLIP + 0.3]
     for _, work, edit in product(range(options.clips), long_enough, EDITS):
         speed = EDITS[edit][1]
         seconds = min(rng.uniform(SHORTEST_CLIP, LONGEST_CLIP) * max(speed, 1), durations[work] - 0.3)
@@ -206,7 +206,6 @@ def main():
     parser.add_argument("--keep", type=Path, help="keep the edited clips here, and reuse them")
     parser.add_argument("--verbose", action="store_true", help="print each miss")
     options = parser.parse_args()
-    cv2.setNumThreads(1)
     sources = {work: options.videos / name for work, name in WORKS.items()}
     library, started = Library(), time.process_time()
     for work, source in sources.items():

@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from backends.connections import Backends
 from backends.errors import InputRefused
 from backends.metrics import count
@@ -12,12 +14,13 @@ from matcher.catalog import Catalog
 from matcher.history.segments import unpack_sightings
 from matcher.history.sieve import Sieve
 from matcher.history.store import History
-from matcher.index import Index
+from matcher.index import Candidate, Index
 from matcher.matches import work_of
 from matcher.signature import Probe, Signature
 
 PICTURES_A_STEP = 2000
-WEAKEST_LEAD = 2.0  # Following a lead costs a fetch from someone's site, so the faintest candidates are let go.
+WEAKEST_LEAD, SUREST_LEAD = 2.0, 20.0
+THINNEST_LEAD = 0.03  # The standard deviation of its features across their line, in shares of the work's longest side.
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,16 @@ def look_back(backends: Backends, work_ids: Sequence[str]) -> Iterator[Lead]:
     yield from (leads[place] for place in sorted(leads))
 
 
+def _is_worth_fetching(candidate: Candidate) -> bool:
+    """A lead costs a fetch from someone's site. A few features along one line are a shared caption, not a copy."""
+    if candidate.strength < WEAKEST_LEAD:
+        return False
+    if candidate.strength >= SUREST_LEAD or candidate.turn is not None:
+        return True
+    in_work = np.frombuffer(candidate.pairs, np.float32).reshape(-1, 4)[:, :2]
+    return bool(np.linalg.eigvalsh(np.cov(in_work.T))[0] >= THINNEST_LEAD**2)
+
+
 class _Suspects:
     """Collects the pictures in which the index finds one of the works."""
 
@@ -86,7 +99,7 @@ class _Suspects:
         passed = [picture for picture, passing in zip(self._queued, passes, strict=True) if passing]
         for (digest, _), candidates in zip(passed, self._index.search([probe for _, probe in passed]), strict=True):
             for candidate in candidates:
-                if candidate.strength >= WEAKEST_LEAD:
+                if _is_worth_fetching(candidate):
                     self._works[digest].add(work_of(candidate.entry))
         count("lookback_pictures", len(passed), outcome="searched")
         count("lookback_pictures", len(self._queued) - len(passed), outcome="ruled_out")

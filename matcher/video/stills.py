@@ -73,7 +73,8 @@ def locate_still(picture: Picture, hints: list[Hint], recording: Recording, in_a
         return None
     # Another take from the same tripod shares all the background, so it is told by where the work moves.
     action = _action_likeness(square, twin, timeline.thumbnails[max(0, tick - _ACTION_TICKS) : tick + _ACTION_TICKS])
-    if in_action if action is None else action < _OTHER_ACTION:
+    least_action = _OTHER_ACTION if match.confidence == "confirmed" else _SAME_ACTION
+    if in_action if action is None else action < least_action:
         return None
     doubtful = alike < _UNALTERED if action is None else action < _SAME_ACTION
     time = round(twin.still.time, 2)

@@ -1,6 +1,7 @@
 import hashlib
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from PIL import Image, ImageOps
 
@@ -9,6 +10,7 @@ from matcher.decoding import decode
 from matcher.history import History, Lead, Remembered, look_back, lookback
 from matcher.history.sieve import Sieve
 from matcher.history.store import DAY_SECONDS
+from matcher.index import Candidate
 from matcher.signature import Probe, Signature
 from tests.support.matchers import enrolment, probe, register, work_id
 from tests.support.pictures import encoded, photo
@@ -49,6 +51,17 @@ def test_later_sightings_of_the_same_bytes_count_and_the_earliest_date_stands(ba
     history.remember([seen(1, page, 5.0 * DAY_SECONDS, probe=None) for page in ("first", "second")])
     register(Catalog(backends), [1])
     assert list(look_back(backends, [work_id(1)])) == [lead(1, "first"), lead(1, "second", 5.0 * DAY_SECONDS)]
+
+
+@pytest.mark.parametrize(
+    ("height", "strength", "turn", "followed"),
+    [(0.4, 6, None, True), (0.02, 6, None, False), (0.02, 40, None, True), (0.02, 6, 0, True), (0.4, 1.5, None, False)],
+    ids=["a patch", "a caption", "a panorama", "a near hash", "faint"],
+)
+def test_which_candidates_are_worth_a_fetch(height, strength, turn, followed):
+    places = np.random.default_rng(1).uniform(0, (0.8, height), (12, 2))
+    candidate = Candidate("work", strength, np.hstack([places, places]).astype(np.float32).tobytes(), turn=turn)
+    assert lookback._is_worth_fetching(candidate) == followed
 
 
 def test_frames_of_a_video_give_one_lead_for_the_work(backends):
