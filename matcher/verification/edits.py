@@ -1,6 +1,5 @@
 """Names what was done to a work. A change of size, format or quality is no edit, since publishing involves those."""
 
-import cv2
 import numpy as np
 
 from matcher.rasters import Array
@@ -25,8 +24,8 @@ def edits_of(evidence: Evidence, work_size: tuple[int, int], copy_size: tuple[in
         "mirrored": np.linalg.det(linear) < 0,
         "rotated": abs(np.degrees(np.arctan2(across, down))) > _LEAST_DEGREES,
         "distorted": longer / shorter > _LEAST_STRETCH or evidence.rigidity.keystone > _LEAST_KEYSTONE,
-        "recoloured": _recolouring(evidence) > _LEAST_RECOLOURING,
-        "overlaid": _overlay(evidence) > _LEAST_OVERLAY,
+        "recoloured": evidence.recolouring > _LEAST_RECOLOURING,
+        "overlaid": evidence.overlay > _LEAST_OVERLAY,
     }
     return [edit for edit, present in made.items() if present]
 
@@ -35,17 +34,3 @@ def _linear_part(matrix: Array) -> Array:
     """The copy's pixels that a step across and a step down the unit square span, as columns."""
     first, second, third, fourth = project(matrix, UNIT_SQUARE)
     return np.column_stack([second - first + third - fourth, fourth - first + third - second]) / 2
-
-
-def _recolouring(evidence: Evidence) -> float:
-    """In grey levels, where nothing was laid over the work."""
-    agreement = evidence.agreement
-    change = np.abs(agreement.copy_colours - agreement.work_colours).max(axis=2)
-    return float(np.median(change[agreement.alike & evidence.window]))
-
-
-def _overlay(evidence: Evidence) -> float:
-    """The share of the cells that show something else. Those at the rim may only show what surrounds the work."""
-    inner = cv2.erode(evidence.window.view(np.uint8), np.ones((3, 3), np.uint8), borderValue=(0,)) > 0
-    foreign = evidence.agreement.added | evidence.agreement.painted
-    return float((foreign & inner).sum() / max(inner.sum(), 1))

@@ -9,7 +9,14 @@ from matcher.rasters import Array, grey_of, resized
 from matcher.verification.agreement import Agreement, agreement_of
 from matcher.verification.cells import Cells
 from matcher.verification.geometry import UNIT_SQUARE, area, at_scale, overlap, project, warp
-from matcher.verification.lookalikes import drawn_share, layout_likeness, lost_subject, replaced_share
+from matcher.verification.lookalikes import (
+    drawn_share,
+    layout_likeness,
+    lost_subject,
+    relief,
+    replaced_share,
+    vanished_share,
+)
 from matcher.verification.registration import shown
 from matcher.verification.rigidity import Rigidity, rigidity_of
 from matcher.verification.seams import Seams
@@ -25,8 +32,6 @@ class Evidence:
     placement: Array
     polygon: Array
     """The part of the work's unit square that the copy shows. All that follows is measured within it."""
-    agreement: Agreement
-    window: Array
     rigidity: Rigidity
     likeness: float
     """The share of the work's textured cells that are alike in the copy."""
@@ -35,10 +40,16 @@ class Evidence:
     off_tone: float
     tone_error: float
     """In grey levels: how far the alike cells typically are from one recolouring of the work."""
+    recolouring: float
+    """In grey levels: how far their colours typically are from the work's."""
+    overlay: float
+    """The share of the cells that have paint or strokes laid over them."""
     detail: float
     """The number of alike cells. One with only a straight edge counts for little, being like any other such edge."""
     layout: float
+    relief: float
     replaced: float
+    vanished: float
     drawn: float
     fill: float
     """The share of the copy that shows the work."""
@@ -77,23 +88,31 @@ def gather(work: Array, copy: Array, placement: Array, cells: Cells) -> Evidence
     return Evidence(
         placement=placement,
         polygon=polygon,
-        agreement=agreement,
-        window=window,
         rigidity=rigidity_of(cells, reading, placement, clear),
         likeness=float(alike.sum() / textured),
         missing=float((agreement.missing & window).sum() / textured),
         off_tone=float(agreement.off_tone[window].mean()),
         tone_error=float(np.median(agreement.tone_error[alike])),
+        recolouring=float(np.median(np.abs(agreement.copy_colours - agreement.work_colours).max(axis=2)[alike])),
+        overlay=_overlay(agreement, window),
         detail=float(np.where(cells.balance > _CORNER_BALANCE, 1, _EDGE_WORTH)[alike.ravel()].sum()),
         layout=layout_likeness(agreement, window),
+        relief=relief(agreement, window),
         replaced=replaced_share(agreement, window),
         fill=abs(area(project(placement, polygon))),
+        vanished=vanished_share(agreement, window),
         drawn=drawn_share(cells, grey, alike),
         lost_subject=lost_subject(cells, grey, agreement, window) if agreement.differing[window].any() else 0.0,
         cuts=outline.cuts,
         borders=seams.borders(agreeing, ~cut_sides),
         reframing=float(np.abs(corners - (corners > 0.5)).mean()),
     )
+
+
+def _overlay(agreement: Agreement, window: Array) -> float:
+    # Cells at the rim may only show what surrounds the work.
+    inner = cv2.erode(window.view(np.uint8), np.ones((3, 3), np.uint8), borderValue=(0,)) > 0
+    return float(((agreement.added | agreement.painted) & inner).sum() / max(inner.sum(), 1))
 
 
 def _box(cells: Cells, mask: Array) -> Array:

@@ -16,6 +16,7 @@ _SAME_FRAME = 0.03
 _SMALL_PART = 0.35
 _LEAST_DETAIL = 35
 _LEAST_SUBJECT = 0.01
+_LEAST_RELIEF = 3
 
 
 def judge(evidence: Evidence) -> Confidence | None:
@@ -28,9 +29,12 @@ def judge(evidence: Evidence) -> Confidence | None:
 
 
 def _little_is_shared(evidence: Evidence) -> bool:
-    small_part_of_both = max(evidence.coverage, evidence.fill) < 0.2
+    # A crop that was pasted somewhere has seams. Without them, two pictures merely overlap at a corner.
+    small_part_of_both = max(evidence.coverage, evidence.fill) < (0.2 if evidence.cuts + evidence.borders > 1 else 0.42)
     stamped_on_both = evidence.coverage < 0.3 and _may_be_stamp(evidence)
-    return evidence.likeness < 0.35 or evidence.layout < 0.5 or small_part_of_both or stamped_on_both
+    line_art = evidence.relief < _LEAST_RELIEF and evidence.likeness > 0.6 and evidence.tone_error < 3
+    other_ground = evidence.layout < 0.5 and not line_art
+    return evidence.likeness < 0.35 or other_ground or small_part_of_both or stamped_on_both
 
 
 def _is_exact(evidence: Evidence) -> bool:
@@ -45,9 +49,11 @@ def _is_exact(evidence: Evidence) -> bool:
 
 def _may_share_only_a_mark(evidence: Evidence) -> bool:
     """A watermark, caption, logo or template's panel would explain what agrees."""
-    # The worse the colours fit one recolouring, the better light and shade must agree.
-    differs_beneath = evidence.layout < min(0.68 + 0.017 * evidence.tone_error, 0.95)
-    scant = evidence.likeness < 0.4 or evidence.missing > 0.4 or evidence.detail < _LEAST_DETAIL
+    untouched = _is_untouched(evidence)
+    # The smaller the part, and the worse its colours fit one recolouring, the better light and shade must agree.
+    least_layout = (0.83 if evidence.coverage < _SMALL_PART else 0.68) + 0.017 * evidence.tone_error
+    differs_beneath = evidence.layout < min(least_layout, 0.95) and not untouched
+    scant = evidence.likeness < 0.4 or evidence.missing > 0.4 or evidence.detail < _LEAST_DETAIL / (1 + untouched)
     logo = evidence.coverage < _SMALL_PART and (_is_graphic(evidence) or _may_be_stamp(evidence))
     # A crop that was pasted somewhere does not keep its old place in the frame. A template's panel does.
     panel = evidence.cuts > 0 and evidence.coverage < 0.6 and evidence.reframing < _SAME_FRAME
@@ -58,7 +64,16 @@ def _may_show_another_subject(evidence: Evidence) -> bool:
     """The backdrop is the same, but part of the work gave way to something that is not paint or lettering."""
     # In a graphic, other words on the same ground are another subject. A sticker changes the colour as well.
     reworded = _is_graphic(evidence) and evidence.missing > max(0.005, 2 * evidence.off_tone)
-    return reworded or max(evidence.replaced, evidence.lost_subject) >= _LEAST_SUBJECT
+    # What only covers blank ground takes no subject's place.
+    replaced = evidence.replaced >= _LEAST_SUBJECT and evidence.missing > 0.005
+    return reworded or replaced or evidence.vanished > 0.04 or evidence.lost_subject >= _LEAST_SUBJECT
+
+
+def _is_untouched(evidence: Evidence) -> bool:
+    """Most of the work is there, and no cell differs in detail or colour."""
+    differing = max(evidence.missing, evidence.off_tone, evidence.overlay)
+    same_colours = evidence.recolouring < 4 and evidence.tone_error < 2
+    return evidence.coverage > 0.5 and evidence.likeness > 0.97 and differing == 0 and same_colours
 
 
 def _is_graphic(evidence: Evidence) -> bool:

@@ -16,21 +16,25 @@ _RIM = np.ones((7, 7), np.uint8)
 def layout_likeness(agreement: Agreement, window: Array) -> float:
     """Correlation of light and shade beneath any lettering. A watermark over two different photos has none."""
     usable = window & ~agreement.painted
-    rises = []
-    for colours in (agreement.work_colours, agreement.copy_colours):
-        luma = colours @ LUMA
-        rise = np.concatenate(
-            [
-                (luma[2:] - luma[:-2])[usable[2:] & usable[:-2]],
-                (luma[:, 2:] - luma[:, :-2])[usable[:, 2:] & usable[:, :-2]],
-            ]
-        )
-        if len(rise) < 8:
-            return 0.0
-        # Squashed, so that one shared horizon or frame cannot outvote the rest of the picture.
-        rises.append(np.tanh(rise / (1.5 * np.median(np.abs(rise)) + 2)))
-    work, copy = rises
+    rises = [_rises(colours, usable) for colours in (agreement.work_colours, agreement.copy_colours)]
+    if len(rises[0]) < 8:
+        return 0.0
+    # Squashed, so that one shared horizon or frame cannot outvote the rest of the picture.
+    work, copy = (np.tanh(rise / (1.5 * np.median(np.abs(rise)) + 2)) for rise in rises)
     return float(work @ copy / np.sqrt((work @ work) * (copy @ copy) + 1e-6))
+
+
+def relief(agreement: Agreement, window: Array) -> float:
+    """How many grey levels of light and shade the work has beneath its strokes. A line drawing has next to none."""
+    rises = np.abs(_rises(agreement.work_colours, window))
+    return float(np.percentile(rises, 90)) if len(rises) else 0.0
+
+
+def _rises(colours: Array, usable: Array) -> Array:
+    """The change in brightness from each usable cell to those two cells down and two across."""
+    luma = colours @ LUMA
+    down = (luma[2:] - luma[:-2])[usable[2:] & usable[:-2]]
+    return np.concatenate([down, (luma[:, 2:] - luma[:, :-2])[usable[:, 2:] & usable[:, :-2]]])
 
 
 def replaced_share(agreement: Agreement, window: Array) -> float:
@@ -41,6 +45,12 @@ def replaced_share(agreement: Agreement, window: Array) -> float:
         foreign.astype(np.float32) - (agreement.alike & ~agreement.off_tone), -1, (4, 4), borderType=cv2.BORDER_CONSTANT
     )
     return float((crowd > 0.7).sum() / window.sum())
+
+
+def vanished_share(agreement: Agreement, window: Array) -> float:
+    """The share of the work's detail that is gone with nothing laid over it, as when something moved between shots."""
+    covered = cv2.dilate((agreement.painted | agreement.added).view(np.uint8), np.ones((3, 3), np.uint8)) > 0
+    return float((agreement.missing & window & ~covered).sum() / (agreement.textured & window).sum())
 
 
 def drawn_share(cells: Cells, work: Array, alike: Array) -> float:

@@ -1,6 +1,7 @@
 """Finds the straight edges at which a work ends inside a copy: a collage's joints, a border, the rim of a print."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import cv2
 import numpy as np
@@ -11,7 +12,7 @@ from matcher.verification.geometry import UNIT_SQUARE, overlap, size_of, warp
 _MARGIN = 8
 _LEAST_STEP = 7
 # The share of a line's length that must run along an edge. In foliage or gravel, chance alone gives a third.
-_SEAM = 0.58
+_SEAM, _FAINT_SEAM = 0.58, 0.48
 _SLOPES = np.linspace(-0.2, 0.2, 81)
 _REACH_CELLS = 2
 _MOSTLY = 0.7
@@ -25,11 +26,11 @@ class Outline:
 
 
 @dataclass(frozen=True)
-class _Line:
+class _Seam:
     share: float
-    row: int
-    """Where it crosses the middle of its strip."""
-    slope: float
+    inner_side: Array
+    """A polygon around all of the work's unit square that lies within the seam."""
+    in_work: bool
 
 
 class Seams:
@@ -60,22 +61,26 @@ class Seams:
         instead, unless the panel is most of the work.
         """
         mostly = np.prod(box[2:] - box[:2]) > _MOSTLY * np.prod(self._size)
-        polygon, cuts = UNIT_SQUARE, 0
-        for side in np.flatnonzero(sides).tolist():
-            across, along = side % 2, 1 - side % 2
-            near, reach = box[side] + _MARGIN, _REACH_CELLS * cell + 4
-            first = max(0, near - reach)
-            seam = _straightest(_edges(_strip(self._copy, side, box, first, near + reach)), side)
-            own = _edges(_strip(self._work, side, box, first, near + reach)).mean(axis=1)
-            shared = own[max(0, seam.row - 1) : seam.row + 2].max() >= max(_SEAM, 0.75 * seam.share)
-            if seam.share < _SEAM or (shared and not mostly):
-                continue
-            ends = np.array([-1.0, 2.0]) * self._size[along] - (box[along] + box[along + 2]) / 2
-            line = (first - _MARGIN + 0.5 + seam.row + seam.slope * ends) / self._size[across]
-            far = 3.0 if side < 2 else -2.0
-            kept = np.array([[-1, line[0]], [2, line[1]], [2, far], [-1, far]])
-            polygon, cuts = overlap(polygon, kept if across else kept[:, ::-1]), cuts + 1
-        return Outline(polygon, cuts)
+        found = {side: self._seam(box, side, cell) for side in np.flatnonzero(sides).tolist()}
+        seams = {side: seam for side, seam in found.items() if mostly or not seam.in_work}
+        # Two plain seams show that a crop was pasted here, so its other sides are believed more readily.
+        least = _FAINT_SEAM if sum(seam.share >= _SEAM for seam in seams.values()) >= 2 else _SEAM
+        kept = [seam.inner_side for seam in seams.values() if seam.share >= least]
+        return Outline(reduce(overlap, kept, UNIT_SQUARE), len(kept))
+
+    def _seam(self, box: Array, side: int, cell: int) -> _Seam:
+        across, along = side % 2, 1 - side % 2
+        near, reach = box[side] + _MARGIN, _REACH_CELLS * cell + 4
+        first = max(0, near - reach)
+        copy, work = (_edges(_strip(image, side, box, first, near + reach)) for image in (self._copy, self._work))
+        cells_away = np.abs(first + np.arange(len(copy)) - near) / cell
+        share, row, slope = _straightest(copy, handicap=0.2 * np.maximum(cells_away - 0.7, 0))
+        ends = np.array([-1.0, 2.0]) * self._size[along] - (box[along] + box[along + 2]) / 2
+        line = (first - _MARGIN + 0.5 + row + slope * ends) / self._size[across]
+        far = 3.0 if side < 2 else -2.0
+        inner_side = np.array([[-1, line[0]], [2, line[1]], [2, far], [-1, far]])
+        in_work = work[max(0, row - 1) : row + 2].mean(axis=1).max() >= max(_SEAM, 0.75 * share)
+        return _Seam(share, inner_side if across else inner_side[:, ::-1], bool(in_work))
 
 
 def _strip(image: Array, side: int, box: Array, first: int, last: int) -> Array:
@@ -93,15 +98,15 @@ def _edges(strip: Array) -> Array:
     return np.asarray(cv2.dilate(peaks.view(np.uint8), np.ones((3, 1), np.uint8)) > 0)
 
 
-def _straightest(edges: Array, side: int) -> _Line:
-    """The line that runs along edges for most of the strip. Level lines are preferred, and then inner ones."""
+def _straightest(edges: Array, handicap: Array) -> tuple[float, int, float]:
+    """The share, middle row and slope of the line that runs along edges most, less its row's handicap."""
     height, length = edges.shape
     y, x = np.nonzero(edges[:, ::2])
     rows = np.rint(y - _SLOPES[:, None] * (2 * x - length / 2)).astype(np.intp).clip(-1, height) + 1
     rows += np.arange(len(_SLOPES))[:, None] * (height + 2)
     counts = np.bincount(rows.ravel(), minlength=len(_SLOPES) * (height + 2)).reshape(len(_SLOPES), -1)[:, 1:-1]
     share = counts / (length / 2)
-    inward = np.arange(height) * (1e-4 if side < 2 else -1e-4)
-    merit = share + inward - 4 * np.minimum(np.abs(_SLOPES), 0.02)[:, None]
+    # The neighbours' shares centre the line in its widened edge, and most seams are level.
+    merit = share + 0.02 * cv2.blur(share, (3, 1)) - handicap - 4 * np.minimum(np.abs(_SLOPES), 0.02)[:, None]
     slope, row = np.unravel_index(merit.argmax(), share.shape)
-    return _Line(float(share[slope, row]), int(row), float(_SLOPES[slope]))
+    return float(share[slope, row]), int(row), float(_SLOPES[slope])

@@ -1,0 +1,140 @@
+import cv2
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw, ImageEnhance, ImageFilter, ImageOps
+
+from benchmarks.matching.lookalikes import KINDS, make_pair
+from copyhound.demo.photographs import captioned, photograph, recoloured
+from matcher.engine import compare
+from rights.verdicts import _FORMAT_CHANGES
+from tests.support.matching import confidence_of, match_of
+from tests.support.pictures import photo
+
+WORK = photograph("Espresso")
+WIDTH, HEIGHT = WORK.size
+FRAME = np.float32([[0, 0], [WIDTH, 0], [WIDTH, HEIGHT], [0, HEIGHT]])
+
+
+def noisy(image):
+    noise = np.random.default_rng(1).normal(0, 15, (image.height, image.width, 1))
+    return Image.fromarray((np.asarray(image) + noise).clip(0, 255).astype(np.uint8))
+
+
+def with_sticker(image):
+    out = image.copy()
+    ImageDraw.Draw(out).ellipse((420, 40, 560, 180), "#20c0ff")
+    return out
+
+
+def pasted(image, corner):
+    page = photo(5, (800, 600))
+    page.paste(image, corner)
+    return page
+
+
+def projected(image, corners):
+    """The image with its corners moved, over a wall."""
+    matrix, wall = cv2.getPerspectiveTransform(FRAME, np.float32(corners)), np.array(photo(6, image.size))
+    return Image.fromarray(
+        cv2.warpPerspective(np.asarray(image), matrix, image.size, wall, borderMode=cv2.BORDER_TRANSPARENT)
+    )
+
+
+def displaced(image, across, down):
+    y, x = np.mgrid[:HEIGHT, :WIDTH].astype(np.float32)
+    moved = (x + across(x, y)).astype(np.float32), (y + down(x, y)).astype(np.float32)
+    return Image.fromarray(cv2.remap(np.asarray(image), *moved, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT))
+
+
+COPIES = {
+    "thumbnail": (lambda image: image.resize((120, 80)), []),
+    "enlarged": (lambda image: image.resize((1200, 800)), []),
+    "blurred": (lambda image: image.filter(ImageFilter.GaussianBlur(2)), []),
+    "noisy": (noisy, []),
+    "bordered": (lambda image: ImageOps.expand(image, 60, "white"), []),
+    "mirrored": (ImageOps.mirror, ["mirrored"]),
+    "upside down": (ImageOps.flip, ["mirrored", "rotated"]),
+    "on its side": (lambda image: image.rotate(90, expand=True), ["rotated"]),
+    "tilted": (lambda image: image.rotate(12, Image.Resampling.BICUBIC, expand=True), ["rotated"]),
+    "cropped": (lambda image: image.crop((150, 80, 450, 300)), ["cropped"]),
+    "squashed": (lambda image: image.resize((600, 300)), ["distorted"]),
+    "grey": (lambda image: image.convert("L").convert("RGB"), ["recoloured"]),
+    "brightened": (lambda image: ImageEnhance.Brightness(image).enhance(1.3), ["recoloured"]),
+    "captioned": (lambda image: captioned(image, "IS IT FRIDAY YET"), ["overlaid"]),
+    "stickered": (with_sticker, ["overlaid"]),
+    "poster": (
+        lambda image: recoloured(ImageOps.mirror(image.crop((60, 40, 500, 380)))),
+        ["cropped", "mirrored", "recoloured"],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", COPIES)
+def test_a_copy_is_confirmed_and_its_edits_are_named(name):
+    edit, edits = COPIES[name]
+    match = match_of(WORK, edit(WORK))
+    assert (match.confidence, match.edits) == ("confirmed", edits)
+
+
+@pytest.mark.parametrize("title", ["Astronaut", "Tabby cat", "Launch pad", "Deep field"])
+@pytest.mark.parametrize(("side", "quality"), [(150, 60), (400, 25)])
+def test_resizing_and_recompressing_is_no_alteration(title, side, quality):
+    work = photograph(title)
+    match = match_of(work, ImageOps.contain(work, (side, side)), quality)
+    assert match.confidence == "confirmed" and set(match.edits) <= _FORMAT_CHANGES
+
+
+def sketch(seed):
+    sheet, rng = Image.new("RGB", (1200, 900), "white"), np.random.default_rng(seed)
+    for _ in range(40):
+        stroke = rng.uniform(0, sheet.size) + rng.normal(0, 25, (12, 2)).cumsum(axis=0)
+        ImageDraw.Draw(sheet).line(stroke.ravel().tolist(), "black", 3)
+    return sheet.reduce(2)
+
+
+def test_a_line_drawing_needs_no_light_and_shade():
+    assert confidence_of(sketch(1), sketch(1).resize((420, 315))) == "confirmed"
+    assert confidence_of(sketch(1), with_sticker(sketch(1))) is not None
+    assert confidence_of(sketch(1), sketch(2)) is None
+
+
+def test_a_crop_in_another_picture_is_outlined_where_it_was_cut():
+    match = match_of(WORK, pasted(WORK.crop((100, 50, 500, 350)), (250, 200)))
+    assert (match.confidence, match.edits) == ("confirmed", ["cropped"])
+    assert match.work_coverage == pytest.approx(0.5, abs=0.03)
+    assert np.array(match.region) == pytest.approx(np.array([[250, 200], [650, 200], [650, 500], [250, 500]]), abs=6)
+
+
+def test_a_print_in_perspective_is_confirmed_by_its_border():
+    corners = [[70, 30], [520, 70], [540, 340], [50, 370]]
+    match = match_of(WORK, projected(WORK, corners))
+    assert match.confidence == "confirmed" and "distorted" in match.edits
+    assert np.array(match.region) == pytest.approx(np.array(corners), abs=3)
+
+
+def test_a_turned_camera_is_only_possible():
+    assert confidence_of(WORK, projected(WORK, [[-30, -30], [630, -15], [630, 415], [-30, 430]])) == "possible"
+
+
+def test_a_moved_camera_is_not_confirmed():
+    def nearness(x, y):
+        return np.exp(-(((x - 300) / 150) ** 2) - ((y - 220) / 130) ** 2)
+
+    assert confidence_of(WORK, displaced(WORK, lambda x, y: 30 + 3 * nearness(x, y), lambda x, y: 10)) != "confirmed"
+
+
+def test_a_bent_copy_is_possible():
+    bent = displaced(WORK, lambda x, y: 2 * np.sin(y / 60), lambda x, y: 2 * np.sin(x / 90))
+    assert confidence_of(WORK, bent) == "possible"
+
+
+@pytest.mark.parametrize("title", ["Astronaut", "Tabby cat", "Cameraman"])
+def test_an_unrelated_photo_is_no_match(title):
+    assert match_of(WORK, photograph(title)) is None
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_what_two_pictures_merely_share_confirms_nothing(kind, seed):
+    match = compare(*make_pair(kind, seed, [photograph(title) for title in ("Tabby cat", "Espresso", "Astronaut")]))
+    assert match is None or match.confidence == "possible"
