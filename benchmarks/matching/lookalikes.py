@@ -2,7 +2,7 @@
 
     python -m benchmarks.matching.lookalikes PHOTOS [--each 25] [--seed 1]
 
-prints how many pairs of each kind the matcher confirms, which must be none, and how many it calls possible.
+prints how many pairs of each kind the matcher confirms, and how many it calls possible.
 """
 
 import argparse
@@ -78,14 +78,23 @@ def shared_panel(shared, banner, _, photo):
     return photo
 
 
-def logo(shared, _, own, photo):
+def _stamp_logo(shared: random.Random, photo: Image.Image) -> tuple[int, int, int, int]:
     draw, side = ImageDraw.Draw(photo), shared.randint(110, 260)
     x, y = shared.choice([0, SIZE[0] - side]), shared.choice([0, SIZE[1] - side])
     draw.rectangle((x, y, x + side, y + side), _colour(shared))
     for _ in range(5):
-        circle = (x + side * shared.uniform(0.25, 0.75), y + side * shared.uniform(0.25, 0.5), side / shared.uniform(5, 9))
+        circle = (
+            x + side * shared.uniform(0.25, 0.75),
+            y + side * shared.uniform(0.25, 0.5),
+            side / shared.uniform(5, 9),
+        )
         draw.regular_polygon(circle, shared.randint(3, 7), shared.randrange(90), _colour(shared))
     draw.text((x + 6, y + side * 0.75), _words(shared, 2)[:10], "white", ImageFont.load_default(side / 6))
+    return x, y, x + side, y + side
+
+
+def logo(shared, _, __, photo):
+    _stamp_logo(shared, photo)
     return photo
 
 
@@ -110,12 +119,12 @@ def caption(shared, _, own, photo):
 KINDS: dict[str, Maker] = {
     maker.__name__: maker
     for maker in (flat_subject, photographed_subject, template, text_card, shared_panel, logo, watermark, caption)
-}
+} | {"logo_alone": logo}
 
 
 def _served(image: Image.Image, scale: float, quality: int) -> Picture:
     buffer = io.BytesIO()
-    image.resize((round(SIZE[0] * scale), round(SIZE[1] * scale))).save(buffer, "JPEG", quality=quality)
+    image.resize((round(image.width * scale), round(image.height * scale))).save(buffer, "JPEG", quality=quality)
     return decode(buffer.getvalue()).frames[0]
 
 
@@ -125,6 +134,8 @@ def make_pair(kind: str, seed: int, photos: list[Image.Image]) -> tuple[Picture,
     work, other = (
         KINDS[kind](random.Random(seed), shared.copy(), random.Random(f"{seed}/{side}"), own[side]) for side in (0, 1)
     )
+    if kind == "logo_alone":
+        other = other.crop(_stamp_logo(random.Random(seed), other))
     rng = random.Random(seed)
     return _served(work, 1, 92), _served(other, rng.choice([1, 1, 0.7, 0.45]), rng.choice([60, 90]))
 
