@@ -4,6 +4,7 @@
 """
 
 import re
+import warnings
 from dataclasses import dataclass
 from importlib import import_module
 from io import BytesIO
@@ -16,6 +17,8 @@ from matcher.decoding.limits import MAX_PIXELS, check_pixels
 
 # Some decoders apply Pillow's own limit, which by default warns about a 100-megapixel original.
 Image.MAX_IMAGE_PIXELS = MAX_PIXELS
+# Damaged EXIF is common and harmless, and a warning that names no file would only be noise.
+warnings.filterwarnings("ignore", category=UserWarning, module="PIL.TiffImagePlugin")
 
 
 class Unreadable(InputRefused):
