@@ -54,7 +54,7 @@ def host_of(url: str) -> str:
 
 @dataclass(frozen=True)
 class Turn:
-    """Leave to send one request to a host. It lasts until it is released, or soon after nothing refers to it."""
+    """Leave to have one request in flight to a host. It lasts until it is released, or nothing refers to it."""
 
     host: str
     token: str
@@ -88,6 +88,10 @@ class Hosts:
         with self._lock:
             self._held.discard(turn)
         self._redis.zrem(_key(turn.host, "turns"), turn.token)
+
+    def may_go_on(self, turn: Turn) -> bool:
+        """Whether a turn may be used for one more request. Ask only where no delay applies."""
+        return not self._redis.exists(_key(turn.host, "resting"))
 
     def back_off(self, url: str, seconds: float) -> None:
         """Give out no turn for this host for a while. It never shortens an earlier request."""

@@ -68,7 +68,8 @@ class Downloads:
         return batch.after_crashes(job.crashes) or self.download(batch)
 
     def download(self, batch: Batch) -> Done:
-        progress = self._go_through(batch)
+        with self._fetcher.keeping_turns():
+            progress = self._go_through(batch)
         self._memory.note_urls(progress.failed)
         self._removals.note(batch, progress.outcomes)
         if progress.ready:

@@ -18,7 +18,9 @@ PAGE = "https://example.org/"
 
 
 @pytest.fixture
-def host(web):
+def host(web, monkeypatch):
+    monkeypatch.setattr(downloads, "BATCH_SECONDS", 600)
+
     def start():
         site = web()
         site["/robots.txt"], site["*"] = "", b"bytes"
@@ -48,10 +50,26 @@ def test_a_resting_hosts_pictures_wait_without_the_others(backends, host):
     assert handed_on(done) == [("identify", False, [urls[1]]), ("download", True, urls[::2])]
 
 
+def test_a_batch_stops_when_its_host_is_told_to_rest_and_gives_back_its_turn(backends, host):
+    site = host()
+    site["/b"] = lambda _: Hosts(backends).back_off(site.url(), 800) or b"bytes"
+    urls = [site.url(path) for path in ("/a", "/b", "/c")]
+    done = Downloads(backends).download(batch_of(*urls))
+    assert handed_on(done) == [("identify", False, urls[:2]), ("download", True, urls[2:])]
+    Downloads(backends).download(batch_of(host().url("/a"), host().url("/b")))
+    assert not list(backends.redis.scan_iter("*turns"))
+
+
+def test_a_delay_holds_between_the_pictures_of_a_batch(backends, host):
+    site = host()
+    done = Downloads(backends).download(batch_of(site.url("/a"), site.url("/b"), delay=800))
+    assert handed_on(done) == [("identify", False, [site.url("/a")]), ("download", True, [site.url("/b")])]
+
+
 def test_a_host_that_uses_up_a_batchs_time_is_parted_from_the_others(backends, host, monkeypatch):
     slow, fast, now = host(), host(), [0]
     monkeypatch.setattr(downloads, "time", type("Clock", (), {"monotonic": lambda: now[-1]}))
-    slow["*"] = lambda _: now.append(60) or b"late"
+    slow["*"] = lambda _: now.append(601) or b"late"
     urls = [slow.url("/a"), slow.url("/b"), fast.url("/c")]
     done = Downloads(backends).download(batch_of(*urls))
     assert handed_on(done) == [
