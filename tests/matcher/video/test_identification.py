@@ -55,7 +55,7 @@ def only_match(found, work_id):
 
 def with_logo(frame):
     frame = frame.copy()
-    frame[10:60, -90:-10] = np.asarray(photo(99, (80, 50)))
+    frame[10:60, -90:-10] = title_card("TV 9", 0.1, (80, 50))[0]
     return frame
 
 
