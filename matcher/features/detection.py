@@ -39,7 +39,7 @@ class Blobs:
     @property
     def zoom(self) -> Array:
         """Pixels of the picture to one pixel of each blob's layer."""
-        return np.exp2(self.layer // STEPS)
+        return np.asarray(np.exp2(self.layer // STEPS))
 
 
 def detect(grey: Array, count: int) -> Blobs:

@@ -1,6 +1,7 @@
 """The inverted file: for every word, the codes filed under it, each labelled with its entry's slot and its pose."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import faiss
 import numpy as np
@@ -15,7 +16,7 @@ _NEIGHBOURS = 10
 class InvertedLists:
     def __init__(self) -> None:
         # Words arrive ready-made, so FAISS's own quantizer stays empty and it only stores and scans.
-        self._file = faiss.IndexBinaryIVF(faiss.IndexBinaryFlat(CODE_BYTES * 8), CODE_BYTES * 8, WORDS)
+        self._file: Any = faiss.IndexBinaryIVF(faiss.IndexBinaryFlat(CODE_BYTES * 8), CODE_BYTES * 8, WORDS)
         self._file.is_trained = True
         self._file.nprobe = CHOICES * CHOICES
         self._lists = self._file.invlists

@@ -33,4 +33,4 @@ def edits_of(evidence: Evidence, work_size: tuple[int, int], copy_size: tuple[in
 def _linear_part(matrix: Array) -> Array:
     """The copy's pixels that a step across and a step down the unit square span, as columns."""
     first, second, third, fourth = project(matrix, UNIT_SQUARE)
-    return np.column_stack([second - first + third - fourth, fourth - first + third - second]) / 2
+    return np.column_stack([(second - first + third - fourth) / 2, (fourth - first + third - second) / 2])

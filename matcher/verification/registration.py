@@ -23,7 +23,7 @@ _MOST_STEPS = 8
 _SETTLED = 0.12
 _ENOUGH_PAIRS = 8
 _CLOSELY_ALIKE = 0.8
-_LEAST_SHARE = 0.2
+_LEAST_SHARE = 0.15
 
 
 def first_guesses(candidate: Candidate, work_size: tuple[int, int], copy_size: tuple[int, int]) -> Iterator[Array]:
