@@ -56,8 +56,9 @@ def test_records_and_broker_check_the_certificate(certificate, tmp_path):
     port = free_port()
     options = ["--tls-port", port, "--tls-cert-file", certificate, "--tls-key-file", certificate]
     node = Node(tmp_path, *options, "--tls-auth-clients", "no", "--requirepass", "sesame")
+    # Two databases, because within a process Celery shares a connection among URLs that differ only in their options.
     untrusted = f"rediss://:sesame@127.0.0.1:{port}/0"
-    trusted = f"{untrusted}?ssl_ca_certs={certificate}"
+    trusted = f"rediss://:sesame@127.0.0.1:{port}/1?ssl_ca_certs={certificate}"
     try:
         with connect(Settings(home=tmp_path, redis_url=trusted)) as backends:
             backends.ledger.submit(NewJob("identify", b""))
