@@ -25,6 +25,7 @@ _FEWEST_CELLS = 8
 _CLEAR_LIKENESS = 0.75
 _CORNER_BALANCE = 0.2
 _EDGE_WORTH = 0.15
+_SAME_FRAME = 0.03
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,8 @@ class Evidence:
     """Sides on which the work was cut off, and something else begins at a seam."""
     borders: int
     """Sides on which the work's own border shows as an edge."""
-    reframing: float
-    """How far the work's corners lie from the copy's, as a share of the copy's sides."""
+    in_same_frame: bool
+    """The work's corners lie at the copy's."""
 
     @property
     def coverage(self) -> float:
@@ -105,7 +106,7 @@ def gather(work: Array, copy: Array, placement: Array, cells: Cells) -> Evidence
         lost_subject=lost_subject(cells, grey, agreement, window) if agreement.differing[window].any() else 0.0,
         cuts=outline.cuts,
         borders=seams.borders(agreeing, ~cut_sides),
-        reframing=float(np.abs(corners - (corners > 0.5)).mean()),
+        in_same_frame=bool(np.abs(corners - (corners > 0.5)).mean() < _SAME_FRAME),
     )
 
 

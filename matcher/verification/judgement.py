@@ -12,7 +12,6 @@ _MOST_DRIFT = 0.16
 _MOST_PRINT_DRIFT = 0.05
 _MOST_KEYSTONE = (0.05, 0.1)  # for a clean copy, and for a noisy one
 _MOST_POSSIBLE_DRIFT = 0.12
-_SAME_FRAME = 0.03
 _SMALL_PART = 0.35
 _LEAST_DETAIL = 35
 _LEAST_SUBJECT = 0.01
@@ -56,7 +55,7 @@ def _may_share_only_a_mark(evidence: Evidence) -> bool:
     scant = evidence.likeness < 0.4 or evidence.missing > 0.4 or evidence.detail < _LEAST_DETAIL / (1 + untouched)
     logo = evidence.coverage < _SMALL_PART and (_is_graphic(evidence) or _may_be_stamp(evidence))
     # A crop that was pasted somewhere does not keep its old place in the frame. A template's panel does.
-    panel = evidence.cuts > 0 and evidence.coverage < 0.6 and evidence.reframing < _SAME_FRAME
+    panel = evidence.cuts > 0 and evidence.coverage < 0.6 and evidence.in_same_frame
     return differs_beneath or scant or logo or panel
 
 
@@ -92,4 +91,4 @@ def _leeway(evidence: Evidence) -> float:
 
 def _is_bent(evidence: Evidence) -> bool:
     """The whole work in its own frame, but rippled. A second shot from the same spot looks just so."""
-    return evidence.reframing < _SAME_FRAME and evidence.layout > 0.8 and evidence.likeness > 0.5
+    return evidence.in_same_frame and evidence.layout > 0.8 and evidence.likeness > 0.5

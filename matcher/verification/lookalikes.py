@@ -9,6 +9,7 @@ from matcher.verification.cells import Cells
 
 _SMALLEST_SUBJECT = 0.008
 _LARGEST_SUBJECT = 0.5
+_BURNT_OUT = 245
 _PALETTE = 6
 _RIM = np.ones((7, 7), np.uint8)
 
@@ -97,6 +98,9 @@ def lost_subject(cells: Cells, work: Array, agreement: Agreement, window: Array)
             continue
         recoloured = (body * agreement.off_tone).sum() / max(body.sum(), 1e-9)
         reshaped = (edge * agreement.missing).sum() / max(edge.sum(), 1e-9)
+        # Brightening merges a highlight with its surroundings.
+        if level > _BURNT_OUT and recoloured < 0.1:
+            continue
         if reshaped > (0.1 if recoloured > 0.6 else 0.3):
             lost = float(shares[label])
     return lost

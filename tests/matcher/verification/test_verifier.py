@@ -26,6 +26,12 @@ def with_sticker(image):
     return out
 
 
+def with_bar(image):
+    out = image.copy()
+    out.paste("navy", (0, 340, WIDTH, HEIGHT))
+    return out
+
+
 def pasted(image, corner):
     page = photo(5, (800, 600))
     page.paste(image, corner)
@@ -61,6 +67,7 @@ COPIES = {
     "grey": (lambda image: image.convert("L").convert("RGB"), ["recoloured"]),
     "brightened": (lambda image: ImageEnhance.Brightness(image).enhance(1.3), ["recoloured"]),
     "captioned": (lambda image: captioned(image, "IS IT FRIDAY YET"), ["overlaid"]),
+    "barred": (with_bar, ["overlaid"]),
     "stickered": (with_sticker, ["overlaid"]),
     "poster": (
         lambda image: recoloured(ImageOps.mirror(image.crop((60, 40, 500, 380)))),
