@@ -7,7 +7,7 @@ import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
+from PIL import Image
 
 from backends.captures import Capture
 from backends.connections import Backends
@@ -17,7 +17,7 @@ from backends.keys import digest
 from backends.ledger import Job, Outcome
 from backends.packing import pack, unpack
 from backends.politeness import LONGEST_WAIT_SECONDS
-from matcher.decoding import Picture
+from matcher.decoding import Picture, decode
 from matcher.decoding.formats import recognise
 from matcher.identifier import Identifier
 from matcher.inspections import CatalogVersion, Inspection
@@ -39,17 +39,17 @@ SLOWER_THAN_A_PICTURE = 10
 class _Frame:
     """A `Picture` in a form that can be packed."""
 
-    rgb: bytes
-    shape: tuple[int, ...]
+    bitmap: bytes
     width: int
     height: int
 
     @classmethod
     def of(cls, picture: Picture) -> "_Frame":
-        return cls(picture.rgb.tobytes(), picture.rgb.shape, picture.width, picture.height)
+        Image.fromarray(picture.rgb).save(file := io.BytesIO(), "BMP")
+        return cls(file.getvalue(), picture.width, picture.height)
 
     def picture(self) -> Picture:
-        return Picture(np.frombuffer(self.rgb, np.uint8).reshape(self.shape), self.width, self.height)
+        return Picture(decode(self.bitmap).frames[0].rgb, self.width, self.height)
 
 
 @dataclass(frozen=True)

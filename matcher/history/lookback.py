@@ -19,8 +19,8 @@ from matcher.matches import work_of
 from matcher.signature import Probe, Signature
 
 PICTURES_A_STEP = 2000
-WEAKEST_LEAD, SUREST_LEAD = 2.0, 20.0
-THINNEST_LEAD = 0.03  # The standard deviation of its features across their line, in shares of the work's longest side.
+WEAKEST_LEAD, SUREST_LEAD = 3.0, 20.0
+THINNEST_LEAD = 0.04  # The standard deviation of its features across their line, in shares of the work's longest side.
 
 
 @dataclass(frozen=True)
