@@ -1,0 +1,1 @@
+import matcher  # noqa: F401 - it limits the thread pools of libraries, so it must come before them.

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+import matcher  # noqa: F401 - it limits the thread pools of libraries, so it must come before them.
 from backends.errors import CopyhoundError
 
 if TYPE_CHECKING:

@@ -1,3 +1,5 @@
 import pytest
 
+import matcher  # noqa: F401 - it limits the thread pools of libraries, so it must come before them.
+
 pytest.register_assert_rewrite("tests.support")
