@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping
 
 from backends.errors import InputRefused
 
@@ -36,3 +37,18 @@ def checked_name(text: str, what: str) -> str:
 def timecode(seconds: float) -> str:
     minutes, tenths = divmod(round(seconds * 10), 600)
     return f"{minutes}:{tenths / 10:04.1f}"
+
+
+def stretch(start: float, end: float) -> str:
+    """A part of a video. A picture has no times, and its range is from 0 to 0."""
+    if start == end:
+        return timecode(start) if start else "a still picture"
+    return f"{timecode(start)} to {timecode(end)}"
+
+
+def times_in_words(times: Iterable[Mapping[str, float]]) -> list[str]:
+    """A match's time ranges, as in "0:02.0 to 0:07.0 shows 1:00.0 to 1:05.0"."""
+    return [
+        f"{stretch(each['copy_start'], each['copy_end'])} shows {stretch(each['work_start'], each['work_end'])}"
+        for each in times
+    ]

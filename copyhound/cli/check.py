@@ -7,6 +7,7 @@ import typer
 from backends.errors import InputRefused
 from copyhound.cli.output import JsonFlag, OwnerFilter, emit, note, progress, table
 from copyhound.cli.session import opened
+from rights.texts import times_in_words
 
 if TYPE_CHECKING:
     from copyhound.operations.checking import Check
@@ -51,10 +52,7 @@ def _rows(answer: "Check") -> list[dict[str, object]]:
     rows: list[dict[str, object]] = []
     for found in (*answer.matches, *answer.possible):
         match = found.match
-        times = [
-            f"{each.copy_start:.1f}-{each.copy_end:.1f} s shows {each.work_start:.1f}-{each.work_end:.1f} s"
-            for each in match.times
-        ]
+        times = times_in_words(each.model_dump() for each in match.times)
         rows.append(
             {
                 "file": answer.file,

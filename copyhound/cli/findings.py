@@ -11,6 +11,7 @@ from backends.errors import CopyhoundError
 from copyhound.cli.output import JsonFlag, OwnerFilter, complain, emit, note, report, say, table
 from copyhound.cli.records import StateChoice, VerdictChoice, chosen, owner_filter, written_whole
 from copyhound.cli.session import naming_file_errors, opened
+from rights.texts import times_in_words
 
 if TYPE_CHECKING:
     from rights.findings import Finding, State
@@ -86,7 +87,7 @@ def show(finding_id: FindingId, as_json: JsonFlag = False) -> None:
     if as_json:
         emit(record)
         return
-    for name, value in finding.public().items():
+    for name, value in (finding.public() | {"times": times_in_words(finding.match.get("times", ()))}).items():
         if value:
             say(f"{name.replace('_', ' ').capitalize():<12}{', '.join(value) if isinstance(value, list) else value}")
     say("")

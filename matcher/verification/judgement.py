@@ -50,7 +50,8 @@ def _may_share_only_a_mark(evidence: Evidence) -> bool:
     """A watermark, caption, logo or template's panel would explain what agrees."""
     untouched = _is_untouched(evidence)
     # The smaller the part, and the worse its colours fit one recolouring, the better light and shade must agree.
-    least_layout = (0.83 if evidence.coverage < _SMALL_PART else 0.68) + 0.017 * evidence.tone_error
+    tone_error = 0 if _shows_through(evidence) else evidence.tone_error
+    least_layout = (0.83 if evidence.coverage < _SMALL_PART else 0.68) + 0.017 * tone_error
     differs_beneath = evidence.layout < min(least_layout, 0.95) and not untouched
     scant = evidence.likeness < 0.4 or evidence.missing > 0.4 or evidence.detail < _LEAST_DETAIL / (1 + untouched)
     logo = evidence.coverage < _SMALL_PART and (_is_graphic(evidence) or _may_be_stamp(evidence))
@@ -73,6 +74,12 @@ def _is_untouched(evidence: Evidence) -> bool:
     differing = max(evidence.missing, evidence.off_tone, evidence.overlay)
     same_colours = evidence.recolouring < 4 and evidence.tone_error < 2
     return evidence.coverage > 0.5 and evidence.likeness > 0.97 and differing == 0 and same_colours
+
+
+def _shows_through(evidence: Evidence) -> bool:
+    """A photograph's detail is there all over and none is absent, as in a double exposure, whose colours cannot fit."""
+    photograph = evidence.relief > 25 and evidence.drawn < 0.4 and evidence.detail >= 4 * _LEAST_DETAIL
+    return photograph and evidence.coverage > 0.8 and evidence.likeness > 0.85 and evidence.missing < 0.015
 
 
 def _is_graphic(evidence: Evidence) -> bool:

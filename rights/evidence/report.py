@@ -11,7 +11,7 @@ from backends.clock import iso
 from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WORK_FRAME
 from rights.evidence.model import Evidence
 from rights.findings.model import Finding
-from rights.texts import printable, timecode
+from rights.texts import printable, stretch
 from rights.works import Work
 
 
@@ -65,5 +65,5 @@ def _templates() -> Environment:
         # Direction overrides in crawled text could make an address read as another.
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters |= {"when": _when, "timecode": timecode, "words": lambda name: name.replace("_", " ")}
+    environment.filters |= {"when": _when, "stretch": stretch, "words": lambda name: name.replace("_", " ")}
     return environment

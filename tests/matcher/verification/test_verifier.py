@@ -99,6 +99,11 @@ def sketch(seed):
     return sheet.reduce(2)
 
 
+def test_a_double_exposure_is_confirmed_for_the_photograph_that_shows_through():
+    work = photograph("Astronaut")
+    assert confidence_of(work, Image.blend(work, photograph("Cameraman"), 0.3)) == "confirmed"
+
+
 def test_a_line_drawing_needs_no_light_and_shade():
     assert confidence_of(sketch(1), sketch(1).resize((420, 315))) == "confirmed"
     assert confidence_of(sketch(1), with_sticker(sketch(1))) is not None
