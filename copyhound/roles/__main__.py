@@ -8,6 +8,9 @@ import socket
 import sys
 import threading
 import time
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
 
 from backends import metrics
 from backends.broker import QUEUES
@@ -18,30 +21,22 @@ from backends.presence import present_as
 from backends.settings import load_settings
 from copyhound.roles import DRAIN_SECONDS
 
+_MODULE_OF_UNIT = {"matcher": "matcher.service", "crawler": "crawler.process", "chores": "copyhound.roles.chores"}
 
-def _serve(unit: str, backends: Backends, stop: threading.Event) -> None:
-    # Each unit imports only what it runs.
+
+def _load(unit: str, backends: Backends) -> Callable[..., None]:
+    """What runs the unit, given the backends and a `stop` event. Each unit imports only what it runs."""
     if unit in QUEUES:
         from copyhound.roles.handlers import handlers_for
         from workers.app import work
 
-        work(backends, unit, handlers_for(unit, backends), stop)
-    elif unit == "api":
-        from copyhound.api.server import serve as serve_api
+        return partial(work, queue=unit, handlers=handlers_for(unit, backends))
+    if unit == "api":
+        from copyhound.api.server import serve
 
-        serve_api(backends, stop, socket.socket(fileno=int(sys.argv[2])))
-    elif unit == "matcher":
-        from matcher.service import serve as serve_shards
-
-        serve_shards(backends, stop)
-    elif unit == "crawler":
-        from crawler.process import serve as serve_crawls
-
-        serve_crawls(backends, stop)
-    else:
-        from copyhound.roles.chores import serve as serve_chores
-
-        serve_chores(backends, stop)
+        return partial(serve, listener=socket.socket(fileno=int(sys.argv[2])))
+    serve_unit: Callable[..., None] = import_module(_MODULE_OF_UNIT[unit]).serve
+    return serve_unit
 
 
 def _end_with_the_supervisor() -> None:
@@ -64,7 +59,11 @@ def main(unit: str) -> None:
             metrics.count("starts", unit=unit)
             metrics.keep_flushing(backends)
             try:
-                _serve(unit, backends, stop)
+                gc.disable()  # Importing makes no garbage, and looking for some takes a tenth of the start.
+                serve = _load(unit, backends)
+                gc.freeze()
+                gc.enable()
+                serve(backends, stop=stop)
             finally:
                 metrics.flush(backends)
                 gc.freeze()  # Spares the exit a walk over every object.

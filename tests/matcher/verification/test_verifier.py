@@ -100,8 +100,7 @@ def sketch(seed):
 
 
 def test_a_double_exposure_is_confirmed_for_the_photograph_that_shows_through():
-    work = photograph("Astronaut")
-    assert confidence_of(work, Image.blend(work, photograph("Cameraman"), 0.3)) == "confirmed"
+    assert confidence_of(WORK, Image.blend(WORK, photograph("Cameraman").resize(WORK.size), 0.3)) == "confirmed"
 
 
 def test_a_line_drawing_needs_no_light_and_shade():
