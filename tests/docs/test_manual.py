@@ -29,8 +29,8 @@ def blocks(path, *languages):
 
 
 def commands_in(path):
-    for line in "".join(blocks(path, "sh", "bash", "console", "")).replace("\\\n", " ").splitlines():
-        if found := re.match(r"(?:\$ )?(?:copyhound|\./run) (?!test|install)(.*?)(?: [|>] .*)?$", line):
+    for line in path.read_text().replace("\\\n", " ").splitlines():
+        if found := re.match(r"(?:\$ |    )?(?:copyhound|\./run) (?!test|install)(.*?)(?: [|>] .*)?$", line):
             yield shlex.split(found[1], comments=True)
 
 
