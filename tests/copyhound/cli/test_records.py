@@ -83,11 +83,11 @@ def test_findings_are_listed_filtered_and_grouped(settings, studio, lines):
 def test_a_finding_goes_from_review_to_notice_to_license(settings, studio, lines):
     finding = studio.see(confidence="possible")
     lines("findings", "notice", finding.id, status=1)
-    [reviewed] = lines("findings", "review", "fnd_wrong", finding.id, "--state", "confirmed", "--note", "Mine", status=1)
+    [reviewed] = lines("findings", "review", "fnd_wrong", finding.id, "--state", "confirmed", "--note", "Ok", status=1)
     assert reviewed["verdict"] == "infringing"
     assert finding.page_url in invoke(settings, "findings", "notice", finding.id, "--kind", "dsa").stdout
     assert lines("findings", "allow", finding.id)[0]["verdict"] == "licensed"
-    assert lines("findings", "show", finding.id)[0]["history"][1]["note"] == "Mine"
+    assert lines("findings", "show", finding.id)[0]["history"][1]["note"] == "Ok"
     assert "Now judged licensed" in invoke(settings, "findings", "show", finding.id).stdout
     events = lines("events")
     assert [event["data"]["verdict"] for event in events] == ["needs_review", "infringing", "licensed"]
