@@ -1,6 +1,6 @@
 """Compare the harvest of saved pages with the pictures that Chromium tries to load from them with scripts off.
 
-    python -m benchmarks.harvest ../shared/samples/pages
+    python -m benchmarks.harvest PAGES
 
 Nothing leaves the machine: every request is aborted, the browser can look up no name, and its proxy refuses all.
 """

@@ -1,6 +1,6 @@
 """Pictures a second, CPU and peak memory of the whole pipeline.
 
-    python -m benchmarks.pipeline ../shared/corpus/photos --folder /var/tmp/pipeline [PART...]
+    python -m benchmarks.pipeline PHOTOS --folder DIR [PART...]
 
 Each part is one command, timed from its start to its exit on a new store, so starting and stopping the roles counts.
 The folder keeps the pictures and each part's result, so the parts can be run one at a time.
