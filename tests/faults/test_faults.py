@@ -140,12 +140,12 @@ def test_s3_and_the_webhook_endpoint_are_down_for_a_while(long, tmp_path, web):
 def test_a_cluster_primary_fails_over(long, tmp_path, web, servers):
     cluster, broker = servers(Cluster(tmp_path / "cluster")), servers(Node(tmp_path / "broker"))
     with crawling(settings_for(tmp_path, redis_url=cluster.url, broker_url=broker.url), web) as (scenario, _):
-        ledgers_port = scenario.backends.redis.get_node_from_key("{ledger}").port
+        ledgers_port = scenario.backends.raw.get_node_from_key("{ledger}").port
         (primary,) = (node for node in cluster.nodes if node.port == ledgers_port)
         scenario.when_asked_for("/copy3.jpg", primary.kill)
         scenario.start()
         settle(scenario)
-        assert scenario.backends.redis.get_node_from_key("{ledger}").port != ledgers_port
+        assert scenario.backends.raw.get_node_from_key("{ledger}").port != ledgers_port
         scenario.assert_nothing_was_lost_or_doubled()
 
 
