@@ -3,10 +3,10 @@
 from functools import cache
 
 from fastapi.responses import HTMLResponse
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment
 
 from copyhound.console import wording
-from rights.texts import printable
+from rights.templating import html_templates
 
 
 def html(template: str, status: int = 200, /, **values: object) -> HTMLResponse:
@@ -15,15 +15,4 @@ def html(template: str, status: int = 200, /, **values: object) -> HTMLResponse:
 
 @cache
 def _templates() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("copyhound.console"),
-        autoescape=True,
-        auto_reload=False,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        # Direction overrides in crawled text could make an address read as another.
-        finalize=lambda value: printable(value) if type(value) is str else value,
-    )
-    environment.filters |= wording.FILTERS
-    return environment
+    return html_templates("copyhound.console", wording.FILTERS)

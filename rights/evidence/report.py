@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment
 
 from backends.clock import iso
 from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WORK_FRAME
 from rights.evidence.model import Evidence
 from rights.findings.model import Finding
-from rights.texts import printable, stretch
+from rights.templating import html_templates
+from rights.texts import stretch
 from rights.works import Work
 
 
@@ -56,14 +57,6 @@ def _when(moment: float | str) -> str:
 
 @cache
 def _templates() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("rights.evidence"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        # Direction overrides in crawled text could make an address read as another.
-        finalize=lambda value: printable(value) if type(value) is str else value,
+    return html_templates(
+        "rights.evidence", {"when": _when, "stretch": stretch, "words": lambda name: name.replace("_", " ")}
     )
-    environment.filters |= {"when": _when, "stretch": stretch, "words": lambda name: name.replace("_", " ")}
-    return environment

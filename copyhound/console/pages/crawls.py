@@ -14,7 +14,7 @@ from crawler.statuses import READ_STATUSES
 
 router = page_router()
 _SOURCES = source_names()  # Finding plug-ins reads every installed package, which is too slow for a request.
-_FAILURES = {*FETCH_STATUSES, "rate_limited", "unreadable", "source_failed", "set_aside", "protected"}
+_FAILURES = {*FETCH_STATUSES, "unreadable", "source_failed", "set_aside", "protected"}
 
 
 @dataclass(frozen=True)

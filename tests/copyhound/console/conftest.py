@@ -1,19 +1,6 @@
 import pytest
 
-from tests.support.api import serving
 from tests.support.console import Visitor, opened_page
-from tests.support.findings import Studio
-
-
-@pytest.fixture
-def server(backends):
-    with serving(backends) as started:
-        yield started
-
-
-@pytest.fixture
-def studio(backends):
-    return Studio(backends)
 
 
 @pytest.fixture
