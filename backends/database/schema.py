@@ -4,6 +4,7 @@ Times are Unix seconds. A column whose name ends in `_ms` repeats a time in whol
 Columns marked "derived" only serve queries, and `derived.py` says how each is made.
 """
 
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -739,3 +740,6 @@ watch_cursors = Table(
 
 # These have a trigram index on `search_text`, which `text_search.py` makes.
 SEARCHED_TABLES = ("works", "findings")
+
+for _addition in sorted(Path(__file__).parent.glob("schema_*.py")):
+    import_module(f"{__package__}.{_addition.stem}")
