@@ -23,6 +23,7 @@ from copyhound.api.routes import (
     leads,
     licenses,
     own_parts,
+    owner_details,
     owners,
     rejections,
     reports,
@@ -88,6 +89,7 @@ def create_app(backends: Backends) -> FastAPI:
         webhooks,
         events,
         owners,
+        owner_details,
         keys,
         system,
     ):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from copyhound.cli import owner_details
 from copyhound.cli.output import JsonFlag, printable, report, table
 from copyhound.cli.session import naming_file_errors, opened
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from backends.connections import Backends
 
 app = typer.Typer(help="Rights holders and their keys.", no_args_is_help=True)
+app.add_typer(owner_details.app)
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The owner's name or id.")]
 Holder = Annotated[str | None, typer.Argument(metavar="[NAME]", help="The owner's name or id.", show_default=False)]

@@ -4,6 +4,7 @@ from fastapi import Response
 
 from copyhound.console.viewing import Viewing, page_router
 from rights.credentials import MAX_PASSWORD, MIN_PASSWORD
+from rights.owner_details import OwnerDetails
 
 router = page_router()
 
@@ -15,5 +16,6 @@ def account_page(viewer: Viewing) -> Response:
         "account.html",
         keys=credentials.keys(viewer.owner_id),
         has_password=credentials.has_password(viewer.owner_id),
+        details=viewer.owner_id and OwnerDetails(viewer.services.backends).get(viewer.owner_id),
         password_lengths=(MIN_PASSWORD, MAX_PASSWORD),
     )

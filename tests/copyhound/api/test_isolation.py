@@ -71,6 +71,7 @@ def contents(names, hook_url):
         "change_owner": {"json": {"domains": []}},
         "change_license": {"json": {"reference": "A-1"}},
         "set_share": {"json": {"creator": "*", "percent": 50}},
+        "change_owner_details": {"json": {"legal_name": "Studio Ltd"}},
         "set_quota": {"json": {"limit": 5}},
         "change_discovery": {"json": {"private_collections": ["Family"]}},
         "change_provider": {"json": {"every": "7d"}},
