@@ -108,6 +108,24 @@ def backends(settings):
 
 
 @pytest.fixture
+def smtp():
+    """A MailServer. Its `settings` make Copyhound send to it."""
+    from tests.support.mail import MailServer
+
+    with MailServer() as server:
+        yield server
+
+
+@pytest.fixture
+def mailing(settings, smtp):
+    """Like `backends`, with mail going to `smtp`."""
+    from tests.support.mail import PUBLIC_URL
+
+    with connect(settings.model_copy(update=smtp.settings | {"public_url": PUBLIC_URL})) as opened:
+        yield opened
+
+
+@pytest.fixture
 def web():
     """`web()` or `web("127.0.0.2")` starts a Site."""
     with ExitStack() as stack:

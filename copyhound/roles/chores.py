@@ -20,6 +20,7 @@ from crawler.crawls import Crawls, CrawlSpec
 from rights import retention
 from rights.findings import Findings
 from rights.findings.awaiting import release_overdue
+from rights.mail.delivery import send_due as send_mail
 from rights.webhooks import Outbox
 from workers.batches import SPOOL
 
@@ -93,7 +94,7 @@ def _tidy_history(backends: Backends, now: float) -> None:
 
 @dataclass(frozen=True)
 class _Chore:
-    run: Callable[[Backends, float], None]
+    run: Callable[[Backends, float], object]
     every: float = 0  # Seconds, across the cluster. 0 is every tick of every process.
 
 
@@ -104,6 +105,7 @@ _GROUPS = (
     (_Chore(settle_teasers, 0.5), _Chore(release_overdue, 60)),
     (_Chore(check_leads, 0.5),),
     (_Chore(ask_due_providers, 1),),
+    (_Chore(send_mail, 0.5),),
     (
         _Chore(_clear_spool, 60),
         _Chore(finish_deletions, 60),
