@@ -34,7 +34,7 @@ from copyhound.api.routes import (
     works,
 )
 from copyhound.api.services import Services
-from copyhound.console.site import add_console, problem_page
+from copyhound.console.site import add_console, is_from_a_browser, problem_page
 
 _DESCRIPTION = (
     "Send `Authorization: Bearer KEY`. An owner's key reaches that owner's records, and the operator's reaches all. "
@@ -102,7 +102,9 @@ def create_app(backends: Backends) -> FastAPI:
 async def _answer_error(request: Request, error: Exception) -> Response:
     problem = Problem.of(error)
     is_for_a_program = request.url.path.startswith((PREFIX, "/healthz", "/metrics", "/openapi.json"))
-    response = problem.response() if is_for_a_program else problem_page(request, problem)
+    response = (
+        problem.response() if is_for_a_program and not is_from_a_browser(request) else problem_page(request, problem)
+    )
     response.headers.update(DEFAULT_HEADERS)  # An unexpected error is answered outside the middleware.
     if problem.status == 405 and request.url.path.startswith(PREFIX):
         response.headers["Allow"] = _methods_at(request)

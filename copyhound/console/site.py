@@ -8,6 +8,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import RedirectResponse
 from fastapi.staticfiles import StaticFiles
 
+from copyhound.api.conventions import PREFIX
 from copyhound.api.problems import Problem
 from copyhound.console.pages import (
     account,
@@ -25,6 +26,7 @@ from copyhound.console.pages import (
     works,
 )
 from copyhound.console.templating import html
+from copyhound.console.viewing import Viewing, page_router
 
 _PAGES = (
     overview,
@@ -51,8 +53,17 @@ class _Assets(StaticFiles):
         return response
 
 
+_session_router = page_router()
+
+
+@_session_router.get("/session")
+def current_session(viewer: Viewing) -> dict[str, str]:
+    """For the scripts of a page that may have outlived the session it was drawn for."""
+    return {"account": viewer.account, "csrf_token": viewer.csrf_token}
+
+
 def add_console(app: FastAPI) -> None:
-    for router in ROUTERS:
+    for router in (*ROUTERS, _session_router):
         app.include_router(router, include_in_schema=False)
     app.mount("/static", _Assets(directory=Path(__file__).with_name("static")))
 
@@ -63,6 +74,20 @@ def problem_page(request: Request, problem: Problem) -> Response:
         response = html("problem.html", problem.status, problem=problem)
         response.headers.update(problem.headers)
         return response
-    wanted = quote(request.url.path) + (f"?{request.url.query}" if request.url.query else "")
-    is_worth_returning_to = request.method == "GET" and wanted != "/"
-    return RedirectResponse(f"/sign-in?{urlencode({'next': wanted})}" if is_worth_returning_to else "/sign-in", 303)
+    wanted = _page_to_return_to(request) if request.method == "GET" else "/"
+    return RedirectResponse(f"/sign-in?{urlencode({'next': wanted})}" if wanted != "/" else "/sign-in", 303)
+
+
+def is_from_a_browser(request: Request) -> bool:
+    """Whether a person opened the address as a page. Some HTTP libraries accept HTML by default, but not XHTML."""
+    accepts_pages = "application/xhtml+xml" in request.headers.get("Accept", "")
+    return request.method == "GET" and accepts_pages and "Authorization" not in request.headers
+
+
+def _page_to_return_to(request: Request) -> str:
+    """For a file, the page that links to it: after a download the browser would still show the sign-in form."""
+    path, query = quote(request.url.path), request.url.query
+    referrer = request.headers.get("Referer", "").partition("://")[2]
+    if path.startswith(PREFIX) and referrer.startswith(f"{request.url.netloc}/"):
+        path, _, query = referrer.removeprefix(request.url.netloc).partition("?")
+    return path + (f"?{quote(query, safe='=&%+/').replace('~', '%7E')}" if query else "")

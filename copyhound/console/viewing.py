@@ -36,6 +36,15 @@ class Viewer:
     def is_operator(self) -> bool:
         return not self.caller.owner_id
 
+    @property
+    def account(self) -> str:
+        """Who is signed in, so that a page can tell when somebody else has signed in in another tab."""
+        return self.caller.owner_id or "operator"
+
+    @property
+    def csrf_token(self) -> str:
+        return csrf_token(self.request.cookies.get(COOKIE, ""))
+
     @cached_property
     def owners(self) -> list[Owner]:
         """Those that the operator can act for."""
@@ -66,7 +75,7 @@ class Viewer:
         return html(
             template,
             viewer=self,
-            csrf_token=csrf_token(self.request.cookies.get(COOKIE, "")),
+            csrf_token=self.csrf_token,
             waiting=self.services.findings.totals(self.awaiting_review).count,
             **values,
         )

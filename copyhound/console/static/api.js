@@ -1,20 +1,25 @@
 // Requests to the API, as the signed-in session.
 
-const UNREACHABLE = "Copyhound did not answer. Check the connection, then try again.";
-const csrfToken = document.querySelector("meta[name=csrf-token]").content;
+import { UNREACHABLE, checkSession, csrfToken } from "./session.js";
+
+const SESSION_STATUSES = [401, 403];
 
 function refusal(status, text) {
+  let message = status ? `The request failed with HTTP ${status}. Try again.` : UNREACHABLE;
   try {
-    return new Error(JSON.parse(text).detail);
+    message = JSON.parse(text).detail || message;
   } catch {
-    return new Error(status ? `The request failed with HTTP ${status}. Reload the page and try again.` : UNREACHABLE);
+    // A proxy answers with a page of its own.
   }
+  return Object.assign(new Error(message), { status });
 }
 
-/** Resolves to the answer's JSON. Rejects with an error whose message is fit to show. */
+/** Resolves to the answer's JSON. Rejects with an error whose message is fit to show, and which has the `status` of
+ * a refusal. */
 export async function call(method, path, body) {
   const isJson = body && !(body instanceof FormData);
-  const headers = { "X-CSRF-Token": csrfToken, ...(isJson && { "Content-Type": "application/json" }) };
+  const token = csrfToken();
+  const headers = { "X-CSRF-Token": token, ...(isJson && { "Content-Type": "application/json" }) };
   let response, text;
   try {
     response = await fetch(path, { method, headers, body: isJson ? JSON.stringify(body) : body });
@@ -22,12 +27,30 @@ export async function call(method, path, body) {
   } catch {
     throw new Error(UNREACHABLE);
   }
+  if (await isWorthRepeating(response.status, token)) return call(method, path, body);
   if (!response.ok) throw refusal(response.status, text);
   return response.headers.get("Content-Type")?.includes("json") && text ? JSON.parse(text) : {};
 }
 
+/** Whether a request was refused only because its token is of a session that has since been replaced. */
+async function isWorthRepeating(status, token) {
+  if (!SESSION_STATUSES.includes(status)) return false;
+  await checkSession();
+  return token !== csrfToken();
+}
+
 /** Posts files, and gives each result to `onResult` as it comes. fetch() cannot tell how much has been sent. */
-export function stream(path, body, { onResult, onProgress, onNote, signal }) {
+export async function stream(path, body, listeners) {
+  const token = csrfToken();
+  try {
+    await upload(path, body, listeners);
+  } catch (error) {
+    if (!(await isWorthRepeating(error.status, token))) throw error;
+    await stream(path, body, listeners);
+  }
+}
+
+function upload(path, body, { onResult, onProgress, onNote, signal }) {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
     let position = 0;
@@ -56,7 +79,7 @@ export function stream(path, body, { onResult, onProgress, onNote, signal }) {
     };
     signal.onabort = () => request.abort();
     request.open("POST", path);
-    request.setRequestHeader("X-CSRF-Token", csrfToken);
+    request.setRequestHeader("X-CSRF-Token", csrfToken());
     request.setRequestHeader("Accept", "application/x-ndjson");
     request.send(body);
   });

@@ -1,32 +1,17 @@
 // Sends each form or button that has `data-api` to that route. templates/forms.html writes the attributes.
 
 import { call } from "./api.js";
+import { mergeSavedChanges } from "./conflicts.js";
+import { hasUnsaved } from "./drafts.js";
+import { clearError, showError } from "./errors.js";
+import { methodOf, setSavedValue, valuesOf } from "./fields.js";
 import { outcomes } from "./outcomes.js";
 import { confirmed, element, on, refresh, toast } from "./page.js";
 
-const linesOf = (text) => text.split("\n").map((line) => line.trim()).filter(Boolean);
-
-const READERS = {
-  text: (text) => text,
-  lines: linesOf,
-  pairs: (text) => Object.fromEntries(linesOf(text).map((line) => /^(.*?)\s*(?:=\s*(.*))?$/.exec(line).slice(1).map((part) => part ?? ""))),
-};
-
-/** An empty field is left out, so that the API's default applies, unless `data-as` says how to read it. With
- * `data-changed`, a field is sent only if it was edited, and then even if it is empty. */
-function valuesOf(form) {
-  const values = {};
-  for (const field of form.querySelectorAll("[name]")) {
-    const { name, type, value } = field;
-    if (type === "checkbox" && field.hasAttribute("value")) (values[name] ??= []).push(...(field.checked ? [value] : []));
-    else if (type === "checkbox") values[name] = field.checked;
-    else if (type === "file") values[name] = field.files[0];
-    else if ("changed" in field.dataset) Object.assign(values, value !== field.defaultValue && { [name]: value });
-    else if (field.dataset.as) values[name] = READERS[field.dataset.as](value);
-    else if (value) values[name] = type === "number" ? Number(value) : value;
-  }
-  return values;
-}
+// How long a control stays busy while the next page loads. The user can also choose to stay.
+const LEAVING_MILLISECONDS = 3000;
+// The record was deleted or changed elsewhere, so the page is out of date.
+const STALE_STATUSES = [404, 409];
 
 function encoded(values) {
   if (!Object.values(values).some((value) => value instanceof File)) return values;
@@ -35,35 +20,57 @@ function encoded(values) {
   return data;
 }
 
-function showError(source, message) {
-  const place = source.querySelector("[data-error]");
-  if (!place) return toast(message, { isError: true });
-  Object.assign(place, { textContent: message, hidden: false });
-  place.scrollIntoView({ block: "nearest" });
+function close(source) {
+  source.closest("dialog")?.close();
+  if (source.matches("form")) source.reset();
 }
 
-async function send(source) {
-  const { api, body, confirm, done, outcome, then } = source.dataset;
-  if (source.ariaBusy) return;
-  if (confirm && !(await confirmed(confirm, source.textContent, source.matches(".danger")))) return;
+async function request(source) {
+  const { api, body, done, outcome, then } = source.dataset;
   const [method, path] = api.split(" ");
+  const isEdit = source.matches("form") && ["PATCH", "PUT"].includes(methodOf(source));
+  if (isEdit) await mergeSavedChanges(source);
   const values = { ...JSON.parse(body ?? "{}"), ...valuesOf(source) };
+  const hasValues = Object.keys(values).length > 0;
+  if (isEdit && method === "PATCH" && !hasValues) {
+    close(source);
+    await refresh();
+    return toast("Nothing was changed");
+  }
+  const answer = await call(method, path, hasValues ? encoded(values) : undefined);
+  close(source);
+  if (then) {
+    location.assign(then.replace("{id}", answer.id));
+    return new Promise((resolve) => setTimeout(resolve, LEAVING_MILLISECONDS));
+  }
+  // A key is shown only once, so the outcome must come even if the refresh fails.
+  const isStale = await refresh().then(() => false, () => true);
+  if (outcome) outcomes[outcome](answer, values);
+  else if (done) toast(done);
+  if (isStale) toast("That was done, but the page could not be brought up to date. Reload it.", { isError: true });
+}
+
+/** The control stays busy until the page shows the result, so that it cannot be used twice for one change. */
+async function send(source) {
+  const { confirm } = source.dataset;
+  if (source.ariaBusy) return;
+  const answer = (source.querySelector("button:not([type=button])") ?? source).firstChild?.textContent;
+  if (confirm && !(await confirmed(confirm, answer?.trim() || source.textContent, source.matches(".danger")))) return;
   source.ariaBusy = "true";
-  let answer;
+  clearError(source);
   try {
-    answer = await call(method, path, Object.keys(values).length ? encoded(values) : undefined);
+    await request(source);
   } catch (error) {
-    return showError(source, error.message);
+    showError(source, error.message);
+    if (STALE_STATUSES.includes(error.status) && !source.closest("form")) await refresh().catch(() => {});
   } finally {
     source.ariaBusy = null;
   }
-  if (then) return location.assign(then.replace("{id}", answer.id));
-  source.closest("dialog")?.close();
-  source.reset?.();
-  // A key is shown only once, so the outcome must come even if the refresh fails.
-  await refresh().catch((error) => toast(error.message, { isError: true }));
-  if (outcome) outcomes[outcome](answer, values);
-  else if (done) toast(done);
+}
+
+function discard(dialog) {
+  dialog.close();
+  for (const form of dialog.querySelectorAll("form")) form.reset();
 }
 
 on("click", "button[data-api]", send);
@@ -75,14 +82,31 @@ on("submit", "form[data-api]", (form, event) => {
 on("change", "form[data-submit-on-change] :is(select, input:not([type=date]))", (field) => field.form.requestSubmit());
 on("click", "[data-open]", (button) => {
   const dialog = document.getElementById(button.dataset.open);
-  dialog.querySelector("[data-error]")?.toggleAttribute("hidden", true);
+  clearError(dialog);
   dialog.showModal();
 });
-on("click", "[data-close]", (button) => button.closest("dialog").close());
+on("click", "[data-close]", (button) => discard(button.closest("dialog")));
+// Escape is also pressed to close a list of suggestions, so it asks before it discards.
+document.addEventListener(
+  "cancel",
+  async (event) => {
+    const dialog = event.target;
+    if (!dialog.matches("dialog")) return;
+    if (event.cancelable && hasUnsaved(dialog)) {
+      event.preventDefault();
+      if (!(await confirmed("Discard what you have entered?", "Discard", true))) return;
+    }
+    discard(dialog);
+  },
+  true,
+);
 
 // With no box of a group ticked, the API would apply its default, which is not what the form shows.
 on("change", "fieldset", (group) => {
-  group.querySelector("input").setCustomValidity(group.querySelector(":checked") ? "" : "Choose at least one.");
+  group.querySelector("[type=checkbox][value]")?.setCustomValidity(group.querySelector(":checked") ? "" : "Choose at least one.");
+});
+on("reset", "form", (form) => {
+  for (const box of form.querySelectorAll("fieldset [type=checkbox]")) box.setCustomValidity("");
 });
 
 on("input", "[data-suggest=works]", async (field) => {
@@ -97,10 +121,13 @@ on("click", "[data-copy]", async (button) => {
   field.select();
   // Browsers offer the clipboard only over HTTPS and on loopback.
   const isCopied = await navigator.clipboard?.writeText(field.value).then(() => true, () => false);
+  if (isCopied && !field.form) setSavedValue(field, field.value);
   button.textContent = isCopied ? "Copied" : "Selected: now copy it";
 });
 
 on("click", "[data-save]", (button) => {
-  const file = new Blob([document.getElementById(button.dataset.save).value], { type: "text/plain" });
+  const field = document.getElementById(button.dataset.save);
+  const file = new Blob([field.value], { type: "text/plain" });
+  if (!field.form) setSavedValue(field, field.value);
   element("a", { href: URL.createObjectURL(file), download: button.dataset.name }).click();
 });

@@ -1,9 +1,12 @@
 import "./checking.js";
+import "./clicks.js";
+import "./downloads.js";
 import "./forms.js";
 import "./inbox.js";
 import "./own-part.js";
 import "./twins.js";
 import "./uploads.js";
+import { leaveKeepingDrafts, restoreDrafts } from "./drafts.js";
 import { on, refresh, toast } from "./page.js";
 
 const LIVE_MILLISECONDS = 2000;
@@ -11,12 +14,16 @@ const LIVE_MILLISECONDS = 2000;
 async function keepLive() {
   // Replacing the text would undo a selection that somebody is about to copy.
   if (document.querySelector("[data-live]") && !document.hidden && getSelection().isCollapsed) {
-    const unlessPressed = (swap) => document.querySelector("#live:active") || swap();
-    await refresh(["live"], unlessPressed).catch(() => toast("Copyhound does not answer, so this page may be out of date.", { isError: true }));
+    const unlessInUse = (swap) => document.querySelector("#live:active, #live dialog[open], #live [aria-busy], #live :is(input, select, textarea):focus") || swap();
+    await refresh(["live"], unlessInUse).catch((error) => toast(`This page may be out of date. ${error.message}`, { isError: true }));
   }
   setTimeout(keepLive, LIVE_MILLISECONDS);
 }
 setTimeout(keepLive, LIVE_MILLISECONDS);
+
+const kept = restoreDrafts();
+if (kept?.fields.length) toast("What you typed is back. It has not been saved yet.");
+if (kept?.download) leaveKeepingDrafts(kept.download);
 
 on("input", ".wipe", (wipe, { target }) => wipe.style.setProperty("--at", `${target.value}%`));
 

@@ -11,6 +11,8 @@ function outline(form) {
 }
 
 on("input", "#own-part form", outline);
+// The fields get their old values back only after this event.
+on("reset", "#own-part form", (form) => setTimeout(outline, 0, form));
 
 on("pointerdown", ".marking svg", (area, down) => {
   const form = area.closest("form");

@@ -1,5 +1,8 @@
 // Building, messaging and refreshing. Text only ever enters the page as a text node.
 
+import { carryDrafts } from "./drafts.js";
+import { fetchPage } from "./session.js";
+
 const FOCUSABLE = "a[href], button, input, select, textarea";
 const TOAST_MILLISECONDS = 8000;
 const latestRefresh = new Map();
@@ -44,29 +47,33 @@ export function confirmed(question, answer, isDangerous = false) {
   button.classList.toggle("danger", isDangerous);
   dialog.returnValue = "";
   dialog.showModal();
-  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
+  return new Promise((resolve) => (dialog.onclose = () => dialog.open || resolve(dialog.returnValue === "yes")));
 }
 
 /** Replaces the parts with these ids by what the server shows now. `replace` can wrap that, to carry state over. */
 export async function refresh(ids = ["main"], replace = (swap) => swap()) {
   const turn = Symbol();
   latestRefresh.set(ids[0], turn);
-  const response = await fetch(location.href);
-  if (response.redirected) return location.assign(response.url);
-  if (!response.ok) throw new Error("The page could not be brought up to date. Reload it.");
-  const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
+  const drawn = await fetchPage();
+  if (!drawn) throw new Error("The page could not be brought up to date. Reload it.");
+  if (drawn.movedTo) return location.assign(drawn.movedTo);
   if (latestRefresh.get(ids[0]) !== turn) return;
   replace(() => {
-    for (const id of [...ids, "waiting"]) swapPart(document.getElementById(id), fresh.getElementById(id));
+    for (const id of [...ids, "waiting"]) swapPart(document.getElementById(id), drawn.page.getElementById(id));
   });
 }
 
 function swapPart(old, fresh) {
-  if (old.isEqualNode(fresh)) return;
+  if (!old || !fresh || old.isEqualNode(fresh)) return;
   const focused = old.contains(document.activeElement) && document.activeElement;
   for (const { id, value, checked } of old.querySelectorAll("[data-keep]")) Object.assign(fresh.querySelector(`#${id}`) ?? {}, { value, checked });
+  const opened = [...old.querySelectorAll("details[open] > summary")].map((summary) => summary.textContent);
+  for (const summary of fresh.querySelectorAll("summary")) if (opened.includes(summary.textContent)) summary.parentElement.open = true;
+  const putDraftsInto = carryDrafts(old);
   old.replaceWith(fresh);
+  putDraftsInto(fresh);
   if (!focused) return;
+  if (focused.isConnected) return focused.focus({ preventScroll: true });
   // Never by position: the button that moved into its place may do something else.
   const twin = [...fresh.querySelectorAll(FOCUSABLE)].find((each) => each.isEqualNode(focused));
   (twin ?? document.getElementById("main")).focus({ preventScroll: true });

@@ -1,0 +1,152 @@
+"""Double clicks, second tabs, changes of mind, lost connections and ended sessions, in a browser."""
+
+from playwright.sync_api import expect
+
+from copyhound.api.sessions import COOKIE, Sessions
+from rights.credentials import Credentials
+from rights.owners import Owners
+from rights.works import Works
+from tests.support.console import button, enter, follow, submit
+
+
+def told(page, text):
+    expect(page.locator("#toast")).to_contain_text(text)
+
+
+def second_tab(page):
+    tab = page.context.new_page()
+    tab.goto(page.url)
+    return tab
+
+
+def end_session(backends, page):
+    [token] = [cookie["value"] for cookie in page.context.cookies() if cookie["name"] == COOKIE]
+    Sessions(backends).end(token)
+
+
+def sign_in(page, key):
+    page.get_by_label("Password or API key").fill(key)
+    follow(page, button(page, "Sign in"))
+
+
+def test_a_second_tab_loses_nothing_that_the_first_saved(backends, studio, page):
+    enter(page, backends, studio.owner, f"/works/{studio.work.id}")
+    second, third = second_tab(page), second_tab(page)
+    submit(page, "Edit", {"creator": "Ada", "keywords": "boats"})
+    told(page, "Saved")
+    with second.expect_request(lambda request: request.method == "PATCH") as sent:
+        submit(second, "Edit", {"title": "Quay", "keywords": "dawn"})
+    told(second, "Saved")
+    assert sent.value.post_data_json == {"title": "Quay", "keywords": ["boats", "dawn"]}
+
+    submit(third, "Edit", {"title": "Port"})
+    expect(third.get_by_role("alert")).to_contain_text("“Title” was changed to “Quay”")
+    assert Works(backends).get(studio.work.id).title == "Quay"
+    button(third, "Save").click()
+    told(third, "Saved")
+    work = Works(backends).get(studio.work.id)
+    assert (work.title, work.creator, list(work.keywords)) == ("Port", "Ada", ["boats", "dawn"])
+
+
+def test_cancel_discards_and_leaving_with_unsaved_text_asks_first(backends, studio, page):
+    questions = []
+    page.on("dialog", lambda question: (questions.append(question.type), question.dismiss()))
+    enter(page, backends, studio.owner, f"/works/{studio.work.id}")
+    title = page.locator("#edit [name=title]")
+    button(page, "Edit").click()
+    title.fill("A slip")
+    button(page, "Cancel").click()
+    button(page, "Edit").click()
+    expect(title).to_have_value("Harbour")
+    title.fill("Another slip")
+    page.keyboard.press("Escape")
+    button(page.locator("#confirm"), "Cancel").click()
+    expect(title).to_have_value("Another slip")
+    page.keyboard.press("Escape")
+    button(page, "Discard").click()
+    expect(title).to_have_value("Harbour")
+
+    page.goto(f"/findings/{studio.see().id}")
+    page.get_by_label("Add a note").fill("Half a thought")
+    with page.expect_download():
+        page.get_by_role("link", name="Evidence").first.click()
+    assert not questions
+    with page.expect_event("dialog"):
+        page.get_by_role("link", name="Overview").click(no_wait_after=True)
+    assert questions == ["beforeunload"]
+    expect(page.get_by_label("Add a note")).to_have_value("Half a thought")
+
+
+def test_a_double_click_does_one_thing_when_another_button_moves_under_the_pointer(backends, studio, page):
+    finding = studio.see()
+    enter(page, backends, studio.owner, f"/findings/{finding.id}")
+    box = button(page, "Confirm").bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    told(page, "Marked as confirmed")
+    box = button(page, "Dismiss").bounding_box()
+    page.mouse.move(box["x"] + 5, box["y"] + 5)
+    page.mouse.down(click_count=2)
+    page.mouse.up(click_count=2)
+
+    page.get_by_label("Add a note").fill("Once")
+    button(page, "Save note").dblclick()
+    told(page, "Note added")
+    finding = studio.findings.get(finding.id)
+    assert (finding.state, [entry.note for entry in finding.history if entry.note]) == ("confirmed", ["Once"])
+
+
+def test_after_a_failure_the_control_works_again_and_the_field_is_named_by_its_label(backends, studio, page):
+    enter(page, backends, None, "/owners")
+    page.context.set_offline(True)
+    submit(page, "Add an owner", {"name": "Ada"})
+    expect(page.get_by_role("alert")).to_contain_text("Copyhound did not answer")
+    page.context.set_offline(False)
+    page.route("**/api/v1/owners", lambda route: route.fulfill(status=502, body="<h1>Bad gateway</h1>"), times=1)
+    button(page, "Add the owner").click()
+    expect(page.get_by_role("alert")).to_contain_text("HTTP 502")
+    button(page, "Add the owner").click()
+    expect(page.locator("#secret")).to_be_visible()
+    assert Owners(backends).find("Ada")
+
+    page.goto("/crawls")
+    submit(page, "New crawl", {"seeds": "https://example.org/", "depth": "2000000"})
+    expect(page.get_by_role("alert")).to_have_text("Depth: It should be less than or equal to 1000000")
+    expect(page.locator("dialog[open] [name=depth]")).to_be_focused()
+
+
+def test_an_ended_session_leads_to_sign_in_and_back_with_what_was_typed(backends, studio, page):
+    _, key = Credentials(backends).add_key(studio.owner.id)
+    enter(page, backends, studio.owner, f"/works/{studio.work.id}")
+    other = second_tab(page)
+    end_session(backends, page)
+    submit(page, "Edit", {"creator": "Ada"})
+    sign_in(page, key)
+    expect(page.locator("dialog[open] [name=creator]")).to_have_value("Ada")
+    button(page, "Save").click()
+    told(page, "Saved")
+
+    # This tab still holds the token of the session that ended.
+    submit(other, "Edit", {"credit": "Ada / Studio"})
+    told(other, "Saved")
+    work = Works(backends).get(studio.work.id)
+    assert (work.creator, work.credit) == ("Ada", "Ada / Studio")
+
+    page.goto(path := f"/findings/{studio.see().id}")
+    page.get_by_label("Add a note").fill("Half a thought")
+    end_session(backends, page)
+    page.get_by_role("link", name="Evidence").first.click()
+    page.get_by_label("Password or API key").fill(key)
+    with page.expect_download():
+        button(page, "Sign in").click()
+    assert page.url.endswith(path)
+    expect(page.get_by_label("Add a note")).to_have_value("Half a thought")
+
+
+def test_a_browser_that_opens_an_address_of_the_api_gets_a_page_and_a_program_gets_json(server, owner):
+    as_browser, stranger = {"Accept": "text/html,application/xhtml+xml"}, server.client("")
+    answer = stranger.get("/api/v1/reports", headers=as_browser | {"Referer": f"{server.url}/findings?search=a*b"})
+    assert answer.headers["Location"] == "/sign-in?next=%2Ffindings%3Fsearch%3Da%252Ab"
+    answer = stranger.get("/api/v1/reports", headers=as_browser | {"Referer": "https://example.org/elsewhere"})
+    assert answer.headers["Location"] == "/sign-in?next=%2Fapi%2Fv1%2Freports"
+    assert "<h1>Nothing here" in owner.client.get("/api/v1/findings/fnd_gone/evidence", headers=as_browser).text
+    assert stranger.get("/api/v1/reports", headers={"Accept": "text/html, */*"}).json()["status"] == 401
