@@ -8,6 +8,7 @@ from backends.clock import DAY
 from backends.connections import Backends
 from backends.database.statements import batches
 from crawler.crawls import Crawls, CrawlSpec
+from rights.cases.filing import Filing
 from rights.changes import writing_for
 from rights.evidence.model import Evidence
 from rights.findings import VERDICTS, Filters, Findings
@@ -50,6 +51,9 @@ def seed(
             made.append((None, finding))
         with writing_for(backends, owner.id) as connection:
             write_findings(connection, made)
+            filing = Filing(connection, owner.id, now)
+            filing.file(made)
+            filing.finish()
     return registered
 
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 from urllib.parse import unquote, urlsplit, urlunsplit
 
 from backends.keys import digest
+from backends.parties import party_of
 from rights.domains import host_of
-from rights.parties import party_of
 
 # Query parameters that choose how a page is shown or say where the visitor came from. Any other may name another page.
 _SAME_PAGE_PARAMETER = re.compile(

@@ -7,7 +7,9 @@ from backends.errors import InputRefused
 
 DefaultType = Literal["finding.created", "finding.updated", "finding.removed", "finding.reopened"]
 # A new type goes here, and is sent with `rights.announcing.announce`.
-OptInType = Literal["work.archived", "work.restored", "work.merged", "work.split", "work.removed"]
+WorkType = Literal["work.archived", "work.restored", "work.merged", "work.split", "work.removed"]
+CaseType = Literal["case.opened", "case.updated", "case.closed", "case.reopened", "case.merged", "case.split"]
+OptInType = Literal[WorkType, CaseType]
 EventType = Literal[DefaultType, OptInType]
 
 DEFAULT_TYPES: tuple[EventType, ...] = get_args(DefaultType)

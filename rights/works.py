@@ -16,6 +16,7 @@ from backends.database.statements import batches, insert_all, insert_missing
 from backends.database.text_search import indexed_has_words
 from backends.errors import Conflict, NotFound
 from backends.texts import name_key, searchable
+from rights.cases.filing import withdraw_findings_of
 from rights.changes import change_terms, queue_for_rejudging, queue_twins_of, writing_for
 from rights.cleanups import Cleanups, queue_deleted_work
 from rights.counts import uncount_findings_of
@@ -396,6 +397,7 @@ class Works:
 def delete_work_rows(connection: Connection, work_id: str) -> None:
     queue_twins_of(connection, owner_of(work_id), [work_id])
     uncount_findings_of(connection, work_id)
+    withdraw_findings_of(connection, work_id, time.time())
     queue_deleted_work(connection, work_id)
     connection.execute(works.delete().where(works.c.id == work_id))
 

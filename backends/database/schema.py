@@ -28,6 +28,7 @@ from sqlalchemy import (
     true,
 )
 
+from backends.database.derived_cases import CASE_COUNTS
 from backends.database.types import RowNumber, Text
 
 REVISION = max(file.name[:4] for file in Path(__file__).parent.glob("migrations/versions/[0-9]*.py"))
@@ -736,6 +737,96 @@ watch_cursors = Table(
     metadata,
     key("owner_id", Text, part_of("owners.id")),
     required("position", BigInteger),
+)
+
+# Cases
+
+# One owner's findings against one party. Its counts are the sums of those of its pictures.
+cases = Table(
+    "cases",
+    metadata,
+    key("id"),
+    required("owner_id", Text, part_of("owners.id")),
+    required("site"),  # The party that it was opened for.
+    required("platform"),
+    required("state"),
+    required("outcome"),  # Why it is closed. Empty while it is open.
+    required("opened_at", Double),
+    required("updated_at", Double),
+    optional("closed_at", Double),
+    optional("due_on", Date),
+    required("is_overdue", Boolean),  # As of its last change, or the scheduler's last look. It serves `priority`.
+    required("money_outstanding", Boolean),
+    required("offences", Integer),  # How many separate times the party has infringed.
+    required("is_offending", Boolean),  # Whether the current time is among those.
+    required("works", Integer),
+    required("infringed_works", Integer),
+    *(required(name, Integer) for name in CASE_COUNTS),
+    required("priority", BigInteger),  # Derived.
+    one_of("state", "new", "confirmed", "notice_sent", "disputed", "offered", "settled", "closed", "dismissed"),
+    Index("cases_by_priority", "priority", "id", "state"),
+    Index("cases_by_owner", "owner_id", "priority", "id", "state"),
+    Index("cases_by_state", "state", "owner_id", "priority", "id"),
+    partial_index("cases_by_due_date", "due_on"),
+)
+
+# Which case a party's later findings go to. `selector` is empty, or a URL prefix or a work's id that was split off.
+case_routes = Table(
+    "case_routes",
+    metadata,
+    key("owner_id"),
+    key("party"),
+    key("selector"),
+    required("case_id", Text, part_of("cases.id")),
+    Index("case_routes_by_case", "case_id"),
+)
+
+# The id of a case that was merged into another.
+case_aliases = Table(
+    "case_aliases",
+    metadata,
+    key("id"),
+    required("case_id", Text, part_of("cases.id")),
+    Index("case_aliases_by_case", "case_id"),
+)
+
+# A finding's place in its case. `rights/cases/model.py` explains pictures and standings.
+case_findings = Table(
+    "case_findings",
+    metadata,
+    key("finding_id", Text, part_of("findings.id")),
+    required("case_id", Text, part_of("cases.id")),
+    required("picture_id"),
+    required("standing"),
+    required("state"),  # The finding's review state.
+    optional("decided_as"),  # The state that a decision on the case gave it,
+    optional("decided_from"),  # and the state that taking the decision back restores.
+    Index("case_findings_by_picture", "case_id", "picture_id", "finding_id"),
+)
+
+# The running counts of a case's findings of one picture, and the decision that later ones inherit.
+case_pictures = Table(
+    "case_pictures",
+    metadata,
+    key("case_id", Text, part_of("cases.id")),
+    key("picture_id"),
+    required("work_id"),
+    required("decision"),
+    *(required(name, Integer) for name in CASE_COUNTS),
+)
+
+# A case's timeline. Entries are only ever added.
+case_entries = Table(
+    "case_entries",
+    metadata,
+    key("row_number", RowNumber),
+    required("case_id", Text, part_of("cases.id")),
+    required("at", Double),
+    required("kind"),
+    required("text"),
+    required("by"),
+    required("note"),
+    Index("case_entries_by_case", "case_id", "at"),
 )
 
 # These have a trigram index on `search_text`, which `text_search.py` makes.

@@ -12,6 +12,7 @@ from copyhound.api.headers import DEFAULT_HEADERS, DefaultHeaders
 from copyhound.api.limits import MAX_UPLOAD_FILES
 from copyhound.api.problems import EXPECTED, MEDIA_TYPE, Problem
 from copyhound.api.routes import (
+    cases,
     check,
     crawls,
     discovery,
@@ -79,6 +80,7 @@ def create_app(backends: Backends) -> FastAPI:
         own_parts,
         findings,
         rejections,
+        cases,
         supplied,
         reports,
         check,

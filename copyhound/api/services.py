@@ -12,6 +12,7 @@ from copyhound.api.decoders import DecoderPool
 from copyhound.api.sessions import Sessions
 from copyhound.operations.searching import AnySearch
 from crawler.crawls import Crawls
+from rights.cases.store import Cases
 from rights.credentials import Credentials
 from rights.findings import Findings
 from rights.owners import Owners
@@ -29,6 +30,7 @@ class Services:
         self.owners = Owners(backends)
         self.works = Works(backends)
         self.findings = Findings(backends)
+        self.cases = Cases(backends)
         self.crawls = Crawls(backends)
         self.webhooks = Webhooks(backends)
         self.outbox = Outbox(backends)

@@ -29,6 +29,7 @@ COMMANDS = {
     "crawls": "List, inspect, pause, retry and cancel crawls.",
     "check": "Which works are in these files, folders or URLs?",
     "compare": "Is one picture a copy of another?",
+    "cases": "Each site's findings, from a decision to removal or payment.",
     "findings": "List, review and export what was found.",
     "events": "Read what happened to findings, by cursor.",
     "reports": "Uses, sales, and contributors' statements.",

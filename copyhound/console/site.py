@@ -12,6 +12,7 @@ from copyhound.api.conventions import PREFIX
 from copyhound.api.problems import Problem
 from copyhound.console.pages import (
     account,
+    cases,
     crawls,
     discovery,
     findings,
@@ -30,6 +31,7 @@ from copyhound.console.viewing import Viewing, page_router
 
 _PAGES = (
     overview,
+    cases,
     inbox,
     findings,
     works,

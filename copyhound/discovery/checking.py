@@ -8,6 +8,7 @@ from backends.clock import DAY
 from backends.connections import Backends
 from backends.errors import NotFound
 from backends.metrics import count
+from backends.parties import party_of
 from copyhound.discovery.intake import normalised
 from copyhound.discovery.results import CrawlResults
 from copyhound.operations.quotas import current_quota, requested_pages
@@ -20,7 +21,6 @@ from rights.discovery.model import SITE_WATCH, LeadResult
 from rights.discovery.queue import LeadCrawl, LeadQueue
 from rights.discovery.sites import site_scope
 from rights.discovery.watches import Watches, is_offence, watch_interval
-from rights.parties import party_of
 from rights.quotas import Quotas
 
 MAX_OPEN_CRAWLS, MAX_OPEN_CRAWLS_AN_OWNER = 32, 8

@@ -18,6 +18,7 @@ from copyhound.operations.owners import finish_deletions
 from copyhound.operations.teasers import settle_teasers
 from crawler.crawls import Crawls, CrawlSpec
 from rights import retention
+from rights.cases.store import Cases
 from rights.findings import Findings
 from rights.findings.awaiting import release_overdue
 from rights.mail.delivery import send_due as send_mail
@@ -59,6 +60,10 @@ def _compare_signatures(backends: Backends, now: float) -> None:
 
 def _rejudge(backends: Backends, now: float) -> None:
     Findings(backends).rejudge_due(now)
+
+
+def _rank_overdue_cases(backends: Backends, now: float) -> None:
+    Cases(backends).rank_overdue(now)
 
 
 def _revisit(backends: Backends, now: float) -> None:
@@ -109,6 +114,7 @@ _GROUPS = (
     (
         _Chore(_clear_spool, 60),
         _Chore(finish_deletions, 60),
+        _Chore(_rank_overdue_cases, 60),
         _Chore(_count_signatures, 60),
         _Chore(_analyze, 300),
         _Chore(_tidy_history, 300),

@@ -8,6 +8,7 @@ from backends.clock import DAY
 from backends.connections import Backends
 from backends.database.schema import events, findings, leads, owners, provider_choices, watch_cursors
 from backends.database.statements import upsert
+from backends.parties import party_of
 from rights.changes import IS_LISTED, writing_for
 from rights.discovery.choices import Choices
 from rights.discovery.leads import new_row, queued_columns, read_leads
@@ -15,7 +16,6 @@ from rights.discovery.model import SITE_WATCH, NewLead
 from rights.discovery.sites import site_scope
 from rights.domains import site_of
 from rights.ids import record_id
-from rights.parties import party_of
 
 FIRST_INTERVAL, MAX_INTERVAL = 2 * DAY, 64 * DAY
 _EVENTS_AT_ONCE = 500

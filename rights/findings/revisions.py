@@ -14,6 +14,7 @@ from backends.database.schema import early_sightings, findings, owners, rejudge_
 from backends.database.statements import batches
 from backends.errors import NotFound, Unavailable
 from backends.metrics import count
+from rights.cases.filing import Filing
 from rights.changes import IS_LISTED, writing_for
 from rights.events import Event, append_events, new_event
 from rights.evidence.locker import Locker
@@ -22,7 +23,7 @@ from rights.findings.files import FindingFiles
 from rights.findings.folding import summarised
 from rights.findings.judging import OwnerTerms, counts_as_use, day_of, judged
 from rights.findings.keys import Search
-from rights.findings.model import Finding
+from rights.findings.model import Entry, Finding
 from rights.findings.rows import Stored, join_findings, read_findings, write_findings
 from rights.licenses.model import Terms
 from rights.licenses.store import Licenses, queue_touched
@@ -151,21 +152,26 @@ class Revision:
         changes = [(old, lifecycle.with_history(old, new, self.now)) for old, new in pairs if old != new]
         if not (changes or dequeue):
             return list(judged_findings)
-        announced, ended = self._announcements(changes), [self.stored[each].finding for each in self.joined]
+        ended = [self.stored[each].finding for each in self.joined]
         self.files.put_in_place([finding for _, finding in changes])
         try:
             with writing_for(self.backends, self.terms.owner.id) as connection:
                 if not self._is_current(connection, [*(finding.id for _, finding in changes), *self.joined]):
                     return None
+                filing = Filing(connection, self.terms.owner.id, self.now)
+                changes = [(old, _inheriting(new, filing.decision_for(old, new), self.now)) for old, new in changes]
                 write_findings(connection, changes)
+                filing.file(changes)
+                filing.withdraw(self.joined)
+                announced, of_cases = self._announcements(changes), filing.finish()
                 if ended:
                     join_findings(connection, self.joined, ended)
                 for some in batches(dequeue):
                     connection.execute(rejudge_queue.delete().where(rejudge_queue.c.finding_id.in_(some)))
                 self._queue_pages_that_moved(connection, [*changes, *((None, finding) for finding in ended)])
-                if alerts := [event for event, is_alert in announced if is_alert]:
+                if alerts := [event for event, is_alert in announced if is_alert] + of_cases:
                     enqueue(connection, Webhooks(self.backends).for_owner(self.terms.owner.id), alerts, self.now)
-                append_events(connection, [event for event, _ in announced])
+                append_events(connection, [event for event, _ in announced] + of_cases)
         except NotFound:  # The owner is being deleted.
             return None
         self.files.discard_left_behind([finding for _, finding in changes], list(self.joined))
@@ -228,6 +234,13 @@ class Revision:
                 counted[finding.work_id] = others + [(one.first_seen, one.id, one.page_url) for one in fresh]
         place = (finding.first_seen, finding.id)
         return [url for at, other, url in counted[finding.work_id] if (at, other) < place and other != finding.id]
+
+
+def _inheriting(finding: Finding, state: str, now: float) -> Finding:
+    if not state:
+        return finding
+    entry = Entry(at=now, text=f"Marked as {state}, like this picture's other pages in its case")
+    return finding.having(state=state, history=[*finding.history, entry])
 
 
 def _released(finding: Finding) -> Finding:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement, Connection, select
 
 from backends.clock import DAY, iso
 from backends.connections import Backends
@@ -56,6 +56,15 @@ class Webhook(BaseModel):
         """Without the secret, which is shown only when it is made."""
         shown = self.model_dump(exclude={"secret", "old_secret", "old_secret_expires_at"})
         return shown | {"enabled": self.enabled, "created_at": iso(self.created_at)}
+
+
+def webhooks_of(connection: Connection, owner_id: str) -> list[Webhook]:
+    return _read(connection, webhooks.c.owner_id == owner_id)
+
+
+def _read(connection: Connection, *conditions: ColumnElement[bool]) -> list[Webhook]:
+    query = select(webhooks).where(*conditions).order_by(webhooks.c.created_at, webhooks.c.id)
+    return [Webhook.model_validate(row._asdict()) for row in connection.execute(query)]
 
 
 class Webhooks:
@@ -127,9 +136,8 @@ class Webhooks:
         return webhook
 
     def _where(self, *conditions: ColumnElement[bool]) -> list[Webhook]:
-        query = select(webhooks).where(*conditions).order_by(webhooks.c.created_at, webhooks.c.id)
         with self._backends.database.read() as connection:
-            return [Webhook.model_validate(row._asdict()) for row in connection.execute(query)]
+            return _read(connection, *conditions)
 
     def _checked(self, url: str) -> str:
         try:

@@ -38,7 +38,7 @@ def _slack_body(event: Event, console_url: str | None) -> str:
     if event.type == "webhook.test":
         lines = [f"Copyhound test: alerts for {inert_text(finding['owner'], 200)} will arrive here."]
     elif not event.finding_id:
-        subject = inert_text(str(event.data.get("title") or event.data["id"]), 200)
+        subject = inert_text(str(event.data.get("title") or event.data.get("site") or event.data["id"]), 200)
         lines = [f"{event.type.replace('.', ' ').replace('_', ' ').capitalize()}: “{subject}”"]
     else:
         status = ", ".join(finding[name].replace("_", " ") for name in ("verdict", "state"))

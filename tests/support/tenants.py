@@ -1,6 +1,7 @@
 """An owner with one record of every kind."""
 
 from crawler.crawls import Crawls, CrawlSpec
+from rights.cases.store import Cases
 from rights.credentials import Credentials
 from rights.discovery import Leads, NewLead
 from rights.discovery.choices import Choices
@@ -24,6 +25,7 @@ class Tenant(Studio):
             "owner_id": self.owner.id,
             "work_id": self.work.id,
             "finding_id": self.finding.id,
+            "case_id": Cases(backends).of_findings([self.finding.id])[self.finding.id].id,
             "license_id": self.grant(licensee=f"{name}'s client").id,
             "webhook_id": webhook.id,
             "key_id": Credentials(backends).add_key(self.owner.id)[0].id,

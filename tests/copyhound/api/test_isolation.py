@@ -7,6 +7,7 @@ import pytest
 
 from copyhound.api.conventions import PREFIX
 from copyhound.operations.rejecting import reject_picture
+from rights.cases.store import Cases
 from tests.support.api import ok, refused, zipped
 from tests.support.findings import add_work, small_jpeg
 from tests.support.pictures import jpeg
@@ -55,6 +56,9 @@ def contents(names, hook_url):
         "check_files": {"files": picture},
         "review_finding": {"json": {"note": "Seen"}},
         "review_findings": {"json": {"ids": [names["finding_id"]], "note": "Seen"}},
+        "change_case": {"json": {"note": "Seen"}},
+        "merge_into_case": {"json": {"ids": [names["other_case_id"]]}},
+        "split_from_case": {"json": {"site": "victim-shop.example"}},
         "reject_picture": {"json": {"note": "Seen"}},
         "mark_own_part": {"json": {"left": 0.5}},
         "verify_evidence": {"files": {"file": ("a.zip", zipped({"manifest.sha256": ""}))}},
@@ -119,6 +123,8 @@ def victim(backends, web):
     add_work(backends, tenant.owner, "Version", version_of=tenant.names["work_id"])
     lookalike = tenant.see("https://victim-fan.example/other", work=add_work(backends, tenant.owner, "Imitated"))
     tenant.names["rejection_id"] = reject_picture(backends, lookalike.id, "Victim").rejection.id
+    elsewhere = tenant.see("https://victim-shop.example/item")
+    tenant.names["other_case_id"] = Cases(backends).of_findings([elsewhere.id])[elsewhere.id].id
     return tenant
 
 

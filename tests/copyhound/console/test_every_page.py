@@ -7,6 +7,7 @@ import pytest
 from backends.clock import DAY
 from copyhound.console.site import ROUTERS
 from crawler.crawls import Crawls, CrawlSpec
+from rights.cases.store import Cases
 from rights.credentials import Credentials
 from rights.owners import Owners
 from rights.webhooks import Webhooks
@@ -29,12 +30,14 @@ def furnish(studio, text):
     shown = {"page_title": text, "alt": text, "image_url": f"javascript:{text}"}
     finding = studio.see(f"https://secret-site.example/{text}", work=work, edits=[text], **shown)
     studio.findings.review(finding.id, note=text, by=text)
+    case = Cases(backends).of_findings([finding.id])[finding.id]
+    Cases(backends).add_entry(case.id, "note", text, text, text)
     license = studio.grant(licensee=text, reference=text, credit=text, fee=1, fee_basis="flat", currency=text)
     Credentials(backends).add_key(owner_id, text)
     spec = CrawlSpec(seeds=[f"https://studio.example/{text}"], purpose="portfolio", owner_id=owner_id)
     crawl = Crawls(backends).start(spec)
     records = {"work": work, "finding": finding, "webhook": webhook, "crawl": crawl, "license": license}
-    return {f"{kind}_id": record.id for kind, record in records.items()}
+    return {f"{kind}_id": record.id for kind, record in (records | {"case": case}).items()}
 
 
 @pytest.fixture
@@ -112,6 +115,7 @@ def test_an_empty_installation_says_what_to_do_next(backends, server, operator):
     owner = Visitor(server, Owners(backends).add("New"))
     expected = {
         "/": "Start with your pictures",
+        "/cases": "No cases yet",
         "/findings": "No copies found yet",
         "/works": "No works yet",
         "/licenses": "No licenses yet",

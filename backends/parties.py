@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from urllib.parse import parse_qs, unquote, urlsplit
 
-from rights.domains import host_of, site_of
+from backends.hosts import host_of, site_of
 
 # Platforms that give each account a subdomain. The public suffix list knows many more, such as blogspot.com.
 _SUBDOMAIN_PLATFORMS = re.compile(

@@ -1,0 +1,61 @@
+"""How a finding counts in its case, and how cases are ranked. `rights.cases` and its migration share these."""
+
+from collections.abc import Mapping
+from typing import Any
+
+# A finding has one standing. The first two are for a copy that is still up.
+STANDINGS = ("infringing", "doubtful", "archived", "gone", "allowed", "resolved", "dismissed")
+CASE_COUNTS = ("findings", "unreviewed", *STANDINGS)
+OPEN_STANDINGS = STANDINGS[:3]
+CLOSED_STATES = ("settled", "closed", "dismissed")
+_MAX_PARTY_LENGTH = 400
+
+
+def joins_a_case(finding: Mapping[str, Any]) -> bool:
+    """A use that has only ever been allowed is in no case, and nor is one whose first event still waits."""
+    return bool(finding["is_announced"]) and finding["verdict"] in ("infringing", "needs_review")
+
+
+def standing_of(finding: Mapping[str, Any]) -> str:
+    if finding["state"] == "dismissed":
+        return "dismissed"
+    if finding["verdict"] in ("licensed", "own_site"):
+        return "allowed"
+    if finding["removed_at"] is not None and finding["provenance"] != "archive":
+        return "gone"
+    if finding["state"] == "resolved":
+        return "resolved"
+    if finding["provenance"] == "archive":
+        return "archived"
+    return "infringing" if finding["verdict"] == "infringing" else "doubtful"
+
+
+def counted_in(standing: str, state: str) -> tuple[str, ...]:
+    """The names among `CASE_COUNTS` of the counts that include such a finding."""
+    return "findings", standing, *(["unreviewed"] if state == "new" and standing in OPEN_STANDINGS else [])
+
+
+def picture_id(work_id: str, copy: Mapping[str, Any]) -> str:
+    """Confirmed matches of a work are one picture. A possible match is one only with copies of the very same file."""
+    return work_id if copy["confidence"] == "confirmed" else f"{work_id}.{copy['media_sha256'][:16]}"
+
+
+def party_key(party: object) -> str:
+    """Short enough for an index entry on PostgreSQL."""
+    return str(party)[:_MAX_PARTY_LENGTH]
+
+
+def priority_of(case: Mapping[str, Any]) -> int:
+    """Higher comes first. Cases in which it is the owner's turn lead, and then those with the most at stake."""
+    if case["state"] in CLOSED_STATES:
+        return int(case["closed_at"])  # The latest first, below every open case.
+    is_waiting = case["state"] in ("notice_sent", "offered", "disputed") and not case["unreviewed"]
+    has_offended_again = case["offences"] > 1
+    if case["is_overdue"]:
+        tier = 6
+    elif case["infringing"] and not is_waiting:
+        tier = 5 if has_offended_again else 4
+    else:
+        tier = 3 if case["unreviewed"] else 1 if is_waiting else 2
+    stake = min(case["infringed_works"], 9999) * 10**8 + min(case["infringing"], 9999) * 10**4
+    return int(tier * 10**12 + stake + min(case["doubtful"], 9999))
