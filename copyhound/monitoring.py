@@ -51,6 +51,7 @@ class _Collector(Collector):
         for name, meaning, label, values in (
             ("pending", "Work not yet done", "kind", now["pending"]),
             ("queued_jobs", "Jobs that wait for a worker", "queue", now["queues"]),
+            ("mail", "Emails that are unsent, or failed in the last week", "state", now["mail"]),
             ("processes", "Living processes", "unit", units),
         ):
             gauge = GaugeMetricFamily(f"copyhound_{name}", meaning, labels=[label])

@@ -32,3 +32,7 @@ groups:
         expr: max(copyhound_pending{kind="alerts"}) > 0
         for: 30m
         annotations: { summary: "Webhook alerts have been waiting for their first attempt." }
+      - alert: CopyhoundMailWaiting
+        expr: sum(max by (state) (copyhound_mail{state!="failed"})) > 0
+        for: 30m
+        annotations: { summary: "Email is not going out. `copyhound doctor` tries the mail server and gives its reply." }

@@ -17,6 +17,7 @@ from sqlalchemy import ColumnElement, Connection, select
 from backends.clock import iso
 from backends.connections import Backends
 from backends.database.schema import api_keys, passwords, store
+from backends.database.schema_mail import email_addresses, email_links
 from backends.database.statements import upsert
 from backends.errors import Conflict, InputRefused, NotFound
 from backends.keys import digest
@@ -102,7 +103,7 @@ class Credentials:
         return self._principal(record.owner_id, record.id)
 
     def set_password(self, owner_id: str | None, password: str) -> None:
-        """Sessions that began with the earlier password can no longer be resumed."""
+        """Sessions that began with the earlier password end, and so do emailed links that could set another."""
         if not MIN_PASSWORD <= len(password) <= MAX_PASSWORD:
             raise InputRefused(f"A password needs from {MIN_PASSWORD} to {MAX_PASSWORD} characters.")
         if owner_id and folded(self._owners.get(owner_id).name) == OPERATOR_NAME:
@@ -111,6 +112,10 @@ class Credentials:
         with self._writing(owner_id) as connection:
             row = upsert(connection, passwords).values(holder=owner_id or OPERATOR_NAME, owner_id=owner_id, hash=hashed)
             connection.execute(row.on_conflict_do_update(index_elements=["holder"], set_={"hash": hashed}))
+            of_owner = email_links.c.address_id.in_(
+                select(email_addresses.c.id).where(email_addresses.c.owner_id == owner_id)
+            )
+            connection.execute(email_links.delete().where(of_owner, email_links.c.purpose != "confirmation"))
 
     def has_password(self, owner_id: str | None) -> bool:
         return bool(self._password_hash(owner_id))
@@ -158,6 +163,11 @@ class Credentials:
             if not owner_id:  # The operator has no row to lock.
                 connection.execute(select(store.c.id).with_for_update())
             yield connection
+
+
+def check_repeated(password: str, repeated: str) -> None:
+    if password != repeated:
+        raise InputRefused("The two new passwords differ. Type them again.")
 
 
 def _new_key(owner_id: str | None, name: str) -> tuple[ApiKey, str]:

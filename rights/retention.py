@@ -4,6 +4,7 @@ from backends.clock import DAY
 from backends.connections import Backends
 from backends.database.schema import early_sightings
 from rights.events import Events
+from rights.mail import backlog
 from rights.owners import Owners
 from rights.webhooks import Outbox, Webhooks
 
@@ -16,5 +17,6 @@ def trim(backends: Backends, now: float) -> None:
         events.trim(owner_id, before)
     for webhook in Webhooks(backends).for_owner(None):
         outbox.trim(webhook, before)
+    backlog.trim(backends, now)
     with backends.database.write() as connection:
         connection.execute(early_sightings.delete().where(early_sightings.c.expires_at < now))

@@ -1,6 +1,6 @@
 """The tables of email."""
 
-from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, Integer, Table, UniqueConstraint
+from sqlalchemy import JSON, BigInteger, Boolean, Double, ForeignKey, Index, Integer, Table, UniqueConstraint
 
 from backends.database.schema import key, metadata, one_of, optional, part_of, partial_index, required
 from backends.database.types import Text
@@ -14,6 +14,7 @@ email_addresses = Table(
     required("address"),
     required("address_key"),  # Derived: the address in lowercase.
     optional("digest"),  # Null sends alerts at once.
+    required("can_reset", Boolean),  # Whether it gets a link to reset the password on request.
     required("created_at", Double),
     optional("confirmed_at", Double),
     optional("unsubscribed_at", Double),
@@ -37,7 +38,7 @@ email_alerts = Table(
     Index("email_alerts_by_work", "work_id"),
 )
 
-# A link that was sent by email and works once. Only the hash of its token is stored.
+# A link that was sent by email. Only the hash of its token is stored.
 email_links = Table(
     "email_links",
     metadata,

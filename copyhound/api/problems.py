@@ -11,12 +11,13 @@ from starlette.responses import Response
 
 from backends.connections import OUTAGES
 from backends.errors import Conflict, CopyhoundError, DatabaseUnavailable, DiskFull, NotFound, TooLarge, Unavailable
+from rights.mail.links import TooManyEmails
 from rights.quotas import QuotaExceeded
 from rights.texts import encodable
 
 MEDIA_TYPE = "application/problem+json"
 EXPECTED = (CopyhoundError, HTTPException, RequestValidationError, *OUTAGES)
-_STATUSES = ((TooLarge, 413), (NotFound, 404), (Conflict, 409))
+_STATUSES = ((TooLarge, 413), (NotFound, 404), (Conflict, 409), (TooManyEmails, 429))
 # The layers below end some messages with the command to run next, which is no help to a caller with no terminal.
 _COMMAND_HINT = re.compile(r"(?<=\.) (?:\w+ ){0,4}`copyhound [^`]*`[^.]*\.$")
 _OPTION = re.compile(r"(?<= )--(encoding|date-order|method|fee-basis)\b")

@@ -43,6 +43,11 @@ class Sessions:
     def follow_link(self, token: str) -> Principal | None:
         return self._holder("link", token)
 
+    def renew(self, token: str, principal: Principal) -> None:
+        """Tie a session to a new password. Its token stays, so that the user's other tabs keep working."""
+        stored = json.dumps([principal.owner_id, principal.credential])
+        self._backends.redis.set(_key("session", token), stored, xx=True, keepttl=True)
+
     def end(self, token: str) -> None:
         self._backends.redis.delete(_key("session", token))
 

@@ -14,6 +14,7 @@ from copyhound.api.sessions import COOKIE, SESSION_SECONDS
 from rights.credentials import Principal
 from rights.texts import folded
 
+MAX_RESET_REQUESTS = 10
 # Counts a guess before it is checked, so that many at once cannot pass the limit. Replies with the seconds to wait.
 _GUESS = Script("""
 if tonumber(redis.call('GET', KEYS[1]) or 0) >= tonumber(ARGV[1]) then
@@ -27,11 +28,32 @@ _TAKE_BACK = Script("if redis.call('EXISTS', KEYS[1]) == 1 then redis.call('DECR
 
 def identify(request: Request, name: str, secret: str) -> Principal:
     """By an API key, or by a name and its password. Refuses with 401, or with 429 after too many wrong guesses."""
-    _refuse_other_sites(request)
+    refuse_other_sites(request)
     services = services_of(request)
     # A key cannot be guessed, so it works even while a stranger's guesses keep the password locked.
     if principal := services.credentials.authenticate(secret.strip()):
         return principal
+    if not (principal := _guess(request, name, secret)):
+        raise HTTPException(401, "That name and password, or that API key, is not right.")
+    return principal
+
+
+def check_current_password(request: Request, principal: Principal, secret: str) -> None:
+    """One of the principal's API keys will do too. A wrong one counts as a guess, and leaves the session as it is."""
+    holder = services_of(request).credentials.authenticate(secret.strip()) or _guess(request, principal.name, secret)
+    if not holder or holder.owner_id != principal.owner_id:
+        raise HTTPException(403, "The current password is not right, so nothing was changed.")
+
+
+def limit_reset_requests(request: Request) -> None:
+    """By the visitor's address only. A limit on what they typed would be one more thing that tells accounts apart."""
+    counter = _guesses("reset", request.client.host if request.client else "")
+    if wait := _GUESS(services_of(request).backends.redis, [counter], [MAX_RESET_REQUESTS, SIGN_IN_WINDOW_SECONDS]):
+        raise HTTPException(429, f"Too many requests. Try again in {ceil(wait / 60)} min.")
+
+
+def _guess(request: Request, name: str, password: str) -> Principal | None:
+    services = services_of(request)
     limits = {_guesses("address", request.client.host if request.client else ""): MAX_GUESSES_FROM_ADDRESS}
     if name.strip():
         limits[_guesses("name", folded(name))] = MAX_GUESSES_FOR_NAME
@@ -39,10 +61,9 @@ def identify(request: Request, name: str, secret: str) -> Principal:
         if wait := _GUESS(services.backends.redis, [counter], [most, SIGN_IN_WINDOW_SECONDS]):
             detail = f"Too many wrong attempts. Try again in {ceil(wait / 60)} min, or sign in with an API key."
             raise HTTPException(429, detail, {"Retry-After": str(wait)})
-    if not (principal := services.credentials.sign_in(name, secret)):
-        raise HTTPException(401, "That name and password, or that API key, is not right.")
-    for counter in limits:
-        _TAKE_BACK(services.backends.redis, [counter], [])
+    if principal := services.credentials.sign_in(name, password):
+        for counter in limits:
+            _TAKE_BACK(services.backends.redis, [counter], [])
     return principal
 
 
@@ -64,7 +85,7 @@ def _cookie_options(request: Request) -> dict[str, Any]:
     return {"httponly": True, "samesite": "lax", "secure": "https" in (request.url.scheme, public_scheme)}
 
 
-def _refuse_other_sites(request: Request) -> None:
+def refuse_other_sites(request: Request) -> None:
     """There is no CSRF token before there is a session, and another site could sign a visitor in as its author."""
     origin, fetch_site = request.headers.get("Origin"), request.headers.get("Sec-Fetch-Site")
     public_url = services_of(request).backends.settings.public_url or ""

@@ -22,6 +22,7 @@ COMMANDS = {
     "works": "Registered pictures and videos.",
     "licenses": "Who may use which works.",
     "webhooks": "Where alerts go.",
+    "emails": "Addresses that get alerts by email.",
     "discover": "Find copies on sites that nobody named.",
     "leads": "Pages that may show a work, and how checking them ended.",
     "providers": "Search services: consent, budgets, spend and yield.",

@@ -33,6 +33,8 @@ def status(
         f"Pending   {left or 'nothing'}",
         f"Running   {running or 'nothing'}",
     ]
+    if mail := ", ".join(f"{count:,} {state}" for state, count in now["mail"].items() if count):
+        lines.append(f"Email     {mail}. See `copyhound emails log`.")
     for each in now["waiting"]:
         what = "page" if each["kind"] == "pages" else "picture"
         lines.append(

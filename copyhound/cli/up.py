@@ -25,11 +25,13 @@ def up(port: PortOption = DEFAULT_PORT, host: HostOption = DEFAULT_HOST, as_json
 def serve_with_api(units: Sequence[str], host: str, port: int, as_json: bool) -> None:
     from copyhound.roles.serving import address_of, listen, serve_until_stopped
     from rights.credentials import Credentials
+    from rights.mail.composing import note_console_address
 
     with listen(host, port) as listener, opened() as backends:
 
         def announce() -> None:
             url, operator_key = address_of(listener), Credentials(backends).first_operator_key()
+            note_console_address(backends, url)
             if as_json:
                 emit({"url": url, **({"operator_key": operator_key} if operator_key else {})})
                 return

@@ -15,6 +15,8 @@ from copyhound.console.pages import (
     cases,
     crawls,
     discovery,
+    email_links,
+    emails,
     findings,
     inbox,
     licenses,
@@ -43,6 +45,8 @@ _PAGES = (
     account,
     operations,
     sign_in,
+    emails,
+    email_links,
     reference,
 )
 ROUTERS = [page.router for page in _PAGES]

@@ -16,6 +16,7 @@ from backends.errors import CopyhoundError
 from backends.keys import key, new_id
 from backends.presence import alive
 from backends.upgrade import old_data
+from copyhound.operations.mailing import diagnose_mail
 from copyhound.operations.orphans import find_orphans, remove_orphans
 from copyhound.operations.signatures import unsigned_works
 from copyhound.operations.status import pending
@@ -45,6 +46,7 @@ def diagnose(backends: Backends, removing_orphans: bool = False) -> Iterator[Dia
         "orphans": partial(_orphans, remove=removing_orphans),
         "roles": _roles,
         "webhooks": _webhooks,
+        "email": diagnose_mail,
         "rendering": _rendering,
         "JPEG XL": _jpeg_xl,
     }

@@ -10,6 +10,7 @@ from copyhound.operations.look_back import LookBack
 from copyhound.operations.teasers import unsettled_crawls
 from crawler.crawls import Crawls
 from rights.findings import Findings
+from rights.mail import backlog
 from rights.owners import Owners
 from rights.webhooks import Outbox
 from rights.works import Works
@@ -45,6 +46,7 @@ def status(backends: Backends) -> dict[str, Any]:
         "findings": Findings(backends).totals().count,
         "pending": pending(backends),
         "waiting": waiting(backends),
+        "mail": backlog.counts(backends),
         "queues": backends.ledger.queued(),
         "processes": alive(backends),
         "shards": shard_health(backends),

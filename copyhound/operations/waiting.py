@@ -10,6 +10,7 @@ from backends.connections import OUTAGES, Backends
 from backends.errors import Unavailable
 from copyhound.discovery.schedule import can_advance
 from copyhound.operations.look_back import LookBack
+from copyhound.operations.mailing import flush_mail
 from copyhound.operations.stalls import Stalled, StallWatch
 from copyhound.operations.status import pending
 from copyhound.operations.teasers import unsettled_crawls
@@ -43,9 +44,9 @@ def wait_until_done(
         while True:
             try:
                 if _is_done(backends, crawl_id):
-                    return
+                    return flush_mail(backends)
                 if watch.hosts_took_too_long() and _only_crawls_are_left(backends, crawl_id):
-                    return
+                    return flush_mail(backends)
                 on_tick()
                 answered_at = time.monotonic()
             except Stalled:

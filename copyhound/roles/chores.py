@@ -14,6 +14,7 @@ from copyhound.discovery.checking import check_leads
 from copyhound.discovery.schedule import ask_due_providers, trim_leads
 from copyhound.operations import signatures
 from copyhound.operations.look_back import LookBack
+from copyhound.operations.mailing import send_mail
 from copyhound.operations.owners import finish_deletions
 from copyhound.operations.teasers import settle_teasers
 from crawler.crawls import Crawls, CrawlSpec
@@ -21,7 +22,6 @@ from rights import retention
 from rights.cases.store import Cases
 from rights.findings import Findings
 from rights.findings.awaiting import release_overdue
-from rights.mail.delivery import send_due as send_mail
 from rights.webhooks import Outbox
 from workers.batches import SPOOL
 
@@ -99,7 +99,7 @@ def _tidy_history(backends: Backends, now: float) -> None:
 
 @dataclass(frozen=True)
 class _Chore:
-    run: Callable[[Backends, float], object]
+    run: Callable[[Backends, float], None]
     every: float = 0  # Seconds, across the cluster. 0 is every tick of every process.
 
 
@@ -110,7 +110,7 @@ _GROUPS = (
     (_Chore(settle_teasers, 0.5), _Chore(release_overdue, 60)),
     (_Chore(check_leads, 0.5),),
     (_Chore(ask_due_providers, 1),),
-    (_Chore(send_mail, 0.5),),
+    (_Chore(send_mail, 1),),
     (
         _Chore(_clear_spool, 60),
         _Chore(finish_deletions, 60),

@@ -31,6 +31,7 @@ class EmailAddress(BaseModel):
     owner_id: str
     address: str
     digest: Digest | None
+    can_reset: bool
     created_at: float
     confirmed_at: float | None
     unsubscribed_at: float | None
@@ -43,7 +44,7 @@ class EmailAddress(BaseModel):
         return "unsubscribed" if self.unsubscribed_at else "active" if self.confirmed_at else "unconfirmed"
 
     def public(self) -> dict[str, Any]:
-        shown = self.model_dump(include={"id", "owner_id", "address", "digest"})
+        shown = self.model_dump(include={"id", "owner_id", "address", "digest", "can_reset"})
         return shown | {"state": self.state, "created_at": iso(self.created_at)}
 
 
@@ -61,8 +62,16 @@ class EmailAddresses:
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 
-    def add(self, owner_id: str, address: str, digest: Digest | None = None, *, confirmed: bool) -> EmailAddress:
-        """Adding a known address changes its digest. `confirmed` is for the operator's word only."""
+    def add(
+        self,
+        owner_id: str,
+        address: str,
+        digest: Digest | None = None,
+        *,
+        confirmed: bool,
+        can_reset: bool | None = None,
+    ) -> EmailAddress:
+        """Adding a known address changes its options. `confirmed` is for the operator's word only."""
         address, now = checked_address(address), time.time()
         address_id = record_id("eml", owner_id, address.lower())
         with writing_for(self._backends, owner_id) as connection:
@@ -71,10 +80,10 @@ class EmailAddresses:
                 if len(known) >= MAX_ADDRESSES:
                     raise Conflict(f"An owner can have at most {MAX_ADDRESSES} email addresses. Remove one first.")
                 names = {"id": address_id, "owner_id": owner_id, "address": address, "address_key": address.lower()}
-                start = {"created_at": now, "event_position": 0, "alerts_due_at": now}
+                start = {"created_at": now, "event_position": 0, "alerts_due_at": now, "can_reset": True}
                 token = {"unsubscribe_token": secrets.token_urlsafe(24)}
                 connection.execute(email_addresses.insert(), names | start | token)
-            changed = self.set_digest(address_id, digest)
+            changed = self.set_options(address_id, digest, can_reset)
             return self.subscribe(address_id) if confirmed else changed
 
     def get(self, address_id: str, owner_id: str | None = None) -> EmailAddress:
@@ -82,6 +91,26 @@ class EmailAddresses:
             if owner_id in (None, found.owner_id):
                 return found
         raise NotFound(f"There is no email address {address_id[:80]!r}. See `copyhound emails list`.")
+
+    def find(self, owner_id: str, address: str) -> EmailAddress | None:
+        key = checked_address(address).lower()
+        return next((each for each in self.for_owner(owner_id) if each.address.lower() == key), None)
+
+    def named(self, name: str, owner_id: str | None = None) -> EmailAddress:
+        """By its id, or by an address that only one owner has."""
+        if "@" not in name:
+            return self.get(name, owner_id)
+        same = self.where(email_addresses.c.address_key == checked_address(name).lower())
+        found = [each for each in same if owner_id in (None, each.owner_id)]
+        if len(found) > 1:
+            raise Conflict(f"{len(found)} owners have that address. Say which with --owner.")
+        return found[0] if found else self.get(name)
+
+    def by_token(self, unsubscribe_token: str) -> EmailAddress:
+        is_confirmed = email_addresses.c.confirmed_at.is_not(None)
+        for found in self.where(email_addresses.c.unsubscribe_token == unsubscribe_token, is_confirmed):
+            return found
+        raise NotFound("No address has this link.")
 
     def for_owner(self, owner_id: str | None) -> list[EmailAddress]:
         return self.where(*([email_addresses.c.owner_id == owner_id] if owner_id else []))
@@ -95,11 +124,11 @@ class EmailAddresses:
             rows = connection.execute(query.order_by(email_addresses.c.created_at, email_addresses.c.id))
             return [EmailAddress.model_validate(row._asdict()) for row in rows]
 
-    def set_digest(self, address_id: str, digest: Digest | None, owner_id: str | None = None) -> EmailAddress:
-        found = self.get(address_id, owner_id)
-        if found.digest == digest:
-            return found
-        return self._change(found, digest=digest, alerts_due_at=next_digest_at(digest, time.time()))
+    def set_options(self, address_id: str, digest: Digest | None, can_reset: bool | None = None) -> EmailAddress:
+        found = self.get(address_id)
+        due_at = found.alerts_due_at if found.digest == digest else next_digest_at(digest, time.time())
+        can_reset = found.can_reset if can_reset is None else can_reset
+        return self._change(found, digest=digest, alerts_due_at=due_at, can_reset=can_reset)
 
     def subscribe(self, address_id: str) -> EmailAddress:
         """Confirm an address, or undo its unsubscribing. It is told of what is found from now on."""
@@ -115,7 +144,7 @@ class EmailAddresses:
         """Stop alerts and reminders, those in the outbox included. The address can still reset the password."""
         found = self.get(address_id)
         with writing_for(self._backends, found.owner_id) as connection:
-            cancel_where(connection, mails.c.address_id == found.id, mails.c.kind != "reset")
+            cancel_where(connection, mails.c.address_id == found.id, mails.c.kind.not_in(("reset", "invitation")))
             is_confirmation = email_links.c.purpose == "confirmation"
             connection.execute(email_links.delete().where(email_links.c.address_id == found.id, is_confirmation))
             return self._change(found, unsubscribed_at=found.unsubscribed_at or time.time())

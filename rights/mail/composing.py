@@ -4,6 +4,7 @@ from email import policy
 from email.message import EmailMessage
 
 from backends.connections import Backends
+from backends.keys import key
 from backends.mail import is_configured
 from rights.changes import writing_for
 from rights.mail.addresses import EmailAddress, EmailAddresses
@@ -11,11 +12,18 @@ from rights.mail.outbox import enqueue
 from rights.texts import one_line, printable
 
 DEFAULT_CONSOLE_URL = "http://127.0.0.1:8000"
+_LISTENING_AT = key("console_url")
+
+
+def note_console_address(backends: Backends, url: str) -> None:
+    """Where the console listens. Links lead there while there is no `COPYHOUND_PUBLIC_URL`."""
+    backends.redis.set(_LISTENING_AT, url)
 
 
 def console_link(backends: Backends, path: str) -> str:
     """A page's address for use in mail. It never comes from a request, whose Host header the sender chooses."""
-    return (backends.settings.public_url or DEFAULT_CONSOLE_URL).rstrip("/") + path
+    base = backends.settings.public_url or backends.redis.get(_LISTENING_AT) or DEFAULT_CONSOLE_URL
+    return str(base).rstrip("/") + path
 
 
 def unsubscribe_link(backends: Backends, recipient: EmailAddress) -> str:

@@ -43,6 +43,13 @@ def send_due(backends: Backends, now: float) -> int:
     return answered
 
 
+def end_outage_pause(backends: Backends, now: float) -> None:
+    """Make the messages due that wait only because the server was failing."""
+    is_paused = (mails.c.status == "pending") & (mails.c.error == SERVER_DOWN)
+    with backends.database.write() as connection:
+        connection.execute(mails.update().where(is_paused).values(next_attempt_at=now))
+
+
 def _is_due(now: float) -> ColumnElement[bool]:
     return mails.c.next_attempt_at <= now
 
@@ -56,7 +63,7 @@ def _due_ids(backends: Backends, now: float) -> list[str]:
 
 def _send(backends: Backends, server: MailConnection, mail_id: str, now: float) -> bool:
     is_this = mails.c.id == mail_id
-    claim = mails.update().where(is_this, _is_due(now)).values(next_attempt_at=now + LEASE_SECONDS)
+    claim = mails.update().where(is_this, _is_due(now)).values(next_attempt_at=now + LEASE_SECONDS, error="")
     with backends.database.write() as connection:
         row = connection.execute(claim.returning(*MAIL_COLUMNS, mails.c.content)).first()
     if not row:

@@ -5,6 +5,7 @@ from rights.cases.store import Cases
 from rights.credentials import Credentials
 from rights.discovery import Leads, NewLead
 from rights.discovery.choices import Choices
+from rights.mail.addresses import EmailAddresses
 from rights.quotas import Quotas
 from rights.webhooks import Webhooks
 from tests.support.findings import Studio
@@ -28,6 +29,7 @@ class Tenant(Studio):
             "case_id": Cases(backends).of_findings([self.finding.id])[self.finding.id].id,
             "license_id": self.grant(licensee=f"{name}'s client").id,
             "webhook_id": webhook.id,
+            "email_id": EmailAddresses(backends).add(self.owner.id, "desk@studio.example", confirmed=True).id,
             "key_id": Credentials(backends).add_key(self.owner.id)[0].id,
             "crawl_id": Crawls(backends)
             .start(CrawlSpec(seeds=[site.url()], purpose="portfolio", owner_id=self.owner.id))

@@ -1,11 +1,15 @@
 """API keys and passwords. With no `owner`, they are the caller's own."""
 
+from fastapi import Request
 from pydantic import Field
 
+from backends.errors import InputRefused
 from copyhound.api.access import Asking
 from copyhound.api.conventions import Body, Json, Listing, OwnerField, OwnerQuery, Text, api_router, listing
 from copyhound.api.records import KeyRecord, NewKey
-from rights.credentials import MAX_PASSWORD, MIN_PASSWORD, ApiKey
+from copyhound.api.sessions import COOKIE
+from copyhound.api.signing_in import check_current_password
+from rights.credentials import MAX_PASSWORD, MIN_PASSWORD, ApiKey, check_repeated
 from rights.paging import Page
 
 router = api_router("keys")
@@ -19,6 +23,8 @@ class KeyDraft(Body):
 class PasswordChange(Body):
     password: str = Field(min_length=MIN_PASSWORD, max_length=MAX_PASSWORD)
     owner: OwnerField = None
+    current_password: Text | None = Field(None, description="Checked if it is given. A console session must give it")
+    repeated: Text | None = Field(None, description="The new password again. Checked if it is given")
 
 
 @router.get("/keys", response_model=Listing[KeyRecord])
@@ -40,6 +46,18 @@ def revoke_key(caller: Asking, key_id: str) -> None:
 
 
 @router.put("/password", status_code=204)
-def set_password(caller: Asking, change: PasswordChange) -> None:
-    """For the console. Sessions that began with the earlier password end."""
-    caller.services.credentials.set_password(caller.scope(change.owner), change.password)
+def set_password(request: Request, caller: Asking, change: PasswordChange) -> None:
+    """For the console. Sessions that began with the earlier password end, except the one that makes the change."""
+    services, owner_id = caller.services, caller.scope(change.owner)
+    has_key = request.headers.get("Authorization", "").partition(" ")[0].lower() == "bearer"
+    is_own = owner_id == caller.owner_id
+    if change.repeated is not None:
+        check_repeated(change.password, change.repeated)
+    if change.current_password is not None:
+        check_current_password(request, caller.principal, change.current_password)
+    elif is_own and not has_key and services.credentials.has_password(owner_id):
+        raise InputRefused("Give the current password too.")
+    services.credentials.set_password(owner_id, change.password)
+    if is_own and not has_key and not services.sessions.resume(token := request.cookies[COOKIE]):
+        signed_in = services.credentials.sign_in(caller.principal.name, change.password)
+        services.sessions.renew(token, signed_in or caller.principal)

@@ -16,6 +16,7 @@ from tests.support.tenants import Tenant
 
 CHOICES = {"which": ("work", "copy", "aligned"), "action": ("cancel",), "provider": ("tineye",)}
 OPERATORS_ALONE = {"add_owner", "change_owner", "remove_owner", "get_status", "set_quota", "set_total_budget"}
+OPERATORS_ALONE |= {"invite_owner", "retry_outbox"}
 # An owner's id goes here in a request that names no other record.
 OWNER_FIELDS = {"owner", "owner_id"}
 
@@ -71,6 +72,9 @@ def contents(names, hook_url):
         },
         "add_webhook": {"json": {"url": hook_url}},
         "change_webhook": {"json": {"enabled": True}},
+        "add_email": {"json": {"address": "new@example.org"}},
+        "change_email": {"json": {"digest": "daily"}},
+        "invite_owner": {"json": {"address": "new@example.org"}},
         "add_owner": {"json": {"name": "Newcomer"}},
         "change_owner": {"json": {"domains": []}},
         "change_license": {"json": {"reference": "A-1"}},
@@ -119,6 +123,10 @@ def routes(server):
 @pytest.fixture
 def victim(backends, web):
     tenant = Tenant(backends, "Victim", web())
+    # No role runs here, so mail is only queued.
+    backends.settings = backends.settings.model_copy(
+        update={"smtp_url": "smtp://127.0.0.1:1", "mail_from": "a@b.example"}
+    )
     add_work(backends, tenant.owner, "Twin")
     add_work(backends, tenant.owner, "Version", version_of=tenant.names["work_id"])
     lookalike = tenant.see("https://victim-fan.example/other", work=add_work(backends, tenant.owner, "Imitated"))

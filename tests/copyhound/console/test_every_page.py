@@ -14,10 +14,11 @@ from rights.webhooks import Webhooks
 from tests.support.console import Visitor
 from tests.support.findings import Studio, add_work
 
-PUBLIC = {"/sign-in", "/docs"}
+PUBLIC = {"/sign-in", "/docs", "/forgot-password"}
+EMAILED = {"/email/confirm/{token}", "/email/unsubscribe/{token}", "/password/{token}"}
 OPERATORS = {"/owners", "/health"}
 ROUTES = [route for router in ROUTERS for route in router.routes]
-PATHS = sorted({route.path for route in ROUTES if "GET" in route.methods} - PUBLIC)
+PATHS = sorted({route.path for route in ROUTES if "GET" in route.methods} - PUBLIC - EMAILED)
 MARKUP = "\"'><img src=//tracker.example/x onerror=alert(1)><script>alert(1)</script>\u202e"
 
 
@@ -45,8 +46,9 @@ def theirs(studio):
     return furnish(studio, "Secret")
 
 
-def test_only_signing_in_and_out_take_anything_but_get():
-    assert {route.path for route in ROUTES if route.methods != {"GET"}} == {"/sign-in", "/sign-out"}
+def test_only_signing_in_and_out_and_emailed_links_take_anything_but_get():
+    posted = {route.path for route in ROUTES if route.methods != {"GET"}}
+    assert posted == {"/sign-in", "/sign-out", "/forgot-password", *EMAILED}
 
 
 def test_a_stranger_is_sent_to_sign_in(server, theirs):

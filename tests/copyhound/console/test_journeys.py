@@ -222,7 +222,7 @@ def test_an_owner_manages_licenses_webhooks_and_keys(backends, studio, page, web
     told(page, "Key revoked")
     assert not Credentials(backends).authenticate(key)
 
-    submit(page, "Set a password", {"password": "a long password"})
+    submit(page, "Set a password", {"password": "a long password", "repeated": "a long password"})
     told(page, "Password saved")
     follow(page, button(page, "Sign out"))
     page.get_by_label("Name").fill("Studio")

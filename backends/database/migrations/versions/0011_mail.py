@@ -17,6 +17,7 @@ def upgrade() -> None:
         sa.Column("address", Text(), nullable=False),
         sa.Column("address_key", Text(), nullable=False),
         sa.Column("digest", Text(), nullable=True),
+        sa.Column("can_reset", sa.Boolean(), nullable=False),
         sa.Column("created_at", sa.Double(), nullable=False),
         sa.Column("confirmed_at", sa.Double(), nullable=True),
         sa.Column("unsubscribed_at", sa.Double(), nullable=True),
