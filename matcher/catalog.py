@@ -7,10 +7,9 @@ hash tag, so one script changes all three at once on any Redis deployment.
 from __future__ import annotations
 
 import hashlib
-import secrets
 import zlib
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple
 
 import msgpack
 
@@ -19,6 +18,7 @@ from backends.errors import InputRefused, NotFound, Unavailable
 from backends.formats import BINDING_KEY, SIGNATURES_LOST_KEY
 from backends.keys import key
 from backends.scripts import Script
+from matcher.change_log import ChangeLog
 from matcher.matches import work_of
 
 if TYPE_CHECKING:
@@ -29,8 +29,6 @@ ALL_SHARDS = frozenset(range(SHARD_COUNT))
 LOG_LENGTH = 1000  # Changes kept for each shard. A follower further behind compares revisions instead.
 REMOVED = b""  # The revision of a work that is not in the catalog.
 LOG_START = b""  # The position of a follower that found the log empty.
-
-_VERSION = key("catalog", "version")
 
 # Returns whether the work was there before.
 _WRITE = Script("""
@@ -84,6 +82,7 @@ class Catalog:
     def __init__(self, backends: Backends) -> None:
         self._redis = backends.raw
         self._blobs = backends.blobs
+        self._change_log = ChangeLog(backends)
 
     def put(self, work_id: str, entries: Mapping[str, Enrolment]) -> None:
         """Store or replace a work. Every search that starts after this returns sees it.
@@ -117,7 +116,7 @@ class Catalog:
 
     def version(self) -> str:
         """A token that changes with every put and remove."""
-        return cast(bytes, self._redis.get(_VERSION) or b"0").decode()
+        return self._change_log.version()
 
     def require_signatures(self) -> None:
         """Raise `Unavailable` from the moment that Redis is emptied until the signatures are back."""
@@ -180,9 +179,8 @@ class Catalog:
     def _write(self, work_id: str, revision: bytes, record: bytes) -> bool:
         keys = [shard_key(shard_of(work_id), part) for part in ("signatures", "revisions", "log")]
         existed = _WRITE(self._redis, keys, [work_id, revision, record, LOG_LENGTH])
-        # Also when nothing changed: an earlier attempt may have died just before this line. The token is random
-        # because a counter would repeat its values after a failover.
-        self._redis.set(_VERSION, secrets.token_hex(8))
+        # Also for the same signature: its reference may be new, or an earlier attempt died just before this line.
+        self._change_log.record(work_id)
         return bool(existed)
 
 

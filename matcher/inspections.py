@@ -2,15 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from backends.connections import Backends
 from backends.errors import InputRefused, TooLarge
 from matcher.catalog import Catalog
 from matcher.hashlists import HashLists
 from matcher.matches import Match, best_first
-from matcher.signature import SIGNATURE_VERSION
-from matcher.verification.judgement import shipped_judge
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,18 @@ def best_of_each_work(matches: Iterable[Match]) -> list[Match]:
     return list(best.values())
 
 
+class VersionParts(NamedTuple):
+    """What the text of a `CatalogVersion` is made of."""
+
+    rules: str  # The signature's and the judge's versions, and the hash methods in use. No result outlasts these.
+    catalog: str = ""
+    hash_lists: str = ""
+
+    @classmethod
+    def of(cls, version: str) -> "VersionParts":
+        return cls(*version.split("/"))
+
+
 class CatalogVersion:
     """While the text this gives stays the same, so does the inspection of any given bytes."""
 
@@ -44,5 +54,11 @@ class CatalogVersion:
         self._hash_lists = HashLists(backends)
 
     def __call__(self) -> str:
+        # These load OpenCV, which a download worker does without until it meets a picture again.
+        from matcher.signature import SIGNATURE_VERSION
+        from matcher.verification.judgement import shipped_judge
+
         self._catalog.require_signatures()
-        return f"{SIGNATURE_VERSION}.{shipped_judge().version}.{self._catalog.version()}.{self._hash_lists.version()}"
+        methods, lists = self._hash_lists.methods_and_version()
+        rules = ".".join([str(SIGNATURE_VERSION), str(shipped_judge().version), *methods])
+        return "/".join(VersionParts(rules, self._catalog.version(), lists))

@@ -139,8 +139,10 @@ class Downloads:
         return progress
 
     def _without_matches(self, sha256s: list[str]) -> set[str]:
-        found = self._memory.inspections(sha256s, self._version()) if sha256s else {}
-        return {sha256 for sha256, inspection in found.items() if not inspection.matches}
+        found = self._memory.results(sha256s)
+        unmatched = {sha256: result for sha256, result in found.items() if not result.inspection.matches}
+        version = self._version() if unmatched else ""
+        return {sha256 for sha256, result in unmatched.items() if result.may_hold_at(version)}
 
     def _fetch(self, batch: Batch, item: Item, earlier: KnownUrl | None, progress: _Progress) -> None:
         conditions = earlier.conditions() if earlier else None

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 from backends import metrics
@@ -11,17 +12,20 @@ from backends.keys import digest
 from backends.ledger import Job
 from backends.packing import unpack
 from matcher.decoding import Picture, decode
+from matcher.hashlists.estimates import estimate_hashes
 from matcher.history import History, Remembered
 from matcher.identifier import Identifier
 from matcher.inspections import CatalogVersion, Inspection
 from matcher.matches import Match
 from matcher.service import ShardedSearch
-from matcher.signature import Probe
+from matcher.traces import Trace, Tracer, tracing
 from workers.batches import SPOOL, Batch, Item, captures_of, spool, unspool
 from workers.jobs import Done
 from workers.memory import KnownUrl, Memory
+from workers.rechecking import Rechecker
 from workers.recording import Recorder, outcome_of
 from workers.removals import Removals
+from workers.trace_store import TraceStore
 
 # How long to wait for another worker that has the same bytes in hand, before doing the work again.
 OTHERS_SECONDS = 3
@@ -32,7 +36,10 @@ logger = logging.getLogger(__name__)
 class Identification:
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
-        self._identifier = Identifier(backends, ShardedSearch(backends, patience=10))
+        search = ShardedSearch(backends, patience=10)
+        self._identifier = Identifier(backends, search)
+        self._rechecker = Rechecker(backends, search)
+        self._traces = TraceStore(backends)
         self._version = CatalogVersion(backends)
         self._memory = Memory(backends)
         self._history = History(backends)
@@ -45,7 +52,7 @@ class Identification:
             self._note_set_aside(batch, instead)
             return instead
         captures = captures_of(self._backends, batch)
-        version = self._version()  # Read first, so that a work registered meanwhile makes the results stale.
+        version = self._version()  # Read first, so that a work registered meanwhile is checked for later.
         inspections = self._inspections(batch, captures, version)
         if (latest := self._version()) != version:
             # That work's look-back may have read the history before these pictures were in it. A later one's cannot.
@@ -70,19 +77,15 @@ class Identification:
         return inspection.matches
 
     def _inspections(self, batch: Batch, captures: dict[str, Capture], version: str) -> dict[str, Inspection]:
-        known = self._memory.inspections({item.sha256 for item in batch.items}, version)
         bodies = {item.sha256: captures[item.url].body for item in batch.items if item.url in captures}
+        known = self._rechecker.inspections({item.sha256 for item in batch.items}, version, bodies)
         unknown = [sha256 for sha256 in bodies if sha256 not in known]
         mine = self._memory.claim(version, unknown, batch.lineage)
-        made: dict[str, tuple[Inspection, Probe | None]] = {}
+        made = set[str]()
 
         def inspect(sha256s: list[str]) -> None:
-            made.update(zip(sha256s, self._identifier.pictures([bodies[sha256] for sha256 in sha256s]), strict=True))
-            known.update({sha256: made[sha256][0] for sha256 in sha256s})
-            # History first: bytes with a remembered inspection are never fingerprinted, and so never probed, again.
-            self._remember(batch, {sha256: made[sha256][1] for sha256 in sha256s}, known)
-            self._memory.note_inspections({sha256: known[sha256] for sha256 in sha256s}, version)
-            metrics.count("fingerprinted", len(sha256s))
+            known.update(self._fingerprint(batch, {sha256: bodies[sha256] for sha256 in sha256s}, version))
+            made.update(sha256s)
 
         if mine:
             inspect([sha256 for sha256 in unknown if sha256 in mine])
@@ -94,20 +97,23 @@ class Identification:
                 known.update(found)
             else:
                 time.sleep(0.05)
-        self._remember(batch, {sha256: None for sha256 in known if sha256 not in made}, known)
+        self._remember(batch, {sha256: [] for sha256 in known if sha256 not in made}, known)
         return known
 
-    def _remember(self, batch: Batch, probes: dict[str, Probe | None], inspections: dict[str, Inspection]) -> None:
-        items = [item for item in batch.items if item.sha256 in probes and inspections[item.sha256].status == "ok"]
-        if items:
-            self._history.remember(
-                [
-                    Remembered(
-                        item.sha256, probes[item.sha256], batch.page_url, item.url, batch.seen_at, batch.rendered
-                    )
-                    for item in items
-                ]
-            )
+    def _fingerprint(self, batch: Batch, bodies: dict[str, bytes], version: str) -> dict[str, Inspection]:
+        with tracing(Tracer(estimate_hashes if self._backends.settings.history_days else None)) as tracer:
+            found, first_probes = zip(*self._identifier.pictures(list(bodies.values())), strict=True)
+        inspections = dict(zip(bodies, found, strict=True))
+        traces = dict(zip(bodies, tracer.by_file(first_probes), strict=True))
+        # History first: bytes with a cached result are never fingerprinted, and so never probed, again.
+        self._remember(batch, traces, inspections)
+        self._memory.note_inspections(inspections, version, self._traces.put(traces))
+        metrics.count("fingerprinted", len(bodies))
+        return inspections
+
+    def _remember(self, batch: Batch, traces: dict[str, list[Trace]], inspections: dict[str, Inspection]) -> None:
+        items = [item for item in batch.items if item.sha256 in traces and inspections[item.sha256].status == "ok"]
+        self._history.remember([remembered(batch, item, item.sha256, traces[item.sha256]) for item in items])
 
     def _record(self, batch: Batch, item: Item, inspection: Inspection, capture: Capture | None) -> bool:
         """False if the bytes, which evidence needs, are not at hand. They are kept for the crawl's other pages."""
@@ -142,6 +148,11 @@ class Identification:
             }
         )
         self._removals.note(batch, done.outcomes)
+
+
+def remembered(batch: Batch, item: Item, sha256: str, traces: Sequence[Trace] = ()) -> Remembered:
+    """A sighting for look-back. It has no traces if its bytes are remembered already."""
+    return Remembered(sha256, None, batch.page_url, item.url, batch.seen_at, batch.rendered, traces)
 
 
 def shown_frames(capture: Capture, inspection: Inspection) -> dict[str, Picture]:

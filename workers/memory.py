@@ -10,8 +10,9 @@ from backends.clock import DAY
 from backends.connections import Backends
 from backends.keys import digest, key
 from backends.packing import pack, unpack
+from backends.settings import Settings
 from backends.statuses import Waiting
-from matcher.inspections import Inspection
+from matcher.inspections import Inspection, VersionParts
 
 CACHE_PART = "cache1"  # A cache is never migrated: a new shape takes a new name, and starts empty.
 CLAIM_SECONDS = 120
@@ -36,17 +37,29 @@ class KnownUrl:
 
 
 @dataclass(frozen=True)
-class _KnownBytes:
+class CachedResult:
+    """What some bytes were found to be, as of one `CatalogVersion`."""
+
     version: str
     inspection: Inspection
+    traces_blob: str = ""  # Holds what is needed to check the bytes against later works.
+
+    def may_hold_at(self, version: str) -> bool:
+        """Whether it holds at that version, or a check that needs no bytes could show that it does."""
+        if VersionParts.of(self.version).rules != VersionParts.of(version).rules:
+            return False
+        return self.version == version or self.inspection.status != "ok" or bool(self.traces_blob)
+
+
+def cache_seconds(settings: Settings) -> int:
+    # Known bytes are not probed again, so look-back must not forget their probe long before the cache forgets them.
+    return max(1, round(DAY * min(settings.cache_days, (settings.history_days or math.inf) / 10)))
 
 
 class Memory:
     def __init__(self, backends: Backends) -> None:
         self._raw = backends.raw
-        settings = backends.settings
-        # Known bytes are not probed again, so look-back must not forget their probe long before this forgets them.
-        self._seconds = max(1, round(DAY * min(settings.cache_days, (settings.history_days or math.inf) / 10)))
+        self._seconds = cache_seconds(backends.settings)
 
     def urls(self, urls: Iterable[str]) -> dict[str, KnownUrl]:
         return self._read("url", KnownUrl, urls)
@@ -79,12 +92,22 @@ class Memory:
 
     def inspections(self, sha256s: Iterable[str], version: str) -> dict[str, Inspection]:
         """Those made against this version of the registered works."""
-        found = self._read("bytes", _KnownBytes, sha256s)
-        return {sha256: known.inspection for sha256, known in found.items() if known.version == version}
+        return {sha256: known.inspection for sha256, known in self.results(sha256s).items() if known.version == version}
 
-    def note_inspections(self, inspections: Mapping[str, Inspection], version: str) -> None:
-        known = {sha256: _KnownBytes(version, found) for sha256, found in inspections.items()}
+    def results(self, sha256s: Iterable[str]) -> dict[str, CachedResult]:
+        """Of any version."""
+        return self._read("bytes", CachedResult, sha256s)
+
+    def note_inspections(self, inspections: Mapping[str, Inspection], version: str, traces_blob: str = "") -> None:
+        known = {sha256: CachedResult(version, found, traces_blob) for sha256, found in inspections.items()}
         self._write("bytes", known, self._seconds)
+
+    def update_results(self, results: Mapping[str, CachedResult]) -> None:
+        """Replace results without putting off their expiry, which their traces share."""
+        pipeline = self._raw.pipeline(transaction=False)
+        for sha256, result in results.items():
+            pipeline.set(_key("bytes", sha256), pack(result), xx=True, keepttl=True)
+        pipeline.execute()
 
     def claim(self, scope: str, names: Iterable[str], holder: str) -> set[str]:
         """The names that `holder` may work on, because nobody else has lately begun to."""

@@ -4,11 +4,12 @@ import hashlib
 import io
 import random
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from PIL import Image
 
+from backends import metrics
 from backends.captures import Capture
 from backends.connections import Backends
 from backends.errors import InputRefused, NotFound, Unavailable
@@ -20,20 +21,26 @@ from backends.politeness import LONGEST_WAIT_SECONDS
 from backends.time_limits import note_progress
 from matcher.decoding import Picture, decode
 from matcher.decoding.formats import recognise
+from matcher.history import History
 from matcher.identifier import Identifier
 from matcher.inspections import CatalogVersion, Inspection
 from matcher.service import ShardedSearch
+from matcher.traces import Tracer, tracing
 from matcher.video.containers import HEAD_BYTES, PROTECTED, container_of
 from matcher.video.hls import download_stream, is_playlist
 from workers.batches import SPOOL, Batch, Item, spool
 from workers.fetching import Fetcher, MustWait
+from workers.identification import remembered
 from workers.jobs import Done
 from workers.memory import KnownUrl, Memory
+from workers.rechecking import Rechecker
 from workers.recording import Recorder, outcome_of
 from workers.removals import Removals
+from workers.trace_store import TraceStore
 
 MAX_DOWNLOAD_BYTES = 256 << 20
 SLOWER_THAN_A_PICTURE = 10
+MAX_TRACED_FRAMES = 1000
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,7 @@ class _Examined:
     inspection: Inspection
     capture: Capture | None = None
     frames: dict[str, _Frame] | None = None
+    sha256: str = ""
 
 
 class Videos:
@@ -68,7 +76,11 @@ class Videos:
         self._backends = backends
         self._seconds = backends.settings.fetch_seconds * SLOWER_THAN_A_PICTURE
         self._fetcher = Fetcher(backends, patience=5)
-        self._identifier = Identifier(backends, ShardedSearch(backends))
+        search = ShardedSearch(backends)
+        self._identifier = Identifier(backends, search)
+        self._rechecker = Rechecker(backends, search, has_hashes=False)
+        self._traces = TraceStore(backends)
+        self._history = History(backends)
         self._version = CatalogVersion(backends)
         self._memory = Memory(backends)
         self._recorder = Recorder(backends)
@@ -79,8 +91,7 @@ class Videos:
         (item,) = batch.items
         if instead := batch.after_crashes(job.crashes):
             return instead
-        version = self._version()  # Read first, so that a work registered meanwhile makes the result stale.
-        if examined := self._kept(batch, item, version):
+        if examined := self._kept(batch, item):
             return self._ended(batch, item, self._recorded(batch, item, examined))
         try:
             capture = self._download(batch, item)
@@ -92,25 +103,39 @@ class Videos:
                 return Done(then=[back_off.job(batch, "video", [item.after_failure(failure.detail)])])
             if failure.status != "too_large":
                 return self._ended(batch, item, batch.outcome(item, failure.status, failure.detail))
-            examined = _Examined(version, Inspection("too_large", error=failure.detail))
+            examined = _Examined(self._version(), Inspection("too_large", error=failure.detail))
         except InputRefused as refusal:
-            examined = _Examined(version, Inspection.of_refusal(refusal))
+            examined = _Examined(self._version(), Inspection.of_refusal(refusal))
         else:
             sha256 = hashlib.sha256(capture.body).hexdigest()
             if recognise(capture.body):  # A picture, whatever its page calls it.
                 blob = spool(self._backends, batch.crawl_id, {item.url: capture})
                 return Done(then=[batch.job("identify", [Item(item.sighting, sha256=sha256)], spool=blob)])
-            examined = self._examine(capture, sha256, version)
+            examined = self._examine(batch, item, capture, sha256)
+            if examined.version != self._version():
+                # A new work's look-back may have read the history before this video was in it. A later one's cannot.
+                examined = self._examine(batch, item, capture, sha256)
         # A video in a site's template is on every page, and is fetched and decoded for the first only.
         self._backends.blobs.put(_kept_blob(batch, item), pack(examined), durable=False)
         return self._ended(batch, item, self._recorded(batch, item, examined))
 
-    def _kept(self, batch: Batch, item: Item, version: str) -> _Examined | None:
+    def _kept(self, batch: Batch, item: Item) -> _Examined | None:
+        """The result from another page of this crawl, if it still holds."""
         try:
             examined = unpack(_Examined, self._backends.blobs.get(_kept_blob(batch, item)))
         except (NotFound, ValueError):  # A power cut can leave such a blob short.
             return None
-        return examined if examined.version == version else None
+        if examined.sha256 and examined.inspection.status == "ok":
+            # Before the version is read, so that any work which this misses has its look-back still to come.
+            self._history.remember([remembered(batch, item, examined.sha256)])
+        version = self._version()
+        if examined.version == version:
+            return examined
+        cached = self._cached(examined.sha256, version)
+        return examined if cached == examined.inspection else None
+
+    def _cached(self, sha256: str, version: str) -> Inspection | None:
+        return self._rechecker.inspections([name := _cache_name(sha256)], version).get(name)
 
     def _download(self, batch: Batch, item: Item) -> Capture:
         if item.sighting.data is not None:
@@ -155,20 +180,28 @@ class Videos:
         ]
         return Capture(f"{playlist.url}#joined-segments", body, headers=headers, address=playlist.address)
 
-    def _examine(self, capture: Capture, sha256: str, version: str) -> _Examined:
-        name = f"video {sha256}"  # Apart from what the picture decoder made of the same bytes.
-        if cleared := self._memory.inspections([name], version).get(name):
-            return _Examined(version, cleared)
+    def _examine(self, batch: Batch, item: Item, capture: Capture, sha256: str) -> _Examined:
+        version = self._version()  # Read first, so that a work registered meanwhile is checked for later.
+        # The evidence of a match needs frames, which are not cached.
+        if (cached := self._cached(sha256, version)) and not cached.matches:
+            self._history.remember([remembered(batch, item, sha256)] if cached.status == "ok" else [])
+            return _Examined(version, cached, sha256=sha256)
         with tempfile.NamedTemporaryFile(prefix="copyhound-") as file:
             try:
                 Path(file.name).write_bytes(capture.body)
             except OSError as error:  # A full disk is not the video's fault, so the job waits.
                 raise Unavailable(f"Cannot write to {tempfile.gettempdir()}: {error.strerror}.") from error
-            inspection, frames = self._identifier.video(Path(file.name))
+            with tracing(Tracer(max_frames=MAX_TRACED_FRAMES)) as tracer:
+                inspection, frames = self._identifier.video(Path(file.name))
+        self._history.remember([remembered(batch, item, sha256, tracer.traces)] if inspection.status == "ok" else [])
+        name = _cache_name(sha256)
+        traces_blob = self._traces.put({name: tracer.traces}) if tracer.is_complete else ""
+        self._memory.note_inspections({name: inspection}, version, traces_blob)
+        metrics.count("fingerprinted")
+        examined = _Examined(version, inspection, sha256=sha256)
         if inspection.matches:
-            return _Examined(version, inspection, capture, {work: _Frame.of(each) for work, each in frames.items()})
-        self._memory.note_inspections({name: inspection}, version)
-        return _Examined(version, inspection)
+            return replace(examined, capture=capture, frames={work: _Frame.of(each) for work, each in frames.items()})
+        return examined
 
     def _recorded(self, batch: Batch, item: Item, examined: _Examined) -> Outcome:
         if examined.capture and examined.frames:
@@ -183,6 +216,11 @@ class Videos:
         self._memory.note_urls({item.url: KnownUrl(batch.crawl_id)})
         self._removals.note(batch, [outcome])
         return Done([outcome])
+
+
+def _cache_name(sha256: str) -> str:
+    """Apart from what the picture decoder made of the same bytes."""
+    return f"video {sha256}"
 
 
 def _kept_blob(batch: Batch, item: Item) -> str:

@@ -44,6 +44,9 @@ class FolderStore(BlobStore):
             found = (Path(folder, file).relative_to(self.root).as_posix() for file in files if file[0] != ".")
             yield from (name for name in sorted(found) if name.startswith(prefix))
 
+    def folders(self, prefix: str) -> set[str]:
+        return set(next((folders for _, folders, _ in os.walk(self.root / prefix)), ()))
+
     def delete_under(self, prefix: str) -> None:
         super().delete_under(prefix)
         shutil.rmtree(self._path(prefix.rstrip("/")), ignore_errors=True)

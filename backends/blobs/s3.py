@@ -81,6 +81,12 @@ class S3Store(BlobStore):
             for page in pages.paginate(Bucket=self._bucket, Prefix=self._prefix + prefix):
                 yield from (item["Key"].removeprefix(self._prefix) for item in page.get("Contents", ()))
 
+    def folders(self, prefix: str) -> set[str]:
+        with self._explained(prefix):
+            pages = self._client.get_paginator("list_objects_v2")
+            listed = pages.paginate(Bucket=self._bucket, Prefix=self._prefix + prefix, Delimiter="/")
+            return {item["Prefix"].split("/")[-2] for page in listed for item in page.get("CommonPrefixes", ())}
+
     @contextmanager
     def _object(self, name: str) -> Iterator[dict[str, Any]]:
         with self._explained(name):

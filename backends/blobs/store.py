@@ -36,6 +36,11 @@ class BlobStore(ABC):
     def names(self, prefix: str = "") -> Iterator[str]:
         """The names that start with `prefix`, in no promised order."""
 
+    def folders(self, prefix: str) -> set[str]:
+        """The names of the folders directly in `prefix`, which ends with a slash."""
+        paths = (name.removeprefix(prefix) for name in self.names(prefix))
+        return {path.partition("/")[0] for path in paths if "/" in path}
+
     def delete_under(self, prefix: str) -> None:
         for name in list(self.names(checked(prefix.rstrip("/")) + "/")):
             self.delete(name)

@@ -28,6 +28,7 @@ from backends.keys import PREFIX
 from matcher.catalog import Catalog
 from rights.works import Works
 from workers.batches import SPOOL
+from workers.trace_store import TRACES
 
 SUMMARY, REDIS_KEYS, SIGNATURES, TABLES, BLOBS = (
     "copyhound-backup.json",
@@ -36,7 +37,7 @@ SUMMARY, REDIS_KEYS, SIGNATURES, TABLES, BLOBS = (
     "tables/",
     "blobs/",
 )
-_DERIVED_BLOBS = (SPOOL, "snapshots/", "retry/")
+_DERIVED_BLOBS = (SPOOL, TRACES, "snapshots/", "retry/")
 
 
 @dataclass(frozen=True)

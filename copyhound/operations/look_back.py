@@ -1,4 +1,4 @@
-"""Looks for newly registered works among the pictures that earlier crawls saw."""
+"""Looks for newly registered works among the pictures and videos that earlier crawls saw."""
 
 import time
 from typing import cast
@@ -22,9 +22,9 @@ class LookBack:
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 
-    def request(self, work_id: str) -> None:
+    def request(self, work_id: str, *other_ids: str) -> None:
         if self._backends.settings.history_days:
-            self._backends.redis.zadd(_REQUESTED, {work_id: time.time()})
+            self._backends.redis.zadd(_REQUESTED, dict.fromkeys((work_id, *other_ids), time.time()))
 
     def withdraw(self, work_id: str) -> None:
         self._backends.redis.zrem(_REQUESTED, work_id)

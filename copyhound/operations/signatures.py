@@ -40,14 +40,16 @@ def unsigned_works(backends: Backends) -> dict[str, str]:
     return {work_id: kinds[work_id] for work_id in kinds.keys() - signed_work_ids(backends)}
 
 
-def publish_hashes(backends: Backends, work_ids: Iterable[str]) -> set[str]:
-    """Give the matcher the stored hashes of these works. Returns those that have one."""
+def publish_hashes(backends: Backends, work_ids: Iterable[str], looks_back: bool = True) -> set[str]:
+    """Give the matcher the stored hashes of these works, and ask for their look-back. Returns those that have one."""
     works, lists, published = Works(backends), HashLists(backends), set[str]()
     for some in batches(work_ids, 5000):
         hashes: Mapping[str, tuple[str, str]] = works.hashes_of(some)
         for method in {method for method, _ in hashes.values()}:
             lists.add(method, {work_id: text for work_id, (its_method, text) in hashes.items() if its_method == method})
         lists.remove(*(hashes.keys() - works.hashes_of(hashes)))  # Those were deleted meanwhile.
+        if looks_back and hashes:
+            LookBack(backends).request(*hashes)
         published.update(hashes)
     return published
 
@@ -55,7 +57,9 @@ def publish_hashes(backends: Backends, work_ids: Iterable[str]) -> set[str]:
 def restore_missing(backends: Backends) -> None:
     """Put back the hashes that Redis lacks, and queue jobs that make the missing signatures again."""
     missing = unsigned_works(backends)
-    publish_hashes(backends, (work_id for work_id, kind in missing.items() if kind == "hash"))
+    hashed = (work_id for work_id, kind in missing.items() if kind == "hash")
+    # Unless Redis was emptied, these are of an import that was cut short, and have had no look-back.
+    publish_hashes(backends, hashed, looks_back=not backends.redis.exists(SIGNATURES_LOST_KEY))
     for some in batches(sorted(work_id for work_id, kind in missing.items() if kind != "hash"), _WORKS_A_JOB):
         backends.ledger.submit(NewJob(REBUILD, " ".join(some).encode(), REBUILD, digest(*some)))
 

@@ -361,7 +361,7 @@ def rebuild_signature(backends: Backends, work: Work, stores_own_part: bool = Fa
 def rebuild_signatures(backends: Backends, works: Sequence[Work]) -> Iterator[Registration]:
     """Give the matcher each work again: a file's signature from its original, and a hash from its row."""
     hashed = [work for work in works if work.kind == "hash"]
-    published = publish_hashes(backends, (work.id for work in hashed))
+    published = publish_hashes(backends, (work.id for work in hashed), looks_back=False)
     for work in hashed:
         error = "" if work.id in published else "Its hash is not on record. Import it again."
         yield Registration(work.file_name or work.title, "refused" if error else "updated", work, error=error)

@@ -24,6 +24,7 @@ from rights.findings import Findings
 from rights.findings.awaiting import release_overdue
 from rights.webhooks import Outbox
 from workers.batches import SPOOL
+from workers.trace_store import TraceStore
 
 REVISITS_AT_ONCE = 1000
 TICK_SECONDS = 0.2
@@ -97,6 +98,10 @@ def _tidy_history(backends: Backends, now: float) -> None:
     History(backends).expire(now)
 
 
+def _expire_traces(backends: Backends, now: float) -> None:
+    TraceStore(backends).expire(now)
+
+
 @dataclass(frozen=True)
 class _Chore:
     run: Callable[[Backends, float], None]
@@ -118,6 +123,7 @@ _GROUPS = (
         _Chore(_count_signatures, 60),
         _Chore(_analyze, 300),
         _Chore(_tidy_history, 300),
+        _Chore(_expire_traces, 3600),
         _Chore(_compare_signatures, 3600),
         _Chore(retention.trim, 3600),
         _Chore(trim_leads, 3600),

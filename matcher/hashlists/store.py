@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, cast
 from backends.connections import Backends
 from backends.keys import digest, key
 from matcher.matches import Match
+from matcher.traces import current_tracer
 
 if TYPE_CHECKING:
     from matcher.decoding import Picture
@@ -78,15 +79,26 @@ class HashLists:
 
     def version(self) -> str:
         """Changes whenever `match` might answer differently."""
-        return digest(str(self._false_alarm), *sorted(self._revisions().values()))
+        return self.methods_and_version()[1]
+
+    def methods_and_version(self) -> tuple[list[str], str]:
+        """The methods that have ever had a list, and `version`."""
+        revisions = self._revisions()
+        return sorted(set(map(_method_of, revisions))), digest(str(self._false_alarm), *sorted(revisions.values()))
 
     def match(self, pictures: Sequence["Picture"]) -> list[list[Match]]:
         """For each picture, the listed works it may be. With no lists this costs one round trip."""
-        indexes = self.indexes().values()
-        return [
-            [hit.as_match(picture) for index in indexes for hit in index.search(picture) if hit.accepted]
-            for picture in pictures
-        ]
+        if not (indexes := self.indexes()):
+            return [[] for _ in pictures]
+        from matcher.hashlists.queries import accepted_hits, queries_of
+
+        matches = []
+        for picture in pictures:
+            queries = queries_of(picture, indexes)
+            if tracer := current_tracer.get():
+                tracer.note_hash_queries(picture, queries)
+            matches.append([hit.as_match(picture) for hit in accepted_hits(queries, indexes)])
+        return matches
 
     def indexes(self) -> dict[str, "BinaryIndex"]:
         """The current search of each method that has any hashes."""

@@ -12,6 +12,9 @@ from backends.errors import InputRefused
 from backends.metrics import count
 from backends.time_limits import note_progress
 from matcher.catalog import Catalog
+from matcher.hashlists import HashLists
+from matcher.hashlists.estimates import is_estimates
+from matcher.history.hash_suspects import HashSuspects
 from matcher.history.segments import unpack_sightings
 from matcher.history.sieve import Sieve
 from matcher.history.store import History
@@ -39,18 +42,25 @@ def look_back(backends: Backends, work_ids: Sequence[str]) -> Iterator[Lead]:
     """One lead for each work, page and picture address. The history is read once, so pass many works at a time."""
     records = Catalog(backends).records(work_ids)
     signatures = {entry: signature for record in records for entry, signature in record.signatures.items()}
-    if not signatures:
+    lists = HashLists(backends)
+    hashes = lists.hashes_of(work_ids)
+    searches: list[_Suspects | HashSuspects] = [_Suspects(signatures)] if signatures else []
+    searches += [HashSuspects(hashes, lists.indexes())] if hashes else []
+    if not searches:
         return
-    suspects = _Suspects(signatures)
     leads: dict[tuple[str, str, str], Lead] = {}
     # A picture's sightings may come before its probe does, so they wait on disk until every probe has been searched.
     with tempfile.TemporaryFile() as waiting:
         lengths = []
         for segment in History(backends).segments():
             note_progress()
-            suspects.consider(segment.probes)
+            for suspects in searches:
+                suspects.consider(segment.probes)
             lengths.append(waiting.write(segment.packed_sightings))
-        works_in = suspects.works_by_digest()
+        works_in: dict[bytes, set[str]] = {}
+        for suspects in searches:
+            for digest, found in suspects.works_by_digest().items():
+                works_in.setdefault(digest, set()).update(found)
         waiting.seek(0)
         for length in lengths if works_in else ():
             note_progress()
@@ -85,6 +95,8 @@ class _Suspects:
 
     def consider(self, probes: list[tuple[bytes, bytes]]) -> None:
         for digest, data in probes:
+            if is_estimates(data):
+                continue
             try:
                 self._queued.append((digest, Probe.from_bytes(data)))
             except InputRefused:

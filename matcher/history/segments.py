@@ -24,7 +24,8 @@ class Seen(NamedTuple):
 
 @dataclass(frozen=True)
 class Segment:
-    probes: list[tuple[bytes, bytes]]  # A digest has several when the picture has several frames.
+    # A digest has one for each frame. Estimates of a frame's hashes are listed here too, and their first bytes tell.
+    probes: list[tuple[bytes, bytes]]
     packed_sightings: bytes  # Compressed, since addresses repeat. Probes are dense already.
 
     @classmethod

@@ -20,6 +20,7 @@ from backends.errors import InputRefused, NotFound
 from backends.metrics import count
 from matcher.history.segments import Seen, Segment, unpack_sightings
 from matcher.signature import Probe
+from matcher.traces import Trace
 
 logger = logging.getLogger(__name__)
 
@@ -40,11 +41,15 @@ MARK_BYTES = 8
 @dataclass(frozen=True)
 class Remembered:
     sha256: str
-    probe: Probe | None  # None when these bytes are remembered already, and only the sighting is new.
+    probe: Probe | None  # With neither this nor `traces`, the bytes are remembered already, and the sighting is new.
     page_url: str
     image_url: str
     seen_at: float
     rendered: bool = False  # Whether the page was run in a browser.
+    traces: Sequence[Trace] = ()  # Of each frame of a picture or a video.
+
+    def stored_probes(self) -> list[bytes]:
+        return [*([self.probe.to_bytes()] if self.probe else []), *(trace.probe for trace in self.traces)]
 
 
 class History:
@@ -56,12 +61,15 @@ class History:
         """Durable on return. Does nothing when look-back is turned off."""
         if not (pictures and self._days):
             return
-        probes = [(_digest(each), each.probe.to_bytes()) for each in pictures if each.probe is not None]
+        probes = [(_digest(each), probe) for each in pictures for probe in each.stored_probes()]
+        estimates = [
+            (_digest(each), one) for each in pictures for trace in each.traces if (one := trace.hash_estimates)
+        ]
         sightings = [
             Seen(_digest(each), each.page_url, each.image_url, each.seen_at, each.rendered) for each in pictures
         ]
         day = int(max(each.seen_at for each in pictures) // DAY_SECONDS)
-        data = Segment.of(probes, sightings).to_bytes()
+        data = Segment.of(probes + estimates, sightings).to_bytes()
         self._blobs.put(BATCHES + _name_for(day, data), data)
         count("history_probes", len(probes))
 

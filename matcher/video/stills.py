@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from matcher.decoding import Picture
-from matcher.engine import Identification, References, Search, identify
+from matcher.engine import Identification, References, Search, identify, verify
 from matcher.index import Candidate
 from matcher.inspections import best_of_each_work
 from matcher.matches import Match, TimeRange, work_of
 from matcher.rasters import Array
 from matcher.signature import Probe
+from matcher.traces import current_tracer
 from matcher.video.frames import Twin, find_twin, verify_twin
 from matcher.video.placement import Hint, distinct, hints_for, refined, score, visible, warped
 from matcher.video.recording import Recording, Timeline, time_of
@@ -42,18 +43,32 @@ def identify_with_hints(
     pictures: Sequence[Picture], search: Search, references: References
 ) -> list[tuple[Identification, list[Hint]]]:
     """Key frames are kept from the picture matcher, which would judge a neighbouring frame to be another exposure."""
-    key_frames: dict[Probe, list[Candidate]] = {}
+    proposed: dict[Probe, list[Candidate]] = {}
 
     def search_pictures(probes: Sequence[Probe]) -> list[list[Candidate]]:
         answers = search(probes)
-        for probe, candidates in zip(probes, answers, strict=True):
-            key_frames[probe] = [each for each in candidates if each.entry != work_of(each.entry)]
-        return [[each for each in candidates if each.entry == work_of(each.entry)] for candidates in answers]
+        proposed.update(zip(probes, answers, strict=True))
+        return [[each for each in candidates if not _is_key_frame(each)] for candidates in answers]
 
-    return [
-        (found, hints_for(picture, key_frames.get(found.probe, []), references) if found.probe else [])
-        for picture, found in zip(pictures, identify(pictures, search_pictures, references), strict=True)
-    ]
+    answers = []
+    for picture, found in zip(pictures, identify(pictures, search_pictures, references), strict=True):
+        candidates = proposed.get(found.probe, []) if found.probe else []
+        if found.probe and (tracer := current_tracer.get()):
+            tracer.note_search(picture, found.probe, candidates)
+        answers.append((found, hints_for(picture, list(filter(_is_key_frame, candidates)), references)))
+    return answers
+
+
+def may_show_any(picture: Picture, candidates: Sequence[Candidate], references: References) -> bool:
+    """False only if the pixels rule out each of the candidates."""
+    if hints_for(picture, list(filter(_is_key_frame, candidates)), references):
+        return True
+    stills = (each for each in candidates if not _is_key_frame(each))
+    return any(verify(picture, each, reference) for each in stills if (reference := references(each.entry)))
+
+
+def _is_key_frame(candidate: Candidate) -> bool:
+    return candidate.entry != work_of(candidate.entry)
 
 
 def locate_still(picture: Picture, hints: list[Hint], recording: Recording, in_action: bool = False) -> Match | None:

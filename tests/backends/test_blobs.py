@@ -23,6 +23,7 @@ def test_every_store_keeps_lists_and_deletes_alike(blobs, tmp_path):
     assert (blobs.get("a/1"), (tmp_path / "out").read_bytes()) == (b"one", b"two")
     assert sorted(blobs.names("a/")) == ["a/1", "a/b/2"]
     assert sorted(blobs.names("a")) == ["a/1", "a/b/2", "ab/3"]
+    assert [blobs.folders(prefix) for prefix in ("", "a/", "c/")] == [{"a", "ab"}, {"b"}, set()]
     blobs.delete_under("a/")
     blobs.delete("a/1")
     assert (list(blobs.names()), blobs.exists("a/1"), blobs.exists("ab/3")) == (["ab/3"], False, True)

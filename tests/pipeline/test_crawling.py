@@ -52,7 +52,7 @@ def test_one_url_is_fetched_once_and_the_same_bytes_give_every_page_its_finding(
     assert [len(site.asked(path)) for path in ("/banner.jpg", "/logo.jpg", "/missing.jpg")] == [1, 1, 1]
 
 
-def test_a_revisit_asks_whether_a_picture_changed_unless_works_were_added(pipeline, web):
+def test_a_revisit_asks_whether_a_picture_changed_even_after_works_were_added(pipeline, web):
     site = web()
     site["/"] = page("/a.jpg")
     site["/a.jpg"] = lambda request: (
@@ -61,7 +61,7 @@ def test_a_revisit_asks_whether_a_picture_changed_unless_works_were_added(pipeli
     assert [pipeline.crawl(site.url())["media"] for _ in range(2)] == [{"no_match": 1}] * 2
     pipeline.owner(unrelated=jpeg(21))
     assert pipeline.crawl(site.url())["media"] == {"no_match": 1}
-    assert [request.headers["If-None-Match"] for request in site.asked("/a.jpg")] == [None, '"1"', None]
+    assert [request.headers["If-None-Match"] for request in site.asked("/a.jpg")] == [None, '"1"', '"1"']
 
 
 def test_every_picture_ends_with_a_status(pipeline, web):
