@@ -17,6 +17,8 @@ QUEUE_OF_TASK = {
     "identify": "identify",
     "register": "identify",
     "look_back": "identify",
+    "fetch_dropped": "download",
+    "match_dropped": "identify",
     "rebuild": "identify",
     "video": "video",
     "deliver": "webhooks",

@@ -171,6 +171,17 @@ def suspected_stand_in(page: Capture, earlier: Capture | None) -> str | None:
     return _difference_in_kind(now, before)
 
 
+def is_removal_notice(answer: Capture) -> bool:
+    """Whether a page that is served in place of a picture says that it is gone, or is one of the site's own pages."""
+    if partial_answer(answer) or _has_challenge_header(answer) or _CHALLENGE_MARKUP.search(answer.body):
+        return False
+    outline = outline_of(answer)
+    words = f"{outline.title} {outline.text}" if len(outline.words) <= MAX_SCREEN_WORDS else outline.title
+    if any(_SCREENS[name].search(words) for name in ("a bot challenge", "a maintenance or error screen")):
+        return False
+    return bool(_TAKEN_DOWN.search(words)) or (outline.link_count >= 10 and not suspected_stand_in(answer, None))
+
+
 def is_partial_picture(media: Capture) -> bool:
     """Whether a download lacks its end. Decoders show the part that came, which may no longer match."""
     return bool(partial_answer(media)) or has_its_end(media.body) is False

@@ -36,6 +36,8 @@ MEDIA_STATUSES = {
 FAILURE_STATUSES = frozenset({*FETCH_STATUSES, "unreadable", "protected", "source_failed", "set_aside"})
 # Those that `crawls retry` takes up. The others follow from a rule or a limit, and would end the same way.
 RETRIED_STATUSES = FAILURE_STATUSES - {"robots_forbidden", "bad_url", "too_large", "protected"}
+# The refusals that show a copy as blocked, by the detail that their failure has.
+BLOCKING_STATUSES = {"HTTP 403": 403, "HTTP 451": 451}
 
 
 def cause_of(status: str, detail: str) -> str:

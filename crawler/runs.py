@@ -113,6 +113,10 @@ class Run:
             self._submit(entry.url, [], page=capture, complete=True)
         return "not_found", f"HTTP {capture.status}"
 
+    def record_blocked(self, entry: Entry, capture: Capture) -> None:
+        if entry.kind == "page":
+            self._submit(entry.url, [], page=replace(capture, body=b""))
+
     def record_redirect(self, entry: Entry, capture: Capture, target: str) -> tuple[str, str]:
         """The target goes through the frontier, so that a page with many addresses is fetched once."""
         chain = [*entry.redirects.split(), digest(entry.url)]

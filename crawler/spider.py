@@ -24,6 +24,7 @@ from backends.keys import digest
 from backends.politeness import LONGEST_WAIT_SECONDS, Hosts
 from backends.retries import CURSOR_WINDOW_SECONDS, TemporaryFailure, is_temporary
 from backends.robots import Robots, Rules
+from backends.statuses import BLOCKING_STATUSES
 from crawler.addresses import page_address
 from crawler.downloading import Manners, capture_of, redirect_target
 from crawler.frontier import Entry
@@ -170,6 +171,8 @@ class FrontierSpider(Spider):
     ) -> tuple[str, str]:
         if capture.status in (404, 410):
             return await in_thread(run.record_gone, entry, capture)
+        if capture.status in BLOCKING_STATUSES.values():
+            await in_thread(run.record_blocked, entry, capture)
         if capture.status >= 300:
             return "http_error", f"HTTP {capture.status}"
         reading = await self._reader.read(run, capture, entry.home, cookies)

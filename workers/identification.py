@@ -72,9 +72,12 @@ class Identification:
         self._removals.note(batch, done.outcomes)
         return done
 
-    def _matches_in(self, data: bytes) -> list[Match]:
+    def inspect(self, data: bytes) -> Inspection:
         [(inspection, _)] = self._identifier.pictures([data])
-        return inspection.matches
+        return inspection
+
+    def _matches_in(self, data: bytes) -> list[Match]:
+        return self.inspect(data).matches
 
     def _inspections(self, batch: Batch, captures: dict[str, Capture], version: str) -> dict[str, Inspection]:
         bodies = {item.sha256: captures[item.url].body for item in batch.items if item.url in captures}

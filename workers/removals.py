@@ -1,8 +1,10 @@
 """Decides when a copy is gone from its page. Anything short of seeing that for certain is not a removal."""
 
 import logging
-from collections.abc import Mapping, Sequence
-from typing import cast
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal, cast
+from urllib.parse import unquote
 
 from backends.captures import Capture
 from backends.clock import DAY
@@ -13,15 +15,21 @@ from backends.ledger import Outcome
 from backends.metrics import count
 from backends.sightings import PageVisit
 from backends.stand_ins import is_partial_picture, suspected_stand_in
+from backends.statuses import BLOCKING_STATUSES
 from rights.evidence.locker import WARC, Locker
 from rights.findings import Finding, Findings
-from rights.findings.model import Copy
+from rights.findings.model import Copy, UrlCheck
+from rights.findings.revisits import revisit_soon
 from workers.batches import Batch, captures_of
+from workers.placeholders import is_photograph, is_text_placeholder
 
 logger = logging.getLogger(__name__)
 
-_PARTIAL_PICTURE_SECONDS = 90 * DAY
-_ANSWERED = ("matched", "no_match", "featureless", "not_found")
+_ANSWER_KIND_SECONDS = 90 * DAY
+# An audit has these statuses besides those of a crawl, and the keys of `BLOCKING_STATUSES`.
+_OTHER_PHOTOGRAPH, _TEXT_PLACEHOLDER = "other_photograph", "text_placeholder"
+_PLACEHOLDERS = ("no_match", "featureless", _TEXT_PLACEHOLDER)
+_ANSWERED = ("matched", "not_found", _OTHER_PHOTOGRAPH, *_PLACEHOLDERS)
 _NEVER_FETCHED = ("robots_forbidden", "address_refused", "bad_url")
 # A URL that ended so may be the same copy at a new address.
 _UNSEEN = (
@@ -33,6 +41,7 @@ _UNSEEN = (
     "robots_unreachable",
     "cancelled",
 )
+_Fate = Literal["gone", "placeholder", "blocked"] | None  # None: the visit cannot tell.
 
 
 def seen_in(visit: PageVisit) -> str:
@@ -53,18 +62,34 @@ def is_gone(image_url: str, found_in: str, visit: PageVisit, statuses: Mapping[s
 
 def doubt_about(image_url: str, page: Capture, earlier: Capture | None, statuses: Mapping[str, str]) -> str | None:
     """Why a copy's absence from a page that answered with success proves nothing. `earlier` showed the copy."""
-    for url, status in statuses.items():
-        if status in _ANSWERED or status in _NEVER_FETCHED:
-            continue
-        # A tracking pixel that was always unreadable is not the copy at a new address.
-        name = _file_name(url)
-        if name == _file_name(image_url) or not (earlier and name.encode() in earlier.body):
-            return f"{url} could not be checked, and may be the copy."
+    unchecked = _unchecked(statuses)
+    new_unchecked = _new_to_the_page(unchecked, earlier)
+    has_successor = any(statuses[url] in _ANSWERED for url in _new_to_the_page(statuses, earlier))
+    if suspects := _namesakes(image_url, unchecked) or ([] if has_successor else new_unchecked):
+        return f"{suspects[0]} could not be checked, and may be the copy."
     return suspected_stand_in(page, earlier)
 
 
+def _unchecked(statuses: Mapping[str, str]) -> list[str]:
+    return [url for url, status in statuses.items() if status not in _ANSWERED and status not in _NEVER_FETCHED]
+
+
+def _new_to_the_page(urls: Iterable[str], earlier: Capture | None) -> list[str]:
+    """A picture that stood beside the copy is not the copy at a new address, however broken it is."""
+    return [url for url in urls if not (earlier and _was_named(url, earlier.body))]
+
+
+def _was_named(url: str, markup: bytes) -> bool:
+    name = _file_name(url)
+    return any(spelling.encode(errors="replace") in markup for spelling in (name, unquote(name)))
+
+
+def _namesakes(image_url: str, urls: Iterable[str]) -> list[str]:
+    return [url for url in urls if _file_name(url) == _file_name(image_url)]
+
+
 def _file_name(url: str) -> str:
-    return url.partition("?")[0].rpartition("/")[2]
+    return url.partition("?")[0].rstrip("/").rpartition("/")[2]
 
 
 class Removals:
@@ -75,15 +100,15 @@ class Removals:
         self._locker = Locker(backends.blobs)
 
     def could_follow(self, visit: PageVisit) -> bool:
-        return visit.complete and bool(self._present(visit))
+        return visit.complete and bool(self._present(visit.page_url))
 
     def note(self, batch: Batch, outcomes: Sequence[Outcome]) -> None:
         """Call after recording the outcomes' findings. The last of a page's URLs to end settles the page."""
         if not (batch.audited_urls and outcomes):
             return
         audit = key(f"audit:{batch.lineage}")
-        statuses = {outcome.url: outcome.status for outcome in outcomes}
-        statuses |= dict.fromkeys(self._partial_pictures(batch, statuses), "unreadable")
+        statuses = {each.url: each.detail if each.detail in BLOCKING_STATUSES else each.status for each in outcomes}
+        statuses |= self._refined_statuses(batch, statuses)
         pipeline = self._redis.pipeline(transaction=False)
         pipeline.hset(audit, items=[text for pair in statuses.items() for text in pair])
         pipeline.expire(audit, DAY)
@@ -91,39 +116,77 @@ class Removals:
         if pipeline.execute()[-1] >= batch.audited_urls:
             self.settle(PageVisit.from_bytes(batch.visit), cast(dict[str, str], self._redis.hgetall(audit)))
 
+    def note_blocked_page(self, visit: PageVisit, http_status: int) -> None:
+        for address in self._present(visit.page_url):
+            check = UrlCheck.of(address.page_url, "blocked", visit.seen_at, visit.crawl_id, http_status)
+            self._findings.note_checks(address.id, visit.page_url, [check])
+
     def settle(self, visit: PageVisit, statuses: Mapping[str, str]) -> None:
-        for finding in self._present(visit):
-            was_seen = finding.last_seen >= visit.seen_at
-            gone = [
-                copy.image_url
-                for copy in finding.copies
+        for address in self._present(visit.page_url):
+            was_seen = address.last_seen >= visit.seen_at
+            fates = {
+                copy.image_url: self._fate(address, copy, visit, statuses)
+                for copy in address.copies
                 if copy.crawl_id != visit.crawl_id
                 # Two crawls may be on the page at once, and the other may have been the last to record this copy.
                 and not (was_seen and statuses.get(copy.image_url) == "matched")
-                and is_gone(copy.image_url, copy.match.get("seen_in", ""), visit, statuses)
-                and not self._is_in_doubt(finding, copy, visit, statuses)
-            ]
-            if gone:
-                self._findings.mark_removed(finding.id, visit.seen_at, gone, visit.page_url)
+            }
+            self._apply(address, visit, fates, statuses)
 
-    def _partial_pictures(self, batch: Batch, statuses: Mapping[str, str]) -> list[str]:
-        """The URLs that matched nothing and came only in part. It is noted for pages that share the download."""
-        items = [item for item in batch.items if item.sha256 and statuses.get(item.url) in ("no_match", "featureless")]
-        captures = captures_of(self._backends, batch) if items else {}
+    def _fate(self, address: Finding, copy: Copy, visit: PageVisit, statuses: Mapping[str, str]) -> _Fate:
+        """What became of a copy that the visit did not match."""
+        url, status = copy.image_url, statuses.get(copy.image_url)
+        if status in BLOCKING_STATUSES:
+            return "blocked"
+        # The page's other pictures matter only if one of them may be the copy, which is looked into below.
+        if not is_gone(url, copy.match.get("seen_in", ""), visit, {url: status} if status else {}):
+            return None
+        unchecked = _unchecked(statuses)
+        if status:
+            return None if _namesakes(url, unchecked) else "placeholder" if status in _PLACEHOLDERS else "gone"
+        if not visit.page or visit.page.status >= 300:
+            return None if unchecked else "gone"
+        earlier = self._captured_page(address, copy)
+        if reason := doubt_about(url, visit.page, earlier, statuses):
+            logger.info("Finding %s stays open although %s lacks its copy: %s", address.id, visit.page_url, reason)
+            count("removals_in_doubt")
+            return None
+        return "placeholder" if _new_to_the_page(unchecked, earlier) else "gone"
+
+    def _apply(
+        self, address: Finding, visit: PageVisit, fates: Mapping[str, _Fate], statuses: Mapping[str, str]
+    ) -> None:
+        gone, checks = [], []
+        for url, fate in fates.items():
+            place = url if url in statuses else address.page_url
+            if fate == "gone" or (fate == "placeholder" and _is_second_visit(address.check_of(place), visit)):
+                gone.append(url)
+            elif fate:
+                http_status = BLOCKING_STATUSES.get(statuses.get(url, ""))
+                checks.append(UrlCheck.of(place, fate, visit.seen_at, visit.crawl_id, http_status))
+        # A file that the page no longer names has its own check.
+        checks += [UrlCheck.of(url, "gone", visit.seen_at, visit.crawl_id) for url in gone if url in statuses]
+        if gone:
+            self._findings.mark_removed(address.id, visit.seen_at, gone, visit.page_url)
+        if checks or address.check_of(address.page_url):
+            self._findings.note_checks(address.id, visit.page_url, checks, answering=address.page_url)
+        if any(check.result == "placeholder" for check in checks):
+            revisit_soon(self._backends, address, time.time())
+
+    def _refined_statuses(self, batch: Batch, statuses: Mapping[str, str]) -> dict[str, str]:
+        """Say more of the downloads that matched nothing. It is noted by digest, for pages that share a download."""
+        unmatched = ("no_match", "featureless", "unreadable")
+        if not (items := [item for item in batch.items if item.sha256 and statuses.get(item.url) in unmatched]):
+            return {}
+        captures = captures_of(self._backends, batch)
+        copy_urls = {copy.image_url for address in self._present(batch.page_url) for copy in address.copies}
         pipeline = self._redis.pipeline(transaction=False)
         for item in items:
-            if item.url in captures and is_partial_picture(captures[item.url]):
-                self._redis.set(key(f"partial:{item.sha256}"), 1, ex=_PARTIAL_PICTURE_SECONDS)
-            pipeline.exists(key(f"partial:{item.sha256}"))
-        return [item.url for item, is_partial in zip(items, pipeline.execute(), strict=True) if is_partial]
-
-    def _is_in_doubt(self, finding: Finding, copy: Copy, visit: PageVisit, statuses: Mapping[str, str]) -> bool:
-        if not visit.page or visit.page.status >= 300 or copy.image_url in statuses:
-            return False
-        if reason := doubt_about(copy.image_url, visit.page, self._captured_page(finding, copy), statuses):
-            logger.info("Finding %s stays open although %s lacks its copy: %s", finding.id, visit.page_url, reason)
-            count("removals_in_doubt")
-        return bool(reason)
+            answer = captures.get(item.url)
+            if answer and (refined := _refined(answer, item.url, statuses[item.url], item.url in copy_urls)):
+                self._redis.set(key(f"answer:{item.sha256}"), refined, ex=_ANSWER_KIND_SECONDS)
+            pipeline.get(key(f"answer:{item.sha256}"))
+        return {item.url: refined for item, refined in zip(items, pipeline.execute(), strict=True) if refined}
 
     def _captured_page(self, finding: Finding, copy: Copy) -> Capture | None:
         """The page as it was when it showed the copy."""
@@ -135,7 +198,23 @@ class Removals:
             return None
         return None if contents.page is None else Capture(finding.page_url, contents.page)
 
-    def _present(self, visit: PageVisit) -> list[Finding]:
+    def _present(self, page_url: str) -> list[Finding]:
         """The address that each finding has on this page. What only the owner can see may be hidden from a crawler."""
-        addresses = (finding.at(visit.page_url) for finding in self._findings.on_page(visit.page_url))
+        addresses = (finding.at(page_url) for finding in self._findings.on_page(page_url))
         return [address for address in addresses if address and address.is_present and address.provenance == "live"]
+
+
+def _refined(answer: Capture, url: str, status: str, is_at_a_copys_address: bool) -> str | None:
+    if status == "unreadable":
+        return _TEXT_PLACEHOLDER if is_text_placeholder(answer) else None
+    if is_partial_picture(answer):
+        return "unreadable"
+    is_replaced = status == "no_match" and is_at_a_copys_address and answer.url == url and is_photograph(answer)
+    return _OTHER_PHOTOGRAPH if is_replaced else None
+
+
+def _is_second_visit(earlier: UrlCheck | None, visit: PageVisit) -> bool:
+    """Whether an earlier crawl found a placeholder too. A sighting in between would have cleared its check."""
+    if not earlier or earlier.result != "placeholder":
+        return False
+    return earlier.crawl_id != visit.crawl_id and earlier.checked_at < visit.seen_at

@@ -13,7 +13,7 @@ from backends.settings import Settings
 from backends.time_limits import TimeLimit
 
 # The jobs that wait for other people's servers get this many times COPYHOUND_FETCH_SECONDS more.
-_FETCHES_OF_TASK = {"visit": 3, "download": 3, "deliver": 1, "video": 12}
+_FETCHES_OF_TASK = {"visit": 3, "download": 3, "fetch_dropped": 3, "deliver": 1, "video": 12}
 
 logger = logging.getLogger(__name__)
 

@@ -7,8 +7,11 @@ from backends.cookies import CookieJar
 from backends.keys import digest
 from backends.ledger import Job, NewJob
 from backends.sightings import PageVisit
+from backends.statuses import BLOCKING_STATUSES
+from rights.findings import Findings
 from workers.batches import Batch, Item
 from workers.downloads import Downloads
+from workers.dropped_files import DroppedFiles
 from workers.jobs import Done
 from workers.removals import Removals
 
@@ -18,12 +21,23 @@ BATCH_SIZE = 24
 class Visits:
     def __init__(self, backends: Backends, downloads: Downloads) -> None:
         self._removals = Removals(backends)
+        self._findings = Findings(backends)
+        self._dropped_files = DroppedFiles(backends)
         self._downloads = downloads
 
     def __call__(self, job: Job) -> Done:
         visit = PageVisit.from_bytes(job.payload)
+        if visit.page and visit.page.status in BLOCKING_STATUSES.values() and not visit.sightings:
+            self._removals.note_blocked_page(visit, visit.page.status)
+            return Done()
+        can_show_removal = visit.complete and not (visit.portfolio_of or visit.is_retry)
+        findings = self._findings.on_page(visit.page_url) if can_show_removal else []
+        checks = self._dropped_files.jobs_for(visit, findings)
+        done = self._start_downloads(job, visit, is_audited=bool(findings) and self._removals.could_follow(visit))
+        return replace(done, then=[*done.then, *checks])
+
+    def _start_downloads(self, job: Job, visit: PageVisit, is_audited: bool) -> Done:
         items = list({sighting.url: Item(sighting) for sighting in reversed(visit.sightings)}.values())[::-1]
-        is_audited = not (visit.portfolio_of or visit.is_retry) and self._removals.could_follow(visit)
         if not items:
             if is_audited:
                 self._removals.settle(visit, {})

@@ -4,7 +4,7 @@ from typing import Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from rights.findings.model import Basis, Confidence, Provenance, State
+from rights.findings.model import Availability, Basis, Confidence, Provenance, State
 from rights.verdicts import Verdict
 
 Result = TypeVar("Result")
@@ -137,6 +137,10 @@ class FindingRecord(Record):
     first_seen: str
     last_seen: str
     removed_at: str | None = Field(description="When the copy was found to be gone")
+    availability: Availability = Field(
+        "unknown", description="`blocked` is HTTP 403 or 451. `file_served` is gone from the page but not the server"
+    )
+    still_served: list[str] = Field([], description="Files that the page has dropped and that can still be downloaded")
     provenance: Provenance = Field(
         description="Where the page was read. An `archive` copy is not known to be up. `supplied` is by the owner"
     )

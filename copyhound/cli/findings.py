@@ -11,6 +11,7 @@ from backends.errors import CopyhoundError
 from copyhound.cli import filters as options
 from copyhound.cli.exports import CsvOption, write_findings
 from copyhound.cli.output import JsonFlag, OwnerFilter, complain, emit, note, report, say, table
+from copyhound.cli.rechecks import WaitFlag, recheck_and_show
 from copyhound.cli.records import StateChoice, VerdictChoice, written_whole
 from copyhound.cli.session import naming_file_errors, opened
 from copyhound.cli.supplied import supply
@@ -23,6 +24,12 @@ app = typer.Typer(help="List, review and export what was found.", no_args_is_hel
 
 FindingId = Annotated[str, typer.Argument(metavar="ID", help="As `findings list` shows it.")]
 _TABLE_ROWS = 200
+_REMARKS = {
+    "gone": "removed",
+    "file_served": "removed, file still served",
+    "blocked": "blocked",
+    "placeholder": "placeholder",
+}
 
 
 @app.command("list")
@@ -81,7 +88,7 @@ def list_findings(
 
 def show_findings(findings: Iterable["Finding"], as_json: bool) -> None:
     def shown(finding: "Finding") -> dict[str, Any]:
-        remark = "" if as_json else finding.standing.replace("gone", "removed")
+        remark = "" if as_json else _REMARKS.get(finding.availability, finding.standing)
         return finding.public() | ({"state": f"{finding.state} ({remark})"} if remark else {})
 
     table(map(shown, findings), ("id", "verdict", "state", "title", "page_url"), as_json, "No findings.")
@@ -100,7 +107,7 @@ def show(finding_id: FindingId, as_json: JsonFlag = False) -> None:
         return
     for name, value in (finding.public() | {"times": times_in_words(finding.match.get("times", ()))}).items():
         if value and name != "address_count" and (name, value) != ("provenance", "live"):
-            say(f"{name.replace('_', ' ').capitalize():<12}{', '.join(value) if isinstance(value, list) else value}")
+            say(f"{name.replace('_', ' ').capitalize():<14}{', '.join(value) if isinstance(value, list) else value}")
     if finding.addresses:
         say("")
         table(record["addresses"], ("role", "verdict", "last_seen", "removed_at", "page_url"))
@@ -218,6 +225,16 @@ def notice(
         finding = Findings(backends).get(finding_id)
         text = draft(kind, finding, Works(backends).get(finding.work_id), Owners(backends).get(finding.owner_id))
     report({"id": finding.id, "kind": kind_for(kind, finding), "text": text}, as_json, text)
+
+
+@app.command()
+def recheck(finding_id: FindingId, wait: WaitFlag = True, as_json: JsonFlag = False) -> None:
+    """Fetch the finding's pages and files again, to see whether the copy is still up."""
+    from rights.findings import Findings
+
+    with opened() as backends:
+        finding = Findings(backends).get(finding_id)
+        recheck_and_show(backends, finding.id, [finding], wait, as_json)
 
 
 @app.command()

@@ -16,8 +16,9 @@ from copyhound.operations import signatures
 from copyhound.operations.look_back import LookBack
 from copyhound.operations.mailing import send_mail
 from copyhound.operations.owners import finish_deletions
+from copyhound.operations.rechecking import start_revisits
 from copyhound.operations.teasers import settle_teasers
-from crawler.crawls import Crawls, CrawlSpec
+from crawler.crawls import Crawls
 from rights import retention
 from rights.cases.store import Cases
 from rights.findings import Findings
@@ -68,13 +69,7 @@ def _rank_overdue_cases(backends: Backends, now: float) -> None:
 
 
 def _revisit(backends: Backends, now: float) -> None:
-    findings = Findings(backends)
-    pages: dict[bool, list[str]] = {}
-    for page in findings.take_due_revisits(now, REVISITS_AT_ONCE):
-        found_in = {copy.match.get("seen_in") for finding in findings.on_page(page) for copy in finding.copies}
-        pages.setdefault("browser" in found_in, []).append(page)
-    for render, seeds in pages.items():
-        Crawls(backends).start(CrawlSpec(seeds=seeds, purpose="revisit", render=render))
+    start_revisits(backends, Findings(backends).take_due_revisits(now, REVISITS_AT_ONCE))
 
 
 def _clear_spool(backends: Backends, now: float) -> None:

@@ -10,18 +10,26 @@ from workers.jobs import Done, Handler
 def handlers_for(queue: str, backends: Backends) -> dict[str, Handler]:
     if queue == "download":
         from workers.downloads import Downloads
+        from workers.dropped_files import DroppedFiles
         from workers.visits import Visits
 
         downloads = Downloads(backends)
-        return {"visit": Visits(backends, downloads), "download": downloads}
+        return {
+            "visit": Visits(backends, downloads),
+            "download": downloads,
+            "fetch_dropped": DroppedFiles(backends).fetch,
+        }
     if queue == "identify":
         from copyhound.operations.look_back import LookBack
         from copyhound.operations.portfolio import register_batch
         from copyhound.operations.works import run_rebuild_job
+        from workers.dropped_files import DroppedFiles
         from workers.identification import Identification
 
+        identification = Identification(backends)
         return {
-            "identify": Identification(backends),
+            "identify": identification,
+            "match_dropped": partial(DroppedFiles(backends).match, inspect=identification.inspect),
             "register": partial(register_batch, backends),
             "look_back": LookBack(backends).run,
             "rebuild": partial(run_rebuild_job, backends),

@@ -11,6 +11,7 @@ from rights.evidence.model import Evidence
 from rights.findings.folding import changed
 from rights.findings.model import Context, Copy, Entry, Finding, Links, LinkState, Observation, State, finding_id
 from rights.findings.rejecting import unmarked
+from rights.findings.url_checks import history_entries, without_checks
 from rights.ids import owner_of
 from rights.texts import encodable, one_line
 
@@ -102,6 +103,7 @@ def seen(before: Finding | None, observation: Observation, copy: Copy) -> Findin
         provenance=observation.provenance,
         state="new" if finding.state == "resolved" and not (finding.is_present or is_archived) else finding.state,
     )
+    finding = without_checks(finding, copy.image_url, *([finding.page_url] if observation.page else []))
     return _with_links(before, finding, observation)
 
 
@@ -179,6 +181,7 @@ def removed(finding: Finding, at: float, image_urls: Collection[str] | None) -> 
     if not finding.is_present or at < finding.last_seen:
         return finding
     left = [copy for copy in finding.copies if image_urls is not None and copy.image_url not in image_urls]
+    finding = without_checks(finding, finding.page_url)
     return finding.having(copies=left) if left else finding.having(removed_at=at)
 
 
@@ -223,6 +226,7 @@ def with_history(before: Finding | None, finding: Finding, at: float) -> Finding
             entries.append(Entry(at=finding.last_seen, text=f"Now seen {where}"))
         elif finding.is_present and not before.is_present:
             entries.append(Entry(at=finding.last_seen, text="The copy is back on the page"))
+        entries += history_entries(before, finding)
         if finding.verdict != before.verdict:
             entries.append(Entry(at=at, text=f"Now judged {verdict}"))
     return finding.having(history=[*finding.history, *entries])

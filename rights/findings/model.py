@@ -24,6 +24,11 @@ Provenance = Literal["live", "supplied", "archive"]
 # What is known of the page that an address leads to. "pending": its crawl may yet read it. "followed": it shows the
 # work. "refuted": it does not. "unchecked": it was not read. Empty for an address that is judged by itself meanwhile.
 LinkState = Literal["", "pending", "followed", "refuted", "unchecked"]
+# What a URL answered. "blocked": HTTP 403 or 451. "placeholder": something else stands in the copy's place. The others
+# are for a file that its page has dropped: it is still "served", it is "gone", or no answer could tell.
+CheckResult = Literal["blocked", "placeholder", "served", "gone", "unknown"]
+# How a use stands. "file_served": gone from its pages, but not from its server. "unknown": not read on the live web.
+Availability = Literal["up", "blocked", "placeholder", "file_served", "gone", "unknown"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,6 +137,24 @@ class Copy(_Record):
         return self.confidence == "confirmed" or self.confirmed_by_person
 
 
+class UrlCheck(_Record):
+    """The latest answer of an address's page, or of one of its files, on a visit that did not see the copy there."""
+
+    url: str
+    result: CheckResult
+    since: float  # The first of the visits in a row that had this result.
+    checked_at: float
+    crawl_id: str = ""
+    http_status: int | None = None
+
+    @classmethod
+    def of(cls, url: str, result: CheckResult, at: float, crawl_id: str = "", http_status: int | None = None) -> Self:
+        return cls(url=url, result=result, since=at, checked_at=at, crawl_id=crawl_id, http_status=http_status)
+
+    def public(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"crawl_id"}) | {"since": iso(self.since), "checked_at": iso(self.checked_at)}
+
+
 class Entry(_Record):
     """One line of a finding's history. `by` is empty for what Copyhound did by itself."""
 
@@ -174,6 +197,7 @@ class Finding(_Record):
     history: list[Entry] = []
     addresses: list["Finding"] = []  # Empty unless there are several. See `folding`.
     links: Links = Links()
+    url_checks: list[UrlCheck] = []  # Of this address alone. `obstacles` and `dropped_files` cover the whole use.
     awaited_crawl: str | None = None
     is_announced: bool = True  # False while its first event waits for the page that it leads to.
 
@@ -243,6 +267,47 @@ class Finding(_Record):
         """One word for a copy that Copyhound does not itself see on the live page. Otherwise empty."""
         return "gone" if self.gone_since is not None else "" if self.provenance == "live" else self.provenance
 
+    def check_of(self, url: str) -> UrlCheck | None:
+        return next((check for check in self.url_checks if check.url == url), None)
+
+    @property
+    def obstacles(self) -> list[UrlCheck]:
+        """Why pages and files that still count as up could not be seen: they are blocked, or show a placeholder."""
+        return [
+            check
+            for address in self.each_address
+            if not address.standing
+            for url in (address.page_url, *(copy.image_url for copy in address.copies))
+            if (check := address.check_of(url)) and check.result in ("blocked", "placeholder")
+        ]
+
+    @property
+    def dropped_files(self) -> list[UrlCheck]:
+        """The latest check of each file that the use's pages no longer show."""
+        shown = {copy.image_url for one in self.each_address if one.is_present for copy in one.copies}
+        checks = (check for one in self.each_address for check in one.url_checks if check.url != one.page_url)
+        latest = {check.url: check for check in sorted(checks, key=lambda check: check.checked_at)}
+        return [latest[url] for url in sorted(latest.keys() - shown)]
+
+    @property
+    def still_served(self) -> list[UrlCheck]:
+        """The files that the pages have dropped and that could still be downloaded. A notice should list them."""
+        return [check for check in self.dropped_files if check.result == "served"]
+
+    @property
+    def availability(self) -> Availability:
+        if self.gone_since is not None:
+            return "file_served" if self.still_served else "gone"
+        if self.provenance != "live":
+            return "unknown"
+        results = {
+            check.result if (check := one.check_of(one.page_url) or one.check_of(copy.image_url)) else "up"
+            for one in self.each_address
+            if not one.standing
+            for copy in one.copies
+        }
+        return "up" if results - {"blocked", "placeholder"} else "blocked" if "blocked" in results else "placeholder"
+
     @property
     def shown_evidence(self) -> Evidence | None:
         """The latest capture of the copy that carries the verdict."""
@@ -264,6 +329,8 @@ class Finding(_Record):
             "first_seen": iso(self.first_seen),
             "last_seen": iso(self.last_seen),
             "removed_at": None if self.gone_since is None else iso(self.gone_since),
+            "availability": self.availability,
+            "still_served": [check.url for check in self.still_served],
             "provenance": self.provenance,
             "site": self.site,
             "license_id": self.license_id,
@@ -280,6 +347,7 @@ class Finding(_Record):
             "page_title": self.page_title,
             "addresses": self.public_addresses(),
             "copies": [copy.model_dump() for copy in self.copies],
+            "url_checks": [check.public() for check in (*self.obstacles, *self.dropped_files)],
             "evidence": [evidence.public() for evidence in self.evidence],
             "history": [entry.public() for entry in self.history],
         }
@@ -295,6 +363,7 @@ class Finding(_Record):
                 "first_seen": iso(address.first_seen),
                 "last_seen": iso(address.last_seen),
                 "removed_at": None if address.gone_since is None else iso(address.gone_since),
+                "availability": address.availability,
                 "provenance": address.provenance,
             }
             for address in sorted(self.each_address, key=lambda address: address.page_url != self.page_url)

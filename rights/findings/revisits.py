@@ -13,9 +13,11 @@ from backends.database.schema import findings
 from backends.database.statements import batches
 from rights.changes import lock_owner
 from rights.findings.filters import STATES
+from rights.findings.model import Finding
 from rights.findings.rows import read_findings
 
 WATCH_REMOVED_DAYS = 90
+SECOND_VISIT_SECONDS = 3600
 
 
 def take_due_pages(backends: Backends, now: float, limit: int) -> list[str]:
@@ -49,6 +51,18 @@ def take_due_pages(backends: Backends, now: float, limit: int) -> list[str]:
                     is_still_so = findings.c.removed_at.is_not(None) if checked_at is None else true()
                     connection.execute(findings.update().where(is_open, is_still_so).values(checked_at=checked_at))
     return list(pages)
+
+
+def revisit_soon(backends: Backends, finding: Finding, now: float) -> None:
+    """Bring the finding's next revisit forward to `SECOND_VISIT_SECONDS` from now."""
+    interval = backends.settings.revisit_days * DAY
+    with backends.database.write() as connection:
+        lock_owner(connection, finding.owner_id)
+        for is_daily in (True, False):
+            checked_at = now + SECOND_VISIT_SECONDS - (min(DAY, interval) if is_daily else interval)
+            has_interval = (findings.c.state == "notice_sent") == is_daily
+            is_later = (findings.c.id == finding.id) & (findings.c.checked_at > checked_at)
+            connection.execute(findings.update().where(is_later, has_interval).values(checked_at=checked_at))
 
 
 def _further_pages(connection: Connection, finding_ids: list[str], now: float) -> Iterator[str]:

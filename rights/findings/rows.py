@@ -196,4 +196,4 @@ def _row(finding: Finding) -> dict[str, Any]:
     row = fields | derived.finding_columns(fields, vars(finding.copies[0]), host_of(finding.page_url))
     if others := [one.page_url[:500] for one in finding.addresses[:_SEARCHED_ADDRESSES]]:
         row["search_text"] += f" {searchable(*others)}"
-    return row | {"links": finding.links.model_dump(exclude_defaults=True)}
+    return row | finding.model_dump(include={"url_checks"}) | {"links": finding.links.model_dump(exclude_defaults=True)}

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date
 from functools import partial
@@ -15,9 +15,9 @@ from backends.database.schema import early_sightings
 from backends.database.statements import upsert
 from backends.errors import InputRefused, NotFound
 from rights.changes import writing_for
-from rights.findings import folding, lifecycle, queries, recording, rejecting, rejudging
+from rights.findings import folding, lifecycle, queries, recording, rejecting, rejudging, url_checks
 from rights.findings.filters import Filters
-from rights.findings.model import Finding, Observation, State, finding_id
+from rights.findings.model import Finding, Observation, State, UrlCheck, finding_id
 from rights.findings.queries import Dimension, Group, Order, Totals
 from rights.findings.revisions import Revision, attempts
 from rights.findings.revisits import take_due_pages
@@ -85,6 +85,14 @@ class Findings:
         """
         removed = partial(lifecycle.removed, at=at, image_urls=image_urls)
         return self._change(finding_id, lambda finding: folding.changed(finding, removed, page_url))
+
+    def note_checks(self, finding_id: str, page_url: str, checks: Sequence[UrlCheck], answering: str = "") -> None:
+        """Store what an address's page or files answered. `answering` is a URL that is no longer blocked."""
+
+        def checked(address: Finding) -> Finding:
+            return url_checks.checked(url_checks.without_checks(address, answering), checks)
+
+        self._change(finding_id, lambda finding: folding.changed(finding, checked, page_url))
 
     def review(
         self, finding_id: str, state: State | None = None, note: str = "", by: str = "", owner_id: str | None = None

@@ -17,6 +17,7 @@ from copyhound.api.records import FindingDetails, FindingRecord, GroupRecord, Re
 from copyhound.api.routes.works import get_preview
 from copyhound.api.uploads import whole_zip
 from copyhound.operations.filtering import checked
+from copyhound.operations.rechecking import start_recheck
 from rights import notices
 from rights.evidence.export import compared_file, write_export
 from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WORK_FRAME, Locker
@@ -141,6 +142,13 @@ def allow_site(caller: Asking, finding_id: str, allowance: Allowance | None = No
     """Makes a license for the finding's site, with no conditions."""
     granting.allow_site(caller.services.backends, _visible(caller, finding_id), bool(allowance and allowance.all_works))
     return _visible(caller, finding_id).public()
+
+
+@router.post("/findings/{finding_id}/recheck", status_code=202)
+def recheck_finding(caller: Asking, finding_id: str) -> dict[str, list[str]]:
+    """Fetches its pages and files again. While one check runs, asking again gives the same crawls."""
+    finding = _visible(caller, finding_id)
+    return {"crawl_ids": start_recheck(caller.services.backends, finding.id, [finding])}
 
 
 @router.get("/findings/{finding_id}/pictures/{which}", **gives("image/jpeg", "image/png"))

@@ -40,6 +40,8 @@ def test_a_finding_has_the_public_fields_and_one_event(studio):
         "first_seen": "2030-03-01T12:00:00Z",
         "last_seen": "2030-03-01T12:00:00Z",
         "removed_at": None,
+        "availability": "up",
+        "still_served": [],
         "provenance": "live",
         "site": "example.org",
         "license_id": None,

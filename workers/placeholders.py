@@ -1,0 +1,38 @@
+"""Tells what stands at a copy's address once it no longer matches: a placeholder, or another photograph."""
+
+import re
+
+import numpy as np
+
+from backends.captures import Capture
+from backends.errors import InputRefused
+from backends.stand_ins import is_removal_notice, partial_answer
+
+MIN_PHOTOGRAPH_SIDE_PIXELS = 100
+# Placeholders are text or an icon on a plain ground, so a few colours cover most of them.
+MAX_SHARE_OF_COMMONEST_COLOURS = 0.5
+_COMMONEST_COLOURS = 8
+
+
+def is_text_placeholder(answer: Capture) -> bool:
+    """Whether an answer that has no pixels is a whole drawing, or a page that shows that the picture is gone."""
+    if answer.media_type == "image/svg+xml":
+        # A drawing that takes in another picture may be showing the copy.
+        is_whole = answer.body.rstrip().endswith((b"</svg>", b"/>")) and not partial_answer(answer)
+        return is_whole and not re.search(rb"<(?:\w+:)?(?:image|foreignObject|feImage)\b", answer.body)
+    return answer.media_type in ("text/html", "text/plain") and is_removal_notice(answer)
+
+
+def is_photograph(answer: Capture) -> bool:
+    """Whether a picture is too varied to be a placeholder. In doubt it is not."""
+    from matcher.decoding import decode  # The download workers use this module, and never decode.
+
+    try:
+        picture = decode(answer.body).frames[0]
+    except InputRefused:
+        return False
+    step = max(1, max(picture.rgb.shape) // 128)
+    colours = (picture.rgb[::step, ::step] >> 3).astype(np.int32) @ np.array([1 << 10, 1 << 5, 1])
+    counts = np.sort(np.bincount(colours.ravel()))
+    is_varied = counts[-_COMMONEST_COLOURS:].sum() < MAX_SHARE_OF_COMMONEST_COLOURS * colours.size
+    return bool(is_varied) and min(picture.width, picture.height) >= MIN_PHOTOGRAPH_SIDE_PIXELS
