@@ -25,6 +25,7 @@ from benchmarks.seeding import fill_other_lists, seed
 from copyhound.api.sessions import sign_in_link
 from copyhound.roles.serving import address_of, listen
 from copyhound.roles.supervisor import Supervisor
+from rights.cases.store import Cases
 from rights.findings import Findings
 from rights.owners import Owner, Owners
 from rights.webhooks import Webhooks
@@ -36,6 +37,7 @@ def paths(backends: Backends) -> list[str]:
     findings = Findings(backends)
     site, work = (findings.groups(by).items[0].key for by in ("site", "work"))
     deep, [webhook] = findings.page(limit=1000), Webhooks(backends).for_owner(None)
+    case = Cases(backends).page(limit=1).items[0].id
     api = [
         *("works", "works?search=harbour+dawn", "works?search=harbour+zebra"),
         *("findings", f"findings?cursor={deep.next_cursor or ''}", "findings?verdict=infringing&state=new"),
@@ -46,11 +48,13 @@ def paths(backends: Backends) -> list[str]:
             "findings/groups?by=work",
             f"findings/groups?by=work&site={site}",
         ),
+        *("cases", "cases?state=closed", "cases?state=new&state=confirmed", "cases?search=site-12", f"cases/{case}"),
         *("licenses", "events", "webhooks", f"webhooks/{webhook.id}/deliveries", "crawls", "owners", "keys"),
     ]
     inbox = ["by=site", "by=work", "by=date", "tab=all", "tab=all&by=work", "presence=up&confidence=confirmed"]
     inbox += [f"site={site}", f"work_id={work}", f"site={site}&work_id={work}"]
     pages = ["/", "/?span=year", f"/findings/{deep.items[-1].id}", "/works", f"/works/{work}", "/licenses", "/crawls"]
+    pages += ["/cases", "/cases?tab=all", "/cases?search=site-12", f"/cases/{case}", f"/cases/{case}/pages"]
     return [*(f"/api/v1/{path}" for path in api), *(f"/findings?{query}" for query in inbox), *pages]
 
 
