@@ -1,5 +1,8 @@
 """Multiplies seeded findings inside the database, which is many times quicker than storing each through the product."""
 
+from importlib import import_module
+from pathlib import Path
+
 from sqlalchemy import Connection, Table, func, select
 
 from backends.connections import Backends
@@ -32,6 +35,15 @@ def multiply_findings(backends: Backends, times: int) -> None:
         connection.execute(finding_counts.update().values(count=finding_counts.c["count"] * times))
         of_work = select(func.count()).where(findings.c.work_id == works.c.id).scalar_subquery()
         connection.execute(works.update().values(finding_count=of_work))
+
+
+def regroup_cases(backends: Backends) -> None:
+    """Make the cases anew from the findings, as the migration that added cases does."""
+    [module] = Path(schema.__file__).parent.glob("migrations/versions/*_cases.py")
+    migration = import_module(f"backends.database.migrations.versions.{module.stem}")
+    with backends.database.write() as connection:
+        connection.execute(schema.cases.delete())
+        migration.group_findings(connection, schema.metadata.tables)
 
 
 def _copy_rows(connection: Connection, table: Table, number: int, seeded: int) -> None:

@@ -18,7 +18,7 @@ import httpx
 
 from backends.connections import Backends, connect
 from backends.settings import Settings
-from benchmarks.bulk import multiply_findings
+from benchmarks.bulk import multiply_findings, regroup_cases
 from benchmarks.console import paths, serving, timed
 from benchmarks.seeding import fill_other_lists, seed
 from rights.findings import Filters, Findings
@@ -97,6 +97,9 @@ def main() -> None:
         if not Findings(backends).totals().count:
             seed(backends, owner, options.works, options.findings // MULTIPLIED, licenses=options.licenses)
             multiply_findings(backends, MULTIPLIED)
+            started = time.process_time()
+            regroup_cases(backends)
+            print(json.dumps({"cpu_seconds_to_group_into_cases": round(time.process_time() - started)}), flush=True)
             fill_other_lists(backends, owner)
             backends.database.analyze()
         lists = [path for path in (*paths(backends), *filtered_paths(backends)) if options.only in path]

@@ -813,6 +813,8 @@ case_pictures = Table(
     required("work_id"),
     required("decision"),
     *(required(name, Integer) for name in CASE_COUNTS),
+    Index("case_pictures_by_work", "case_id", "work_id"),
+    Index("case_pictures_by_rank", "case_id", "unreviewed", "infringing", "picture_id"),
 )
 
 # A case's timeline. Entries are only ever added.

@@ -11,9 +11,10 @@ from backends.database.schema import case_findings, case_pictures, cases, findin
 from backends.database.statements import batches, insert_all
 from backends.parties import party_of
 from rights.cases import lifecycle
+from rights.cases.counts import IS_PICTURE, add_to_counts
 from rights.cases.model import Case, CaseEntry
 from rights.cases.routing import Router, new_case_id
-from rights.cases.rows import add_entries, event_for, insert_case, publish, read_cases, recounted, update_case
+from rights.cases.rows import add_entries, event_for, insert_case, publish, read_cases, update_case
 from rights.events import Event
 from rights.ids import owner_of
 
@@ -24,14 +25,7 @@ Member = dict[str, Any]  # A row of `case_findings`.
 
 _MEMBERS = select(case_findings).where(case_findings.c.finding_id.in_(bindparam("ids", expanding=True)))
 _UPDATE_MEMBER = case_findings.update().where(case_findings.c.finding_id == bindparam("of"))
-_IS_PICTURE = (case_pictures.c.case_id == bindparam("of_case")) & (case_pictures.c.picture_id == bindparam("of"))
-_DECISION = select(case_pictures.c.decision).where(_IS_PICTURE)
-_COUNT = (
-    case_pictures.update()
-    .where(_IS_PICTURE)
-    .values({name: case_pictures.c[name] + bindparam(f"more_{name}") for name in derived.CASE_COUNTS})
-    .returning(case_pictures.c.findings)
-)
+_DECISION = select(case_pictures.c.decision).where(IS_PICTURE)
 _OWN_TABLES = ("case_routes", "case_aliases", "case_findings", "case_pictures")
 
 
@@ -116,10 +110,8 @@ class Filing:
         """Store the counts, states and timelines. The caller stores the events, and queues them for webhooks."""
         events = []
         for before in read_cases(self._connection, self._changes).values():
-            found = [
-                picture for picture, change in self._changes[before.id].items() if self._add(before, picture, change)
-            ]
-            after = recounted(self._connection, before).having(updated_at=self._now)
+            after, found = add_to_counts(self._connection, before, self._changes[before.id])
+            after = after.having(updated_at=self._now)
             after = lifecycle.following_findings(after, self._gained[before.id], self._now)
             is_new = before.id in self._opened
             entries = [("found", _found_text(self._titles[each], each)) for each in found if each in self._titles]
@@ -142,18 +134,6 @@ class Filing:
             case_id = self.open_case(derived.party_key(party), party.platform).id
             self.router.route(derived.party_key(party), "", case_id)
         return {"finding_id": finding.id, "case_id": case_id, "decided_as": None, "decided_from": None}
-
-    def _add(self, case: Case, picture_id: str, change: Counter[str]) -> bool:
-        """Change a picture's counts. Returns whether the picture is new in the case."""
-        key = {"of_case": case.id, "of": picture_id}
-        left = self._connection.scalar(_COUNT, key | {f"more_{name}": change[name] for name in derived.CASE_COUNTS})
-        if left is None:
-            picture = {"case_id": case.id, "picture_id": picture_id, "work_id": picture_id.partition(".")[0]}
-            counts = {name: change[name] for name in derived.CASE_COUNTS}
-            self._connection.execute(case_pictures.insert(), picture | counts | {"decision": ""})
-        elif not left:
-            self._connection.execute(case_pictures.delete().where(_IS_PICTURE), key)
-        return left is None
 
     def _has_records(self, case_id: str) -> bool:
         """Whether a person wrote in the timeline, or anything else, such as an invoice, refers to the case."""

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, distinct, func, select
+from sqlalchemy import Connection, bindparam, select
 
-from backends.database.derived_cases import CASE_COUNTS, priority_of
-from backends.database.schema import case_entries, case_pictures, cases, owners
+from backends.database.derived_cases import priority_of
+from backends.database.schema import case_entries, cases, owners
 from backends.database.statements import batches, insert_all
 from rights.cases.model import Case, CaseEntry
 from rights.event_types import CaseType
@@ -17,11 +17,6 @@ from rights.webhooks.endpoints import webhooks_of
 CASES = select(cases, owners.c.name.label("owner")).join_from(cases, owners)
 _BY_IDS = CASES.where(cases.c.id.in_(bindparam("ids", expanding=True)))
 _UPDATE = cases.update().where(cases.c.id == bindparam("of"))
-_SUMS = select(
-    *(func.coalesce(func.sum(case_pictures.c[name]), 0).label(name) for name in CASE_COUNTS),
-    func.count(distinct(case_pictures.c.work_id)).label("works"),
-    func.count(distinct(case_pictures.c.work_id)).filter(case_pictures.c.infringing > 0).label("infringed_works"),
-).where(case_pictures.c.case_id == bindparam("of"))
 _REPORTED = ("state", "due_on", "repeat_offender", "money_outstanding", "works")
 
 
@@ -37,11 +32,6 @@ def insert_case(connection: Connection, case: Case) -> None:
 def update_case(connection: Connection, case: Case, now: float) -> None:
     row = _row(case, now)
     connection.execute(_UPDATE, {"of": row.pop("id")} | {name: row[name] for name in row if name != "owner_id"})
-
-
-def recounted(connection: Connection, case: Case) -> Case:
-    """The case with the counts that its pictures now add up to."""
-    return case.having(**connection.execute(_SUMS, {"of": case.id}).one()._asdict())
 
 
 def add_entries(connection: Connection, case_id: str, entries: Iterable[CaseEntry]) -> None:

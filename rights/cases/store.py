@@ -94,10 +94,10 @@ class Cases:
         return [case.site, *sorted(party for party in set(routed) if not case.site.startswith(party))]
 
     def pictures(self, case_id: str, cursor: str | None = None, limit: int = 50) -> Page[Picture]:
-        """The case's findings, folded. Pictures that await a decision come first, then those on most pages."""
+        """The case's findings, folded. The picture with most pages to review comes first, then the most infringed."""
         check_limit(limit)
         start, own = int(checked_cursor(cursor, _RANK) or 0), case_pictures.c
-        order = ((own.unreviewed > 0).desc(), own.infringing.desc(), own.doubtful.desc(), own.picture_id)
+        order = (own.unreviewed.desc(), own.infringing.desc(), own.picture_id.desc())
         query = select(case_pictures).where(own.case_id == case_id).order_by(*order).offset(start).limit(limit + 1)
         some = query.subquery().c
         members = case_findings.c
@@ -108,7 +108,7 @@ class Cases:
         shown = select(*some, first.scalar_subquery().label("finding_id"), title.scalar_subquery().label("title"))
         with self._read() as connection:
             found = [Picture.model_validate(row._asdict()) for row in connection.execute(shown)]
-        found.sort(key=lambda one: (not one.unreviewed, -one.infringing, -one.doubtful, one.picture_id))
+        found.sort(key=lambda one: (one.unreviewed, one.infringing, one.picture_id), reverse=True)
         return page_of(found, limit, lambda _: str(start + limit))
 
     def findings_page(

@@ -1,7 +1,5 @@
 """The inbox and a case's page, in a browser."""
 
-import os
-
 import pytest
 from playwright.sync_api import expect
 
@@ -19,18 +17,16 @@ def test_a_case_is_decided_noted_merged_and_split(backends, page, width):
     doubtful = studio.see("https://blog.example/x", work=other, confidence="possible", body=jpeg(5))
     studio.see("https://instagram.com/an_account_with_a_very_long_name_indeed_and_more/p/1")
 
-    def shot(name):
+    def assert_it_fits():
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-        if folder := os.environ.get("SHOTS"):
-            page.screenshot(path=f"{folder}/{name}-{width}.png", full_page=True)
 
     page.set_viewport_size({"width": width, "height": 800})
     enter(page, backends, studio.owner, "/cases")
     expect(page.locator(".case").first.locator(".case-row")).to_have_count(2)
     expect(page.locator(".case").first).to_contain_text("On 6 pages")
-    shot("inbox")
+    assert_it_fits()
     follow(page, page.get_by_role("link", name="blog.example"))
-    shot("case")
+    assert_it_fits()
     state = page.locator("[data-case-state]")
     button(page, "Confirm").dblclick()
     expect(state).to_have_text("Confirmed")
@@ -47,7 +43,7 @@ def test_a_case_is_decided_noted_merged_and_split(backends, page, width):
     expect(page.locator(".case-heading")).not_to_contain_text("Overdue")
     button(page, "Merge").click()
     page.get_by_label("instagram.com").check()
-    shot("merge")
+    assert_it_fits()
     page.locator("dialog[open] button.primary").click()
     expect(page.locator(".case-heading")).to_contain_text("8 findings")
     submit(page, "Split", {"site": "nowhere.example"})
@@ -61,4 +57,4 @@ def test_a_case_is_decided_noted_merged_and_split(backends, page, width):
     expect(state).to_have_text("New")
     follow(page, page.get_by_role("link", name="Pages"))
     expect(page.locator(".case-row")).to_have_count(1)
-    shot("pages")
+    assert_it_fits()

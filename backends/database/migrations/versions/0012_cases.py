@@ -28,7 +28,12 @@ _FINDINGS = sa.text(
 
 
 def upgrade() -> None:
-    tables, connection, now = _create_tables(), op.get_bind(), time.time()
+    group_findings(op.get_bind(), _create_tables())
+
+
+def group_findings(connection: sa.Connection, tables: dict[str, sa.Table]) -> None:
+    """Fill the empty tables of cases from the findings."""
+    now = time.time()
     cases: dict[tuple[str, str], dict[str, Any]] = {}
     pictures = defaultdict[str, defaultdict[str, Counter[str]]](lambda: defaultdict(Counter))
     open_states, offenders, after = defaultdict[str, set[str]](set), set[str](), -1
@@ -172,5 +177,7 @@ def _create_tables() -> dict[str, sa.Table]:
     op.create_index("case_routes_by_case", "case_routes", ["case_id"])
     op.create_index("case_aliases_by_case", "case_aliases", ["case_id"])
     op.create_index("case_findings_by_picture", "case_findings", ["case_id", "picture_id", "finding_id"])
+    op.create_index("case_pictures_by_work", "case_pictures", ["case_id", "work_id"])
+    op.create_index("case_pictures_by_rank", "case_pictures", ["case_id", "unreviewed", "infringing", "picture_id"])
     op.create_index("case_entries_by_case", "case_entries", ["case_id", "at"])
     return tables
