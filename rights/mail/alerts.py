@@ -17,11 +17,11 @@ from backends.database.schema_mail import email_addresses, email_alerts
 from backends.database.statements import upsert
 from backends.errors import NotFound
 from backends.mail import is_configured
+from backends.parties import party_of
 from rights.changes import writing_for
 from rights.mail.addresses import IS_SUBSCRIBED, EmailAddress, EmailAddresses, next_digest_at
 from rights.mail.alert_messages import News, Severity, alert_message
 from rights.mail.outbox import enqueue
-from rights.parties import party_of
 from rights.works import Works
 
 QUIET_SECONDS = 3  # An alert waits until no finding has come for this long,
