@@ -1,5 +1,6 @@
 """robots.txt as RFC 9309 has it, fetched once for the whole cluster."""
 
+import errno
 import re
 import threading
 import time
@@ -26,6 +27,7 @@ _RETRY_SECONDS = 0.5
 _CACHED_SITES, _CACHED_BYTES = 2048, 4 << 20
 # These are faults of the address, and say more than "robots.txt could not be read".
 _ADDRESS_FAULTS = ("address_refused", "bad_url", "unknown_host", "tls_failed")
+_NO_CONNECTION = (errno.ECONNREFUSED, errno.EHOSTUNREACH, errno.ENETUNREACH)
 
 _OWN_GROUP, _OTHER_GROUP = "this-crawler", "another-crawler"
 _AGENT_LINE = re.compile(r"\s*user[- ]?agent(?:\s*:|\s|$)([^#]*)", re.IGNORECASE)
@@ -134,7 +136,7 @@ class Robots:
             until = now + _RETRY_SECONDS + 4 * (time.monotonic() - started)
             if known and not known.failure:
                 return _Reading(known.text, until + 60, url=known.url)
-            if failure.status in _ADDRESS_FAULTS:
+            if failure.status in _ADDRESS_FAULTS or getattr(failure.__cause__, "errno", None) in _NO_CONNECTION:
                 return _Reading("", until, failure.status, failure.detail)
             return _Reading("", until, "robots_unreachable", f"{address}: {failure.detail}")
 

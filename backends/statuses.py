@@ -24,6 +24,7 @@ MEDIA_STATUSES = {
     "no_match": "Shows no registered work",
     "featureless": "Blank or too small to match anything",
     "registered": "Added to the owner's works",
+    "already_registered": "Among the owner's works already, so not added again",
     "deleted": "The owner deleted this work, so the import left it out",
     "too_small": "Too small to be a work, so left out of the portfolio",
     "unreadable": "Not a picture or video that Copyhound can decode",

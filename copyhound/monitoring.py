@@ -48,10 +48,12 @@ class _Collector(Collector):
         yield from families.values()
         now = status(self._backends)
         units = {unit: len(now["processes"].get(unit, ())) for units in UNITS_OF_ROLE.values() for unit in units}
+        alerts = {state: now["alerts"][state] for state in ("waiting", "failed")}
         for name, meaning, label, values in (
             ("pending", "Work not yet done", "kind", now["pending"]),
             ("queued_jobs", "Jobs that wait for a worker", "queue", now["queues"]),
             ("mail", "Emails that are unsent, or failed in the last week", "state", now["mail"]),
+            ("undelivered_alerts", "Webhook deliveries that wait or were given up", "state", alerts),
             ("processes", "Living processes", "unit", units),
         ):
             gauge = GaugeMetricFamily(f"copyhound_{name}", meaning, labels=[label])

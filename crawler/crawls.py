@@ -143,9 +143,14 @@ class Crawls:
         frontier, totals = self._frontier(crawl), self._totals(crawl)
         pages = {_shown(crawl, status): count for status, count in totals["pages"].items()}
         media, next_at = totals["media"], self._schedules.next_at(crawl.series)
+        summary = summarize(
+            Tally(pages, frontier.causes(), frontier.waiting()),
+            Tally(media, ledger.causes(crawl_id), [] if crawl.has_ended else ledger.waiting(crawl_id)),
+        )
         return {
             "id": crawl.id,
             "state": crawl.state,
+            "standing": self._standing(crawl, next_at, summary["nothing_read"]),
             **crawl.spec.model_dump(),
             "max_pages": crawl.spec.page_limit,
             "started_at": iso(crawl.started_at),
@@ -155,10 +160,7 @@ class Crawls:
             "media": _most_first(media),
             "focus_progress": frontier.progress() if isinstance(frontier, FocusedFrontier) else None,
             "pending_jobs": ledger.pending(crawl_id),
-            **summarize(
-                Tally(pages, frontier.causes(), frontier.waiting()),
-                Tally(media, ledger.causes(crawl_id), [] if crawl.has_ended else ledger.waiting(crawl_id)),
-            ),
+            **summary,
             "obstacle": None if crawl.has_ended else ledger.obstacle(crawl_id),
             "meanings": {
                 "pages": {status: PAGE_STATUSES.get(status, "") for status in pages},
@@ -200,11 +202,18 @@ class Crawls:
                     self._launch_again(crawl, crawl.id, crawl.started_at)
         for series in self._schedules.due(now):
             if (latest := self.find(self._schedules.latest(series) or series)) and latest.has_ended:
-                # The id follows from the last, so that two processes doing this at once start one run.
-                self._launch_again(latest, f"crw_{digest(latest.id)[:16]}", now)
+                self._launch_again(latest, _next_run_id(latest), now)
         for crawl_id in self._records.ended_before(now - self._backends.settings.retention_days * DAY):
             self.forget(crawl_id)
         delete_expired_retry_blobs(self._backends, now)
+
+    def _standing(self, crawl: Crawl, next_at: float | None, nothing_read: bool) -> str:
+        """The state, except that the newest run of a repeating crawl speaks for its series once it has finished."""
+        if crawl.state != "finished":
+            return crawl.state
+        if crawl.spec.every and not self._records.state(_next_run_id(crawl)):
+            return "stopped" if next_at is None else "paused" if next_at == PAUSED else "repeating"
+        return "failed" if nothing_read else "finished"
 
     def _first_entries(self, spec: CrawlSpec) -> list[Entry]:
         if not spec.source:
@@ -292,6 +301,11 @@ class Crawls:
 
     def _frontier(self, crawl: Crawl) -> Frontier:
         return open_frontier(self._backends, crawl.id, crawl.spec)
+
+
+def _next_run_id(crawl: Crawl) -> str:
+    """It follows from the last run's id, so that two processes that start the repeat at once start one run."""
+    return f"crw_{digest(crawl.id)[:16]}"
 
 
 def _shown(crawl: Crawl, status: str) -> str:

@@ -203,6 +203,7 @@ class WaitingRecord(Record):
 class CrawlRecord(Record):
     id: str
     state: str
+    standing: str = Field(description="`state`, or for a finished run `repeating`, `paused`, `stopped` or `failed`")
     seeds: list[str]
     started_at: str
     ended_at: str | None
@@ -223,6 +224,7 @@ class UrlRecord(Record):
     kind: Literal["page", "media"]
     url: str
     status: str
+    page_url: str = Field("", description="For a picture or video, the page that shows it")
 
 
 class WebhookRecord(Record):

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 from collections.abc import Callable
 from enum import StrEnum
 from functools import wraps
@@ -63,11 +64,9 @@ def _spec_from_options(
         typer.Option(metavar="TIME", help="Retry a failing URL this long. Default: 15m, and 1d for a source."),
     ] = None,
 ) -> "CrawlSpec":
-    from crawler.spec import CrawlSpec
-
     if any("=" not in option for option in source_option or ()):
         raise typer.BadParameter("Write it as KEY=VALUE.", param_hint="--source-option")
-    return CrawlSpec.of(
+    return _checked_spec(
         seeds=[_file_or_url(url) for url in urls] if source else urls,
         depth=depth,
         max_pages=max_pages,
@@ -83,6 +82,20 @@ def _spec_from_options(
         every=every,
         retry_for=retry_for,
     )
+
+
+def _checked_spec(**fields: Any) -> "CrawlSpec":
+    """A fault names the option as it is typed."""
+    from backends.errors import InputRefused
+    from crawler.spec import CrawlSpec
+
+    try:
+        return CrawlSpec.of(**fields)
+    except InputRefused as refusal:
+        options = {name: f"--{name.replace('_', '-')}" for name in fields}
+        options |= {"seeds": "URL", "source_options": "--source-option"}
+        named = re.sub(r"(?:^|(?<=; ))\w+(?=: )", lambda name: options.get(name[0], name[0]), str(refusal))
+        raise InputRefused(named) from None
 
 
 def _file_or_url(seed: str) -> str:

@@ -57,9 +57,10 @@ def urls(
     status: Annotated[str | None, typer.Option(metavar="NAME", help="Only URLs with this status.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """List a crawl's page URLs with their statuses, and the latest pictures that failed."""
+    """List a crawl's page URLs with their statuses, and the latest pictures that failed, each with its page."""
     with _crawls() as crawls:
-        table(crawls.urls(crawl_id, status), ("kind", "status", "url", "detail"), as_json, "No such URLs.")
+        records = (record if as_json else {"page_url": ""} | record for record in crawls.urls(crawl_id, status))
+        table(records, ("kind", "status", "url", "detail", "page_url"), as_json, "No such URLs.")
 
 
 @app.command()
@@ -125,7 +126,7 @@ def print_crawl(crawl: Mapping[str, Any], as_json: bool) -> None:
         for line in warnings_of(crawl):
             note(line)
         return
-    say(f"Crawl {crawl['id']} of {_seeds(crawl)}: {crawl['state']}")
+    say(f"Crawl {crawl['id']} of {_seeds(crawl)}: {crawl['standing']}")
     times = {"Started": crawl["started_at"], "ended": crawl["ended_at"], "next run": crawl["next_run"]}
     say(", ".join(f"{name} {moment}" for name, moment in times.items() if moment) + "\n")
     rows = [
@@ -162,7 +163,7 @@ def _row(crawl: Mapping[str, Any]) -> dict[str, Any]:
         "queued": crawl["pages"].get("queued", 0),
         "pictures": sum(crawl["media"].values()),
         "unread": sum(each["count"] for each in crawl["unread"]),
-        "state": crawl["state"] + (" (waiting)" if crawl["waiting"] else ""),
+        "state": crawl["standing"] + (" (waiting)" if crawl["waiting"] else ""),
     }
 
 

@@ -189,6 +189,17 @@ def unreject(
 
 
 @app.command()
+def undo(finding_id: FindingId, as_json: JsonFlag = False) -> None:
+    """Take back a finding's latest review, with what that did to its verdict."""
+    from rights.credentials import OPERATOR_NAME
+    from rights.findings import Findings
+
+    with opened() as backends:
+        finding = Findings(backends).undo_review(finding_id, OPERATOR_NAME)
+    show_findings([finding], as_json)
+
+
+@app.command()
 def allow(
     finding_id: FindingId,
     all_works: Annotated[bool, typer.Option("--all-works", help="Allow all the owner's works there.")] = False,

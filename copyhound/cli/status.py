@@ -30,7 +30,7 @@ def status(
         f"Owners    {now['owners']:,}",
         f"Works     {now['works']:,}",
         f"Findings  {now['findings']:,}",
-        f"Pending   {left or 'nothing'}",
+        f"Pending   {left or ('only the alerts below' if now['alerts']['waiting'] else 'nothing')}",
         f"Running   {running or 'nothing'}",
     ]
     if mail := ", ".join(f"{count:,} {state}" for state, count in now["mail"].items() if count):
@@ -41,6 +41,12 @@ def status(
             f"Waiting   {each['count']:,} {what}{'s' * (each['count'] != 1)} of {each['crawl_id']} for {each['host']} "
             f"({each['reason']}), next try {each['next_try']}"
         )
+    lines += [f"Held up   {each['crawl_id']}: {each['cause']}" for each in now["held_up"]]
+    lines += [
+        f"Alerts    {each['waiting']:,} waiting and {each['failed']:,} given up for {each['id']} at {each['host']} "
+        f"({each['status'].replace('_', ' ')})"
+        for each in now["alerts"]["webhooks"]
+    ]
     if running:
         lines.append(
             f"Shards    {now['shards']['shards'] - now['shards']['unserved']} of {now['shards']['shards']} served"

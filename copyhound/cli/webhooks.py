@@ -34,9 +34,13 @@ def add(
     from rights.webhooks import Webhooks
 
     with opened() as backends:
-        webhook = Webhooks(backends).add(Owners(backends).find(owner).id, url, events or (), chosen(verdicts), format)
+        webhooks, owner_id = Webhooks(backends), Owners(backends).find(owner).id
+        known = webhooks.at(owner_id, url)
+        webhook = webhooks.add(owner_id, url, events or (), chosen(verdicts), format)
+    if known:
+        note(f"That URL had a webhook already, which is now updated{'' if known.enabled else ' and enabled again'}.")
     text = f"Webhook {webhook.id} hears of {', '.join(webhook.verdicts)} findings.\nSigning secret: {webhook.secret}"
-    report(webhook.public() | {"secret": webhook.secret}, as_json, text)
+    report(webhook.public() | {"secret": webhook.secret, "updated": bool(known)}, as_json, text)
 
 
 @app.command("list")
@@ -50,7 +54,7 @@ def list_webhooks(owner: OwnerFilter = None, as_json: JsonFlag = False) -> None:
         names = {found.id: found.name for found in Owners(backends).all()}
     records = (backlog.public() | {"owner": names.get(backlog.webhook.owner_id)} for backlog in backlogs)
     empty = "No webhooks. Add one with `copyhound webhooks add URL --owner NAME`."
-    table(records, ("id", "owner", "url", "verdicts", "waiting", "failed", "disabled_reason"), as_json, empty)
+    table(records, ("id", "owner", "url", "verdicts", "status", "waiting", "failed", "disabled_reason"), as_json, empty)
 
 
 @app.command()
@@ -96,14 +100,17 @@ def replay(
     as_json: JsonFlag = False,
 ) -> None:
     """Send deliveries again, each under its first webhook-id."""
-    from rights.webhooks import Outbox
+    from rights.webhooks import Outbox, Webhooks
 
     with opened() as backends:
         outbox = Outbox(backends)
         count = outbox.replay(webhook_id, event_id)
         while outbox.deliver(webhook_id):
             pass
-    report({"id": webhook_id, "replayed": count}, as_json, f"Replayed: {count}.")
+        [backlog] = outbox.backlogs([Webhooks(backends).get(webhook_id)])
+    left = backlog.waiting + backlog.failed
+    text = f"Replayed: {count}." + (f" Still undelivered: {left}." if left else "")
+    report({"id": webhook_id, "replayed": count, "undelivered": left}, as_json, text)
     note(f"`copyhound webhooks log {webhook_id}` shows the answers.")
 
 
@@ -131,9 +138,10 @@ def enable(webhook_id: WebhookId, as_json: JsonFlag = False) -> None:
 def disable(webhook_id: WebhookId, as_json: JsonFlag = False) -> None:
     """Stop delivering to an endpoint. Events meanwhile can be read with `copyhound events`."""
     from rights.webhooks import Webhooks
+    from rights.webhooks.endpoints import DISABLED_BY_OPERATOR
 
     with opened() as backends:
-        webhook = Webhooks(backends).disable(webhook_id)
+        webhook = Webhooks(backends).disable(webhook_id, DISABLED_BY_OPERATOR)
     report(webhook.public(), as_json, f"Disabled {webhook.id}.")
 
 

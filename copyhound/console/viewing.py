@@ -57,7 +57,9 @@ class Viewer:
 
     @property
     def awaiting_review(self) -> Filters:
-        return Filters(owner_id=self.owner_id, verdicts=("infringing", "needs_review"), states=["new"])
+        return Filters(
+            owner_id=self.owner_id, verdicts=("infringing", "needs_review"), states=["new"], without_gone=True
+        )
 
     def link(self, path: str, **query: object) -> str:
         """A link that keeps the operator with the owner they chose."""

@@ -57,6 +57,10 @@ def relative(when: float | str) -> str:
     return "just now" if seconds > -1 else "within a minute"
 
 
+def is_past(when: float | str) -> bool:
+    return datetime.fromisoformat(moment(when)).timestamp() <= time.time()
+
+
 def period(seconds: float) -> str:
     """What follows "every"."""
     unit, size = next((each for each in _EXACT_UNITS if seconds % each[1] == 0), _EXACT_UNITS[-1])
@@ -77,5 +81,5 @@ def without_scheme(url: str) -> str:
 
 
 _FOR_TEXT = (number, money, counted, words, label, without_flags, is_web_address, without_scheme, found_by_in_words)
-_FOR_TIMES = (moment, exact, day, relative, period, timecode)
+_FOR_TIMES = (moment, exact, day, relative, is_past, period, timecode)
 FILTERS = {each.__name__: each for each in (*_FOR_TEXT, *_FOR_TIMES)}

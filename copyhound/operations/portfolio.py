@@ -47,9 +47,11 @@ def _register(registrar: Registrar, batch: Batch, item: Item, data: bytes) -> Ou
         return batch.outcome(item, "too_small")
     name = PurePosixPath(unquote(urlsplit(item.url).path)).name or "picture"
     try:
-        error = registrar.add(data, name).error
+        registration = registrar.add(data, name)
     except Conflict:
         return batch.outcome(item, "deleted")
     except NotFound:  # The owner is being deleted.
         return batch.outcome(item, "cancelled")
-    return batch.outcome(item, "featureless", error) if error else batch.outcome(item, "registered")
+    if registration.error:
+        return batch.outcome(item, "featureless", registration.error)
+    return batch.outcome(item, "registered" if registration.status == "registered" else "already_registered")

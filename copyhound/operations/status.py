@@ -1,6 +1,7 @@
 """What is running and what is left to do."""
 
 from typing import Any
+from urllib.parse import urlsplit
 
 from backends.connections import Backends
 from backends.formats import SIGNATURES_LOST_KEY
@@ -16,6 +17,7 @@ from rights.webhooks import Outbox
 from rights.works import Works
 
 MAX_LISTED_CRAWLS = 20
+MAX_LISTED_WEBHOOKS = 20
 
 
 def pending(backends: Backends) -> dict[str, int]:
@@ -30,23 +32,55 @@ def pending(backends: Backends) -> dict[str, int]:
     return {"look_back": look_back, "crawls": crawls, "jobs": jobs, "discovery": discovery, "alerts": alerts}
 
 
-def waiting(backends: Backends) -> list[dict[str, Any]]:
-    """The pages and pictures that wait for failing hosts, by crawl and host, for the first open crawls."""
+def _first_open_crawls(backends: Backends) -> list[dict[str, Any]]:
     crawls = Crawls(backends)
-    described = [crawls.describe(each) for each in crawls.open_ids()[:MAX_LISTED_CRAWLS] if crawls.find(each)]
+    return [crawls.describe(each) for each in crawls.open_ids()[:MAX_LISTED_CRAWLS] if crawls.find(each)]
+
+
+def _waiting_for_hosts(described: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The pages and pictures that wait for failing hosts, by crawl and host."""
     return [{"crawl_id": crawl["id"], **each} for crawl in described for each in crawl["waiting"]]
+
+
+def undelivered_alerts(backends: Backends, owner_id: str | None = None) -> dict[str, Any]:
+    """All alerts that wait or were given up, and the webhooks that keep them from arriving.
+
+    A webhook is named by its host, since the rest of its URL is often a secret.
+    """
+    backlogs = Outbox(backends).undelivered(owner_id)
+    troubled = [each for each in backlogs if each.status != "active"]
+    return {
+        "waiting": sum(each.waiting for each in backlogs),
+        "failed": sum(each.missed for each in backlogs),
+        "troubled": len(troubled),
+        "webhooks": [
+            {
+                "id": each.webhook.id,
+                "host": urlsplit(each.webhook.url).netloc,
+                "status": each.status,
+                "waiting": each.waiting,
+                "failed": each.missed,
+            }
+            for each in troubled[:MAX_LISTED_WEBHOOKS]
+        ],
+    }
 
 
 def status(backends: Backends) -> dict[str, Any]:
     from matcher.service import shard_health
 
+    open_crawls = _first_open_crawls(backends)
     return {
         "owners": len(Owners(backends).ids()),
         "works": Works(backends).count(),
         "findings": Findings(backends).totals().count,
         "pending": pending(backends),
-        "waiting": waiting(backends),
         "mail": backlog.counts(backends),
+        "waiting": _waiting_for_hosts(open_crawls),
+        "held_up": [
+            {"crawl_id": crawl["id"], "cause": crawl["obstacle"]} for crawl in open_crawls if crawl["obstacle"]
+        ],
+        "alerts": undelivered_alerts(backends),
         "queues": backends.ledger.queued(),
         "processes": alive(backends),
         "shards": shard_health(backends),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import get_args
 
-from sqlalchemy import ColumnElement, Connection, Table, func, literal_column, select
+from sqlalchemy import ColumnElement, Connection, Table, func, literal_column, select, true
 
 from backends.clock import DAY
 from backends.database.derived import collection_key, midnight_before
@@ -41,6 +41,7 @@ class Filters:
     collection: str | None = None
     text: str = ""  # Each word must be in the page's URL, the page's title or the work's title.
     provenance: Provenance | None = None
+    without_gone: bool = False  # Unlike `present=True`, it keeps the copies that are known only from an archive.
 
     def __post_init__(self) -> None:
         if self.since and self.until and self.until < self.since:
@@ -52,6 +53,9 @@ class Filters:
             conditions.append(has_provenance(self.provenance))
         if self.must_leave_out_archived(connection):
             conditions.append(~has_provenance("archive"))
+        if self.without_gone:
+            is_up = findings.c.present == true()
+            conditions.append(is_up | has_provenance("archive") if self.may_meet_archived(connection) else is_up)
         if self.site:
             conditions.append(findings.c.site == site_of(encodable(self.site)))
         if self.work_id:
@@ -80,7 +84,10 @@ class Filters:
         return bool(connection.scalar(select(findings.c.id).where(has_provenance("archive"), *of_owner).limit(1)))
 
     def on_counts(self, by: str | None = None) -> Conditions | None:
-        """The same conditions on the running counts by day or by site, or None if those cannot express them."""
+        """The same conditions on the running counts by day or by site, or None if those cannot express them.
+
+        `without_gone` is left to `queries.Source`.
+        """
         dimensions = {by, "site" if self.site else None, "day" if self.since or self.until else None} - {None}
         is_finer = self.work_id or self.crawl_id or self.license_id or self.collection or words_of(self.text)
         if is_finer or self.provenance or len(dimensions) > 1 or not dimensions <= {"day", "site"}:

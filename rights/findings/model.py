@@ -162,9 +162,10 @@ class Entry(_Record):
     text: str
     by: str = ""
     note: str = ""
+    undo: dict[str, Any] | None = None  # See `undoing`.
 
     def public(self) -> dict[str, Any]:
-        return self.model_dump() | {"at": iso(self.at)}
+        return self.model_dump(exclude={"undo"}) | {"at": iso(self.at)}
 
 
 class Finding(_Record):

@@ -10,21 +10,22 @@ from urllib.parse import quote, unquote
 from sqlalchemy import (
     ColumnElement,
     Connection,
+    FromClause,
     Integer,
     Select,
-    Table,
     case,
     cast,
     func,
     literal_column,
     select,
     tuple_,
+    union_all,
 )
 
 from backends.clock import DAY
 from backends.database.schema import finding_counts, finding_crawls, findings, owners, works
 from backends.database.types import Text
-from rights.findings.filters import STATES, VERDICTS, Conditions, Filters
+from rights.findings.filters import STATES, VERDICTS, Conditions, Filters, has_provenance
 from rights.paging import Page, check_limit, checked_cursor, page_of, position_in
 
 Dimension = Literal["site", "work"]
@@ -59,13 +60,25 @@ class Totals:
 class Source:
     """Where to count the findings that meet some filters: in the running counts if they can tell, or row by row."""
 
-    table: Table
+    table: FromClause
     conditions: Conditions
 
     @classmethod
     def of(cls, connection: Connection, filters: Filters, by: str | None = None) -> "Source":
         conditions = None if filters.must_leave_out_archived(connection) else filters.on_counts(by)
-        return cls(findings, filters.on_findings(connection)) if conditions is None else cls(finding_counts, conditions)
+        if conditions is None or (filters.without_gone and by == "day"):
+            return cls(findings, filters.on_findings(connection))
+        if not filters.without_gone:
+            return cls(finding_counts, conditions)
+        conditions.append(finding_counts.c.present)
+        if not filters.may_meet_archived(connection):
+            return cls(finding_counts, conditions)
+        # The running counts have archived copies as gone, so those few are added row by row.
+        counted = select(*finding_counts.c["key", "state", "verdict", "count"]).where(*conditions)
+        archived = select(*findings.c["site", "state", "verdict"], literal_column("1", Integer)).where(
+            has_provenance("archive"), *replace(filters, without_gone=False).on_findings(connection)
+        )
+        return cls(union_all(counted, archived).subquery(), [])
 
     def count(self, only: ColumnElement[bool] | None = None) -> ColumnElement[int]:
         if self.table is findings:
@@ -75,8 +88,8 @@ class Source:
 
     def key(self, by: str) -> ColumnElement[Any]:
         """The site, the work's id or the day. `day_in` reads a day."""
-        if self.table is finding_counts:
-            return finding_counts.c.key
+        if self.table is not findings:
+            return self.table.c["key"]
         day = cast(findings.c.first_seen_ms // literal_column(str(DAY * 1000), Integer), Integer)
         return {"site": findings.c.site, "work": findings.c.work_id, "day": day}[by]
 

@@ -15,7 +15,7 @@ from backends.database.schema import early_sightings
 from backends.database.statements import upsert
 from backends.errors import InputRefused, NotFound
 from rights.changes import writing_for
-from rights.findings import folding, lifecycle, queries, recording, rejecting, rejudging, url_checks
+from rights.findings import folding, lifecycle, queries, recording, rejecting, rejudging, undoing, url_checks
 from rights.findings.filters import Filters
 from rights.findings.model import Finding, Observation, State, UrlCheck, finding_id
 from rights.findings.queries import Dimension, Group, Order, Totals
@@ -24,7 +24,7 @@ from rights.findings.revisits import take_due_pages
 from rights.findings.rows import current_ids, read_findings, read_on_page
 from rights.ids import owner_of
 from rights.paging import MAX_LIMIT, Page, every_item
-from rights.rejections import Rejection
+from rights.rejections import Rejection, Rejections
 from rights.texts import one_line, printable
 from rights.works import Works
 
@@ -95,24 +95,53 @@ class Findings:
         self._change(finding_id, lambda finding: folding.changed(finding, checked, page_url))
 
     def review(
-        self, finding_id: str, state: State | None = None, note: str = "", by: str = "", owner_id: str | None = None
+        self,
+        finding_id: str,
+        state: State | None = None,
+        note: str = "",
+        by: str = "",
+        owner_id: str | None = None,
+        if_state: State | None = None,
     ) -> Finding:
-        """Set the review state, add a note, or both. Confirming a possible match lets it be judged infringing."""
-        note, at = checked_note(note), self._clock()
+        """Set the review state, add a note, or both. Confirming a possible match lets it be judged infringing.
+
+        With `if_state`, a finding that has any other state is a Conflict.
+        """
+        note, by, at = checked_note(note), one_line(by, 200), self._clock()
         self.get(finding_id, owner_id)
-        reviewed = self._change(finding_id, lambda old: lifecycle.reviewed(old, state, note, one_line(by, 200), at))
-        return reviewed or self.get(finding_id)
+
+        def reviewed(old: Finding) -> Finding:
+            undoing.require_state(old, if_state)
+            return undoing.undoable(old, lifecycle.reviewed(old, state, note, by, at), by, at)
+
+        return self._change(finding_id, reviewed) or self.get(finding_id)
+
+    def undo_review(self, finding_id: str, by: str = "", owner_id: str | None = None) -> Finding:
+        """Take back the latest review that still stands, with what it did to the verdict. Its note stays."""
+        self.get(finding_id, owner_id)
+        return self._change(finding_id, lambda old: self._undone(old, one_line(by, 200))) or self.get(finding_id)
+
+    def check_undo(self, finding: Finding) -> None:
+        """Raise the Conflict that `undo_review` would."""
+        self._undone(finding, "")
 
     def reject(
         self, finding_id: str, rejection: Rejection, files: Collection[str], by: str = "", note: str = ""
     ) -> Finding | None:
         """Apply "not my picture" to the finding's copies that have these SHA-256 digests."""
-        return self._change(finding_id, lambda old: rejecting.rejected(old, rejection, files, by, note, self._clock()))
+
+        def rejected(old: Finding) -> Finding:
+            new = rejecting.rejected(old, rejection, files, by, note, at := self._clock())
+            return undoing.undoable(old, new, by, at, rejection.id) if new.is_rejected else new
+
+        return self._change(finding_id, rejected)
 
     def restore(self, finding_id: str, rejection: Rejection, by: str = "") -> Finding | None:
-        return self._change(
-            finding_id, lambda old: rejecting.restored(old, rejection, one_line(by, 200), self._clock())
-        )
+        def restored(old: Finding) -> Finding:
+            new = rejecting.restored(old, rejection, one_line(by, 200), self._clock())
+            return undoing.as_before_rejection(old, new, rejection.id)
+
+        return self._change(finding_id, restored)
 
     def rejudge(self, owner_id: str) -> int:
         """Apply the owner's changed licenses, domains and works to the findings. Returns how many changed verdict."""
@@ -172,6 +201,14 @@ class Findings:
     def by_day(self, owner_id: str | None, first: date, last: date) -> dict[date, dict[str, int]]:
         with self._read() as connection:
             return queries.by_day(connection, owner_id, first, last)
+
+    def _undone(self, finding: Finding, by: str) -> Finding:
+        def is_rejection(rejection_id: str) -> bool:
+            with suppress(NotFound):
+                return bool(Rejections(self._backends).get(rejection_id))
+            return False
+
+        return undoing.undone(finding, by, self._clock(), is_rejection)
 
     def _change(self, finding_id: str, change: Callable[[Finding], Finding]) -> Finding | None:
         for _ in attempts():

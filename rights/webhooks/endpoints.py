@@ -24,6 +24,7 @@ from rights.verdicts import Verdict
 Format = Literal["standard", "slack"]
 MAX_WEBHOOKS = 20
 OLD_SECRET_SECONDS = DAY
+DISABLED_BY_OWNER, DISABLED_BY_OPERATOR = "Disabled by its owner", "Disabled by the operator"
 
 
 class Webhook(BaseModel):
@@ -95,6 +96,10 @@ class Webhooks:
                 connection.execute(webhooks.insert(), new.model_dump())
             return self._update(webhook_id, owner_id, lambda _: given | {"disabled_reason": ""})
 
+    def at(self, owner_id: str, url: str) -> Webhook | None:
+        """The endpoint that `add` would update."""
+        return next((webhook for webhook in self.for_owner(owner_id) if webhook.url == url.strip()), None)
+
     def get(self, webhook_id: str, owner_id: str | None = None) -> Webhook:
         for webhook in self.get_many([webhook_id]):
             if owner_id in (None, webhook.owner_id):
@@ -113,7 +118,7 @@ class Webhooks:
         changes = {"secret": _new_secret(), "old_secret_expires_at": self._clock() + OLD_SECRET_SECONDS}
         return self._update(webhook_id, owner_id, lambda old: changes | {"old_secret": old.secret})
 
-    def disable(self, webhook_id: str, reason: str = "Disabled by its owner", owner_id: str | None = None) -> Webhook:
+    def disable(self, webhook_id: str, reason: str = DISABLED_BY_OWNER, owner_id: str | None = None) -> Webhook:
         """Queue nothing more. What is queued already waits until the endpoint is enabled."""
         return self._update(webhook_id, owner_id, lambda _: {"disabled_reason": reason})
 

@@ -4,13 +4,15 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Literal
 
 from redis.exceptions import LockError
-from sqlalchemy import ColumnElement, Connection, exists, func, select, tuple_
+from sqlalchemy import ColumnElement, Connection, case, exists, func, select, true, tuple_
 
 from backends.connections import Backends
 from backends.database.derived import milliseconds
 from backends.database.schema import deliveries, webhooks
+from backends.database.statements import batches
 from backends.errors import Conflict, NotFound
 from backends.keys import key
 from rights.changes import writing_for
@@ -30,6 +32,11 @@ _LONGEST_PAUSE_SECONDS = 600
 _IS_PENDING = deliveries.c.status == "pending"
 _IS_FRESH = _IS_PENDING & (deliveries.c.failures == 0)  # Not yet tried since it was queued or replayed.
 _IS_RETRYING = _IS_PENDING & (deliveries.c.failures > 0)
+_HAS_FAILED = deliveries.c.status == "failed"
+# A test is sent once and never queued, so one that failed is no alert that was lost.
+_IS_GIVEN_UP = _HAS_FAILED & case(
+    (deliveries.c.finding_id.is_(None), deliveries.c.event["type"].as_string() != "webhook.test"), else_=true()
+)
 
 
 def lease_key(webhook_id: str) -> str:
@@ -45,9 +52,20 @@ class Backlog:
     fresh: int
     retrying: int
     failed: int
+    missed: int = 0  # The failed ones that were alerts, and not tests.
+
+    @property
+    def waiting(self) -> int:
+        return self.fresh + self.retrying
+
+    @property
+    def status(self) -> Literal["active", "failing", "missed_alerts", "disabled"]:
+        if not self.webhook.enabled:
+            return "disabled"
+        return "failing" if self.retrying else "missed_alerts" if self.missed else "active"
 
     def public(self) -> dict[str, object]:
-        return self.webhook.public() | {"waiting": self.fresh + self.retrying, "failed": self.failed}
+        return self.webhook.public() | {"waiting": self.waiting, "failed": self.failed, "status": self.status}
 
 
 class Outbox:
@@ -90,7 +108,7 @@ class Outbox:
             return connection.execute(untried).scalar_one()
 
     def backlogs(self, webhooks: list[Webhook]) -> list[Backlog]:
-        counts = (func.count().filter(kind) for kind in (_IS_FRESH, _IS_RETRYING, deliveries.c.status == "failed"))
+        counts = (func.count().filter(kind) for kind in (_IS_FRESH, _IS_RETRYING, _HAS_FAILED, _IS_GIVEN_UP))
         query = select(deliveries.c.webhook_id, *counts).group_by(deliveries.c.webhook_id)
         undelivered = query.where(
             deliveries.c.webhook_id.in_([webhook.id for webhook in webhooks]),
@@ -98,7 +116,19 @@ class Outbox:
         )
         with self._database.read() as connection:
             found = {webhook_id: numbers for webhook_id, *numbers in connection.execute(undelivered)}
-        return [Backlog(webhook, *found.get(webhook.id, (0, 0, 0))) for webhook in webhooks]
+        return [Backlog(webhook, *found.get(webhook.id, (0, 0, 0, 0))) for webhook in webhooks]
+
+    def undelivered(self, owner_id: str | None = None) -> list[Backlog]:
+        """The endpoints that have alerts waiting or given up, those with most first. None gives every owner's."""
+        with self._database.read() as connection:
+            has_some = exists().where(
+                deliveries.c.webhook_id == webhooks.c.id, deliveries.c.status.in_(("pending", "failed"))
+            )
+            of_owner = [webhooks.c.owner_id == owner_id] if owner_id else []
+            ids = connection.scalars(select(webhooks.c.id).where(has_some, *of_owner)).all()
+            backlogs = [each for some in batches(ids) for each in self.backlogs(self._webhooks.get_many(some))]
+        backlogs.sort(key=lambda each: -(each.waiting + each.missed))
+        return [each for each in backlogs if each.waiting or each.missed]
 
     def log(
         self,
@@ -127,7 +157,7 @@ class Outbox:
         if not webhook.enabled:
             raise Conflict(f"This webhook is disabled ({webhook.disabled_reason}). Enable it first.")
         event_id = event_id and one_line(event_id, 80)
-        wanted = deliveries.c.event_id == event_id if event_id else _IS_RETRYING | (deliveries.c.status == "failed")
+        wanted = deliveries.c.event_id == event_id if event_id else _IS_RETRYING | _HAS_FAILED
         again = deliveries.update().values(status="pending", failures=0, next_attempt_at=self._clock())
         with writing_for(self._backends, webhook.owner_id) as connection:
             queued = connection.execute(again.where(deliveries.c.webhook_id == webhook_id, wanted)).rowcount

@@ -165,6 +165,8 @@ def test_a_portfolio_crawl_registers_pictures_but_not_icons(pipeline, web):
     site["/Sea view.jpg"], site["/icon.jpg"] = jpeg(70), jpeg(71, (96, 96))
     crawl = pipeline.crawl(site.url(), purpose="portfolio", owner_id=owner.id)
     assert crawl["media"] == {"registered": 1, "too_small": 1}
+    again = pipeline.crawl(site.url(), purpose="portfolio", owner_id=owner.id)
+    assert again["media"] == {"already_registered": 1, "too_small": 1}
     assert [work.title for work in Works(pipeline.backends).all(owner.id)] == ["Sea view"]
 
 

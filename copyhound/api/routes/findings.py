@@ -23,6 +23,7 @@ from rights.evidence.export import compared_file, write_export
 from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WORK_FRAME, Locker
 from rights.findings import Dimension, Filters, Finding, Order, State, Totals
 from rights.findings.model import Confidence, Provenance
+from rights.findings.undoing import require_state
 from rights.licenses import granting
 from rights.paging import MAX_LIMIT
 from rights.verdicts import Verdict
@@ -34,10 +35,12 @@ _FILES = {"work": WORK_FRAME, "copy": COPY_PREVIEW, "aligned": ALIGNED_PREVIEW, 
 class Review(Body):
     state: State | None = Field(None, description="Confirming a possible match lets it be judged infringing")
     note: Text = Field("", description="Kept in the history, and shown in exports")
+    if_state: State | None = Field(None, description="Answer 409, and change nothing, unless this is the state now")
 
 
 class BulkReview(Review):
     ids: list[Text] = Field(min_length=1, max_length=MAX_LIMIT)
+    if_states: dict[Text, State] = Field({}, max_length=MAX_LIMIT, description="`if_state` for each id")
 
 
 class Allowance(Body):
@@ -110,6 +113,8 @@ def group_findings(
 def review_findings(caller: Asking, review: BulkReview) -> Json:
     """If any of the ids is unknown, none is changed."""
     findings = {finding.id: finding for finding in (_visible(caller, each) for each in review.ids)}.values()
+    for finding in findings:
+        require_state(finding, review.if_states.get(finding.id, review.if_state))
     return {"items": [_reviewed(caller, finding, review).public() for finding in findings]}
 
 
@@ -204,4 +209,6 @@ def _visible(caller: Caller, finding_id: str) -> Finding:
 def _reviewed(caller: Caller, finding: Finding, review: Review) -> Finding:
     if not (review.state or review.note.strip()):
         raise InputRefused("Give a state, a note or both.")
-    return caller.services.findings.review(finding.id, review.state, review.note, by=caller.principal.name)
+    return caller.services.findings.review(
+        finding.id, review.state, review.note, caller.principal.name, if_state=review.if_state
+    )

@@ -3,6 +3,7 @@
 from anyio import to_thread
 from pydantic import Field
 
+from backends.errors import Conflict
 from copyhound.api.access import Asking
 from copyhound.api.conventions import (
     Body,
@@ -22,7 +23,7 @@ from rights.event_types import HELP
 from rights.verdicts import Verdict
 from rights.webhooks import Delivery
 from rights.webhooks.deliveries import Status
-from rights.webhooks.endpoints import Format
+from rights.webhooks.endpoints import DISABLED_BY_OPERATOR, DISABLED_BY_OWNER, Format
 
 router = api_router("webhooks")
 
@@ -33,6 +34,7 @@ class WebhookDraft(Body):
     verdicts: list[Verdict] = Field([], description="By default `infringing`")
     format: Format | None = None
     owner: OwnerField = None
+    update: bool = Field(True, description="Whether to update a webhook that has this URL. If not, the answer is 409")
 
 
 class WebhookChange(Body):
@@ -45,7 +47,7 @@ class Replay(Body):
 
 @router.get("/webhooks", response_model=Listing[WebhookRecord])
 def list_webhooks(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = None, limit: Limit = 50) -> Json:
-    """Each with the number of its deliveries that are `waiting` and `failed`."""
+    """Each with the number of its deliveries that are `waiting` and `failed`, and its `status`."""
     page = page_by_id(caller.services.webhooks.for_owner(caller.scope(owner)), lambda hook: hook.id, cursor, limit)
     backlogs = caller.services.outbox.backlogs(page.items)
     return {"items": [backlog.public() for backlog in backlogs], "next_cursor": page.next_cursor}
@@ -53,10 +55,14 @@ def list_webhooks(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = Non
 
 @router.post("/webhooks", status_code=201, response_model=WebhookWithSecret)
 def add_webhook(caller: Asking, draft: WebhookDraft) -> Json:
-    """Adding a URL again keeps its id and secret, and sets whichever options are given."""
+    """Adding a URL again keeps its id and secret, enables it, and sets whichever options are given."""
     owner = caller.owner(draft.owner)
+    known = caller.services.webhooks.at(owner.id, draft.url)
+    if known and not draft.update:
+        effect = "replace its options with these" + ("" if known.enabled else " and enable it again")
+        raise Conflict(f"There is a webhook with this address already. To {effect}, choose `update`.")
     webhook = caller.services.webhooks.add(owner.id, draft.url, draft.events, draft.verdicts, draft.format)
-    return webhook.public() | {"secret": webhook.secret}
+    return webhook.public() | {"secret": webhook.secret, "updated": bool(known)}
 
 
 @router.get("/webhooks/{webhook_id}", response_model=WebhookRecord)
@@ -68,7 +74,8 @@ def get_webhook(caller: Asking, webhook_id: str) -> Json:
 def change_webhook(caller: Asking, webhook_id: str, change: WebhookChange) -> Json:
     if change.enabled:
         return caller.services.webhooks.enable(webhook_id, caller.owner_id).public()
-    return caller.services.webhooks.disable(webhook_id, owner_id=caller.owner_id).public()
+    reason = DISABLED_BY_OWNER if caller.owner_id else DISABLED_BY_OPERATOR
+    return caller.services.webhooks.disable(webhook_id, reason, caller.owner_id).public()
 
 
 @router.delete("/webhooks/{webhook_id}", status_code=204)

@@ -5,10 +5,12 @@ from typing import Annotated, Self
 
 from fastapi import Query, Response
 
+from backends.presence import alive
 from backends.statuses import FAILURE_STATUSES
 from copyhound.api.conventions import Cursor, Json
 from copyhound.api.routes import crawls as api
-from copyhound.console.viewing import Viewing, page_router
+from copyhound.console.viewing import Viewer, Viewing, page_router
+from copyhound.console.wording import is_past
 from crawler.sources import source_names
 from crawler.statuses import READ_STATUSES
 
@@ -54,6 +56,19 @@ class Progress:
         return sum(tally.count for tally in self.failures)
 
 
+def _stalled(viewer: Viewer, crawls: list[Json]) -> str:
+    """Says so if any of these crawls has work that no process is there to do."""
+    has_work = any(
+        crawl["standing"] in ("starting", "running")
+        or (crawl["standing"] == "repeating" and is_past(crawl["next_run"]))
+        for crawl in crawls
+    )
+    if not has_work or {"crawler", "download", "identify"} <= alive(viewer.services.backends).keys():
+        return ""
+    advice = "Health says which." if viewer.is_operator else "Tell the operator."
+    return f"Crawls are waiting, because a part of Copyhound is not running. Nothing is lost. {advice}"
+
+
 @router.get("/crawls")
 def crawl_list(viewer: Viewing, background: bool = False, cursor: Cursor = None) -> Response:
     page = api.list_crawls(viewer.caller, background, cursor)
@@ -63,13 +78,14 @@ def crawl_list(viewer: Viewing, background: bool = False, cursor: Cursor = None)
         next_cursor=page["next_cursor"],
         background=background,
         sources=_SOURCES,
+        stalled=_stalled(viewer, page["items"]),
     )
 
 
 @router.get("/crawls/{crawl_id}")
 def crawl_page(viewer: Viewing, crawl_id: str) -> Response:
     crawl = api.get_crawl(viewer.caller, crawl_id)
-    return viewer.page("crawl.html", crawl=crawl, progress=Progress.of(crawl))
+    return viewer.page("crawl.html", crawl=crawl, progress=Progress.of(crawl), stalled=_stalled(viewer, [crawl]))
 
 
 @router.get("/crawls/{crawl_id}/urls")

@@ -17,7 +17,9 @@ from rights.verdicts import Verdict
 
 router = page_router()
 
-Tab = Literal["review", "open", "doubtful", "confirmed", "notice_sent", "resolved", "dismissed", "allowed", "all"]
+Tab = Literal[
+    "review", "gone", "open", "doubtful", "confirmed", "notice_sent", "resolved", "dismissed", "allowed", "all"
+]
 Arrangement = Literal[Dimension, "date", "oldest", "score", "site_name"]
 Id = Annotated[str, Query(max_length=80)]
 ROWS, GROUPS, ROWS_IN_A_GROUP = 50, 10, 4
@@ -74,14 +76,16 @@ def inbox(
     by = by if can_group or by not in ("site", "work") else "date"
     with services.backends.database.read():  # The counts and the list are of the same moment.
         statuses = services.findings.statuses(chosen)
+        not_gone = services.findings.statuses(replace(chosen, without_gone=True))
         sections, next_cursor = _sections(viewer, tabs[tab], by, cursor)
     # The overview leads to these two. They overlap the others, so each is shown only while it is chosen.
     shown = {name: filters for name, filters in tabs.items() if name not in ("open", "doubtful") or name == tab}
+    counted = {"review": statuses if presence == "gone" else not_gone, "gone": statuses - not_gone}
     typed = {"site": site, "search": search, "since": period[0], "until": period[1], "collection": collection}
     return viewer.page(
         "inbox.html",
         tab=tab,
-        counts={name: _count(statuses, filters) for name, filters in shown.items()},
+        counts={name: _count(counted.get(name, statuses), filters) for name, filters in shown.items()},
         sections=sections,
         next_cursor=next_cursor,
         can_group=can_group,
@@ -122,6 +126,7 @@ def _as_parameters(chosen: Filters) -> dict[str, str]:
 def _tabs(viewer: Viewer) -> dict[Tab, Filters]:
     return {
         "review": viewer.awaiting_review,
+        "gone": replace(viewer.awaiting_review, without_gone=False, present=False),
         "open": Filters(verdicts=["infringing"], states=["new", "confirmed", "notice_sent"]),
         "confirmed": Filters(states=["confirmed"]),
         "notice_sent": Filters(states=["notice_sent"]),
@@ -139,7 +144,15 @@ def _within(tab: Filters, chosen: Filters) -> Filters | None:
     """None if no finding can meet both."""
     if tab.verdicts and not set(chosen.verdicts) <= set(tab.verdicts):
         return None
-    return replace(chosen, verdicts=chosen.verdicts or tab.verdicts, states=tab.states)
+    if tab.present is False and chosen.present:
+        return None
+    return replace(
+        chosen,
+        verdicts=chosen.verdicts or tab.verdicts,
+        states=tab.states,
+        present=chosen.present if tab.present is None else tab.present,
+        without_gone=tab.without_gone and chosen.present is not False,
+    )
 
 
 def _sections(

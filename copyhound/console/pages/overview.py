@@ -10,6 +10,7 @@ from typing import Literal
 from fastapi import Response
 
 from copyhound.console.viewing import Viewing, page_router
+from copyhound.operations.status import undelivered_alerts
 from rights.findings import Filters
 from rights.findings.judging import day_of
 
@@ -35,6 +36,7 @@ def overview(viewer: Viewing, span: Span = "month") -> Response:
     return viewer.page(
         "overview.html",
         span=span,
+        alerts=undelivered_alerts(viewer.services.backends, viewer.owner_id),
         bars=bars,
         ceiling=ceiling_for(max(bar.verdicts.total() for bar in bars)),
         works=viewer.services.works.count(viewer.owner_id),

@@ -15,7 +15,14 @@ router = page_router()
 @router.get("/webhooks")
 def webhook_list(viewer: Viewing, cursor: Cursor = None) -> Response:
     page = api.list_webhooks(viewer.caller, viewer.owner_id, cursor)
-    return viewer.page("webhooks.html", page=page, events=DEFAULT_TYPES, further_events=OPT_IN_TYPES, verdicts=VERDICTS)
+    return viewer.page(
+        "webhooks.html",
+        page=page,
+        events=DEFAULT_TYPES,
+        further_events=OPT_IN_TYPES,
+        verdicts=VERDICTS,
+        owner_names={owner.id: owner.name for owner in viewer.owners},
+    )
 
 
 @router.get("/webhooks/{webhook_id}")

@@ -31,7 +31,7 @@ export async function mergeSavedChanges(form) {
     const [base, mine, theirs] = [savedValue(field), currentValue(field), savedValue(fresh)];
     if (theirs === base) continue;
     if (!isEdited(field)) setCurrentValue(field, theirs);
-    else if (field.dataset.as === "lines") field.value = mergedLines(base, mine, theirs);
+    else if (field.dataset.as === "lines" && !("changed" in field.dataset)) field.value = mergedLines(base, mine, theirs);
     else if (mine !== theirs && !isTick(field)) conflicts.push(conflictInWords(field, fresh));
     setSavedValue(field, theirs);
   }

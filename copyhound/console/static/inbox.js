@@ -2,11 +2,11 @@
 
 import { call } from "./api.js";
 import { onKey } from "./keys.js";
-import { confirmed, counted, element, on, refresh, toast, words } from "./page.js";
+import { confirmed, counted, on, refresh, toast, words } from "./page.js";
+import { offerUndoOfReview, undoLatest } from "./undo.js";
 
 const bulk = document.getElementById("bulk");
 const inFlight = new Set();
-const undoable = [];
 // Changes go one at a time, in the order of the key presses.
 let queue = Promise.resolve();
 
@@ -42,10 +42,10 @@ function keepingPlace(swap) {
 
 function enqueue(change) {
   const complain = (error) => toast(error.message, { isError: true });
-  queue = queue.then(change).catch(complain).then(() => refresh(["inbox", "tabs"], keepingPlace)).catch(complain);
+  // An offer to undo is worth more than the news that the page is stale.
+  const complainUnlessOffering = (error) => document.querySelector("[data-undo]") || complain(error);
+  queue = queue.then(change).catch(complain).then(() => (bulk ? refresh(["inbox", "tabs"], keepingPlace) : refresh())).catch(complainUnlessOffering);
 }
-
-const setState = (ids, state) => call("POST", "/api/v1/findings/review", { ids, state });
 
 /** Confirming a possible match accuses somebody, so it takes more than one key. */
 function mayReview(chosen, state) {
@@ -56,35 +56,37 @@ function mayReview(chosen, state) {
 }
 
 async function review(state) {
-  const chosen = selected().length ? selected() : rows().filter((row) => row === current());
+  const ticked = selected();
+  const meant = ticked.length ? ticked : rows().filter((row) => row === current());
+  // A row that would not change is left out, or Undo would take back its earlier review.
+  const chosen = meant.filter(({ dataset }) => dataset.state !== state || (state === "confirmed" && dataset.certain === "false"));
+  if (meant.length && !chosen.length) return toast(`Marked as ${words(state)} already`);
   if (!chosen.length || !(await mayReview(chosen, state))) return;
   const ids = chosen.map(idOf);
-  const earlier = Map.groupBy(chosen, (row) => row.dataset.state);
+  const earlier = Object.fromEntries(chosen.map((row) => [idOf(row), row.dataset.state]));
   const others = rows().filter((row) => !chosen.includes(row));
   focus(others.find((row) => rows().indexOf(row) > rows().indexOf(chosen[0])) ?? others.at(-1));
-  select(chosen, false);
+  select(meant, false);
   for (const row of chosen) row.ariaBusy = "true";
   for (const id of ids) inFlight.add(id);
   enqueue(async () => {
     try {
-      await setState(ids, state);
+      await call("POST", "/api/v1/findings/review", { ids, state, if_states: earlier });
+    } catch (error) {
+      // The page may have been redrawn meanwhile, and may not be again while the connection is down.
+      const failed = [...document.querySelectorAll(".row")].filter((row) => ids.includes(idOf(row)));
+      for (const row of failed) row.ariaBusy = null;
+      if (ticked.length) select(failed, true);
+      if (inFlight.size === ids.length) focus(failed[0]);
+      throw error;
     } finally {
       for (const id of ids) inFlight.delete(id);
     }
-    undoable.push(earlier);
-    const button = element("button", { type: "button", className: "small", onclick: undo }, "Undo");
-    toast(`${counted(ids.length, "finding")} marked as ${words(state)}`, { button });
+    offerUndoOfReview(`${counted(ids.length, "finding")} marked as ${words(state)}`, ids, state);
   });
 }
 
-function undo() {
-  enqueue(async () => {
-    if (!undoable.length) return toast("Nothing to undo");
-    for (const [state, earlier] of undoable.at(-1)) await setState(earlier.map(idOf), state);
-    undoable.pop();
-    toast("Undone");
-  });
-}
+const undo = () => enqueue(undoLatest);
 
 const move = (step) => focus(rows()[Math.max(0, rows().indexOf(current()) + step)]);
 
@@ -93,9 +95,14 @@ const KEYS = {
   k: () => move(-1),
   x: () => current() && select([current()], !box(current()).checked),
   a: () => select(rows(), selected().length < rows().length),
-  z: undo,
   Escape: () => select(rows(), false),
 };
+
+on("click", "[data-undo]", (button) => {
+  button.remove();
+  undo();
+});
+onKey(({ key, repeat }) => key === "z" && !repeat && undo());
 
 if (bulk) {
   for (const { dataset } of bulk.querySelectorAll("button")) KEYS[dataset.shortcut] = () => review(dataset.review);

@@ -1,6 +1,7 @@
 // What to tell the user of an answer, by the name in a form's `data-outcome`.
 
-import { counted, element, toast } from "./page.js";
+import { counted, element, toast, words } from "./page.js";
+import { offerUndoOfReview } from "./undo.js";
 
 function show(heading, ...content) {
   const dialog = document.getElementById("outcome");
@@ -21,7 +22,12 @@ function reveal(heading, explanation, secret) {
 export const outcomes = {
   key: ({ api_key: key }) => reveal("The API key", "Copy it now. It is not stored, so it cannot be shown again.", key),
 
-  secret: ({ secret }) => reveal("The signing secret", "With it, the receiver can tell that an alert came from Copyhound. Slack does not need it.", secret),
+  secret({ secret, updated }) {
+    if (updated) reveal("The webhook was updated", "Its signing secret is the same as before.", secret);
+    else reveal("The signing secret", "With it, the receiver can tell that an alert came from Copyhound. Slack does not need it.", secret);
+  },
+
+  review: ({ id, state }) => offerUndoOfReview(`Marked as ${words(state)}`, [id], state),
 
   supplied: ({ items, notes }) =>
     show(

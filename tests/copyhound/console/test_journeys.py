@@ -257,14 +257,16 @@ def test_an_operator_goes_from_the_first_start_to_a_finding(backends, page, web)
         follow(page, link(page, "Crawls"))
         with page.expect_event("load"):
             submit(page, "New crawl", {"seeds": thief.url(), "every": "Every week", "max_pages": "5"})
-        expect(page.locator("h1 .badge")).to_have_text("Finished")
+        expect(page.locator("h1 .badge")).to_have_text("Repeating")
 
     expect(page.locator(".heading")).to_contain_text("Repeats every week, next in 7 days")
     button(page, "Pause").click()
     expect(button(page, "Resume")).to_be_visible()
+    expect(page.locator("h1 .badge")).to_have_text("Paused")
     button(page, "Stop").click()
     agree(page)
     expect(button(page, "Stop")).to_be_hidden()
+    expect(page.locator("h1 .badge")).to_have_text("Stopped")
     follow(page, link(page, "Not found"))
     expect(page.locator("tbody")).to_contain_text(thief.url("/lost"))
 

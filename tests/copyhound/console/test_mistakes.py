@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 from copyhound.api.sessions import COOKIE, Sessions
 from rights.credentials import Credentials
 from rights.owners import Owners
+from rights.webhooks import Webhooks
 from rights.works import Works
 from tests.support.console import button, enter, follow, submit
 
@@ -150,3 +151,48 @@ def test_a_browser_that_opens_an_address_of_the_api_gets_a_page_and_a_program_ge
     assert answer.headers["Location"] == "/sign-in?next=%2Fapi%2Fv1%2Freports"
     assert "<h1>Nothing here" in owner.client.get("/api/v1/findings/fnd_gone/evidence", headers=as_browser).text
     assert stranger.get("/api/v1/reports", headers={"Accept": "text/html, */*"}).json()["status"] == 401
+
+
+def test_undo_brings_back_the_verdict_and_a_stale_row_is_not_reviewed(backends, studio, page):
+    def standing():
+        now = studio.findings.get(finding.id)
+        return now.state, now.verdict
+
+    finding = studio.findings.review(studio.see(confidence="possible").id, "resolved")
+    enter(page, backends, studio.owner, "/findings?tab=all")
+    page.keyboard.type("jc")
+    button(page, "It is the same picture").click()
+    expect(page.locator(".row .badges")).to_contain_text("Infringing")
+    button(page, "Undo").dblclick()
+    expect(page.locator(".row .badges")).to_contain_text("Needs review")
+    assert standing() == ("resolved", "needs_review")
+
+    page.context.set_offline(True)
+    page.locator(".row input").check()
+    button(page, "Dismiss").click()
+    told(page, "Copyhound did not answer")
+    expect(page.locator(".row:not([aria-busy]) input")).to_be_checked()
+    page.context.set_offline(False)
+
+    studio.findings.review(finding.id, "confirmed")
+    button(page, "Dismiss").click()
+    told(page, "has been marked as confirmed meanwhile")
+    expect(page.locator(".row .badges")).to_contain_text("Confirmed")
+
+    page.goto(f"/findings/{finding.id}")
+    button(page, "Dismiss").click()
+    button(page, "Undo").click()
+    expect(page.locator(".verdict h2")).to_contain_text("Confirmed")
+    assert standing() == ("confirmed", "infringing")
+
+
+def test_adding_a_known_webhook_warns_before_it_updates(backends, studio, page, web):
+    webhook = Webhooks(backends).add(studio.owner.id, web().url("/hook"), verdicts=["licensed"])
+    enter(page, backends, studio.owner, "/webhooks")
+    submit(page, "Add a webhook", {"url": webhook.url})
+    expect(page.get_by_role("alert")).to_contain_text("choose “Update it if this address is known”")
+    assert Webhooks(backends).get(webhook.id).verdicts == ["licensed"]
+    page.get_by_label("Update it").check()
+    button(page, "Add the webhook").click()
+    expect(page.locator("#outcome")).to_contain_text("The webhook was updated")
+    assert Webhooks(backends).get(webhook.id).verdicts == ["infringing"]

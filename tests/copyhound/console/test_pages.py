@@ -31,7 +31,8 @@ def test_the_inbox_has_tabs_filters_and_groups(backends, studio, owner):
     studio.findings.mark_removed(again.id, studio.clock.now + 1)
 
     expected = {
-        "": [thief, again, doubtful],
+        "": [thief, doubtful],
+        "tab=gone": [again],
         "tab=dismissed": [dismissed],
         "tab=allowed": [licensed],
         "tab=open&presence=up": [thief],
@@ -40,15 +41,15 @@ def test_the_inbox_has_tabs_filters_and_groups(backends, studio, owner):
         "tab=all&verdict=licensed": [licensed],
         "confidence=possible": [doubtful],
         "presence=gone": [again],
-        "site=https://WWW.thief.example/page": [thief, again],
-        f"work_id={pier.id}": [again],
+        "tab=all&site=https://WWW.thief.example/page": [thief, again],
+        f"tab=all&work_id={pier.id}": [again],
     }
     for query, findings in expected.items():
         assert sorted(rows(owner.open(f"/findings?{query}"))) == sorted(each.id for each in findings), query
-    by_site = owner.open("/findings")
+    by_site = owner.open("/findings?tab=doubtful")
     assert texts(by_site, "//*[@id='inbox']//h2") == ["thief.example", "blog.example"]
-    assert texts(by_site, "//*[@id='tabs']//span") == ["3", "0", "0", "0", "1", "1", "5"]
-    assert texts(owner.open("/findings?by=work"), "//*[@id='inbox']//h2") == ["Harbour", "Pier"]
+    assert texts(by_site, "//*[@id='tabs']//span") == ["2", "1", "0", "0", "0", "1", "3", "1", "5"]
+    assert texts(owner.open("/findings?tab=doubtful&by=work"), "//*[@id='inbox']//h2") == ["Harbour", "Pier"]
 
 
 def test_every_finding_can_be_reached_however_the_inbox_is_grouped(studio, owner, monkeypatch):
