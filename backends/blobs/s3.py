@@ -1,28 +1,37 @@
 """Blobs in S3: `s3://[KEY:SECRET@]bucket/prefix[?endpoint=URL&region=NAME]`."""
 
 import os
+import posixpath
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import boto3
 from boto3.exceptions import Boto3Error
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
+from urllib3.exceptions import HTTPError
 
 from backends.blobs.store import BlobStore, checked
 from backends.errors import InputRefused, NotFound, Unavailable
 from backends.time_limits import bulk_step
 from backends.urls import parse_service_url
 
+_REFUSALS = {
+    "NoSuchKey": "It was deleted from the bucket since it was listed.",
+    "AccessDenied": "These credentials may not read it.",
+    "InvalidObjectState": "It is in an archive storage class. Restore it in S3 first.",
+}
 
-class S3Store(BlobStore):
-    def __init__(self, url: str) -> None:
-        self._url = parts = parse_service_url(url, "COPYHOUND_BLOB_URL", ["s3"])
+
+class _Bucket:
+    def __init__(self, url: str, setting: str) -> None:
+        """`setting` is what a refusal calls the URL."""
+        self._url = parts = parse_service_url(url, setting, ["s3"])
         query = parts.options
         if not query.get("endpoint", "https://").lower().startswith(("http://", "https://")):
-            raise InputRefused("The endpoint in COPYHOUND_BLOB_URL must begin with http:// or https://.")
+            raise InputRefused(f"{setting} has an endpoint that does not begin with http:// or https://.")
         self._bucket = parts.address.lower()
         self._prefix = f"{parts.path.strip('/')}/".lstrip("/")
         self._options = {
@@ -46,6 +55,14 @@ class S3Store(BlobStore):
         if (pid := os.getpid()) not in self._clients:
             self._clients[pid] = boto3.Session().client("s3", **self._options)
         return self._clients[pid]
+
+    def _unavailable(self, error: Exception) -> Unavailable:
+        return Unavailable(f"The S3 bucket {self._url} cannot be used: {self._url.explain(error)}")
+
+
+class S3Store(_Bucket, BlobStore):
+    def __init__(self, url: str) -> None:
+        super().__init__(url, "COPYHOUND_BLOB_URL")
 
     def put(self, name: str, data: bytes, durable: bool = True) -> None:
         with self._object(name) as where:
@@ -99,4 +116,48 @@ class S3Store(BlobStore):
         except (ClientError, BotoCoreError, Boto3Error) as error:
             if isinstance(error, ClientError) and error.response["Error"].get("Code") in ("NoSuchKey", "404"):
                 raise NotFound(f"The blob store has no {name}.") from None
-            raise Unavailable(f"The S3 bucket {self._url} cannot be used: {self._url.explain(error)}") from None
+            raise self._unavailable(error) from None
+
+
+class S3Source(_Bucket):
+    """Somebody's own objects, which are only read: those under a prefix, or the one object that the URL names."""
+
+    def __init__(self, url: str) -> None:
+        super().__init__(url, "The S3 URL")
+        self.prefix, self.named = self._prefix, self._prefix.rstrip("/")
+
+    def __str__(self) -> str:
+        return str(self._url)
+
+    def location_of(self, key: str) -> str:
+        return f"s3://{self._bucket}/{key}"
+
+    def objects(self) -> Iterator[tuple[str, str]]:
+        """The key of each object that the URL names, and of some beside it, with a stamp that changes when it does."""
+        # If the URL names an object, its sidecars begin with its name less the ending.
+        beside = [{"Prefix": posixpath.splitext(self.named)[0], "Delimiter": "/"}] if self.named else []
+        try:
+            for where in ({"Prefix": self.prefix}, *beside):
+                pages = self._client.get_paginator("list_objects_v2").paginate(Bucket=self._bucket, **where)
+                items = (item for page in pages for item in page.get("Contents", ()) if not item["Key"].endswith("/"))
+                is_folder = False
+                for item in items:
+                    is_folder = True
+                    yield item["Key"], f"{item.get('ETag')}:{item['Size']}:{item['LastModified'].timestamp()}"
+                if is_folder:
+                    return
+        except (ClientError, BotoCoreError) as error:
+            raise self._unavailable(error) from None
+
+    @contextmanager
+    def reading(self, key: str) -> Iterator[tuple[IO[bytes], int]]:
+        """An object's content and size. `InputRefused` is about this object, and `Unavailable` about the bucket."""
+        try:
+            answer = self._client.get_object(Bucket=self._bucket, Key=key)
+            with closing(answer["Body"]) as body:
+                yield body, answer["ContentLength"]
+        except (ClientError, BotoCoreError, HTTPError) as error:
+            code = error.response["Error"].get("Code") if isinstance(error, ClientError) else None
+            if code in _REFUSALS:
+                raise InputRefused(_REFUSALS[code]) from None
+            raise self._unavailable(error) from None

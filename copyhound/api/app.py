@@ -27,6 +27,7 @@ from copyhound.api.routes import (
     own_parts,
     owner_details,
     owners,
+    rebuilding,
     rejections,
     reports,
     supplied,
@@ -76,6 +77,7 @@ def create_app(backends: Backends) -> FastAPI:
     app.add_middleware(DefaultHeaders)
     for module in (
         hashes,
+        rebuilding,
         works,
         exports,
         versions,

@@ -16,7 +16,7 @@ from copyhound.operations.checking import Checker
 from copyhound.operations.own_parts import mark_own_part
 from copyhound.operations.rejecting import reject_picture
 from copyhound.operations.twins import find_twins_of
-from copyhound.operations.works import NewFile, Registrar, Registration
+from copyhound.operations.works import NewFile, Registrar, Registration, rebuild_signature
 from rights import manifests
 from rights.evidence.verification import verify_export
 from rights.licenses import granting
@@ -24,8 +24,8 @@ from rights.owners import Owner
 from rights.works import Part, Work
 
 
-def check(context: Context, owner_id: str | None, content: Path | str, name: str) -> dict[str, Any]:
-    return _checker(context, owner_id).check(content, name).public()
+def check(context: Context, owner_id: str | None, content: Path | str, name: str, method: str = "") -> dict[str, Any]:
+    return _checker(context, owner_id).check(content, name, method).public()
 
 
 @lru_cache(maxsize=1)
@@ -36,6 +36,10 @@ def _checker(context: Context, owner_id: str | None) -> Checker:
 
 def register(context: Context, owner: Owner, new: NewFile) -> Registration:
     return Registrar(context.backends, owner, context.search).add_one(new)
+
+
+def rebuild(context: Context, file: Work) -> Registration:
+    return rebuild_signature(context.backends, file)
 
 
 def find_twins(context: Context, file: Work) -> bool:

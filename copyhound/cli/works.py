@@ -1,8 +1,10 @@
 """`copyhound works`."""
 
 import sys
+import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,12 +21,16 @@ from copyhound.cli.waiting import wait_for
 if TYPE_CHECKING:
     from copyhound.operations.works import Registration
 
+PROGRESS_LINE_SECONDS = 30
+
 app = typer.Typer(no_args_is_help=True, help="Registered pictures and videos.")
 
 
 @app.command()
 def add(
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Pictures, videos, or folders of them.")],
+    paths: Annotated[
+        list[str], typer.Argument(metavar="PATH...", help="Pictures, videos, folders of them, or s3://BUCKET/PREFIX.")
+    ],
     owner: OwnerOption,
     manifest: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A CSV or XLSX table of titles and rights, by file.")
@@ -34,18 +40,21 @@ def add(
     wait: Annotated[bool, typer.Option("--wait", help="Also look for the works in earlier crawls, now.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Register works. They can be matched when this returns, and adding a file again changes nothing."""
-    from copyhound.operations.works import Registrar
+    """Register works. They can be matched when this returns. Running it again goes on where it stopped."""
+    from copyhound.operations.bulk import register_listing
+    from copyhound.operations.listing import Listing
     from rights.owners import Owners
 
-    files, entries = files_to_register(paths, manifest), manifest_in(manifest, encoding) if manifest else None
-    for entry in entries.unused(files) if entries else ():
-        note(f"Warning: {entry.place} of the manifest names {entry.file}, which is not among the files.")
-    with opened() as backends:
-        registrar = Registrar(backends, Owners(backends).find(owner))
-        all_taken = show_registrations(registrar.add_files(files, entries, collection, paths), len(files), as_json)
-        if wait:
-            wait_for(backends)
+    with Listing(paths, leaving_out=manifest) as files:
+        entries = manifest_in(manifest, encoding) if manifest else None
+        for entry in entries.unused(map(str, files)) if entries else ():
+            note(f"Warning: {entry.place} of the manifest names {entry.file}, which is not among the files.")
+        with opened() as backends:
+            registrations = register_listing(backends, Owners(backends).find(owner), files, entries, collection)
+            with closing(registrations):
+                all_taken = show_registrations(registrations, len(files), as_json)
+            if wait:
+                wait_for(backends)
     raise typer.Exit(0 if all_taken else 1)
 
 
@@ -60,11 +69,12 @@ def files_to_register(paths: Sequence[Path], manifest: Path | None = None) -> li
 
 def show_registrations(registrations: Iterable["Registration"], total: int, as_json: bool) -> bool:
     """Whether every file was taken."""
-    counts, grouped = Counter[str](), 0
+    counts, grouped, log_progress = Counter[str](), 0, _progress_lines(total)
     with progress("Fingerprinting", total) as advance:
         for registration in registrations:
             advance()
             counts[registration.status] += 1
+            log_progress(counts.total())
             grouped += registration.is_grouped
             if as_json:
                 emit(registration.public())
@@ -78,6 +88,22 @@ def show_registrations(registrations: Iterable["Registration"], total: int, as_j
     if grouped:
         note(f"Grouped as versions of a work: {grouped:,}. `copyhound works split FILE_ID` takes one out again.")
     return not counts["refused"]
+
+
+def _progress_lines(total: int) -> Callable[[int], None]:
+    """For a log, which shows no bar. The rate is that since the last line, as a resumed run begins much faster."""
+    last_at, last_done = time.monotonic(), 0
+
+    def log(done: int) -> None:
+        nonlocal last_at, last_done
+        if (seconds := time.monotonic() - last_at) > PROGRESS_LINE_SECONDS and not sys.stderr.isatty():
+            rate = (done - last_done) / seconds
+            note(
+                f"{done:,} of {total:,} files, {rate:,.1f} a second, about {(total - done) / rate / 60:,.0f} min left."
+            )
+            last_at, last_done = time.monotonic(), done
+
+    return log
 
 
 @app.command("list")

@@ -1,20 +1,20 @@
 """Which registered works are in these files? Nothing is recorded."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from backends.connections import Backends
-from backends.errors import InputRefused, TooLarge
+from backends.errors import InputRefused, NotFound, TooLarge
 from backends.http import FetchFailed
 from backends.time_limits import note_progress
 from copyhound.operations.inputs import files_in, picture_or_video
 from copyhound.operations.parallel import CRASHED, TIMED_OUT, map_on_cores
 from copyhound.operations.searching import AnySearch
 from matcher.catalog import Catalog
-from matcher.decoding import decode
+from matcher.decoding import Picture, decode
 from matcher.hashlists import HashLists
 from matcher.identifier import Identifier
 from matcher.inspections import Inspection, best_of_each_work, describe
@@ -73,14 +73,15 @@ class Checker:
         self._owner_id = owner_id
         self._works = Works(backends)
         self._owners = Owners(backends)
+        self._by_method: dict[tuple[str, str], _MethodInspector] = {}  # The latest one, by method and version.
 
-    def check(self, content: bytes | Path | str, name: str) -> Check:
+    def check(self, content: bytes | Path | str, name: str, method: str | None = None) -> Check:
         """One picture's or video's bytes, one file or one URL, in this process."""
-        return self._answer(name, self._inspect([content])[0])
+        return self._answer(name, self._inspector(method)([content])[0])
 
     def check_all(self, sources: Sequence[str | Path], method: str | None = None) -> Iterator[Check]:
         """Files and URLs, on every core. `method` names a hash method to use instead of the default matcher."""
-        inspect = _MethodInspector(self._backends, self._owner_id, method) if method else self._inspect
+        inspect = self._inspector(method)
         if not method:
             self.search.prepare()
         return map_on_cores(
@@ -91,6 +92,18 @@ class Checker:
             on_timeout=lambda source: Check(str(source), "unreadable", error=TIMED_OUT),
             seconds=self._backends.settings.job_seconds,
         )
+
+    def _inspector(self, method: str | None) -> Callable[[Sequence[str | Path | bytes]], list[Inspection]]:
+        if not method:
+            return self._inspect
+        backends = self._backends
+        # A work's row follows its signature, so the catalog's version alone would not tell that it has come.
+        state = (
+            f"{Catalog(backends).version()} {HashLists(backends).version()} {self._works.count_files(self._owner_id)}"
+        )
+        if (method, state) not in self._by_method:
+            self._by_method = {(method, state): _MethodInspector(backends, self._owner_id, method)}
+        return self._by_method[method, state]
 
     def _inspect(self, sources: Sequence[str | Path | bytes]) -> list[Inspection]:
         Catalog(self._backends).require_signatures()
@@ -147,6 +160,19 @@ def _content(backends: Backends, source: str | Path | bytes) -> bytes | Path:
     return capture.body
 
 
+def _originals(backends: Backends, owner_id: str | None) -> Iterator[tuple[str, Picture]]:
+    for work in Works(backends).all_files(owner_id):
+        if work.kind == "picture":
+            note_progress()
+            try:
+                original = backends.blobs.get(work.original_blob)
+            except NotFound:
+                if Works(backends).get_many([work.id]):
+                    raise
+                continue  # It was deleted meanwhile.
+            yield work.id, decode(original).frames[0]
+
+
 class _MethodInspector:
     """Hashes every registered original with one method, and searches by that hash in place of the default index."""
 
@@ -154,9 +180,7 @@ class _MethodInspector:
         from matcher.methods.matching import MethodMatcher
 
         self._backends = backends
-        blobs = backends.blobs
-        pictures = (work for work in Works(backends).all_files(owner_id) if work.kind == "picture")
-        originals = ((work.id, decode(blobs.get(work.original_blob)).frames[0]) for work in pictures)
+        originals = _originals(backends, owner_id)
         lists = HashLists(backends).indexes()
         self._matcher = MethodMatcher(method, originals, backends.settings.hash_false_alarm, lists)
 

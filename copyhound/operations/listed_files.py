@@ -3,6 +3,7 @@
 import os
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -43,10 +44,7 @@ class ListedFiles:
             raise InputRefused(f"{error.strerror}.") from error
         if not S_ISREG(states[0].st_mode):
             raise InputRefused("It is not a file.")
-        if any(abs(time.time_ns() - state.st_ctime_ns) < _SETTLED_NANOSECONDS for state in states):
-            return ""
-        # Programs can set the time of modification back, but not that of the last change.
-        return " ".join(f"{each.st_ino}:{each.st_size}:{each.st_mtime_ns}:{each.st_ctime_ns}" for each in states)
+        return stamp_of(states)
 
     def _existing(self, path: str) -> str | None:
         folder, name = os.path.split(path)
@@ -65,6 +63,14 @@ class ListedFiles:
                 whole[folded(name)].add(name)
                 stems[folded(os.path.splitext(name)[0])].add(name)
         return {**stems, **whole}
+
+
+def stamp_of(states: Sequence[os.stat_result]) -> str:
+    """A text that changes whenever one of the files does. Empty if one is too new for that to be sure."""
+    if any(abs(time.time_ns() - state.st_ctime_ns) < _SETTLED_NANOSECONDS for state in states):
+        return ""
+    # Programs can set the time of modification back, but not that of the last change.
+    return " ".join(f"{each.st_ino}:{each.st_size}:{each.st_mtime_ns}:{each.st_ctime_ns}" for each in states)
 
 
 def _names_in(folder: str) -> frozenset[str]:

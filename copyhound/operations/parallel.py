@@ -9,7 +9,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
-from typing import Any, NoReturn, TypeVar
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, Generic, NoReturn, Protocol, TypeVar
 
 from backends import time_limits
 from backends.errors import InputRefused
@@ -17,6 +19,7 @@ from backends.settings import load_settings
 
 In = TypeVar("In")
 Out = TypeVar("Out")
+Item_co = TypeVar("Item_co", covariant=True)
 CRASHED = "The decoder crashed on this file. Export it again, in another format if you can."
 TIMED_OUT = (
     "Reading this file did not finish within the time limit (COPYHOUND_JOB_SECONDS). "
@@ -26,9 +29,30 @@ _LARGEST_CHUNK = 8
 _function: Callable[[Any], Any]
 
 
+class Counted(Protocol[Item_co]):
+    """Items whose number is known, and which need not all be in memory."""
+
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Item_co]: ...
+
+
+@dataclass(frozen=True)
+class Numbered(Generic[In]):
+    """Each item with its position."""
+
+    items: Counted[In]
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __iter__(self) -> Iterator[tuple[int, In]]:
+        return enumerate(self.items)
+
+
 def map_on_cores(
     function: Callable[[Sequence[In]], list[Out]],
-    items: Sequence[In],
+    items: Counted[In],
     cores: int,
     on_crash: Callable[[In], Out],
     on_timeout: Callable[[In], Out] | None = None,
@@ -41,15 +65,17 @@ def map_on_cores(
     """
     seconds = seconds or load_settings().job_seconds
     size = max(1, min(_LARGEST_CHUNK, len(items) // (4 * cores)))
-    waiting = deque(items[start : start + size] for start in range(0, len(items), size))
-    while waiting:
+    remaining, left = iter(items), -(-len(items) // size)
+    waiting: list[In] = []  # The next chunk, once it has been taken from the items.
+    while left:
         running: deque[tuple[Sequence[In], Future[list[Out]]]] = deque()
         try:
-            with _pool(function, min(cores, len(waiting))) as pool:
-                while waiting or running:
-                    while waiting and len(running) < 4 * cores:
-                        running.append((waiting[0], pool.submit(_call, waiting[0], seconds)))
-                        waiting.popleft()
+            with _pool(function, min(cores, left)) as pool:
+                while left or running:
+                    while left and len(running) < 4 * cores:
+                        waiting = waiting or list(islice(remaining, size))
+                        running.append((waiting, pool.submit(_call, waiting, seconds)))
+                        waiting, left = [], left - 1
                     yield from running[0][1].result()
                     running.popleft()
         except BrokenProcessPool:

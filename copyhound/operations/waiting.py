@@ -40,7 +40,7 @@ def wait_until_done(
     LookBack(backends).dispatch(time.time(), at_once=True)
     start_due_work(backends, time.time())
     answered_at = time.monotonic()
-    with _open_log(backends) as log, Supervisor(backends, PIPELINE_UNITS, only_if_needed=True, log=log) as supervisor:
+    with open_log(backends) as log, Supervisor(backends, PIPELINE_UNITS, only_if_needed=True, log=log) as supervisor:
         while True:
             try:
                 if _is_done(backends, crawl_id):
@@ -79,7 +79,7 @@ def _only_crawls_are_left(backends: Backends, crawl_id: str | None) -> bool:
     )
 
 
-def _open_log(backends: Backends) -> IO[bytes]:
+def open_log(backends: Backends) -> IO[bytes]:
     backends.settings.home.mkdir(mode=0o700, parents=True, exist_ok=True)
     path = backends.settings.home / "roles.log"
     with suppress(FileNotFoundError):

@@ -5,47 +5,48 @@ import logging
 import os
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from pathlib import Path, PurePath
 from typing import Any, Literal, TypeVar
 
 from backends.connections import Backends
 from backends.errors import Conflict, InputRefused, NotFound
 from backends.ledger import Job, NewJob
+from copyhound.operations.grouping import BatchGrouping
 from copyhound.operations.inputs import folder_of, picture_or_video, sidecar_of
 from copyhound.operations.look_back import LookBack
-from copyhound.operations.parallel import CRASHED, TIMED_OUT, map_on_cores
+from copyhound.operations.originals import raw_warning, read_original, read_unless_raw
+from copyhound.operations.parallel import CRASHED, TIMED_OUT, Counted, Numbered, map_on_cores
 from copyhound.operations.searching import AnySearch
+from copyhound.operations.shared_matcher import shared_matcher
 from copyhound.operations.signatures import REBUILD, cleanups, publish_hashes, remove_signature
 from copyhound.operations.twins import TwinFinder
 from matcher.catalog import Catalog
-from matcher.decoding import Picture, decode, preview_jpeg
-from matcher.decoding.raw import is_raw
+from matcher.decoding import Picture, preview_jpeg
 from matcher.engine import identify
 from matcher.index import Candidate
 from matcher.matches import work_of
 from matcher.metadata import RightsMetadata, read_fields, read_sidecar
-from matcher.signature import Enrolment, Featureless, Probe, enrol
-from matcher.verification.claims import Claim
+from matcher.signature import Probe
 from rights.archiving import delete_work
 from rights.changes import writing_for
 from rights.ids import owner_of
 from rights.manifests import Manifest
 from rights.owners import Owner
 from rights.versions import Versions
-from rights.works import DETAILS, Part, Work, Works, keywords_of, work_id
+from rights.works import DETAILS, Work, Works, keywords_of, work_id
 from workers.batches import CRASHES_ALLOWED
 from workers.jobs import Done
 
 Item = TypeVar("Item")
 
 PREVIEW_SIDE = 1000
+SHARED_MATCHER_FILES = 500  # From this many files, a batch is worth the start of a matcher process.
 CONFLICT = "Another owner has also registered this picture. Its copies will be reported to both of you."
 _ANOTHER_PICTURE = "It does not look like the file that it replaces. The work's licenses now cover both."
-_MIN_RAW_SIDE = 1000
-_RAW_ADVICE = "Export it as JPEG or TIFF, and register that."
 
 logger = logging.getLogger(__name__)
 
@@ -97,13 +98,7 @@ class NewFile:
     details: Mapping[str, str] = field(default_factory=dict)
     folder: str = ""  # Its `path`, unless it has one.
     sidecar: bytes | None = None
-
-
-@dataclass(frozen=True)
-class _Reading:
-    entries: dict[str, Enrolment]
-    picture: Picture
-    facts: dict[str, Any]
+    known_id: str = ""  # Set if the file is known to be registered already. Its content is then not needed.
 
 
 class Registrar:
@@ -119,7 +114,7 @@ class Registrar:
         self._versions = Versions(backends)
         self._catalog = Catalog(backends)
         self._look_back = LookBack(backends)
-        self._search = search or AnySearch(backends)
+        self._search, self._has_own_search = search or AnySearch(backends), search is None
 
     def add_files(
         self,
@@ -138,34 +133,43 @@ class Registrar:
 
         return self.add_each(paths, described)
 
-    def add_each(self, items: Sequence[Item], described: Callable[[Item], NewFile]) -> Iterator[Registration]:
+    def add_each(
+        self, items: Counted[Item], described: Callable[[Item], NewFile]
+    ) -> Generator[Registration, None, None]:
         """Register on every core, with each result under the item's `str`."""
-        started, done = time.time(), set[str]()
+        grouping, settings = BatchGrouping(self._backends, self._owner.id), self._backends.settings
 
-        def add(item: Item) -> Registration:
+        def add(position: int, item: Item) -> Registration:
             try:
-                return replace(self._add(described(item), lambda twin: twin.registered_at < started), file=str(item))
-            except (InputRefused, Conflict) as refusal:
+                on_stored = partial(grouping.note_stored, position=position)
+                return replace(self._add(described(item), grouping.is_from_before, on_stored), file=str(item))
+            except (InputRefused, Conflict, NotFound) as refusal:
                 return Registration(str(item), "refused", error=str(refusal))
 
-        if items:
-            self._search.prepare()
-        for registration in map_on_cores(
-            lambda chunk: [add(item) for item in chunk],
-            items,
-            self._backends.settings.cores,
-            on_crash=lambda item: Registration(str(item), "refused", error=CRASHED),
-            on_timeout=lambda item: Registration(str(item), "refused", error=TIMED_OUT),
-            seconds=self._backends.settings.job_seconds,
-        ):
-            # Twins within the batch are grouped here, in order, so that the outcome does not depend on who was faster.
-            if file := registration.version:
-                with suppress(NotFound):
-                    if registration.status == "registered":
-                        self._versions.group(file.id, lambda twin: twin.registered_at < started or twin.id in done)
-                        registration = self._as_stored(registration, file.id)
-                done.add(file.id)
-            yield registration
+        is_large = self._has_own_search and len(items) >= SHARED_MATCHER_FILES
+        with shared_matcher(self._backends) if is_large else nullcontext(lambda: None) as tend_matcher:
+            if len(items):
+                self._search.prepare()
+            grouping.finish_earlier_batches(self._search)
+            for registration in map_on_cores(
+                lambda chunk: [add(*numbered) for numbered in chunk],
+                Numbered(items),
+                settings.cores,
+                on_crash=lambda numbered: Registration(str(numbered[1]), "refused", error=CRASHED),
+                on_timeout=lambda numbered: Registration(str(numbered[1]), "refused", error=TIMED_OUT),
+                seconds=settings.job_seconds,
+            ):
+                tend_matcher()
+                yield self._grouped(registration, grouping)
+            grouping.checkpoint()
+
+    def _grouped(self, registration: Registration, grouping: BatchGrouping) -> Registration:
+        # Of two identical files, the first in order may be the one that found the other stored.
+        if registration.version and (registration.status == "registered" or grouping.awaits(registration.version)):
+            grouping.group(registration.version.id)
+            with suppress(NotFound):
+                return self._as_stored(registration, registration.version.id)
+        return registration
 
     def add(self, content: bytes | Path, file_name: str, **details: str) -> Registration:
         """Register one picture's bytes, or one file, in this process. `details` are fields such as `title`."""
@@ -177,21 +181,24 @@ class Registrar:
         except InputRefused as refusal:
             return Registration(new.name, "refused", error=str(refusal))
 
-    def _add(self, new: NewFile, may_join: Callable[[Work], bool]) -> Registration:
+    def _add(
+        self, new: NewFile, may_join: Callable[[Work], bool], on_stored: Callable[[str], None] = lambda _: None
+    ) -> Registration:
+        """`on_stored` is called with a new file's id, in the transaction that stores its row."""
         content = new.content if isinstance(new.content, bytes) else picture_or_video(new.content)
         sha256 = sha256_of(content)
-        identity = work_id(self._owner.id, sha256)
+        identity = new.known_id or work_id(self._owner.id, sha256)
         name = new.name.encode(errors="replace").decode()
         new = replace(new, content=content, name=name, details={key: text for key, text in new.details.items() if text})
         sidecar = read_sidecar(new.sidecar) if new.sidecar else {}
-        if identity in self._catalog and self._works.get_many([identity]):
+        if new.known_id or (identity in self._catalog and self._works.get_many([identity])):
             registration = self._update(identity, new, sidecar or {})
         else:
-            registration = self._store(identity, sha256, new, sidecar or {}, may_join)
+            registration = self._store(identity, sha256, new, sidecar or {}, may_join, on_stored)
         warnings = (
             registration.warning,
             "Its .xmp sidecar is damaged, and was not read." if sidecar is None else "",
-            _raw_warning(registration.version, content),
+            raw_warning(registration.version, content),
         )
         return replace(registration, warning=" ".join(filter(None, warnings)))
 
@@ -213,10 +220,16 @@ class Registrar:
             return self._as_stored(registration, identity)
 
     def _store(
-        self, identity: str, sha256: str, new: NewFile, sidecar: Mapping[str, str], may_join: Callable[[Work], bool]
+        self,
+        identity: str,
+        sha256: str,
+        new: NewFile,
+        sidecar: Mapping[str, str],
+        may_join: Callable[[Work], bool],
+        on_stored: Callable[[str], None],
     ) -> Registration:
         known = self._works.get_many([identity]).get(identity)  # Its signature may have been lost.
-        reading = _read_unless_raw(identity, new, known.own_part if known else None)
+        reading = read_unless_raw(identity, new.content, new.name, known.own_part if known else None)
         embedded = read_fields(new.content)
         stated = {name: text for name, text in (embedded | dict(sidecar)).items() if name in DETAILS}
         file = Work.model_validate(
@@ -258,6 +271,7 @@ class Registrar:
                     registration = Registration(new.name, "replaced", warning=f"{registration.warning} {doubt}".strip())
                 else:
                     self._works.put(file)
+                    on_stored(identity)
                 self._versions.relate(file, relations)
                 self._versions.group(identity, may_join)
         # Of two twins that are stored at once, the one whose row came later finds the other now.
@@ -318,26 +332,6 @@ def _inherited(holder: Work) -> dict[str, Any]:
     return {name: value for name in DETAILS if (value := getattr(holder, name))}
 
 
-def _read_unless_raw(identity: str, new: NewFile, own_part: Part | None) -> _Reading:
-    if not (isinstance(new.content, bytes) and is_raw(new.content, new.name)):
-        return _read(identity, new.content, own_part)
-    try:
-        reading = _read(identity, new.content, own_part)
-    except InputRefused as refusal:
-        raise InputRefused(f"This is a camera raw file, which Copyhound cannot develop. {_RAW_ADVICE}") from refusal
-    if max(width := reading.picture.width, height := reading.picture.height) < _MIN_RAW_SIDE:
-        raise InputRefused(
-            f"This is a camera raw file, and only its {width} by {height} pixel thumbnail can be read. {_RAW_ADVICE}"
-        )
-    return reading
-
-
-def _raw_warning(file: Work | None, content: bytes | Path) -> str:
-    if not (file and isinstance(content, bytes) and is_raw(content, file.file_name)):
-        return ""
-    return f"This is a camera raw file, and only its {file.width} by {file.height} pixel preview is used. {_RAW_ADVICE}"
-
-
 def rebuild_signature(backends: Backends, work: Work, stores_own_part: bool = False) -> Registration:
     """Make a work's signature again from its stored original, in this process.
 
@@ -346,7 +340,7 @@ def rebuild_signature(backends: Backends, work: Work, stores_own_part: bool = Fa
     try:
         with tempfile.NamedTemporaryFile(prefix="copyhound-") as file:
             backends.blobs.get_file(work.original_blob, path := Path(file.name))
-            entries = _read(work.id, picture_or_video(path), work.own_part).entries
+            entries = read_original(work.id, picture_or_video(path), work.own_part).entries
         with cleanups(backends).guarding(work.id) as finishing:
             Catalog(backends).put(work.id, entries)
             with finishing():
@@ -402,24 +396,3 @@ def sha256_of(content: bytes | Path) -> str:
         return hashlib.sha256(content).hexdigest()
     with content.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _read(identity: str, content: bytes | Path, own_part: Part | None = None) -> _Reading:
-    """Bytes are a picture and a path is a video."""
-    if isinstance(content, Path):
-        from matcher.video.enrolment import enrol_video
-
-        video = enrol_video(content)
-        facts = {name: getattr(video, name) for name in ("media_type", "width", "height", "duration")}
-        return _Reading(video.entries(identity), video.poster, facts | {"kind": "video"})
-    decoded = decode(content)
-    claim = Claim(owner_of(identity), own_part) if own_part else Claim(owner_of(identity))
-    for frame in decoded.frames:  # An animation may open on a blank.
-        try:
-            entries = {identity: enrol(frame, claim)}
-        except Featureless:
-            if frame is decoded.frames[-1]:
-                raise
-        else:
-            break
-    return _Reading(entries, frame, {"media_type": decoded.media_type, "width": frame.width, "height": frame.height})
