@@ -37,14 +37,17 @@ async def _serve(site, pipe):
     async def answer(reader, writer):
         with suppress(asyncio.IncompleteReadError, ConnectionError):
             while True:
-                path = (await reader.readuntil(b"\r\n\r\n")).split(b" ", 2)[1].decode()
+                request = await reader.readuntil(b"\r\n\r\n")
+                path, tag = request.split(b" ", 2)[1].decode(), ""
                 status, media_type, body = "404 Not Found", "text/plain", b""
                 if path.startswith("/page/"):
                     status, media_type, body = "200 OK", "text/html", site.page(int(path[6:]), origins)
                 elif path.endswith(".jpg"):
                     await asyncio.sleep(site.latency)
-                    status, media_type, body = "200 OK", "image/jpeg", (site.pictures / Path(path).name).read_bytes()
-                head = f"HTTP/1.1 {status}\r\nContent-Type: {media_type}\r\nContent-Length: {len(body)}\r\n\r\n"
+                    status, media_type, tag = "304 Not Modified", "image/jpeg", 'ETag: "1"\r\n'
+                    if b'If-None-Match: "1"' not in request:
+                        status, body = "200 OK", (site.pictures / Path(path).name).read_bytes()
+                head = f"HTTP/1.1 {status}\r\nContent-Type: {media_type}\r\n{tag}Content-Length: {len(body)}\r\n\r\n"
                 writer.write(head.encode() + body)
         writer.close()
 

@@ -5,8 +5,8 @@ from alembic import op
 
 from backends.database.types import Text
 
-revision = "0013"
-down_revision = "0012"
+revision = "0014"
+down_revision = "0013"
 
 
 def upgrade() -> None:
