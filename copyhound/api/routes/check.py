@@ -57,7 +57,7 @@ def _usable_method(caller: Caller, name: str) -> str:
     if sum(kind == "picture" for kind in kinds) > MAX_PICTURES_FOR_A_METHOD:
         raise InputRefused(
             f"A check by method hashes every registered picture first, and here it takes at most "
-            f"{MAX_PICTURES_FOR_A_METHOD:,}. The operator can run `copyhound check --method {method.name}`."
+            f"{MAX_PICTURES_FOR_A_METHOD:,}. The operator can run a larger one from the command line."
         )
     return method.name
 

@@ -44,4 +44,4 @@ def test_a_check_by_method_sees_the_callers_current_works(server, backends, monk
     upload = {"files": ("a.jpg", jpeg(1))}
     assert "Choose from" in refused(api.post("/check", files=upload, data={"method": "md5"}), 422)
     monkeypatch.setattr(check, "MAX_PICTURES_FOR_A_METHOD", 0)
-    assert "copyhound check --method pdq" in refused(api.post("/check", files=upload, data={"method": "pdq"}), 422)
+    assert "from the command line" in refused(api.post("/check", files=upload, data={"method": "pdq"}), 422)
