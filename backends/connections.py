@@ -1,8 +1,5 @@
-"""Opens everything that a process needs to reach the shared state."""
+"""The clients with which a process reaches Redis, the database, the blob store and the web."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -15,7 +12,6 @@ from backends.blobs import BlobStore, open_blobs
 from backends.broker import Broker
 from backends.embedded import EmbeddedServer
 from backends.errors import InputRefused, Unavailable
-from backends.formats import Progress, open_format
 from backends.guard import AddressGuard
 from backends.ledger import Ledger
 from backends.settings import Settings
@@ -28,8 +24,6 @@ if TYPE_CHECKING:
 # What a loop catches to outlive a restart, a failover or a full disk.
 OUTAGES = (Unavailable, RedisError, RedisClusterException)
 SOCKET_SECONDS = 30
-
-logger = logging.getLogger(__name__)
 
 
 class Backends:
@@ -76,35 +70,6 @@ class Backends:
         self.broker.close()
         self.redis.close()
         self.raw.close()
-
-
-@contextmanager
-def connect(
-    settings: Settings, restoring: bool = False, *, records: bool = True, on_progress: Progress = logger.info
-) -> Iterator[Backends]:
-    """Open the backends, with the embedded server running meanwhile unless the settings name an outside one.
-
-    Older data is upgraded, and `on_progress` is told how that goes. A process that reads no records can pass
-    `records=False` to start sooner.
-    """
-    with ExitStack() as stack:
-        embedded = None
-        if not settings.redis_url:
-            try:
-                embedded = EmbeddedServer(settings.home)
-                stack.enter_context(embedded.in_use())
-            except OSError as error:
-                raise Unavailable(f"Cannot use {settings.home}: {error.strerror}. Check COPYHOUND_HOME.") from error
-            settings = settings.model_copy(update={"redis_url": embedded.url})
-        backends = Backends(settings, embedded)
-        stack.callback(backends.close)
-        if not restoring:
-            open_format(backends, on_progress=on_progress)
-            if records:
-                from backends.database.binding import open_database
-
-                open_database(backends)
-        yield backends
 
 
 def without_password(url: str) -> str:

@@ -19,8 +19,9 @@ from pathlib import Path
 import httpx
 import psutil
 
-from backends.connections import Backends, connect
+from backends.connections import Backends
 from backends.settings import Settings
+from backends.startup import connect
 from benchmarks.seeding import fill_other_lists, seed
 from copyhound.api.sessions import sign_in_link
 from copyhound.roles.serving import address_of, listen

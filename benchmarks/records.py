@@ -16,8 +16,9 @@ from pathlib import Path
 
 import httpx
 
-from backends.connections import Backends, connect
+from backends.connections import Backends
 from backends.settings import Settings
+from backends.startup import connect
 from benchmarks.bulk import multiply_findings, regroup_cases
 from benchmarks.console import paths, serving, timed
 from benchmarks.seeding import fill_other_lists, seed

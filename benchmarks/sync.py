@@ -22,9 +22,10 @@ import numpy as np
 from PIL import Image
 from typer.testing import CliRunner
 
-from backends.connections import Backends, connect
+from backends.connections import Backends
 from backends.database.statements import batches
 from backends.settings import Settings
+from backends.startup import connect
 from copyhound.cli.main import app
 from rights.owners import Owners
 from rights.works import Work, Works, work_id

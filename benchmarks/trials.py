@@ -5,8 +5,8 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from backends.connections import connect
 from backends.settings import Settings
+from backends.startup import connect
 from matcher.decoding import decode
 from matcher.signature import Featureless, enrol
 

@@ -6,9 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Self
 
-from backends.connections import connect
 from backends.errors import InputRefused
 from backends.settings import load_settings
+from backends.startup import connect
 from copyhound.operations.checking import Check, Checker
 from copyhound.operations.comparing import Comparison
 from copyhound.operations.inputs import folder_of, sidecar_of

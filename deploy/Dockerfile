@@ -1,11 +1,14 @@
 # From the project's root: docker build -f deploy/Dockerfile -t copyhound .
 # For crawlers that render:  docker build -f deploy/Dockerfile --target rendering -t copyhound-rendering .
-FROM python:3.11-slim-bookworm AS build
+# BASE is any image of Debian with Python 3.11 or later and its venv module.
+ARG BASE=python:3.11-slim-bookworm
+
+FROM ${BASE} AS build
 WORKDIR /source
 COPY . .
-RUN python -m venv /opt/copyhound && /opt/copyhound/bin/pip install --no-cache-dir .
+RUN python3 -m venv /opt/copyhound && /opt/copyhound/bin/pip install --no-cache-dir .
 
-FROM python:3.11-slim-bookworm AS base
+FROM ${BASE} AS base
 RUN useradd --uid 10001 --create-home copyhound && install -d -o copyhound /data
 COPY --from=build /opt/copyhound /opt/copyhound
 ENV PATH=/opt/copyhound/bin:$PATH COPYHOUND_HOME=/data

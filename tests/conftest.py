@@ -10,9 +10,9 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis.internal.conjecture import providers
 from redis import Redis
 
-from backends.connections import connect
 from backends.embedded import EmbeddedServer
 from backends.settings import PREFIX, Settings
+from backends.startup import connect
 from tests.support.postgres import Postgres, postgres_programs
 from tests.support.stores import Cluster, Node
 from tests.support.web import Site

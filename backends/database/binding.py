@@ -53,10 +53,6 @@ def open_database(backends: "Backends") -> None:
             connection.execute(store.update().values(is_loading=False))
     if database.path and not str(backends.settings.redis_url).startswith("unix:"):
         _refuse_a_copy(backends, int(bound["generation"]), row.generation)
-    if bound["old_data"] == DROP_OLD_DATA:
-        from backends.upgrade.old_data import drop_old_data
-
-        drop_old_data(backends)
 
 
 def binding(backends: "Backends") -> dict[str, str]:

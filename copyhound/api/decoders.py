@@ -18,9 +18,10 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from redis import RedisError
 
 from backends import errors, metrics, time_limits
-from backends.connections import OUTAGES, Backends, connect
+from backends.connections import OUTAGES, Backends
 from backends.logs import log_as
 from backends.settings import Settings
+from backends.startup import connect
 from copyhound.operations.parallel import CRASHED, TIMED_OUT
 from copyhound.operations.searching import AnySearch
 from matcher.index import Candidate

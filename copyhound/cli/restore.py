@@ -17,9 +17,9 @@ def restore(
     file: Annotated[Path, typer.Argument(help="A file from `copyhound backup`.")], as_json: JsonFlag = False
 ) -> None:
     """Load a backup into an empty store of any kind. This is also how a laptop's data moves to a cluster."""
-    from copyhound.operations import backups
+    from copyhound.operations.restoring import restore_backup
 
     with opened(restoring=True) as backends, naming_file_errors(file), progress("Copying files") as advance:
-        summary = backups.restore(backends, file, advance)
+        summary = restore_backup(backends, file, advance)
     text = f"Restored {summary.keys:,} records and {summary.blobs:,} files, as they were at {summary.made_at}."
     report({"file": str(file), **asdict(summary)}, as_json, text)

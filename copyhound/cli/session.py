@@ -14,8 +14,9 @@ if TYPE_CHECKING:
 
 @contextmanager
 def opened(restoring: bool = False) -> Iterator["Backends"]:
-    from backends.connections import OUTAGES, connect
+    from backends.connections import OUTAGES
     from backends.settings import load_settings
+    from backends.startup import connect
 
     try:
         with connect(load_settings(), restoring, on_progress=note) as backends:

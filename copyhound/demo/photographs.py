@@ -1,6 +1,5 @@
-"""Public-domain photographs that scikit-image ships, and the edits that the demo's sites make to them."""
+"""The demo's public-domain photographs, from scikit-image's sample data, and the edits that its sites make to them."""
 
-from importlib.util import find_spec
 from io import BytesIO
 from pathlib import Path
 
@@ -8,22 +7,20 @@ from PIL import Image, ImageDraw, ImageEnhance, ImageFont, ImageOps
 
 # Title: file, credit.
 WORKS = {
-    "Astronaut": ("astronaut.png", "NASA, public domain"),
-    "Espresso": ("coffee.png", "Rachel Michetti, CC0"),
-    "Tabby cat": ("chelsea.png", "Stefan van der Walt, CC0"),
-    "Launch pad": ("rocket.jpg", "SpaceX, public domain"),
+    "Astronaut": ("astronaut.jpg", "NASA, public domain"),
+    "Espresso": ("espresso.jpg", "Rachel Michetti, CC0"),
+    "Tabby cat": ("tabby-cat.jpg", "Stefan van der Walt, CC0"),
+    "Launch pad": ("launch-pad.jpg", "SpaceX, public domain"),
 }
 UNRELATED = {
-    "Deep field": ("hubble_deep_field.jpg", "NASA, public domain"),
-    "Cameraman": ("camera.png", "Lav Varshney, CC0"),
+    "Deep field": ("deep-field.jpg", "NASA, public domain"),
+    "Cameraman": ("cameraman.jpg", "Lav Varshney, CC0"),
 }
 CREDITS = "; ".join(f"{title}: {credit}" for title, (_, credit) in (WORKS | UNRELATED).items())
 
 
 def photograph(title: str) -> Image.Image:
-    package = find_spec("skimage")  # Only its files are wanted, and importing it is slow.
-    assert package and package.origin
-    return Image.open(Path(package.origin).parent / "data" / (WORKS | UNRELATED)[title][0]).convert("RGB")
+    return Image.open(Path(__file__).with_name("pictures") / (WORKS | UNRELATED)[title][0]).convert("RGB")
 
 
 def as_jpeg(image: Image.Image, quality: int = 80) -> bytes:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
-from backends.connections import Backends, connect
+from backends.connections import Backends
 from backends.settings import load_settings
+from backends.startup import connect
 from copyhound.demo.photographs import WORKS, as_jpeg, photograph
 from copyhound.demo.web import OWN_SITE, DemoWeb
 from copyhound.operations.works import Registrar

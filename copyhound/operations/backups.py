@@ -75,13 +75,6 @@ def back_up(backends: Backends, out: IO[bytes], on_blob: Callable[[], None] = la
     return summary
 
 
-def restore(backends: Backends, path: Path, on_blob: Callable[[], None] = lambda: None) -> Summary:
-    """Load a backup into an empty store, or into one whose last restore was cut short."""
-    from copyhound.operations.restoring import restore_backup  # It takes the file's layout from this module.
-
-    return restore_backup(backends, path, on_blob)
-
-
 def _write_table(backends: Backends, archive: ZipFile, table: Table) -> int:
     columns, count = stored_columns(table), 0
 

@@ -35,7 +35,8 @@ from matcher.catalog import Catalog
 logger = logging.getLogger(__name__)
 
 
-def restore_backup(backends: Backends, path: Path, on_blob: Callable[[], None]) -> Summary:
+def restore_backup(backends: Backends, path: Path, on_blob: Callable[[], None] = lambda: None) -> Summary:
+    """Load a backup into an empty store, or into one whose last restore was cut short."""
     try:
         with ZipFile(path) as archive:
             details = json.loads(archive.read(SUMMARY))

@@ -14,11 +14,12 @@ from importlib import import_module
 
 from backends import metrics
 from backends.broker import QUEUES
-from backends.connections import OUTAGES, Backends, connect
+from backends.connections import OUTAGES, Backends
 from backends.errors import CopyhoundError
 from backends.logs import log_as
 from backends.presence import present_as
 from backends.settings import load_settings
+from backends.startup import connect
 from copyhound.roles import DRAIN_SECONDS
 
 _MODULE_OF_UNIT = {"matcher": "matcher.service", "crawler": "crawler.process", "chores": "copyhound.roles.chores"}

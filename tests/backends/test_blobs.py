@@ -2,15 +2,15 @@ import pytest
 
 from backends.blobs import open_blobs
 from backends.errors import InputRefused, NotFound, Unavailable
-from tests.support.s3 import S3Server
+from tests.support.s3 import S3Server, seaweedfs
 
 
-@pytest.fixture(params=["folder", "s3"])
+@pytest.fixture(params=["folder", "moto", "seaweedfs"])
 def blobs(request, tmp_path):
     if request.param == "folder":
         yield open_blobs(str(tmp_path / "blobs"))
         return
-    with S3Server() as server:
+    with S3Server() if request.param == "moto" else seaweedfs(tmp_path / "seaweedfs") as server:
         yield open_blobs(server.url)
 
 

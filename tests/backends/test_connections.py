@@ -6,10 +6,11 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from backends.connections import OUTAGES, connect
+from backends.connections import OUTAGES
 from backends.errors import Conflict, InputRefused, Unavailable
-from backends.formats import FORMAT_KEY, FORMAT_VERSION, open_format
+from backends.formats import FORMAT_KEY, FORMAT_VERSION
 from backends.settings import Settings, load_settings
+from backends.startup import connect, open_format
 from tests.support.stores import Cluster, Node, free_port
 from tests.support.waiting import eventually, is_gone
 

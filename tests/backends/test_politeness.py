@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from backends.clock import DAY
-from backends.connections import connect
 from backends.keys import key
 from backends.politeness import Hosts, Turn, host_of, retry_after
+from backends.startup import connect
 from tests.support.waiting import eventually
 
 URL = "https://example.org/a.jpg"

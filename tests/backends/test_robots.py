@@ -3,9 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from backends.connections import connect
 from backends.http import FetchFailed
 from backends.robots import FRESH_SECONDS, MAX_BYTES, Robots
+from backends.startup import connect
 from tests.support.web import Reply
 
 CLOSED = "User-agent: *\nDisallow: /private"

@@ -7,12 +7,12 @@ import subprocess
 import certifi
 import pytest
 
-from backends.connections import connect
 from backends.errors import Unavailable
 from backends.guard import AddressGuard
 from backends.http import FetchFailed, HttpClient
 from backends.ledger import NewJob
 from backends.settings import Settings
+from backends.startup import connect
 from tests.support.stores import Node, free_port
 
 pytestmark = pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl on PATH")

@@ -4,15 +4,16 @@ from zipfile import ZipFile
 
 import pytest
 
-from backends.connections import connect
 from backends.dumps import CHUNK, dump, load
 from backends.errors import Conflict
 from backends.keys import key
 from backends.settings import Settings
+from backends.startup import connect
 from copyhound.operations import backups
-from copyhound.operations.backups import back_up, restore
+from copyhound.operations.backups import back_up
 from copyhound.operations.checking import Checker
 from copyhound.operations.hash_lists import import_hash_list, read_hash_list
+from copyhound.operations.restoring import restore_backup as restore
 from copyhound.operations.signatures import signed_work_ids
 from copyhound.operations.works import Registrar, remove_work
 from crawler.crawls import Crawls, CrawlSpec

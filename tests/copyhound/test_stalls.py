@@ -2,8 +2,8 @@
 
 import pytest
 
-from backends.connections import connect
 from backends.settings import Settings
+from backends.startup import connect
 from copyhound.operations.stalls import Stalled, StallWatch
 from crawler.crawls import Crawls, CrawlSpec
 from tests.support.waiting import eventually

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from backends.connections import connect
+from backends.startup import connect
 from crawler.crawls import Crawls, CrawlSpec
 from crawler.frontier import MOST_LAPSES, Entry, Frontier, crawl_key
 from crawler.statuses import UNFOLLOWED_KEPT

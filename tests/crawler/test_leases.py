@@ -1,8 +1,8 @@
 from contextlib import closing
 
-from backends.connections import connect
 from backends.ledger import NewJob
 from backends.sightings import PageVisit, submit_visit
+from backends.startup import connect
 from backends.statuses import Waiting
 from crawler.crawls import Crawls, CrawlSpec
 from crawler.frontier import crawl_key

@@ -10,9 +10,9 @@ from contextlib import suppress
 import psutil
 from redis import Redis
 
-from backends.connections import connect
 from backends.presence import alive
 from backends.robots import Robots
+from backends.startup import connect
 from crawler.crawls import Crawls
 from crawler.process import serve
 from tests.support.crawlers import Crawling, crawler_process, links

@@ -9,8 +9,8 @@ import uuid
 
 import pytest
 
-from backends.connections import connect
 from backends.settings import Settings
+from backends.startup import connect
 from crawler.frontier import Frontier
 from crawler.rendering.chromium import find_chromium
 from crawler.traps import CALENDAR_PATIENCE, NEAR_HOPS

@@ -10,10 +10,10 @@ import pytest
 import yaml
 
 from backends import metrics
-from backends.connections import connect
 from backends.errors import Unavailable
 from backends.ledger import NewJob, Outcome
 from backends.presence import alive, present_as
+from backends.startup import connect
 from copyhound.monitoring import exposition
 from copyhound.roles import UNITS_OF_ROLE
 from matcher.catalog import ALL_SHARDS

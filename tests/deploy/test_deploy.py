@@ -1,4 +1,4 @@
-"""The plain-process cluster is run. The container files cannot be, so what they say is checked against the product."""
+"""The plain-process cluster is run, and what the container files say is checked against the product."""
 
 import os
 import re
@@ -12,12 +12,13 @@ import psutil
 import pytest
 import yaml
 
-from backends.connections import connect
 from backends.presence import alive
 from backends.settings import PREFIX, Settings
+from backends.startup import connect
 from copyhound.cli.main import load_command
 from copyhound.operations.status import pending
 from copyhound.roles import DRAIN_SECONDS, PIPELINE_UNITS, UNITS_OF_ROLE
+from tests.support.programs import run_program
 from tests.support.scenario import Scenario
 from tests.support.stores import free_port
 from tests.support.waiting import eventually, is_gone
@@ -86,3 +87,10 @@ def test_compose_and_kubernetes_start_every_role_with_time_to_drain():
 def test_only_real_settings_are_named():
     text = "".join(path.read_text() for path in DEPLOY.rglob("*") if path.is_file())
     assert {name.lower() for name in re.findall(rf"{PREFIX}([A-Z_]+)", text)} <= set(Settings.model_fields)
+
+
+def test_compose_accepts_its_file(monkeypatch):
+    monkeypatch.setenv("REDIS_PASSWORD", "secret")
+    resolved = yaml.safe_load(run_program("docker-compose", "--file", DEPLOY / "compose.yaml", "config"))
+    assert resolved["services"]["api"]["environment"]["COPYHOUND_REDIS_URL"] == "redis://:secret@records:6379"
+    assert Path(resolved["services"]["api"]["build"]["context"]) == DEPLOY.parent

@@ -10,8 +10,9 @@ from contextlib import ExitStack, contextmanager, suppress
 import psutil
 import pytest
 
-from backends.connections import OUTAGES, connect
+from backends.connections import OUTAGES
 from backends.settings import Settings
+from backends.startup import connect
 from copyhound.operations.status import pending
 from rights.webhooks import Webhooks
 from tests.support import commands

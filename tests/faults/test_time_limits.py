@@ -11,8 +11,8 @@ import av
 import pytest
 
 from backends import metrics
-from backends.connections import connect
 from backends.ledger import NewJob
+from backends.startup import connect
 from backends.time_limits import KILLED_EXIT_CODE, TimeLimit, note_progress
 from copyhound.operations.parallel import map_on_cores
 from matcher.service import shard_health
@@ -27,7 +27,7 @@ from workers.jobs import Done, run_job
 
 THREAD_WORKER = """
 import re, threading, time
-from backends.connections import connect
+from backends.startup import connect
 from backends.settings import load_settings
 from backends.time_limits import note_progress
 from workers.app import work

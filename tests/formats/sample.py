@@ -6,9 +6,9 @@ from pathlib import Path
 
 from PIL import ImageOps
 
-from backends.connections import connect
 from backends.formats import FORMAT_VERSION
 from backends.settings import Settings
+from backends.startup import connect
 from rights.licenses.granting import import_licenses
 from tests.support.commands import invoke
 from tests.support.pictures import encoded, jpeg, photo

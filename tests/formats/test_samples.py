@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from backends.connections import connect
 from backends.formats import FORMAT_VERSION
+from backends.startup import connect
 from copyhound.operations.checking import Checker
 from tests.formats.sample import FOLDER, copy_of_the_work
 from tests.support.commands import invoke

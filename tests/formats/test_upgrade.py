@@ -15,7 +15,6 @@ import pytest
 from standardwebhooks import Webhook
 
 from backends import presence
-from backends.connections import connect
 from backends.database import binding
 from backends.database.loading import Loader
 from backends.dumps import dump, load
@@ -23,6 +22,7 @@ from backends.errors import Conflict
 from backends.formats import FORMAT_KEY
 from backends.keys import key
 from backends.settings import Settings
+from backends.startup import connect
 from backends.upgrade import move_to_sql, old_data
 from copyhound.operations.checking import Checker
 from copyhound.operations.owners import remove_owner

@@ -6,8 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from backends.connections import connect
 from backends.errors import Conflict
+from backends.startup import connect
 from crawler.crawls import Crawls, CrawlSpec
 from rights import notices
 from rights.findings import Findings

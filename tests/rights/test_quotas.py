@@ -4,7 +4,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from backends.clock import DAY
-from backends.connections import connect
+from backends.startup import connect
 from rights.owners import Owners
 from rights.quotas import Quota, QuotaExceeded, Quotas
 from tests.support.findings import Clock

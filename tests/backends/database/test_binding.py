@@ -4,9 +4,9 @@ import shutil
 
 import pytest
 
-from backends.connections import connect
 from backends.errors import Conflict
 from backends.settings import Settings
+from backends.startup import connect
 from rights.owners import Owners
 from tests.support.commands import invoke
 from tests.support.stores import Node

@@ -9,11 +9,11 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import exc, inspect
 
-from backends.connections import connect
 from backends.database import schema
 from backends.database.revisions import reloading, stored_revision
 from backends.errors import Conflict, DatabaseUnavailable, DiskFull, InputRefused
 from backends.settings import Settings
+from backends.startup import connect
 from benchmarks.seeding import seed
 from rights.events import Events
 from rights.findings import Findings
@@ -25,7 +25,7 @@ from tests.support.waiting import eventually
 
 WRITER = """
 import sys
-from backends.connections import connect
+from backends.startup import connect
 from backends.settings import load_settings
 from rights.findings import Findings
 from rights.owners import Owners

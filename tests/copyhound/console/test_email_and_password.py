@@ -3,7 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from backends.connections import connect
+from backends.startup import connect
 from rights.credentials import Credentials
 from tests.support.api import refused
 from tests.support.console import Visitor, button, enter, follow, submit

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from backends.connections import connect
 from backends.copy_reports import report_copy
 from backends.errors import InputRefused
 from backends.ledger import NewJob
 from backends.politeness import host_of
+from backends.startup import connect
 from copyhound.operations import stalls
 from crawler.crawls import Crawls, CrawlSpec
 from crawler.focus.frontier import FocusedFrontier, Policy, site_of

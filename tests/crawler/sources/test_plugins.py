@@ -7,7 +7,7 @@ from crawler.sources import source_names
 
 
 def test_the_manuals_example_works_as_a_plugin(tmp_path, monkeypatch, web, walk):
-    manual = (Path(__file__).parents[3] / "docs/sources.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs/plugins.md").read_text()
     (tmp_path / "gallery_source.py").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1])
     (package := tmp_path / "gallery_source-1.dist-info").mkdir()
     (package / "METADATA").write_text("Name: gallery-source\nVersion: 1\n")

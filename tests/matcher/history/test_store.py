@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backends.connections import connect
+from backends.startup import connect
 from matcher.history import History, Remembered, store
 from matcher.history.segments import Seen, Segment, unpack_sightings
 from matcher.history.store import BATCHES, DAMAGED, DAY_SECONDS, PREFIX, SEGMENTS

@@ -8,8 +8,8 @@ from standardwebhooks import Webhook as Verifier
 from standardwebhooks import WebhookVerificationError
 
 from backends.clock import DAY
-from backends.connections import connect
 from backends.errors import Conflict, InputRefused, NotFound
+from backends.startup import connect
 from rights.events import Events
 from rights.findings.judging import day_of
 from rights.paging import every_item
