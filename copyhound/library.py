@@ -57,7 +57,8 @@ class Copyhound:
         A new file under an `external_id` that is known replaces that id's file.
         """
         content, name = _content(file)
-        registrar = Registrar(self._backends, Owners(self._backends).ensure(owner), self._checker.search)
+        owner_record = Owners(self._backends).ensure(owner)
+        registrar = Registrar(self._backends, owner_record, self._checker.search)
         listed = keywords if isinstance(keywords, str) else "".join(f"{word};" for word in keywords)
         details = {"title": title, "collection": collection, "external_id": external_id}
         details |= {"keywords": listed, "caption": caption}
@@ -65,6 +66,7 @@ class Copyhound:
         registration = registrar.add_one(NewFile(content, name, details, *beside))
         if registration.error:
             raise InputRefused(f"{name}: {registration.error}")
+        Findings(self._backends).rejudge(owner_record.id)
         return registration
 
     def sync(

@@ -150,7 +150,7 @@ class _Assessment:
             return cls(license, False, [f"ended on {license.last_day}"], [])
         if license.status(use.on) == "future":
             return cls(license, False, [f"does not start until {license.starts}"], [])
-        assessment = cls(license, True, [], list(license.unchecked))
+        assessment = cls(license, True, [], license.open_conditions)
         assessment._check_credit(use)
         assessment._check_alteration(use)
         assessment._check_size(use)

@@ -73,7 +73,8 @@ def license_report(backends: Backends, owner: Owner, imported: granting.Imported
         "amended": len(imported.amended_ids),
         "warnings": [note.replace("--fee-basis flat", "the fee basis flat") for note in imported.warnings],
         "findings_changed": imported.findings_changed,
-    }
+        "ended": sorted(imported.ended_ids),
+    } | (imported.preview.public() if imported.preview else {})
 
 
 def import_hashes(
@@ -86,9 +87,13 @@ def import_hashes(
     encoding: str | None,
     collection: str,
     for_operator: bool,
+    dry_run: bool = False,
 ) -> dict[str, Any]:
     listed = hash_lists.read_hash_list(data, file_name, method, encoding)
     counts = Counter[str]()
+    if dry_run:
+        found = hash_lists.preview_hash_list(context.backends, owner_id, listed, collection)
+        return {"warnings": listed.warnings} | found.public()
     for imported in hash_lists.import_hash_list(context.backends, owner_id, listed, collection):
         note_progress()
         counts[imported.status] += 1

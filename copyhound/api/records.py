@@ -70,6 +70,8 @@ class Registration(Record):
 
 
 class Registrations(Results[Registration]):
+    model_config = ConfigDict(extra="allow")
+
     warnings: list[str] = Field(description="Unread columns of the manifest, and rows that name none of the files")
 
 
@@ -119,6 +121,7 @@ class LicenseImport(Record):
     amended: int = Field(description="How many of them were stored with other terms")
     warnings: list[str]
     findings_changed: int
+    ended: list[str] = Field(description="The ids of those that were ended early, and stay so until they are reopened")
 
 
 class FindingRecord(Record):

@@ -9,6 +9,7 @@ import typer
 
 from backends.errors import InputRefused
 from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, complain, emit, note, progress, report, say, table
+from copyhound.cli.previews import DryRun, unless_dry_run
 from copyhound.cli.records import owner_filter, written_whole
 from copyhound.cli.session import naming_file_errors, opened
 
@@ -63,6 +64,8 @@ def sync(
                     complain(f"{name}: {change.error}")
                 if change.warning:
                     note(f"Warning: {name}: {change.warning}")
+        if dry_run:
+            note(plan.preview().in_words())
         if dry_run and not force and plan.objection:
             note(f"Warning: {plan.objection}")
     totals = ", ".join(f"{count:,} {status}" for status, count in counts.most_common()) or "none"
@@ -92,25 +95,33 @@ def show(work_id: WorkId, as_json: JsonFlag = False) -> None:
 def merge(
     work_ids: Annotated[list[str], typer.Argument(metavar="ID...", help="The first keeps its id and details.")],
     as_json: JsonFlag = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Make works versions of one work. Their licenses and findings follow, and every id keeps working."""
     from rights.versions import Versions
+    from rights.works import Works
 
     if len(work_ids) < 2:
         raise InputRefused("Name at least two works to merge.")
     with opened() as backends:
-        _report(backends, Versions(backends).merge(work_ids), as_json, "Merged into")
+        owner_id = Works(backends).file(work_ids[0]).owner_id
+        work = unless_dry_run(dry_run, backends, owner_id, lambda: Versions(backends).merge(work_ids), as_json)
+        _report(backends, work, as_json, "Merged into")
 
 
 def split(
     file_ids: Annotated[list[str], typer.Argument(metavar="FILE_ID...", help="As `works show` lists them.")],
     as_json: JsonFlag = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Make some versions of a work a work of their own."""
     from rights.versions import Versions
+    from rights.works import Works
 
     with opened() as backends:
-        _report(backends, Versions(backends).split(file_ids), as_json, "Split off")
+        owner_id = Works(backends).file(file_ids[0]).owner_id
+        work = unless_dry_run(dry_run, backends, owner_id, lambda: Versions(backends).split(file_ids), as_json)
+        _report(backends, work, as_json, "Split off")
     note("A license that names a file of one of the two works no longer covers the other.")
 
 

@@ -11,6 +11,7 @@ from backends.errors import CopyhoundError
 from copyhound.cli import filters as options
 from copyhound.cli.exports import CsvOption, write_findings
 from copyhound.cli.output import JsonFlag, OwnerFilter, complain, emit, note, report, say, table
+from copyhound.cli.previews import DryRun, unless_dry_run
 from copyhound.cli.rechecks import WaitFlag, recheck_and_show
 from copyhound.cli.records import StateChoice, VerdictChoice, written_whole
 from copyhound.cli.session import naming_file_errors, opened
@@ -204,6 +205,7 @@ def allow(
     finding_id: FindingId,
     all_works: Annotated[bool, typer.Option("--all-works", help="Allow all the owner's works there.")] = False,
     as_json: JsonFlag = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Allow this site to use the work, by making a license."""
     from rights.findings import Findings
@@ -211,7 +213,10 @@ def allow(
 
     with opened() as backends:
         findings = Findings(backends)
-        license = allow_site(backends, findings.get(finding_id), all_works)
+        found = findings.get(finding_id)
+        license = unless_dry_run(
+            dry_run, backends, found.owner_id, lambda: allow_site(backends, found, all_works), as_json
+        )
         finding = findings.get(finding_id)
     text = f"{finding.reason}. To undo this, run `copyhound licenses remove {license.id}`."
     report(finding.public(), as_json, text)

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from copyhound.cli.catalog import export_catalog
-from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, complain, emit, note, progress
+from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, complain, emit, note, progress, report
+from copyhound.cli.previews import DryRun
 from copyhound.cli.records import written_whole
 from copyhound.cli.session import naming_file_errors, opened
 
@@ -20,14 +21,20 @@ def import_hashes(
     collection: Annotated[str, typer.Option(help="A name for the set, which licenses can refer to.")] = "",
     encoding: Annotated[str | None, typer.Option(help="The list's encoding, if it cannot be told.")] = None,
     as_json: JsonFlag = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Register works known only by their hashes. Their matches are never more than possible."""
-    from copyhound.operations.hash_lists import import_hash_list, read_hash_list, weak_methods
+    from copyhound.operations.hash_lists import import_hash_list, preview_hash_list, read_hash_list, weak_methods
     from rights.owners import Owners
     from rights.tables.reader import MAX_BYTES
 
     with naming_file_errors(file), file.open("rb") as source:
         listed = read_hash_list(source.read(MAX_BYTES + 1), file.name, method, encoding)
+    if dry_run:
+        with opened() as backends:
+            found = preview_hash_list(backends, Owners(backends).find(owner).id, listed, collection)
+        report(found.public(), as_json, found.in_words())
+        return
     counts: Counter[str] = Counter()
     with opened() as backends, progress("Importing", len(listed.entries)) as advance:
         for imported in import_hash_list(backends, Owners(backends).find(owner).id, listed, collection):

@@ -1,22 +1,26 @@
 """`copyhound licenses`: who may use which works."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, emit, note, printable, report, table
+from copyhound.cli.previews import DryRun, unless_dry_run
 from copyhound.cli.records import owner_filter
 from copyhound.cli.session import naming_file_errors, opened
+
+if TYPE_CHECKING:
+    from rights.licenses import License
 
 app = typer.Typer(help="Who may use which works.", no_args_is_help=True)
 
 LicenseId = Annotated[str, typer.Argument(metavar="ID", help="As `licenses list` shows it.")]
 IdOrReference = Annotated[str, typer.Argument(metavar="ID", help="Its id, or a reference that only it has.")]
 LicenseFile = Annotated[Path, typer.Argument(help="CSV, TSV, XLSX, JSON, ODRL or MPEG-21 REL.")]
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what would be done, and change nothing.")]
 Encoding = Annotated[str | None, typer.Option(help="For a file in an old code page, such as cp1250.")]
 DateOrder = Annotated[Literal["dmy", "mdy"] | None, typer.Option(help="How to read 01/02/2025.")]
 FeeBasis = Annotated[
@@ -50,9 +54,14 @@ def add(
         done = import_licenses(backends, holder, data, file.name, dry_run, by=_BY, **options)
         records = described(backends, holder, done.licenses)
     new, amended = done.new_ids, done.amended_ids
-    _show((record | {"new": record["id"] in new, "amended": record["id"] in amended} for record in records), as_json)
+    flags = {"new": new, "amended": amended, "stays_ended": done.ended_ids}
+    _show((record | {flag: record["id"] in ids for flag, ids in flags.items()} for record in records), as_json)
     for warning in done.warnings:
         note(f"Note: {warning}")
+    if done.ended_ids:
+        note("`copyhound licenses reopen ID` puts a license that was ended back in force.")
+    if done.preview:
+        note(done.preview.in_words())
     changed = f"{len(amended)} amended, " if amended else ""
     counts = f"{len(new)} new, {changed}{len(records) - len(new) - len(amended)} already there."
     note(f"Dry run, nothing stored: {counts}" if dry_run else f"Licenses: {counts} {_rejudged(done.findings_changed)}")
@@ -77,6 +86,7 @@ def list_licenses(
     owner: OwnerFilter = None,
     as_json: JsonFlag = False,
     reference: Annotated[str | None, typer.Option(help="Only those with this reference or invoice number.")] = None,
+    search: Annotated[str, typer.Option(help="Words of the licensee, sites, reference or works.")] = "",
 ) -> None:
     """List licenses, ended ones too."""
     from rights.licenses import Licenses
@@ -87,12 +97,15 @@ def list_licenses(
     with opened() as backends:
         store = Licenses(backends)
         for holder in [Owners(backends).find(owner)] if owner else Owners(backends).all():
-            found = store.for_owner(holder.id) if reference is None else store.with_references(holder.id, [reference])
+            if reference is None:
+                found = store.for_owner(holder.id, search)
+            else:
+                found = store.with_references(holder.id, [reference])
             records += described(backends, holder, found)
-    if reference is None or records:
+    if records or (reference is None and not search):
         _show(records, as_json)
     else:
-        note(f"No license has the reference {reference!r}.")
+        note(f"No license fits {search!r}." if reference is None else f"No license has the reference {reference!r}.")
 
 
 @app.command()
@@ -123,6 +136,7 @@ def amend(
     why: Annotated[str, typer.Option("--note", help="Kept in the history.")] = "",
     owner: OwnerFilter = None,
     as_json: JsonFlag = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Change some terms of a license, as in --set paid=2030-01-31. It keeps its id and its history."""
     from rights.licenses import Licenses
@@ -136,7 +150,8 @@ def amend(
     with opened() as backends:
         old = Licenses(backends).find(license_id, owner_filter(backends, owner))
         cells = dict(change.split("=", 1) for change in changes)
-        new, changed = amend_license(backends, old.id, cells, by=_BY, note=why)
+        change = partial(amend_license, backends, old.id, cells, by=_BY, note=why)
+        new, changed = unless_dry_run(dry_run, backends, old.owner_id, change, as_json)
         [record] = described(backends, Owners(backends).get(new.owner_id), [new])
     text = f"License {new.name}: {_in_words(changes_between(old, new)) or 'it has those terms already'}."
     report(record | {"findings_changed": changed}, as_json, f"{text} {_rejudged(changed)}")
@@ -149,23 +164,51 @@ def end(
         datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The last day of use. Default: it ends at once.")
     ] = None,
     as_json: JsonFlag = False,
+    dry_run: DryRun = False,
 ) -> None:
     """End a license early. It stays on record, and later uses are told when it ended."""
     from rights.licenses.granting import end_license
 
-    with opened() as backends:
-        license, changed = end_license(backends, license_id, on.date() if on else None, by=_BY)
+    license, changed = _change(license_id, partial(end_license, on=on.date() if on else None, by=_BY), dry_run, as_json)
     record = {"id": license.id, "last_day": license.last_day, "findings_changed": changed}
     report(record, as_json, f"The last day of license {license.name} is {license.last_day}. {_rejudged(changed)}")
 
 
 @app.command()
-def remove(license_id: LicenseId, as_json: JsonFlag = False) -> None:
+def reopen(license_id: IdOrReference, as_json: JsonFlag = False, dry_run: DryRun = False) -> None:
+    """Put a license that was ended early back in force."""
+    from rights.licenses.granting import reopen_license
+
+    license, changed = _change(license_id, partial(reopen_license, by=_BY), dry_run, as_json)
+    record = {"id": license.id, "last_day": license.last_day, "findings_changed": changed}
+    term = f"Its last day is {license.ends}." if license.ends else "It has no last day."
+    report(record, as_json, f"Reopened license {license.name}. {term} {_rejudged(changed)}")
+
+
+@app.command()
+def met(
+    license_id: IdOrReference,
+    condition: Annotated[str, typer.Argument(help="Its text, or a part that only it has, such as territory.")],
+    undo: Annotated[bool, typer.Option("--undo", help="Take the mark back.")] = False,
+    why: Annotated[str, typer.Option("--note", help="Kept in the history.")] = "",
+    as_json: JsonFlag = False,
+    dry_run: DryRun = False,
+) -> None:
+    """Mark a condition that a person must check as met, for every use under the license."""
+    from rights.licenses.granting import mark_condition
+
+    marking = partial(mark_condition, condition=condition, is_met=not undo, by=_BY, note=why)
+    license, changed = _change(license_id, marking, dry_run, as_json)
+    record = {"id": license.id, "conditions_met": license.conditions_met, "findings_changed": changed}
+    report(record, as_json, f"Still to check: {'; '.join(license.open_conditions) or 'nothing'}. {_rejudged(changed)}")
+
+
+@app.command()
+def remove(license_id: LicenseId, as_json: JsonFlag = False, dry_run: DryRun = False) -> None:
     """Delete a license that was added by mistake."""
     from rights.licenses.granting import remove_license
 
-    with opened() as backends:
-        license, changed = remove_license(backends, license_id)
+    license, changed = _change(license_id, remove_license, dry_run, as_json)
     record = {"id": license.id, "removed": True, "findings_changed": changed}
     report(record, as_json, f"Removed license {license.name}. {_rejudged(changed)}")
 
@@ -197,6 +240,16 @@ def export(
         typer.echo(document.encode(), nl=False)
 
 
+def _change(
+    license_id: str, operation: Callable[..., tuple["License", int]], dry_run: bool, as_json: bool
+) -> tuple["License", int]:
+    from rights.licenses import Licenses
+
+    with opened() as backends:
+        license = Licenses(backends).find(license_id)
+        return unless_dry_run(dry_run, backends, license.owner_id, partial(operation, backends, license.id), as_json)
+
+
 def _show(records: Iterable[Mapping[str, Any]], as_json: bool) -> None:
     columns = ("id", "owner", "works", "licensee", "sites", "starts", "ends", "status", "conditions", "reference")
     empty = "No licenses yet. Add some with `copyhound licenses add FILE --owner NAME`."
@@ -212,7 +265,7 @@ def _summary(record: Mapping[str, Any]) -> dict[str, Any]:
         record["max_pages"] and f"up to {record['max_pages']} pages",
         record["fee"] and f"{record['fee']} {record['currency']}".strip() + _basis(record),
         (record["paid_on"] or record["marked_paid"]) and f"paid {record['paid_on'] or ''}".strip(),
-        *(f"review {condition}" for condition in record["unchecked"]),
+        *(f"{'met' if each in record['conditions_met'] else 'review'} {each}" for each in record["unchecked"]),
     ]
     return {
         **record,

@@ -1,6 +1,7 @@
 """`copyhound owners`: rights holders, their own domains, and who may sign in."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +9,7 @@ import typer
 
 from copyhound.cli import owner_details
 from copyhound.cli.output import JsonFlag, printable, report, table
+from copyhound.cli.previews import DryRun, unless_dry_run
 from copyhound.cli.session import naming_file_errors, opened
 
 if TYPE_CHECKING:
@@ -64,6 +66,7 @@ def domains(
     added: Annotated[list[str] | None, typer.Option("--add", metavar="DOMAIN", help="Repeatable.")] = None,
     dropped: Annotated[list[str] | None, typer.Option("--remove", metavar="DOMAIN", help="Repeatable.")] = None,
     as_json: JsonFlag = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Show or change an owner's own sites. The findings on them are judged again."""
     from backends.errors import NotFound
@@ -77,7 +80,8 @@ def domains(
         if unknown := unwanted.difference(owner.domains):
             raise NotFound(f"{min(unknown)} is not one of this owner's sites: {', '.join(owner.domains) or 'none'}.")
         if added or dropped:
-            owner = Owners(backends).set_domains(owner.id, {*owner.domains, *(added or ())} - unwanted)
+            change = partial(Owners(backends).set_domains, owner.id, {*owner.domains, *(added or ())} - unwanted)
+            owner = unless_dry_run(dry_run, backends, owner.id, change, as_json)
         changed = Findings(backends).rejudge(owner.id)
     text = f"{owner.name}'s own sites: {', '.join(owner.domains) or 'none'}. Verdicts changed: {changed}."
     report(owner.public() | {"findings_changed": changed}, as_json, text)

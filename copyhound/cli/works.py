@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,10 +16,13 @@ from copyhound.cli import catalog
 from copyhound.cli.catalog import manifest_in
 from copyhound.cli.hash_lists import export_hashes, import_hashes
 from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, complain, emit, note, progress, report, table
+from copyhound.cli.previews import DryRun, unless_dry_run
 from copyhound.cli.session import opened
 from copyhound.cli.waiting import wait_for
 
 if TYPE_CHECKING:
+    from backends.connections import Backends
+    from copyhound.operations.file_previews import PlannedFile
     from copyhound.operations.works import Registration
 
 PROGRESS_LINE_SECONDS = 30
@@ -39,9 +43,11 @@ def add(
     collection: Annotated[str, typer.Option(help="A name for the set, which licenses can refer to.")] = "",
     wait: Annotated[bool, typer.Option("--wait", help="Also look for the works in earlier crawls, now.")] = False,
     as_json: JsonFlag = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Register works. They can be matched when this returns. Running it again goes on where it stopped."""
     from copyhound.operations.bulk import register_listing
+    from copyhound.operations.file_previews import plan_listing
     from copyhound.operations.listing import Listing
     from rights.owners import Owners
 
@@ -50,12 +56,24 @@ def add(
         for entry in entries.unused(map(str, files)) if entries else ():
             note(f"Warning: {entry.place} of the manifest names {entry.file}, which is not among the files.")
         with opened() as backends:
-            registrations = register_listing(backends, Owners(backends).find(owner), files, entries, collection)
+            holder = Owners(backends).find(owner)
+            if dry_run:
+                _show_plan(backends, holder.id, plan_listing(backends, holder.id, files, entries, collection), as_json)
+                raise typer.Exit
+            registrations = register_listing(backends, holder, files, entries, collection)
             with closing(registrations):
                 all_taken = show_registrations(registrations, len(files), as_json)
             if wait:
                 wait_for(backends)
     raise typer.Exit(0 if all_taken else 1)
+
+
+def _show_plan(backends: "Backends", owner_id: str, planned: Sequence["PlannedFile"], as_json: bool) -> None:
+    from copyhound.operations.file_previews import preview_files
+
+    table((each.public() for each in planned), ("file", "status", "changes", "error"), as_json)
+    note(preview_files(backends, owner_id, planned).in_words())
+    note("This was a dry run, and nothing was changed. New files were not decoded, so some may yet be refused.")
 
 
 def files_to_register(paths: Sequence[Path], manifest: Path | None = None) -> list[Path]:
@@ -131,7 +149,10 @@ def list_works(
             for record in Works(backends).described(some)
         )
         columns = ["id", "title", "owner", "kind", "collection", "creator", "external_id", "files", "archived_at"]
-        table(records, columns, as_json, empty="No works. `copyhound works add` registers some.")
+        empty = "No works. `copyhound works add` registers some."
+        if search or archived is not None:
+            empty = f"No work fits {search!r}." if search else f"No work is {'archived' if archived else 'watched'}."
+        table(records, columns, as_json, empty)
 
 
 @app.command()
@@ -139,16 +160,20 @@ def remove(
     work_id: Annotated[str, typer.Argument(metavar="ID")],
     as_json: JsonFlag = False,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask, even at a terminal.")] = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Delete a work, with its versions, its findings and their evidence. `works archive` keeps them."""
     from dataclasses import asdict
 
     from copyhound.operations.works import remove_work
-    from rights.archiving import losses_of
+    from rights.archiving import delete_work, losses_of
     from rights.works import Works
 
     with opened() as backends:
         losses = losses_of(backends, work := Works(backends).get(work_id))
+        if dry_run:
+            note(f"“{work.title}”: {losses.in_words()}")
+            unless_dry_run(dry_run, backends, work.owner_id, partial(delete_work, backends, work.id), as_json)
         if sys.stdin.isatty() and sys.stderr.isatty() and not yes:
             note(f"“{work.title}”: {losses.in_words()}")
             note(f"`copyhound works archive {work.id}` would stop new findings and keep all of it.")

@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 from backends.connections import Backends
 from backends.errors import InputRefused, NotFound, TooLarge
+from copyhound.operations.file_previews import preview_details
 from copyhound.operations.parallel import CRASHED, TIMED_OUT, map_on_cores
 from copyhound.operations.signatures import publish_hashes
 from matcher.hashlists import HashLists
@@ -26,6 +27,8 @@ from matcher.hashlists.signals import (
 )
 from matcher.methods import BINARY_METHODS, binary_method_named
 from matcher.methods.files import hash_file
+from rights.findings import Findings
+from rights.findings.previews import Preview
 from rights.tables import Row, read_table, safe_cell
 from rights.tables.cells import clean_cell
 from rights.tables.encodings import decode_text
@@ -141,6 +144,14 @@ def import_hash_list(backends: Backends, owner_id: str, listed: HashList, collec
         # After a crash just here, the roles notice that the matcher lacks these hashes, and put them back.
         publish_hashes(backends, batch.keys() - stored.keys())
         yield from done
+    Findings(backends).rejudge(owner_id)
+
+
+def preview_hash_list(backends: Backends, owner_id: str, listed: HashList, collection: str = "") -> Preview:
+    """What importing the list would do to the verdicts of the works that are known."""
+    shared = {"collection": collection} if collection else {}
+    changes = {work_id(owner_id, hashed.identity): shared | details for hashed, details in listed.entries.items()}
+    return preview_details(backends, owner_id, changes)
 
 
 def weak_methods(backends: Backends, listed: HashList) -> list[str]:

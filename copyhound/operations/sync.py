@@ -10,6 +10,7 @@ from typing import Any, Literal
 from backends.connections import Backends
 from backends.database.statements import batches
 from backends.errors import Conflict, InputRefused
+from copyhound.operations.file_previews import preview_details
 from copyhound.operations.inputs import sidecar_of
 from copyhound.operations.listed_files import ListedFiles
 from copyhound.operations.searching import AnySearch
@@ -26,6 +27,7 @@ from matcher.metadata import read_sidecar
 from rights.archiving import set_archived
 from rights.changes import writing_for
 from rights.findings import Findings
+from rights.findings.previews import Preview
 from rights.manifests import Manifest, ManifestEntry
 from rights.owners import Owner
 from rights.tables.reader import Problems
@@ -103,6 +105,14 @@ class Sync:
             f"This would archive {count:,} of the {total:,} works that have an external id. "
             "Check that the manifest is complete. If it is, go on with --force."
         )
+
+    def preview(self) -> Preview:
+        """What `apply` would do to verdicts."""
+        changes = {step.file_id: step.details for step in self._steps if step.change.status == "updated"}
+        for step in self._steps:
+            if step.change.status == "replaced" and (holder := self._holders.get(step.entry.external_id)):
+                changes[holder.id] = {name: text for name, text in step.details.items() if text}
+        return preview_details(self._backends, self._owner.id, changes)
 
     def apply(self, force: bool = False) -> Iterator[Change]:
         """Changes are made as this is iterated. Archiving comes last, so a sync that is cut short archives nothing."""

@@ -33,6 +33,7 @@ from matcher.metadata import RightsMetadata, read_fields, read_sidecar
 from matcher.signature import Probe
 from rights.archiving import delete_work
 from rights.changes import writing_for
+from rights.findings import Findings
 from rights.ids import owner_of
 from rights.manifests import Manifest
 from rights.owners import Owner
@@ -162,6 +163,7 @@ class Registrar:
                 tend_matcher()
                 yield self._grouped(registration, grouping)
             grouping.checkpoint()
+        Findings(self._backends).rejudge(self._owner.id)
 
     def _grouped(self, registration: Registration, grouping: BatchGrouping) -> Registration:
         # Of two identical files, the first in order may be the one that found the other stored.
@@ -384,6 +386,7 @@ def remove_work(backends: Backends, identity: str, owner_id: str | None = None) 
     """Remove a work with its files, its signatures, its findings and their evidence."""
     work = delete_work(backends, identity, owner_id)
     cleanups(backends).run(time.time())
+    Findings(backends).rejudge(work.owner_id)  # A use may have rested on this work's license, as its near twin.
     return work
 
 

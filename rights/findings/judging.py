@@ -8,6 +8,7 @@ from rights.credits import comparable
 from rights.domains import covers
 from rights.findings.lifecycle import MAX_COPIES
 from rights.findings.model import Copy, Finding
+from rights.licenses.fees import fee_stays_due
 from rights.licenses.model import License
 from rights.owners import Owner
 from rights.page_texts import PageText
@@ -41,6 +42,16 @@ class OwnerTerms:
             for license in self.licenses
             if any(license.covers_work(file.id, file.collection) for file in files) and license.covers_page(page_url)
         ]
+
+    def keeps_fee(self, before: Finding, after: Finding) -> bool:
+        """Whether a finding that now rests on another license goes on owing the fee of the earlier one."""
+        if before.license_id == after.license_id or not (before.license_id and after.license_id):
+            return False
+        work = self.files[after.work_id][0]
+        works = [work, *self.twins_of(work, after.copies[0])]
+        covering = {license.id: license for each in works for license in self.covering(each, after.page_url)}
+        old, new = covering.get(before.license_id), covering.get(after.license_id)
+        return bool(old and new and fee_stays_due(old, new, day_of(after.first_seen)))
 
     def twins_of(self, work: Work, copy: Copy) -> list[Work]:
         twins = {self.files[each][0].id: self.files[each][0] for each in copy.context.twins if each in self.files}

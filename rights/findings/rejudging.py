@@ -1,7 +1,8 @@
 """Judges findings again after the terms have changed, or a license has started or ended by its date."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 
 from sqlalchemy import select
 
@@ -18,12 +19,23 @@ from rights.findings.rows import read_findings
 from rights.ids import owner_of
 
 _BATCH = 200
+_is_postponed = ContextVar("is_rejudging_postponed", default=False)
+
+
+@contextmanager
+def postponed() -> Iterator[None]:
+    """In this block, findings stay queued. Judging moves files in the blob store, which no rollback would undo."""
+    token = _is_postponed.set(True)
+    try:
+        yield
+    finally:
+        _is_postponed.reset(token)
 
 
 def rejudge_queued(backends: Backends, owner_id: str, now: float) -> int:
     """Empty the owner's queue. Returns how many findings changed verdict."""
     changed = 0
-    while (in_batch := _rejudge_batch(backends, owner_id, now)) is not None:
+    while not _is_postponed.get() and (in_batch := _rejudge_batch(backends, owner_id, now)) is not None:
         changed += in_batch
     return changed
 
@@ -81,7 +93,7 @@ def _rejudge_batch(backends: Backends, owner_id: str, now: float) -> int | None:
         if not revision:
             break
         before = [stored.finding for stored in revision.stored.values()]
-        if linked := [finding.id for finding in before if _may_move(finding, revision)]:
+        if linked := [finding.id for finding in before if may_move(finding, revision)]:
             return sum(rearrange(backends, each, now, is_silent=is_silent[each]) for each in linked)
         revision.unalerted |= {each for each in is_silent if is_silent[each]}
         after = revision.commit([revision.judged(finding) for finding in before], dequeue=list(is_silent))
@@ -90,7 +102,7 @@ def _rejudge_batch(backends: Backends, owner_id: str, now: float) -> int | None:
     return None
 
 
-def _may_move(finding: Finding, revision: Revision) -> bool:
+def may_move(finding: Finding, revision: Revision) -> bool:
     """Whether the terms or the works, as they now are, could join it to another finding or split it."""
     file_ids = {finding.work_id, *map(finding.file_of, finding.copies)}
     work_ids = {revision.works[each].id for each in file_ids if each in revision.works}

@@ -25,6 +25,7 @@ from rights.findings.judging import OwnerTerms, counts_as_use, day_of, judged
 from rights.findings.keys import Search
 from rights.findings.model import Entry, Finding
 from rights.findings.rows import Stored, join_findings, read_findings, write_findings
+from rights.licenses.fees import keep_fees
 from rights.licenses.model import Terms
 from rights.licenses.store import Licenses, queue_touched
 from rights.owners import Owner
@@ -160,6 +161,7 @@ class Revision:
                     return None
                 filing = Filing(connection, self.terms.owner.id, self.now)
                 changes = [(old, _inheriting(new, filing.decision_for(old, new), self.now)) for old, new in changes]
+                keep_fees(connection, (new.id for old, new in changes if old and self.terms.keeps_fee(old, new)))
                 write_findings(connection, changes)
                 filing.file(changes)
                 filing.withdraw(self.joined)

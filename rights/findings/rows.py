@@ -27,6 +27,7 @@ from rights.counts import recount
 from rights.domains import host_of
 from rights.findings.keys import keys_of
 from rights.findings.model import Finding
+from rights.licenses.fees import hand_on_kept_fee
 
 _PARTS = {"copies": copies, "evidence": evidence, "history": history}
 _IDS: BindParameter[Any] = bindparam("ids", expanding=True)
@@ -132,6 +133,7 @@ def join_findings(connection: Connection, joined: Mapping[str, str], before: Ite
         crawls = select(finding_crawls.c.crawl_id, literal(kept)).where(finding_crawls.c.finding_id == gone)
         handed_on = upsert(connection, finding_crawls).from_select(["crawl_id", "finding_id"], crawls)
         connection.execute(handed_on.on_conflict_do_nothing())
+        hand_on_kept_fee(connection, gone, kept)
         connection.execute(findings.delete().where(findings.c.id == gone))
         connection.execute(finding_aliases.insert().values(id=gone, finding_id=kept))
     recount(connection, map(_row, before), ())

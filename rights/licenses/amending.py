@@ -7,12 +7,14 @@ from typing import Any
 from backends.connections import Backends
 from backends.errors import InputRefused
 from rights.changes import writing_for
+from rights.domains import normalise_domain, normalise_site
 from rights.findings import Findings
+from rights.licenses.formats.cells import listed
 from rights.licenses.formats.exporting import cells_of, conditions_cell
 from rights.licenses.formats.rows import COLUMNS, HEADINGS, read_rows, rows_of_objects
 from rights.licenses.history import add_aliases
 from rights.licenses.importing import aliases_for
-from rights.licenses.model import License
+from rights.licenses.model import UNKNOWN_SITE, License
 from rights.licenses.store import Licenses
 from rights.licenses.stored_portfolio import StoredPortfolio
 from rights.owners import Owners
@@ -71,12 +73,23 @@ def _changed(old: License, cells: dict[str, str], changes: Mapping[str, Any]) ->
         given[column] = name, value
     if not given:
         raise InputRefused("Name at least one term to change.")
+    _refuse_ambiguity({column: value for column, (_, value) in given.items() if value})
     dropped = {"title", *given, *(other for column in given if given[column][1] for other in _REPLACES.get(column, ()))}
     dropped |= {"conditions_to_check"} if "conditions" in given else set()
     if "fee" in given and (found := _AMOUNT.fullmatch(str(given["fee"][1] or ""))):
         dropped |= {"currency"} if found["before"].strip() or found["after"].strip() else set()
         dropped |= {"fee_basis"} if found["basis"] else set()
     outdated = [f"{column}: " for column in ("territory", "purpose") if column in given]
-    outdated += ["whether the site belongs to "] if given.keys() & {"domain", "url_prefix"} else []
+    outdated += [UNKNOWN_SITE] if given.keys() & {"domain", "url_prefix"} else []
     cells["conditions_to_check"] = conditions_cell(each for each in old.unchecked if not each.startswith((*outdated,)))
     return {column: cell for column, cell in cells.items() if column not in dropped} | dict(given.values())
+
+
+def _refuse_ambiguity(given: Mapping[str, Any]) -> None:
+    """A table reads these one way and adds a note. An amendment has no notes, so it asks."""
+    if given.get("work", "*") != "*" and "collection" in given:
+        raise InputRefused("A license is for works or for a collection. Give one of them, and add another license.")
+    typed = given.get("domain", "")
+    for site in () if "url_prefix" in given else listed(" ".join(typed) if isinstance(typed, list) else str(typed)):
+        if "/" in site and normalise_site(site) != (domain := normalise_domain(site)):
+            raise InputRefused(f"For only {site[:200]}, give it as `url_prefix`. For the whole site, give {domain}.")

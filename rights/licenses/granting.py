@@ -7,10 +7,12 @@ from itertools import chain
 from typing import Any, Literal
 
 from backends.connections import Backends
+from backends.errors import InputRefused, NotFound
 from backends.time_limits import BULK_STEP_SECONDS, note_progress
 from rights.changes import writing_for
 from rights.findings import Findings
 from rights.findings.model import Finding
+from rights.findings.previews import Preview, preview
 from rights.ids import record_id
 from rights.licenses.formats.exporting import licenses_as_csv
 from rights.licenses.formats.grants import Reading
@@ -20,11 +22,13 @@ from rights.licenses.formats.rows import RowOptions
 from rights.licenses.formats.writing import ExportFormat, write_licenses
 from rights.licenses.history import add_aliases, find_aliases
 from rights.licenses.importing import ImportPlan, alias_of, aliases_for, plan_import
-from rights.licenses.model import License, Terms
+from rights.licenses.model import UNKNOWN_SITE, License, Terms
+from rights.licenses.scopes import site_for
 from rights.licenses.store import Licenses
 from rights.licenses.stored_portfolio import StoredPortfolio
 from rights.owners import Owner
 from rights.tables.dates import DateOrder
+from rights.texts import folded
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Imported:
     warnings: list[str]
     findings_changed: int
     amended_ids: set[str] = field(default_factory=set)
+    ended_ids: set[str] = field(default_factory=set)  # Stored licenses that were ended early, and stay so.
+    preview: Preview | None = None  # Of a dry run.
 
 
 def import_licenses(
@@ -48,34 +54,63 @@ def import_licenses(
     fee_basis: str | None = None,
     sync: bool = False,
     by: str = "",
+    with_collections: bool = False,
 ) -> Imported:
     """Add every license in a file, or none. Those that the owner already has are not added again.
 
     `fee_basis` applies to fees that state none. With `sync`, a row amends the license that has its reference.
+    With `with_collections`, a row that names both works and a collection grants both.
     """
     store, portfolio = Licenses(backends), StoredPortfolio(backends, owner)
 
     def is_stored(terms: Terms) -> bool:
         return not _plan(backends, owner, portfolio, Reading([terms]), sync=False)[0].new
 
-    options = RowOptions(fee_basis, is_stored)
+    options = RowOptions(fee_basis, is_stored, with_collections)
     reading = read_licenses(data, file_name, portfolio, encoding, date_order, options)
     note_progress(BULK_STEP_SECONDS)  # Storing and judging again take as long as the owner's records require.
-    with backends.database.read() if dry_run else writing_for(backends, owner.id) as connection:
-        plan, stored = _plan(backends, owner, portfolio, reading, sync)
-        if not dry_run:
+
+    def apply() -> tuple[ImportPlan, dict[str, License]]:
+        with writing_for(backends, owner.id) as connection:
+            plan, stored = _plan(backends, owner, portfolio, reading, sync)
             store.add_many(owner.id, plan.new)
             store.replace_many(owner.id, plan.amended, by, f"From {file_name}")
             replaced = ((stored[new.id], new) for new in plan.amended if new.id not in plan.corrected_ids)
             add_aliases(connection, plan.aliases | aliases_for(replaced))
+        return plan, stored
+
+    (plan, stored), previewed = preview(backends, owner.id, apply) if dry_run else (apply(), None)
+    exported_as_ended = {terms.fingerprint for terms in reading.ended_on}
+    ended = [
+        license
+        for license in plan.licenses.values()
+        if license.ended_on
+        and license.ended_on < (license.ends or date.max)
+        and license.fingerprint not in exported_as_ended
+    ]
     others = [license for license in stored.values() if license.id not in plan.licenses]
-    notes = chain(plan.notes, () if sync else _still_in_force(others, plan.new), _amendments(plan, stored))
+    notes = chain(
+        map(_stays_ended, ended),
+        plan.notes,
+        () if sync else _still_in_force(others, plan.new),
+        _amendments(plan, stored),
+    )
     return Imported(
         list(plan.licenses.values()),
         {license.id for license in plan.new},
         reading.warnings + first_notes(notes),
         0 if dry_run else Findings(backends).rejudge(owner.id),
         {license.id for license in plan.amended},
+        {license.id for license in ended},
+        previewed,
+    )
+
+
+def _stays_ended(license: License) -> str:
+    name = license.reference or license.licensee or ", ".join(license.sites) or "any site"
+    return (
+        f"The license for {name} was ended, with {license.ended_on} as its last day, and stays so. "
+        f"To put it back in force, reopen it ({license.id})."
     )
 
 
@@ -120,14 +155,27 @@ def _amendments(plan: ImportPlan, stored: Mapping[str, License]) -> Iterator[str
 
 
 def allow_site(backends: Backends, finding: Finding, all_works: bool = False) -> License:
-    """License the finding's work, or all the owner's, to the finding's site with no conditions."""
-    terms = Terms(work_ids=() if all_works else (finding.work_id,), licensee=finding.site, sites=(finding.site,))
-    license, store = License.of(finding.owner_id, terms), Licenses(backends)
-    store.add_many(finding.owner_id, [license])
-    if store.get(license.id).ended_on:
-        store.end(license.id, None)
+    """License the finding's work, or all the owner's, to the finding's party with no conditions.
+
+    Fees that are due under other licenses stay due.
+    """
+    site, store = site_for(finding.page_url), Licenses(backends)
+    terms = Terms(work_ids=() if all_works else (finding.work_id,), licensee=site[:2000], sites=(site[:2000],))
+    license = License.of(finding.owner_id, terms)
+    with writing_for(backends, finding.owner_id):
+        # A license that was amended keeps the id that its first terms would get.
+        while (stored := store.get_many([license.id]).get(license.id)) and not stored.has(terms):
+            license = license.model_copy(update={"id": record_id("lic", finding.owner_id, license.id)})
+        store.add_many(finding.owner_id, [license])
+        if stored and stored.ended_on:
+            store.end(license.id, None)
     Findings(backends).rejudge(finding.owner_id)
     return license
+
+
+def is_allowance(license: License) -> bool:
+    """Whether it is one that `allow_site` makes, as opposed to one that somebody bought."""
+    return license.has(Terms(work_ids=license.work_ids, licensee=license.licensee, sites=(license.licensee,)))
 
 
 def end_license(
@@ -138,6 +186,46 @@ def end_license(
     Returns the license and how many findings changed.
     """
     license = Licenses(backends).end(license_id, on or _today() - timedelta(days=1), owner_id, by)
+    return license, Findings(backends).rejudge(license.owner_id)
+
+
+def reopen_license(
+    backends: Backends, license_id: str, owner_id: str | None = None, by: str = ""
+) -> tuple[License, int]:
+    """Take an early end back. Returns the license and how many findings changed."""
+    license = Licenses(backends).get(license_id, owner_id)
+    if license.ends and not license.ended_on and license.ends < _today():
+        raise InputRefused(f"The license was not ended early: it ran out on {license.ends}. Amend its last day.")
+    license = Licenses(backends).end(license_id, None, owner_id, by)
+    return license, Findings(backends).rejudge(license.owner_id)
+
+
+def mark_condition(
+    backends: Backends,
+    license_id: str,
+    condition: str,
+    is_met: bool = True,
+    owner_id: str | None = None,
+    by: str = "",
+    note: str = "",
+) -> tuple[License, int]:
+    """Record that a condition for a person to check is met for every use under the license, or take that back.
+
+    `condition` is its text, or a part that only it has. Returns the license and how many findings changed.
+    """
+    store = Licenses(backends)
+    with writing_for(backends, store.get(license_id, owner_id).owner_id):
+        license = store.get(license_id)
+        named = [each for each in license.unchecked if folded(each) == folded(condition)]
+        named = named or [each for each in license.unchecked if folded(condition) in folded(each)]
+        if len(named) != 1:
+            known = "; ".join(license.unchecked) or "none"
+            raise NotFound(f"{condition[:80]!r} does not name one of the license's conditions. It has: {known}.")
+        if is_met and not license.sites and (license.preset or named[0].startswith(UNKNOWN_SITE)):
+            raise InputRefused("That would allow the use on every site. Name the licensee's site in a license instead.")
+        met = {*license.conditions_met, *named} if is_met else {*license.conditions_met} - {*named}
+        license = license.model_copy(update={"conditions_met": tuple(sorted(met))})
+        store.replace_many(license.owner_id, [license], by, note)
     return license, Findings(backends).rejudge(license.owner_id)
 
 
@@ -176,16 +264,12 @@ def _portfolio_for(backends: Backends, owner: Owner, licenses: Iterable[License]
 
 def _still_in_force(others: Iterable[License], new: Sequence[License]) -> Iterator[str]:
     """Importing an edited row adds a license and replaces none, which its author may not expect."""
-    subjects, references, today = set(map(_subject, new)), {license.reference for license in new}, _today()
+    subjects, references, today = {one.subject for one in new}, {one.reference for one in new}, _today()
     for old in others:
         if old.reference and old.reference in references:
             yield f"License {old.id} has the same reference, {old.reference!r}, and stays. To amend it, sync the file."
-        elif _subject(old) in subjects and old.status(today) == "active":
+        elif old.subject in subjects and old.status(today) == "active":
             yield f"License {old.id} for the same works and sites stays in force. If it is replaced, remove it."
-
-
-def _subject(terms: Terms) -> tuple[object, ...]:
-    return terms.work_ids, terms.collection, terms.sites
 
 
 def _today() -> date:

@@ -12,6 +12,9 @@ from rights.ids import record_id
 
 Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=2000)]
 
+# Starts the condition of a license that names its licensee, but no site.
+UNKNOWN_SITE = "whether the site belongs to "
+
 
 class Terms(BaseModel):
     """Who may use which works, where, when and on what conditions."""
@@ -90,6 +93,11 @@ class Terms(BaseModel):
         """Equal for equal terms, whether or not they belong to a stored license."""
         return self.model_dump_json(include=_TERM_FIELDS, exclude_defaults=True)
 
+    @property
+    def subject(self) -> tuple[object, ...]:
+        """Equal for terms that are about the same works and sites."""
+        return self.work_ids, self.collection, self.sites
+
     def covers_work(self, work_id: str, collection: str) -> bool:
         if self.collection:
             return self.collection.casefold() == collection.casefold()
@@ -110,6 +118,7 @@ class License(Terms):
     id: str
     owner_id: str
     ended_on: date | None = Field(None, description="The last day of use, if the owner ended the license early")
+    conditions_met: tuple[str, ...] = Field((), description="Those of `unchecked` that a person found to be met")
 
     @classmethod
     def of(cls, owner_id: str, terms: Terms) -> Self:
@@ -122,6 +131,10 @@ class License(Terms):
     @property
     def name(self) -> str:
         return self.reference or self.preset or self.id
+
+    @property
+    def open_conditions(self) -> list[str]:
+        return [condition for condition in self.unchecked if condition not in self.conditions_met]
 
     @property
     def last_day(self) -> date | None:

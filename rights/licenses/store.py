@@ -6,18 +6,19 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, bindparam, func, literal, select
+from sqlalchemy import ColumnElement, Connection, Select, bindparam, func, literal, or_, select, tuple_
 
 from backends.clock import DAY
 from backends.connections import Backends
 from backends.database import derived, schema
 from backends.database.schema import finding_keys, findings, license_targets, licenses, rejudge_queue, works
 from backends.database.statements import batches, insert_all, upsert
-from backends.database.text_search import has_words
+from backends.database.text_search import has_words, indexed_has_words, words_of
 from backends.errors import Conflict, NotFound
 from backends.texts import folded, name_key
 from rights.changes import change_terms, domain_parameters, on_domain, queue_for_rejudging, writing_for
 from rights.domains import host_of
+from rights.licenses.fees import drop_fees_outside
 from rights.licenses.history import record_changes
 from rights.licenses.model import License, Terms
 from rights.paging import Page, check_limit, checked_cursor, page_of
@@ -42,8 +43,8 @@ class Licenses:
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 
-    def for_owner(self, owner_id: str) -> list[License]:
-        found = self._read(_LICENSES.where(licenses.c.owner_id == owner_id))
+    def for_owner(self, owner_id: str, text: str = "") -> list[License]:
+        found = self._read(_LICENSES.where(*self._matching(owner_id, text)))
         return sorted(found, key=lambda license: (license.licensee.casefold(), license.sites, license.id))
 
     def for_uses(self, owner_id: str, uses: Iterable[tuple[str, str]]) -> list[License]:
@@ -91,20 +92,20 @@ class Licenses:
         queries = (_LICENSES.where(licenses.c.id.in_(some)) for some in batches(license_ids))
         return {license.id: license for query in queries for license in self._read(query)}
 
-    def page(self, owner_id: str | None, cursor: str | None = None, limit: int = 50) -> Page[License]:
-        """In the order of their ids, so that removals shift nothing."""
+    def page(self, owner_id: str | None, cursor: str | None = None, limit: int = 50, text: str = "") -> Page[License]:
+        """In the order of their ids, so that removals shift nothing. `text` is as for `search`."""
         check_limit(limit)
-        later = _LICENSES.where(*_matching(owner_id, ""), licenses.c.id > checked_cursor(cursor, _ID))
+        later = _LICENSES.where(*self._matching(owner_id, text), licenses.c.id > checked_cursor(cursor, _ID))
         return page_of(self._read(later.order_by(licenses.c.id).limit(limit + 1)), limit, lambda license: license.id)
 
     def search(self, owner_id: str | None, text: str, today: date, cursor: str | None, limit: int) -> Page[License]:
-        """Those with each word in their id, reference, licensee, collection or sites. Ended ones come last."""
+        """Those with each word in their id, reference, licensee, collection, sites or works. Ended ones are last."""
         start, has_ended = (
             int(checked_cursor(cursor, _RANK) or 0),
             licenses.c.ends_at < derived.midnight_before(today) + DAY,
         )
         order = (licenses.c.owner_id, has_ended, func.lower(licenses.c.licensee), licenses.c.id)
-        query = _LICENSES.where(*_matching(owner_id, text)).order_by(*order).offset(start).limit(limit + 1)
+        query = _LICENSES.where(*self._matching(owner_id, text)).order_by(*order).offset(start).limit(limit + 1)
         return page_of(self._read(query), limit, lambda _: str(start + limit))
 
     def any_for(self, owner_id: str) -> bool:
@@ -112,7 +113,8 @@ class Licenses:
 
     def count(self, owner_id: str | None, text: str = "") -> int:
         with self._backends.database.read() as connection:
-            return connection.execute(select(func.count(licenses.c.id)).where(*_matching(owner_id, text))).scalar_one()
+            counted = select(func.count(licenses.c.id)).where(*self._matching(owner_id, text))
+            return connection.execute(counted).scalar_one()
 
     def add_many(self, owner_id: str, licenses: Sequence[License]) -> None:
         """Store all of them or none. One that is already stored stays as it is, even if it was ended."""
@@ -132,6 +134,7 @@ class Licenses:
                 mine = {id: license for id, license in known.items() if license.owner_id == owner_id}
                 pairs = [(mine.get(license.id) or self.get(license.id, owner_id), license) for license in some]
                 queue_touched(connection, owner_id, [license for pair in pairs for license in pair])
+                drop_fees_outside(connection, (new for old, new in pairs if old.fee and old.subject != new.subject))
                 rows = [_row(license) | {"license_id": license.id} for license in some]
                 connection.execute(licenses.update().where(licenses.c.id == bindparam("license_id")), rows)
                 connection.execute(license_targets.delete().where(license_targets.c.license_id.in_(mine)))
@@ -151,6 +154,21 @@ class Licenses:
             queue_touched(connection, license.owner_id, [license])
             connection.execute(licenses.delete().where(licenses.c.id == license_id))
         return license
+
+    def _matching(self, owner_id: str | None, text: str) -> list[ColumnElement[bool]]:
+        conditions = [licenses.c.owner_id == owner_id] if owner_id else []
+        with self._backends.database.read() as connection:
+            for word in words_of(text):
+                has_word = indexed_has_words(connection, works, word, for_a_page=False)
+                # A license may name any version of a work, and the work's own row has the words of them all.
+                file_ids = select(works.c.id).where(*has_word)
+                version_ids = select(_FILES.c.id).where(_FILES.c.version_of.in_(file_ids))
+                is_named = license_targets.c.target.in_(file_ids) | license_targets.c.target.in_(version_ids)
+                collections = select(works.c.owner_id, works.c.collection).where(*has_word, works.c.collection != "")
+                by_work = licenses.c.id.in_(select(license_targets.c.license_id).where(is_named))
+                by_collection = tuple_(licenses.c.owner_id, licenses.c.collection).in_(collections)
+                conditions.append(or_(*has_words(licenses, word), by_work, by_collection))
+        return conditions
 
     def _by_targets(self, owner_id: str, targets: Iterable[str]) -> list[License]:
         found = (self._read(_BY_TARGETS, owner_id=owner_id, targets=some) for some in batches(targets, 2000))
@@ -203,10 +221,6 @@ def _queue_by_keys(connection: Connection, owner_id: str, scopes: dict[tuple[str
         queue = upsert(connection, rejudge_queue).from_select(["finding_id", "owner_id"], touched)
         if distinct:
             connection.execute(queue.on_conflict_do_nothing(), [dict(zip(names, one, strict=True)) for one in distinct])
-
-
-def _matching(owner_id: str | None, text: str) -> list[ColumnElement[bool]]:
-    return [*([licenses.c.owner_id == owner_id] if owner_id else []), *has_words(licenses, text)]
 
 
 def _has_reference(references: Iterable[str]) -> ColumnElement[bool]:

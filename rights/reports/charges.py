@@ -14,7 +14,7 @@ from backends.database.derived import collection_key, midnight_before
 from backends.database.schema import findings, licenses, works
 from backends.database.statements import batches
 from rights.findings.queries import Source, day_in
-from rights.reports.model import IS_CHARGED
+from rights.licenses.fees import IS_CHARGED, fee_license
 from rights.reports.shares import creator_key
 from rights.tables.dates import months_after
 
@@ -34,7 +34,7 @@ _COLUMNS: dict[str, ColumnElement[Any]] = {
     "day": Source(findings, []).key("day"),
     "site": findings.c.site,
     "work_id": findings.c.work_id,
-    "license_id": findings.c.license_id,
+    "license_id": licenses.c.id,
     **{name: licenses.c[name] for name in ("licensee", "reference")},
     **{name: works.c[name] for name in ("title", "creator", "collection")},
 }
@@ -103,7 +103,7 @@ def fees_for_uses(connection: Connection, owner_id: str, period: Period, details
     in_period += [seen >= midnight_before(period.since)] if period.since else []
     in_period += [seen < midnight_before(period.until) + DAY] if period.until else []
     keys = [licenses.c.fee, licenses.c.currency, *(_COLUMNS[name] for name in details)]
-    joined = findings.join(licenses)
+    joined = findings.join(licenses, fee_license(connection, owner_id)[1])
     with_works = joined.join(works, works.c.id == findings.c.work_id)
     source = with_works if {"title", "creator", "collection"}.intersection(details) else joined
     is_charged = (licenses.c.owner_id == owner_id) & IS_CHARGED

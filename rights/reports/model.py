@@ -4,20 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from backends.connections import Backends
-from backends.database.schema import findings, licenses
 from rights.owners import Owner, Owners
 from rights.tables.writing import csv_chunks
 from rights.texts import folded
 
 Grouping = Literal["work", "site", "month", "licensee", "creator", "collection"]
-# A fee for each use is due once for a page that surely showed the work while the license ran, even if it has ended.
-IS_CHARGED = (
-    licenses.c.fee.is_not(None)
-    & (licenses.c.fee_basis == "use")
-    & findings.c.is_certain
-    & (findings.c.first_seen < licenses.c.ends_at)
-    & (findings.c.last_seen >= licenses.c.starts_at)
-)
 
 
 @dataclass(frozen=True)

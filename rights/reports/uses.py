@@ -15,7 +15,8 @@ from backends.database.schema import findings, licenses, works
 from rights.findings import STATES, VERDICTS, Filters
 from rights.findings.filters import has_provenance
 from rights.findings.queries import Source, day_in
-from rights.reports.model import IS_CHARGED, Grouping, Report, Spellings, owners_in
+from rights.licenses.fees import IS_CHARGED, fee_license
+from rights.reports.model import Grouping, Report, Spellings, owners_in
 
 _COUNTS = ("uses", *VERDICTS, "removed", "charged_uses")
 _HEADINGS: dict[Grouping, tuple[str, ...]] = {
@@ -74,19 +75,20 @@ def _rows(connection: Connection, by: Grouping, owner: str, filters: Filters) ->
     # Charged uses by heading, then by currency.
     groups: defaultdict[tuple[str, ...], defaultdict[str, _Tally]] = defaultdict(lambda: defaultdict(_Tally))
     source = Source.of(connection, filters, _COUNTED_BY.get(by, by))
-    key = _key(source, by)
+    license_id, owes_its_fee = fee_license(connection, str(filters.owner_id))
+    key = _key(source, by, license_id)
     counted = select(key, *_counts(source)).where(*source.conditions, *_by_index(by, filters)).group_by(key)
     everything, corrections = connection.execute(counted).all(), Counter[tuple[str, ...]]()
     source = Source(findings, filters.on_findings(connection))
-    has_archived = filters.may_meet_archived(connection)
+    key, has_archived = _key(source, by, license_id), filters.may_meet_archived(connection)
     if has_archived:  # The counts above have these as removed, which nobody knows them to be.
-        archived = select(_key(source, by), source.count()).where(*source.conditions, has_provenance("archive"))
-        for name, count in connection.execute(archived.group_by(_key(source, by))):
+        archived = select(key, source.count()).where(*source.conditions, has_provenance("archive"))
+        for name, count in connection.execute(archived.group_by(key)):
             corrections[heading_of(name)] -= count
-    keys = (_key(source, by), licenses.c.currency, licenses.c.fee)
+    keys = (key, licenses.c.currency, licenses.c.fee)
     charged = (
         select(*keys, *_counts(source, has_archived))
-        .join_from(findings, licenses)
+        .join_from(findings, licenses, owes_its_fee)
         .where(*source.conditions, IS_CHARGED)
     )
     for name, currency, fee, *counts in connection.execute(charged.group_by(*keys)):
@@ -118,8 +120,8 @@ def _by_index(by: Grouping, filters: Filters) -> list[ColumnElement[bool]]:
     return []
 
 
-def _key(source: Source, by: Grouping) -> ColumnElement[Any]:
-    return findings.c.license_id if by == "licensee" else source.key(_COUNTED_BY.get(by, by))
+def _key(source: Source, by: Grouping, license_id: ColumnElement[str]) -> ColumnElement[Any]:
+    return license_id if by == "licensee" else source.key(_COUNTED_BY.get(by, by))
 
 
 def _counts(source: Source, has_archived: bool = False) -> list[ColumnElement[int]]:

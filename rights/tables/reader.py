@@ -23,6 +23,10 @@ _NAMES_SHOWN = 30
 _REMARK = re.compile(r"\(([^()]*)\)$")
 
 
+class NoHeader(InputRefused):
+    """No row of the file has the required headings."""
+
+
 @dataclass(frozen=True)
 class Row:
     number: int
@@ -156,7 +160,7 @@ def read_table(
     headers = [_Header.find(grid, headings, required) for grid in grids(data, file_name, encoding)]
     best = max(headers, key=lambda header: (header.quality(), len(header.cells)), default=None)
     if best is None or not best.complete:
-        raise InputRefused(_no_header(file_name, best, required or list(columns)[:1]))
+        raise NoHeader(_no_header(file_name, best, required or list(columns)[:1]))
     # A sheet with one or two of the headings is some other list, not more of this table.
     alike = [header for header in headers if header.complete and 2 * len(header.columns) > len(best.columns)]
     chosen = alike if best.grid.sheet else [best]

@@ -27,7 +27,7 @@ class Tenant(Studio):
             "work_id": self.work.id,
             "finding_id": self.finding.id,
             "case_id": Cases(backends).of_findings([self.finding.id])[self.finding.id].id,
-            "license_id": self.grant(licensee=f"{name}'s client").id,
+            "license_id": self.grant(licensee=f"{name}'s client", unchecked=("territory: DACH",)).id,
             "webhook_id": webhook.id,
             "email_id": EmailAddresses(backends).add(self.owner.id, "desk@studio.example", confirmed=True).id,
             "key_id": Credentials(backends).add_key(self.owner.id)[0].id,

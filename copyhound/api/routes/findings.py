@@ -13,6 +13,7 @@ from copyhound.api import decoder_tasks
 from copyhound.api.access import Asking, Caller
 from copyhound.api.conventions import Body, Cursor, Json, Limit, Listing, OwnerQuery, Text, api_router, listing
 from copyhound.api.downloads import gives, large_download, picture
+from copyhound.api.previews import DryRun, made_or_previewed
 from copyhound.api.records import FindingDetails, FindingRecord, GroupRecord, Results, VerificationRecord
 from copyhound.api.routes.works import get_preview
 from copyhound.api.uploads import whole_zip
@@ -143,10 +144,15 @@ def review_finding(caller: Asking, finding_id: str, review: Review) -> Json:
 
 
 @router.post("/findings/{finding_id}/allow", response_model=FindingRecord)
-def allow_site(caller: Asking, finding_id: str, allowance: Allowance | None = None) -> Json:
-    """Makes a license for the finding's site, with no conditions."""
-    granting.allow_site(caller.services.backends, _visible(caller, finding_id), bool(allowance and allowance.all_works))
-    return _visible(caller, finding_id).public()
+def allow_site(caller: Asking, finding_id: str, allowance: Allowance | None = None, dry_run: DryRun = False) -> Json:
+    """Makes a license for the finding's site, or its account on a shared platform, with no conditions."""
+    finding = _visible(caller, finding_id)
+
+    def allow() -> Json:
+        granting.allow_site(caller.services.backends, finding, bool(allowance and allowance.all_works))
+        return _visible(caller, finding_id).public()
+
+    return made_or_previewed(caller, finding.owner_id, dry_run, allow)
 
 
 @router.post("/findings/{finding_id}/recheck", status_code=202)

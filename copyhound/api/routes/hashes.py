@@ -11,6 +11,7 @@ from copyhound.api.access import Asking
 from copyhound.api.conventions import Json, OwnerQuery, api_router
 from copyhound.api.decoders import DecoderDied
 from copyhound.api.downloads import download, gives
+from copyhound.api.previews import DRY_RUN
 from copyhound.api.records import HashImport
 from copyhound.api.uploads import name_of, table_bytes
 from copyhound.operations.hash_lists import (
@@ -32,6 +33,7 @@ async def import_hashes(
     collection: Annotated[str, Form(max_length=2000, description="A name that licenses can refer to")] = "",
     encoding: Annotated[str, Form(max_length=40, description="If it cannot be told")] = "",
     owner: Annotated[str, Form(max_length=200, description="Only the operator needs it")] = "",
+    dry_run: Annotated[bool, Form(description=DRY_RUN)] = False,
 ) -> Json:
     """Registers works known only by their hashes. Their matches are never more than possible."""
 
@@ -45,6 +47,7 @@ async def import_hashes(
             encoding=encoding or None,
             collection=collection,
             for_operator=not caller.owner_id,
+            dry_run=dry_run,
         )
 
     return await caller.services.in_slot(run, caller.owner_id)

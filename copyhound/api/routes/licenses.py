@@ -1,7 +1,9 @@
 """Who may use which works, where and when."""
 
 import json
+from collections.abc import Callable
 from datetime import date
+from functools import partial
 from itertools import groupby
 from typing import Annotated, Literal, Self
 
@@ -23,6 +25,7 @@ from copyhound.api.conventions import (
     page_by_id,
 )
 from copyhound.api.downloads import download, gives
+from copyhound.api.previews import DELETES, DRY_RUN, DryRun, deletion_preview, made_or_previewed
 from copyhound.api.records import LicenseImport, LicenseRecord, Record, Results
 from copyhound.api.uploads import name_of, table_bytes
 from rights.licenses import License, Licenses, granting
@@ -50,7 +53,7 @@ class LicenseCells(BaseModel):
     model_config = ConfigDict(extra="allow")
 
     work: Names = Field("", description="A title, file name, path or either id, several of them, or * for all")
-    collection: Text | None = Field("", description="In place of `work`")
+    collection: Text | None = Field("", description="With `work` as well, each gets a license")
     licensee: Text | None = ""
     domain: Names = Field("", description="Subdomains included. * for any site")
     url_prefix: Names = ""
@@ -101,6 +104,12 @@ class LicenseEnd(Body):
     on: date | None = Field(None, description="The last day of use. By default yesterday, so that it ends at once")
 
 
+class ConditionMark(Body):
+    condition: Text = Field(min_length=1, description="One of `unchecked`, or a part that only it has")
+    met: bool = Field(True, description="False takes the mark back")
+    note: Text = Field("", description="Kept in the history")
+
+
 def described(caller: Caller, licenses: list[License]) -> list[Json]:
     services = caller.services
     return [
@@ -117,10 +126,11 @@ def list_licenses(
     cursor: Cursor = None,
     limit: Limit = 50,
     reference: Annotated[str | None, Query(max_length=2000, description="Regardless of case")] = None,
+    search: Annotated[str, Query(max_length=500, description="Words of the licensee, sites, reference or works")] = "",
 ) -> Json:
     store, owner_id = Licenses(caller.services.backends), caller.scope(owner)
     if reference is None:
-        page = store.page(owner_id, cursor, limit)
+        page = store.page(owner_id, cursor, limit, search)
     else:
         page = page_by_id(store.with_references(owner_id, [reference]), lambda license: license.id, cursor, limit)
     return {"items": described(caller, page.items), "next_cursor": page.next_cursor}
@@ -131,11 +141,14 @@ def add_license(
     caller: Asking,
     draft: LicenseDraft,
     sync: Annotated[bool, Query(description="Amend the license that has this reference, if there is one")] = False,
+    dry_run: DryRun = False,
 ) -> Json:
     """The findings that it touches are judged again before the answer."""
     owner, data = caller.owner(draft.owner), json.dumps([{"work": ""} | draft.cells()]).encode()
     backends, by = caller.services.backends, caller.principal.name
-    imported = granting.import_licenses(backends, owner, data, "The form", sync=sync, by=by)
+    imported = granting.import_licenses(
+        backends, owner, data, "The form", dry_run, sync=sync, by=by, with_collections=True
+    )
     return decoder_tasks.license_report(caller.services.backends, owner, imported)
 
 
@@ -143,7 +156,7 @@ def add_license(
 async def import_licenses(
     caller: Asking,
     file: Annotated[UploadFile, File(description="CSV, XLSX, JSON, ODRL or MPEG-21 REL")],
-    dry_run: Annotated[bool, Form(description="Read the file, and store nothing")] = False,
+    dry_run: Annotated[bool, Form(description=DRY_RUN)] = False,
     encoding: Annotated[str, Form(max_length=40, description="If it cannot be told")] = "",
     date_order: Annotated[DateOrder | None, Form(description="How to read 01/02/2030")] = None,
     owner: Annotated[str, Form(max_length=200, description="Only the operator needs it")] = "",
@@ -183,11 +196,9 @@ def get_license(caller: Asking, license_id: str) -> Json:
 
 
 @router.patch("/licenses/{license_id}", response_model=LicenseRecord)
-def change_license(caller: Asking, license_id: str, change: LicenseChange) -> Json:
+def change_license(caller: Asking, license_id: str, change: LicenseChange, dry_run: DryRun = False) -> Json:
     """Amends it. It keeps its id, the change goes into its history, and its findings are judged again."""
-    backends, by = caller.services.backends, caller.principal.name
-    license, changed = amend_license(backends, license_id, change.cells(), caller.owner_id, by, change.note)
-    return described(caller, [license])[0] | {"findings_changed": changed}
+    return _changed(caller, license_id, dry_run, partial(amend_license, changes=change.cells(), note=change.note))
 
 
 @router.get("/licenses/{license_id}/history", response_model=Results[Record])
@@ -198,15 +209,40 @@ def get_license_history(caller: Asking, license_id: str) -> Json:
 
 
 @router.post("/licenses/{license_id}/end", response_model=LicenseRecord)
-def end_license(caller: Asking, license_id: str, end: LicenseEnd | None = None) -> Json:
+def end_license(caller: Asking, license_id: str, end: LicenseEnd | None = None, dry_run: DryRun = False) -> Json:
     """Ends it early and keeps it on record."""
-    license, changed = granting.end_license(
-        caller.services.backends, license_id, end.on if end else None, caller.owner_id, caller.principal.name
-    )
-    return described(caller, [license])[0] | {"findings_changed": changed}
+    return _changed(caller, license_id, dry_run, partial(granting.end_license, on=end.on if end else None))
 
 
-@router.delete("/licenses/{license_id}", status_code=204)
-def remove_license(caller: Asking, license_id: str) -> None:
+@router.post("/licenses/{license_id}/reopen", response_model=LicenseRecord)
+def reopen_license(caller: Asking, license_id: str, dry_run: DryRun = False) -> Json:
+    """Takes an early end back."""
+    return _changed(caller, license_id, dry_run, granting.reopen_license)
+
+
+@router.post("/licenses/{license_id}/conditions", response_model=LicenseRecord)
+def mark_condition(caller: Asking, license_id: str, mark: ConditionMark, dry_run: DryRun = False) -> Json:
+    """Marks a condition that a person must check as met, for every use under the license."""
+    marking = partial(granting.mark_condition, condition=mark.condition, is_met=mark.met, note=mark.note)
+    return _changed(caller, license_id, dry_run, marking)
+
+
+@router.delete("/licenses/{license_id}", **DELETES)
+def remove_license(caller: Asking, license_id: str, dry_run: DryRun = False) -> Response:
     """For a license that was entered by mistake."""
-    granting.remove_license(caller.services.backends, license_id, caller.owner_id)
+    license = Licenses(caller.services.backends).get(license_id, caller.owner_id)
+    remove = partial(granting.remove_license, caller.services.backends, license.id)
+    if dry_run:
+        return deletion_preview(caller, license.owner_id, remove)
+    remove()
+    return Response(status_code=204)
+
+
+def _changed(caller: Caller, license_id: str, dry_run: bool, operation: Callable[..., tuple[License, int]]) -> Json:
+    backends = caller.services.backends
+
+    def change() -> Json:
+        license, changed = operation(backends, license_id, by=caller.principal.name)
+        return described(caller, [license])[0] | {"findings_changed": changed}
+
+    return made_or_previewed(caller, Licenses(backends).get(license_id, caller.owner_id).owner_id, dry_run, change)

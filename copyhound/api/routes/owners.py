@@ -4,6 +4,7 @@ from pydantic import Field
 
 from copyhound.api.access import Asking
 from copyhound.api.conventions import Body, Cursor, Json, Limit, Listing, Text, api_router, listing, page_by_id
+from copyhound.api.previews import DryRun, made_or_previewed
 from copyhound.api.records import NewOwner, OwnerRecord, Record
 from copyhound.operations import owners as operations
 from copyhound.operations.quotas import current_quota
@@ -54,12 +55,16 @@ def get_owner(caller: Asking, owner_id: str) -> Json:
 
 
 @router.patch("/owners/{owner_id}", response_model=OwnerRecord)
-def change_owner(caller: Asking, owner_id: str, change: OwnerChange) -> Json:
+def change_owner(caller: Asking, owner_id: str, change: OwnerChange, dry_run: DryRun = False) -> Json:
     """Operator only, since an owner may crawl their own sites and register what is there. Verdicts follow at once."""
     owner = caller.owner(owner_id)
     caller.must_be_operator("say which sites are an owner's own")
-    owner = caller.services.owners.set_domains(owner.id, change.domains)
-    return owner.public() | {"findings_changed": caller.services.findings.rejudge(owner.id)}
+
+    def set_domains() -> Json:
+        changed = caller.services.owners.set_domains(owner.id, change.domains)
+        return changed.public() | {"findings_changed": caller.services.findings.rejudge(owner.id)}
+
+    return made_or_previewed(caller, owner.id, dry_run, set_domains)
 
 
 @router.get("/owners/{owner_id}/quota", response_model=QuotaRecord)

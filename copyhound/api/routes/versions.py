@@ -11,7 +11,8 @@ from copyhound.api import decoder_tasks, records
 from copyhound.api.access import Asking
 from copyhound.api.conventions import Body, Cursor, Json, Limit, Listing, OwnerQuery, Text, api_router, page_by_rank
 from copyhound.api.decoders import DecoderDied
-from copyhound.api.routes.works import described
+from copyhound.api.previews import DryRun
+from copyhound.api.routes.works import changed_work, described
 from rights.versions import Versions
 from rights.works import Work
 
@@ -54,13 +55,12 @@ async def search_twins(
 
 
 @router.post("/works/{work_id}/merge", response_model=records.WorkRecord)
-def merge_works(caller: Asking, work_id: str, other: OtherWork) -> Json:
+def merge_works(caller: Asking, work_id: str, other: OtherWork, dry_run: DryRun = False) -> Json:
     """Makes the other work's files versions of this one. Its licenses and findings follow, and its id keeps working."""
     kept = caller.services.works.get(work_id, caller.owner_id)
     versions = Versions(caller.services.backends)
-    versions.merge([kept.id, versions.other_named(kept, other.work).id])
-    caller.services.findings.rejudge(kept.owner_id)
-    return described(caller, kept.id)
+    work_ids = [kept.id, versions.other_named(kept, other.work).id]
+    return changed_work(caller, kept.owner_id, dry_run, lambda: versions.merge(work_ids))
 
 
 @router.post("/works/{work_id}/keep-apart", response_model=records.WorkRecord)
@@ -73,8 +73,7 @@ def keep_works_apart(caller: Asking, work_id: str, other: OtherWork) -> Json:
 
 
 @router.post("/works/{work_id}/split", response_model=records.WorkRecord)
-def split_work(caller: Asking, work_id: str) -> Json:
+def split_work(caller: Asking, work_id: str, dry_run: DryRun = False) -> Json:
     """Makes the version that has this id a work of its own, and answers with that work."""
-    work = Versions(caller.services.backends).split([work_id], caller.owner_id)
-    caller.services.findings.rejudge(work.owner_id)
-    return described(caller, work.id)
+    file = caller.services.works.file(work_id, caller.owner_id)
+    return changed_work(caller, file.owner_id, dry_run, lambda: Versions(caller.services.backends).split([file.id]))

@@ -1,7 +1,9 @@
 """Registered pictures and videos."""
 
 import logging
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated
 from urllib.parse import quote
@@ -26,10 +28,12 @@ from copyhound.api.conventions import (
 )
 from copyhound.api.decoders import DecoderDied
 from copyhound.api.downloads import BYTES, gives, large_download, picture
+from copyhound.api.previews import DELETES, DRY_RUN, DryRun, deletion_preview, made_or_previewed
 from copyhound.api.uploads import Upload, name_of, table_bytes, uploads_in
 from copyhound.operations import works as operations
+from copyhound.operations.file_previews import PlannedFile, plan_file, preview_files
 from copyhound.operations.works import NewFile, Registration
-from rights.archiving import set_archived
+from rights.archiving import delete_work, set_archived
 from rights.manifests import Manifest
 from rights.owners import Owner
 from rights.works import MAX_KEYWORDS, Work
@@ -77,6 +81,17 @@ def described(caller: Caller, work_id: str) -> Json:
     return works.described([works.get(work_id, caller.owner_id)])[0]
 
 
+def changed_work(caller: Caller, owner_id: str, dry_run: bool, operation: Callable[[], Work]) -> Json:
+    """The work that an operation returns, once the verdicts have followed it."""
+
+    def change() -> Json:
+        work = operation()
+        caller.services.findings.rejudge(owner_id)
+        return described(caller, work.id)
+
+    return made_or_previewed(caller, owner_id, dry_run, change)
+
+
 @router.post("/works", response_model=records.Registrations)
 async def add_works(
     request: Request,
@@ -98,6 +113,10 @@ async def add_works(
     notice: Annotated[str, Form(max_length=2000)] = "",
     credit: Annotated[str, Form(max_length=2000)] = "",
     license_url: Annotated[str, Form(max_length=2000)] = "",
+    dry_run: Annotated[bool, Form(description=DRY_RUN)] = False,
+    hold: Annotated[
+        bool, Form(description="Leave a known file as it is if it would change a verdict or leave its collection")
+    ] = False,
 ) -> Json | Response:
     """One result for each file: a bad one is refused alone.
 
@@ -109,7 +128,7 @@ async def add_works(
     if manifest:
         entries = await caller.services.in_slot(partial(_read_manifest, caller, manifest, encoding), caller.owner_id)
 
-    def prepare() -> tuple[list[partial[Json]], list[str]]:
+    def prepare() -> tuple[list[_Incoming], list[str]]:
         details = {"title": title, "collection": collection, "external_id": external_id, "keywords": keywords}
         details |= {"caption": caption, "path": path, "creator": creator, "notice": notice, "credit": credit}
         details["license_url"] = license_url
@@ -118,11 +137,15 @@ async def add_works(
         unused = entries.unused(upload.name for upload in uploads) if entries else []
         warnings = [f"In the manifest, {row.place} names {row.file}, which is not among the files." for row in unused]
         holders = entries.id_holders(upload.name for upload in uploads) if entries else {}
-        return [partial(_register, caller, holder, upload, entries, holders, details) for upload in uploads], warnings
+        return [_Incoming(upload, entries, holders, details) for upload in uploads], warnings
 
-    steps, warnings = await run_in_threadpool(prepare)
-    answer = await one_for_each_file(request, caller.services.in_turn(steps, caller.owner_id), len(steps))
+    incoming, warnings = await run_in_threadpool(prepare)
     notes = entries.notes if entries else []
+    if dry_run:
+        planned = await caller.services.in_slot(partial(_planned, caller, holder, incoming), caller.owner_id)
+        return planned | {"warnings": notes + warnings}
+    steps = [partial(_register, caller, holder, each, hold) for each in incoming]
+    answer = await one_for_each_file(request, caller.services.in_turn(steps, caller.owner_id), len(steps))
     if isinstance(answer, dict):
         return answer | {"warnings": notes + warnings}
     if notes:  # Every line of the stream is a file's result. Proxies refuse long headers.
@@ -139,19 +162,51 @@ def _read_manifest(caller: Caller, file: UploadFile, encoding: str) -> Manifest:
         raise InputRefused(f"{name_of(file)}: {failure}") from None
 
 
-def _register(
-    caller: Caller,
-    owner: Owner,
-    upload: Upload,
-    manifest: Manifest | None,
-    holders: dict[str, str],
-    details: dict[str, str],
-) -> Json:
-    try:
-        listed = manifest.details_for(upload.name, holders) if manifest else {}
+@dataclass(frozen=True)
+class _Incoming:
+    """An uploaded file, with what the form and the manifest say."""
+
+    upload: Upload
+    manifest: Manifest | None
+    holders: dict[str, str]
+    details: dict[str, str]
+
+    @contextmanager
+    def opened(self) -> Iterator[NewFile]:
+        upload = self.upload
+        listed = self.manifest.details_for(upload.name, self.holders) if self.manifest else {}
         with upload.on_disk() as path:
-            new = NewFile(path, upload.file_name, details | listed, upload.folder, upload.sidecar_bytes())
+            yield NewFile(path, upload.file_name, self.details | listed, upload.folder, upload.sidecar_bytes())
+
+
+def _planned(caller: Caller, owner: Owner, incoming: list[_Incoming]) -> Json:
+    backends, planned = caller.services.backends, []
+    for each in incoming:
+        try:
+            with each.opened() as new:
+                planned.append(replace(plan_file(backends, owner.id, new), file=each.upload.name))
+        except InputRefused as refusal:
+            planned.append(PlannedFile(each.upload.name, "refused", error=str(refusal)))
+    return {"items": [each.public() for each in planned]} | preview_files(backends, owner.id, planned).public()
+
+
+def _held(caller: Caller, owner: Owner, new: NewFile) -> Json | None:
+    """The result for a known file that its owner should be asked about first."""
+    planned = plan_file(caller.services.backends, owner.id, new)
+    found = preview_files(caller.services.backends, owner.id, [planned]) if planned.changes else None
+    if found and (found.count or found.unchecked or planned.leaves_its_collection):
+        return planned.public() | found.public() | {"status": "unchanged", "held": True}
+    return None
+
+
+def _register(caller: Caller, owner: Owner, incoming: _Incoming, hold: bool) -> Json:
+    upload, details = incoming.upload, incoming.details
+    try:
+        with incoming.opened() as new:
+            if hold and (held := _held(caller, owner, new)):
+                return held | {"file": upload.name}
             registration = caller.services.decoders.run(decoder_tasks.register, owner, new)
+        caller.services.findings.rejudge(owner.id)
         if details["external_id"] and registration.work and registration.work.archived_at:
             set_archived(caller.services.backends, owner.id, [registration.work.id], False)
             registration = replace(registration, work=caller.services.works.get(registration.work.id))
@@ -171,20 +226,22 @@ def get_work(caller: Asking, work_id: str) -> Json:
 
 
 @router.patch("/works/{work_id}", response_model=records.WorkRecord)
-def change_work(caller: Asking, work_id: str, change: WorkChange) -> Json:
+def change_work(caller: Asking, work_id: str, change: WorkChange, dry_run: DryRun = False) -> Json:
     """Fields that are left out stay. Verdicts follow at once. A version's id changes that version's details."""
     before, changes = caller.services.works.file(work_id, caller.owner_id), change.model_dump(exclude_none=True)
     if not Work.model_validate(before.model_dump() | changes).title:
         raise InputRefused("A work needs a title.")
-    work = caller.services.works.update(before.id, changes)
-    caller.services.findings.rejudge(work.owner_id)
-    return described(caller, work.id)
+    return changed_work(caller, before.owner_id, dry_run, lambda: caller.services.works.update(before.id, changes))
 
 
-@router.delete("/works/{work_id}", status_code=204)
-def remove_work(caller: Asking, work_id: str) -> None:
+@router.delete("/works/{work_id}", **DELETES)
+def remove_work(caller: Asking, work_id: str, dry_run: DryRun = False) -> Response:
     """Deletes its versions, its findings and their evidence too. Archiving keeps them."""
-    operations.remove_work(caller.services.backends, work_id, caller.owner_id)
+    backends, work = caller.services.backends, caller.services.works.get(work_id, caller.owner_id)
+    if dry_run:
+        return deletion_preview(caller, work.owner_id, lambda: delete_work(backends, work.id))
+    operations.remove_work(backends, work.id)
+    return Response(status_code=204)
 
 
 @router.post("/works/{work_id}/archive", response_model=records.WorkRecord)

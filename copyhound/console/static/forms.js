@@ -7,6 +7,7 @@ import { clearError, showError } from "./errors.js";
 import { methodOf, setSavedValue, valuesOf } from "./fields.js";
 import { outcomes } from "./outcomes.js";
 import { confirmed, element, on, refresh, toast } from "./page.js";
+import { mayProceed } from "./previews.js";
 
 // How long a control stays busy while the next page loads. The user can also choose to stay.
 const LEAVING_MILLISECONDS = 3000;
@@ -19,6 +20,9 @@ function encoded(values) {
   for (const [name, value] of Object.entries(values)) data.append(name, value);
   return data;
 }
+
+/** The words on the button that sends it. */
+const actionOf = (source) => (source.querySelector("button:not([type=button])") ?? source).firstChild?.textContent.trim() || source.textContent;
 
 function close(source) {
   source.closest("dialog")?.close();
@@ -37,7 +41,9 @@ async function request(source) {
     await refresh();
     return toast("Nothing was changed");
   }
-  const answer = await call(method, path, hasValues ? encoded(values) : undefined);
+  const sent = hasValues ? encoded(values) : undefined;
+  if (!(await mayProceed(method, path, sent, { question: source.dataset.question, answer: actionOf(source) }))) return;
+  const answer = await call(method, path, sent);
   close(source);
   if (then) {
     location.assign(then.replace("{id}", answer.id));
@@ -54,8 +60,7 @@ async function request(source) {
 async function send(source) {
   const { confirm } = source.dataset;
   if (source.ariaBusy) return;
-  const answer = (source.querySelector("button:not([type=button])") ?? source).firstChild?.textContent;
-  if (confirm && !(await confirmed(confirm, answer?.trim() || source.textContent, source.matches(".danger")))) return;
+  if (confirm && !(await confirmed(confirm, actionOf(source), source.matches(".danger")))) return;
   source.ariaBusy = "true";
   clearError(source);
   try {

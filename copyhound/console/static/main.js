@@ -3,6 +3,7 @@ import "./clicks.js";
 import "./downloads.js";
 import "./forms.js";
 import "./inbox.js";
+import "./licenses.js";
 import "./own-part.js";
 import "./twins.js";
 import "./uploads.js";

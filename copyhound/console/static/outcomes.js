@@ -3,7 +3,7 @@
 import { counted, element, toast, words } from "./page.js";
 import { offerUndoOfReview } from "./undo.js";
 
-function show(heading, ...content) {
+export function show(heading, ...content) {
   const dialog = document.getElementById("outcome");
   const place = dialog.querySelector(".stack");
   dialog.querySelector("h2").textContent = heading;
@@ -54,20 +54,4 @@ export const outcomes = {
   },
 
   amendment: ({ findings_changed: changed }) => toast(changed ? `Saved, and ${counted(changed, "finding")} changed verdict` : "Saved"),
-
-  licenses({ items, added, amended, warnings, findings_changed: changed }, { dry_run: isDryRun }) {
-    const known = items.length - added - amended;
-    const summary = [
-      `${counted(added, "license")} ${isDryRun ? "would be added" : "added"}`,
-      amended && `${amended} ${isDryRun ? "would be amended" : "amended"}`,
-      known && `${known} already on record`,
-      changed && `${counted(changed, "finding")} changed verdict`,
-    ].filter(Boolean).join(", ");
-    if (!warnings.length && !isDryRun) return toast(summary);
-    show(
-      isDryRun ? "The file can be imported" : "Imported, with notes",
-      element("p", {}, `${summary}.`),
-      ...warnings.map((warning) => element("p", { className: "callout warn" }, warning)),
-    );
-  },
 };

@@ -1,7 +1,8 @@
 // The drop zone: takes files and folders, sends them in batches, and shows progress and a result for each.
 
 import { stream } from "./api.js";
-import { counted, element, refresh, toast, words } from "./page.js";
+import { confirmed, counted, element, refresh, toast, words } from "./page.js";
+import { changesInWords, summed } from "./previews.js";
 import { checkResult, registrationResult } from "./results.js";
 
 const BATCH_FILES = 8;
@@ -38,6 +39,7 @@ async function droppedFiles({ items }) {
 
 class Uploader {
   #waiting = [];
+  #held = []; // Known files that the server left as they are, each with its result and what sends it again.
   #stopper = null;
   #statuses;
   #files;
@@ -72,7 +74,10 @@ class Uploader {
   async #run() {
     const { signal } = (this.#stopper = new AbortController());
     this.panel.hidden = this.stopButton.hidden = false;
-    while (this.#waiting.length && !signal.aborted) await this.#send(this.#nextBatch(), signal);
+    do {
+      while (this.#waiting.length && !signal.aborted) await this.#send(this.#nextBatch(), signal);
+      await this.#askAboutHeld(signal);
+    } while (this.#waiting.length && !signal.aborted);
     this.#waiting = [];
     this.#stopper = null;
     this.stopButton.hidden = true;
@@ -80,11 +85,30 @@ class Uploader {
     if (!this.isCheck) await refresh(["gallery", "total"]).catch((error) => toast(error.message, { isError: true }));
   }
 
+  /** Options can be left over from an earlier upload, so known files are moved only once the user agrees. */
+  async #askAboutHeld(signal) {
+    const held = this.#held.splice(0);
+    if (!held.length) return;
+    const moves = new Set(held.map(({ result }) => result.changes.collection).filter(Boolean).map(([from, to]) => `${from ? `from “${from}” ` : ""}to “${to}”`));
+    const known = `${counted(held.length, "file")} that you registered before would`;
+    const change = moves.size ? `${known} move ${[...moves].slice(0, 3).join(", and ")}${moves.size > 3 ? ", and so on" : ""}.` : `${known} get other details.`;
+    const question = `${change}\n\n${changesInWords(summed(held.map(({ result }) => result.verdict_changes)))}`;
+    if (signal.aborted || !(await confirmed(question, moves.size ? "Move them" : "Change them"))) {
+      for (const { result } of held) this.#record({ ...result, note: "Registered already, and left as it was." });
+      return;
+    }
+    const names = new Set(held.map(({ result }) => result.file));
+    const again = [...new Set(held.map(({ source }) => source))];
+    this.#sent -= again.length;
+    this.#waiting.unshift(...again.map((source) => ({ ...source, agreed: names })));
+  }
+
   /** A ZIP goes alone, so that in a batch of several the results come one for each file, in order. */
   #nextBatch() {
     const batch = [this.#waiting.shift()];
     const fits = (next) =>
       next?.options === batch[0].options &&
+      next.agreed === batch[0].agreed &&
       batch.length < BATCH_FILES &&
       [...batch, next].every(({ file }) => !/\.zip$/i.test(file.name) && file.size < BATCH_BYTES / BATCH_FILES);
     while (fits(this.#waiting[0])) batch.push(this.#waiting.shift());
@@ -96,9 +120,13 @@ class Uploader {
     const data = new FormData();
     for (const [name, value] of [...batch[0].options, ...unanswered.map((file) => ["files", file])]) data.append(name, value);
     for (const sidecar of new Set(batch.map((each) => each.sidecar))) if (sidecar && !this.isCheck) data.append("files", sidecar);
+    const { agreed } = batch[0];
+    if (!this.isCheck && !agreed) data.append("hold", "true");
     const onResult = (result) => {
       const place = unanswered.findIndex((file) => file.name === result.file);
-      this.#record(result, place < 0 ? null : unanswered.splice(place, 1)[0]);
+      const file = place < 0 ? null : unanswered.splice(place, 1)[0];
+      if (result.held) this.#held.push({ result, source: batch.find((each) => each.file === file) ?? batch[0] });
+      else if (!agreed || file || agreed.has(result.file)) this.#record(result, file); // A ZIP is sent again whole.
     };
     this.#show(0);
     try {
@@ -161,6 +189,16 @@ if (form) {
   );
   addEventListener("paste", ({ clipboardData: { files } }) => uploader.isCheck && files.length && uploader.add([...files]));
   addEventListener("beforeunload", (event) => uploader.isBusy && event.preventDefault());
+  // Folded away, the options would apply to the next drop unseen.
+  const summary = form.querySelector("summary");
+  const inUse = summary?.appendChild(element("strong", {}));
+  const showOptions = () => {
+    const { collection, manifest } = form.elements;
+    const set = [collection?.value && `collection “${collection.value}”`, manifest?.files[0]?.name].filter(Boolean);
+    if (inUse) inUse.textContent = set.length ? `: ${set.join(", ")}` : "";
+  };
+  form.addEventListener("input", showOptions);
+  addEventListener("pageshow", showOptions);
   form.onsubmit = (event) => event.preventDefault();
   uploader.input.onchange = () => {
     uploader.add([...uploader.input.files]);

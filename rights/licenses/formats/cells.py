@@ -39,7 +39,7 @@ def names_a_site(row: Row) -> bool:
 
 
 def sites_of(row: Row, may_be_empty: bool, warnings: list[str]) -> list[str]:
-    domains, prefixes = _listed(row["domain"]), _listed(row["url_prefix"])
+    domains, prefixes = listed(row["domain"]), listed(row["url_prefix"])
     if not (domains or prefixes or may_be_empty):
         raise InputRefused(f"it names no domain. Give one like example.org, or {ANY_SITE} for any site.")
     if domains == [ANY_SITE]:
@@ -71,7 +71,7 @@ def longest_side(cell: str) -> int:
     return max(read_count(side.strip()) for side in re.split("[x×]", re.sub(r"px|pixels?", "", cell.lower())))
 
 
-def _listed(cell: str) -> list[str]:
+def listed(cell: str) -> list[str]:
     return [] if is_blank(cell) else [item for item in re.split(r"[\s,;|]+", cell) if item]
 
 

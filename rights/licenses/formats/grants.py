@@ -12,7 +12,7 @@ from urllib.parse import quote
 from backends.errors import InputRefused
 from rights.domains import normalise_site
 from rights.licenses.formats.portfolio import Selection
-from rights.licenses.model import Terms
+from rights.licenses.model import UNKNOWN_SITE, Terms
 from rights.licenses.presets import NON_COMMERCIAL, preset_named
 from rights.tables.cells import clean_cell
 
@@ -124,7 +124,7 @@ class Grant:
         if re.fullmatch(r"https?://[^/]+/?", self.licensee):
             self.only_on([self.licensee])
         if self.licensee and self.sites is None:
-            self.cannot_check(f"whether the site belongs to {self.licensee} (the license names no site)")
+            self.cannot_check(f"{UNKNOWN_SITE}{self.licensee} (the license names no site)")
         return Terms.checked(
             **self.selection._asdict(),
             **self.values,

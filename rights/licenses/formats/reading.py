@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from backends.errors import InputRefused
@@ -17,7 +18,7 @@ from rights.tables import read_table
 from rights.tables.dates import DateOrder
 from rights.tables.encodings import code_page_showing, decode_text, in_code_page, windows_code_page
 from rights.tables.grids import is_workbook
-from rights.tables.reader import refuse_if_too_large, refuse_if_too_many
+from rights.tables.reader import NoHeader, Table, refuse_if_too_large, refuse_if_too_many
 
 MAX_NOTES = 200
 
@@ -49,7 +50,7 @@ def read_licenses(
         elif _JSON_START.match(start) or (start and file_name.lower().endswith((".json", ".jsonl", ".jsonld"))):
             reading = _read_json(text, file_name, portfolio, date_order, options)
         else:
-            table = read_table(data, file_name, COLUMNS, ["work"], encoding, RANKED)
+            table = _license_table(data, file_name, encoding)
             reading = read_rows(table.rows, file_name, portfolio, date_order, options, is_table=True)
             reading.warnings += table.unread + [
                 _not_applied(text) for text in table.captions if sounds_restricting(text)
@@ -68,6 +69,16 @@ def first_notes(notes: Iterable[str]) -> list[str]:
     """Each note once, up to the limit."""
     distinct = list(dict.fromkeys(notes))
     return distinct[:MAX_NOTES] + [f"There are {len(distinct) - MAX_NOTES:,} more notes."] * (len(distinct) > MAX_NOTES)
+
+
+def _license_table(data: bytes, file_name: str, encoding: str | None) -> Table:
+    """Its rows name works or, if it has no column for those, collections."""
+    try:
+        return read_table(data, file_name, COLUMNS, ["work"], encoding, RANKED)
+    except NoHeader:
+        with suppress(NoHeader):
+            return read_table(data, file_name, COLUMNS, ["collection"], encoding, RANKED)
+        raise
 
 
 def _read_json(

@@ -15,7 +15,7 @@ from rights.licenses.formats.first_release import FirstReleaseReader
 from rights.licenses.formats.grants import Reading
 from rights.licenses.formats.portfolio import Portfolio, Selection
 from rights.licenses.formats.restrictions import UNLIMITED, Restrictions, is_numbered, size_is_in_pixels
-from rights.licenses.model import Terms
+from rights.licenses.model import SALE_FIELDS, UNKNOWN_SITE, Terms
 from rights.licenses.presets import preset_named, with_preset
 from rights.tables import Row
 from rights.tables.cells import clean_cell, is_blank, number_cell, read_answer
@@ -38,6 +38,8 @@ class RowOptions:
     fee_basis: str | None = None  # For the fees that state none, in the words of a table.
     # Whether the owner has a license with these terms. With it, the caller calls `Reading.reread_rows` as needed.
     is_stored: Callable[[Terms], bool] | None = None
+    # Whether a collection beside works is granted too. In a ledger it only says where the work is filed.
+    with_collections: bool = False
 
 
 def rows_of_objects(objects: Sequence[Any], file_name: str) -> list[Row]:
@@ -73,6 +75,7 @@ def read_rows(
             try:
                 reading.terms.append(reader.read(row))
                 read.append((row, reading.terms[-1]))
+                reader.read_collection_beside_works(row, options.with_collections)
             except InputRefused as error:
                 # A column that is read only now must not refuse a file that was imported before.
                 if not (options.is_stored and (before := first_release.terms(row)) and options.is_stored(before)):
@@ -144,6 +147,26 @@ class _RowReader:
             self.reading.ids[terms] = row["copyhound_id"]
         return terms
 
+    def read_collection_beside_works(self, row: Row, is_granted: bool) -> None:
+        """Call after `read`. A license is for works or for a collection, so granting both takes two."""
+        terms = self.reading.terms[-1]
+        if not terms.work_ids or is_blank(row["collection"]) or terms.is_credit_note:
+            return
+        if not is_granted:
+            self._notes.append(
+                "Where a row names both a work and a collection, it licenses only the work. "
+                "For the whole collection, add a row without a work."
+            )
+            return
+        changes = self._portfolio.select_collection(row["collection"])._asdict()
+        changes |= {name: Terms.model_fields[name].default for name in SALE_FIELDS}
+        note = "The works and the collection got a license each."
+        if terms.fee_basis != "use":
+            changes |= {"fee": None, "currency": ""}
+            note += " The fee is on the first, so that it counts once."
+        self.reading.terms.append(terms.model_copy(update=changes))
+        self._notes.append(note)
+
     def notes_on_fees(self) -> list[str]:
         sales, notes = [terms for terms in self.reading.terms if terms.fee], []
         if count := sum(not terms.currency for terms in sales):
@@ -186,7 +209,7 @@ class _RowReader:
         if offline_only:
             self._notes.append(_OFFLINE_WITH_SITES if sites else _OFFLINE_WITHOUT_SITES)
         elif is_unplaced:
-            conditions.append(f"whether the site belongs to {row['licensee'][:200]} (the license names no site)")
+            conditions.append(f"{UNKNOWN_SITE}{row['licensee'][:200]} (the license names no site)")
             self._notes.append(f"{row.place} names no site, so every use of its works needs review. Add the site.")
         return grant | {
             **selection._asdict(),

@@ -79,6 +79,7 @@ def contents(names, hook_url):
         "add_owner": {"json": {"name": "Newcomer"}},
         "change_owner": {"json": {"domains": []}},
         "change_license": {"json": {"reference": "A-1"}},
+        "mark_condition": {"json": {"condition": "territory"}},
         "set_share": {"json": {"creator": "*", "percent": 50}},
         "change_owner_details": {"json": {"legal_name": "Studio Ltd"}},
         "set_quota": {"json": {"limit": 5}},

@@ -184,6 +184,7 @@ def test_an_owner_manages_licenses_webhooks_and_keys(backends, studio, page, web
     expect(page.locator("#titles option")).to_have_attribute("value", "Harbour")
     page.locator("[name=work]").fill("Harbour")
     button(page, "Add the license").click()
+    button(page.locator("#confirm"), "Add the license").click()
     told(page, "1 license added, 1 finding changed verdict")
     button(page, "End").click()
     agree(page)

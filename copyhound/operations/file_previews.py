@@ -1,0 +1,81 @@
+"""What registering some files would do to works that exist, told from their digests without decoding them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from backends.connections import Backends
+from backends.errors import InputRefused
+from copyhound.operations.listing import Listing
+from copyhound.operations.works import NewFile, changes_to, refuse_another_id, sha256_of
+from rights.findings.previews import Preview, preview
+from rights.manifests import Manifest
+from rights.works import Work, Works, work_id
+
+
+@dataclass(frozen=True)
+class PlannedFile:
+    """`known` is the stored file that this one is or replaces, and `changes` are the details that it would get."""
+
+    file: str
+    status: Literal["registered", "updated", "replaced", "unchanged", "refused"]
+    known: Work | None = None
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    error: str = ""
+
+    @property
+    def leaves_its_collection(self) -> bool:
+        return bool(self.known and self.known.collection and "collection" in self.changes)
+
+    def public(self) -> dict[str, Any]:
+        record: dict[str, Any] = {"file": self.file, "status": self.status}
+        if self.known:
+            changes = {name: [getattr(self.known, name), value] for name, value in self.changes.items()}
+            record |= {"id": self.known.work_id, "title": self.known.title, "changes": changes}
+        return record | ({"error": self.error} if self.error else {})
+
+
+def plan_file(backends: Backends, owner_id: str, new: NewFile) -> PlannedFile:
+    works, details = Works(backends), {name: text for name, text in new.details.items() if text}
+    try:
+        identity = work_id(owner_id, sha256_of(new.content))
+        if known := works.get_many([identity]).get(identity):
+            refuse_another_id(known, details.get("external_id", ""))
+    except (InputRefused, OSError) as error:
+        return PlannedFile(new.name, "refused", error=getattr(error, "strerror", None) or str(error))
+    holder = works.holding(owner_id, details.get("external_id", ""))
+    if holder and holder.id != identity:
+        return PlannedFile(new.name, "replaced", holder, changes_to(holder, details))
+    if not known:
+        return PlannedFile(new.name, "registered")
+    changes = changes_to(known, details)
+    return PlannedFile(new.name, "updated" if changes else "unchanged", known, changes)
+
+
+def plan_listing(
+    backends: Backends, owner_id: str, listing: Listing, manifest: Manifest | None, collection: str
+) -> list[PlannedFile]:
+    holders, planned = manifest.id_holders(map(str, listing)) if manifest else {}, []
+    for file in listing:
+        try:
+            details = {"collection": collection} | (manifest.details_for(str(file), holders) if manifest else {})
+            planned.append(plan_file(backends, owner_id, NewFile(listing.content_of(file), str(file), details)))
+        except InputRefused as refusal:
+            planned.append(PlannedFile(str(file), "refused", error=str(refusal)))
+    return planned
+
+
+def preview_files(backends: Backends, owner_id: str, planned: Iterable[PlannedFile]) -> Preview:
+    return preview_details(backends, owner_id, {each.known.id: each.changes for each in planned if each.known})
+
+
+def preview_details(backends: Backends, owner_id: str, changes: Mapping[str, Mapping[str, Any]]) -> Preview:
+    """`changes` are the new details of files, by id."""
+
+    def change() -> None:
+        works = Works(backends)
+        for file_id in works.get_many(id for id in changes if changes[id]):
+            # Two rows may claim one external id. That has no bearing on verdicts, and registering refuses it.
+            works.update(file_id, {name: value for name, value in changes[file_id].items() if name != "external_id"})
+
+    return preview(backends, owner_id, change)[1]
