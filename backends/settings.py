@@ -81,6 +81,7 @@ class Settings(BaseSettings):
     public_url: str | None = Field(None, description="The console's address as users reach it, for links and cookies")
     smtp_url: str | None = Field(None, repr=False, description="The mail server, as `smtp://…` or `smtps://…`")
     mail_from: str | None = Field(None, description="The address that email is sent from")
+    rdap_url: str | None = Field(None, description="Replaces IANA's address for the lists of RDAP servers")
     metrics_port: int | None = Field(None, description="Where a role serves `/metrics` and `/healthz`")
     metrics_host: str = Field("127.0.0.1", description="The address that the metrics port binds to")
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = Field("INFO", description="The least that is logged")

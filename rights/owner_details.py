@@ -1,6 +1,5 @@
 """Who an owner is in law and how to reach them. It is entered once, and printed on notices and invoices."""
 
-import re
 import unicodedata
 from collections.abc import Mapping
 
@@ -11,12 +10,12 @@ from backends.connections import Backends
 from backends.database.schema_notices import owner_details
 from backends.database.statements import upsert
 from backends.errors import InputRefused
+from backends.mail import checked_address
 from rights.changes import writing_for
 from rights.texts import one_line
 
 # The most lines and characters of each field. Any other has one line of 200.
 _LIMITS = {"postal_address": (8, 500), "payment_instructions": (12, 1000), "phone": (1, 50), "tax_number": (1, 60)}
-_EMAIL = re.compile(r"[\w!#$%&'*+/=?^`{|}~.-]+@(?:[\w-]+\.)+[\w-]{2,}")
 
 
 class Details(BaseModel):
@@ -69,8 +68,8 @@ def _cleaned(name: str, text: str) -> str:
     if len(text) > max_length or text.count("\n") >= max_lines:
         in_lines = f", on {max_lines} lines" if max_lines > 1 else ""
         raise InputRefused(f"The {_title(name)} can have at most {max_length:,} characters{in_lines}.")
-    if name == "email" and text and not _EMAIL.fullmatch(text):
-        raise InputRefused(f"{text[:80]!r} is not one email address. Write it like name@example.org.")
+    if name == "email" and text:
+        return checked_address(text)
     if name == "phone" and text and sum(map(str.isdigit, text)) < 5:
         raise InputRefused(f"{text!r} is not a telephone number. Write it like +44 20 7946 0000.")
     return text

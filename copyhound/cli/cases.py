@@ -8,10 +8,12 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from copyhound.cli import notices
 from copyhound.cli.output import JsonFlag, OwnerFilter, emit, note, report, say, table
 from copyhound.cli.session import opened
 
 app = typer.Typer(help="Each site's findings, from a decision to removal or payment.", no_args_is_help=True)
+app.add_typer(notices.app)
 
 CaseId = Annotated[str, typer.Argument(metavar="ID", help="As `cases list` shows it.")]
 _TABLE_ROWS = 200

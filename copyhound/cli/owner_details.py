@@ -1,18 +1,22 @@
-"""`copyhound owners details`: what notices and invoices say about an owner."""
+"""The commands under `copyhound owners` for notices and invoices: details, templates and the daily cap."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from copyhound.cli.notices import KindOption
 from copyhound.cli.output import JsonFlag, report
-from copyhound.cli.session import opened
+from copyhound.cli.session import opened, read_text_file
 
 app = typer.Typer()
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The owner's name or id.")]
 
 
 @app.command()
 def details(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="The owner's name or id.")],
+    name: Name,
     legal_name: Annotated[str | None, typer.Option(help="The person or company that holds the rights.")] = None,
     address: Annotated[list[str] | None, typer.Option(help="The postal address. Repeat it for each line.")] = None,
     email: Annotated[str | None, typer.Option(help="Where the other side can reach the owner.")] = None,
@@ -46,3 +50,42 @@ def details(
         for field, text in record.items()
     )
     report(record, as_json, "\n".join(lines))
+
+
+@app.command()
+def sending(
+    name: Name,
+    cap: Annotated[int | None, typer.Option(min=0, metavar="NOTICES", help="A day. 0 turns sending off.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show or set how many notices the server sends for an owner in a day. It sends none until this is set."""
+    from rights.notices.limits import SendingLimits
+    from rights.owners import Owners
+
+    with opened() as backends:
+        owner, limits = Owners(backends).find(name), SendingLimits(backends)
+        limit = limits.get(owner.id) if cap is None else limits.set_cap(owner.id, cap)
+    usage = f"on, and {limit.sent_today:,} of {limit.daily_cap:,} notices were sent today" if limit.daily_cap else "off"
+    report({"id": owner.id, "name": owner.name} | limit.public(), as_json, f"Sending for {owner.name} is {usage}.")
+
+
+@app.command()
+def template(
+    name: Name,
+    kind: KindOption = None,
+    file: Annotated[Path | None, typer.Option("--set", metavar="FILE", help="Use this text from now on.")] = None,
+    reset: Annotated[bool, typer.Option("--reset", help="Go back to Copyhound's wording.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show or change the template of one kind of notice, by default dmca."""
+    from rights.notices.letters import MAX_TEMPLATE_LENGTH
+    from rights.notices.store import Notices
+    from rights.owners import Owners
+
+    kind, given = kind or "dmca", read_text_file(file, 4 * MAX_TEMPLATE_LENGTH) if file else None
+    with opened() as backends:
+        owner = Owners(backends).find(name)
+        if file or reset:
+            Notices(backends).set_template(owner.id, kind, given)
+        text = Notices(backends).template(owner.id, kind)
+    report({"kind": kind, "text": text}, as_json, text.rstrip())

@@ -34,3 +34,13 @@ def naming_file_errors(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputRefused(f"{path}: {error.strerror or error}.") from error
+
+
+def read_text_file(path: Path, max_bytes: int) -> str:
+    """A text file in any encoding in which an editor saves one."""
+    from rights.tables.encodings import decode_text
+
+    with naming_file_errors(path), path.open("rb") as file:
+        if len(data := file.read(max_bytes + 1)) > max_bytes:
+            raise InputRefused(f"{path} is larger than the limit of {max_bytes:,} bytes.")
+    return decode_text(data, path.name)

@@ -8,15 +8,16 @@ from backends.mail import connect_smtp, is_configured
 from rights.mail import backlog
 from rights.mail.addresses import EmailAddresses
 from rights.mail.alerts import queue_due_alerts
-from rights.mail.delivery import end_outage_pause, send_due
+from rights.mail.delivery import end_outage_pause
+from rights.notices.following_up import send_checked
 
 DOCTOR_TIMEOUT_SECONDS = 10
 
 
 def send_mail(backends: Backends, now: float) -> None:
-    send_due(backends, now)  # First, so that a blob store that cannot give thumbnails holds up no notice or link.
+    send_checked(backends, now)  # First, so that a blob store that cannot give thumbnails holds up no notice or link.
     if queue_due_alerts(backends, now):
-        send_due(backends, time.time())
+        send_checked(backends, time.time())
 
 
 def flush_mail(backends: Backends) -> None:
@@ -24,7 +25,7 @@ def flush_mail(backends: Backends) -> None:
     if is_configured(backends.settings):
         queue_due_alerts(backends, time.time(), quiet_seconds=0)
         end_outage_pause(backends, time.time())
-        while send_due(backends, time.time()):
+        while send_checked(backends, time.time()):
             pass
 
 

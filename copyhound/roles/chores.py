@@ -23,6 +23,7 @@ from rights import retention
 from rights.cases.store import Cases
 from rights.findings import Findings
 from rights.findings.awaiting import release_overdue
+from rights.notices.following_up import send_reminders
 from rights.webhooks import Outbox
 from workers.batches import SPOOL
 from workers.trace_store import TraceStore
@@ -115,6 +116,7 @@ _GROUPS = (
         _Chore(_clear_spool, 60),
         _Chore(finish_deletions, 60),
         _Chore(_rank_overdue_cases, 60),
+        _Chore(send_reminders, 60),
         _Chore(_count_signatures, 60),
         _Chore(_analyze, 300),
         _Chore(_tidy_history, 300),

@@ -44,7 +44,7 @@ _WIDTH_PLACEHOLDER = re.compile(r"\{(?:width|size)\}")
 def img_references(img: Element) -> Iterator[str]:
     """One good size of each picture that the element shows now, or will show once its lazy loader has run."""
     shown = _from_srcset(img.get("srcset", ""), img.get("src", "").strip())
-    sources = _sources_of(img)
+    sources = sources_of(img)
     yield from _with_sources(sources, shown, "srcset")
     known = (_from_attribute(name, value) for name in _LAZY_IMG if (value := img.get(name)))
     lazy = next(filter(None, known), "")
@@ -62,7 +62,7 @@ def largest_on_offer(img: Element, reference: str) -> tuple[int | None, float]:
         return None, 1
     offers = [
         (holder.get("media"), list(parse_srcset(value)))
-        for holder in (img, *_sources_of(img))
+        for holder in (img, *sources_of(img))
         for name, value in (holder.items() if len(holder.attrib) <= MAX_ATTRIBUTES else ())
         if name.endswith(("srcset", "bgset"))
     ]
@@ -105,7 +105,7 @@ def _from_srcset(srcset: str, src: str = "") -> str:
     return good_size([*sizes, Size(src)] if src else sizes) or ""
 
 
-def _sources_of(img: Element) -> list[Element]:
+def sources_of(img: Element) -> list[Element]:
     # libxml2 does not know that <source> has no end tag, so it nests the <img> inside the sources.
     holder = img.getparent()
     while holder is not None and holder.tag == "source":

@@ -1,4 +1,4 @@
-"""Drafts of notices and offers, for a person to review and sign. Copyhound never sends one."""
+"""Notices for a person to read and sign. `drafts` writes about one finding, and the other modules about a case."""
 
 from rights.notices.drafts import KINDS, NoticeKind, draft, kind_for
 

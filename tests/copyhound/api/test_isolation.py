@@ -8,15 +8,19 @@ import pytest
 from copyhound.api.conventions import PREFIX
 from copyhound.operations.rejecting import reject_picture
 from rights.cases.store import Cases
+from rights.owner_details import OwnerDetails
 from tests.support.api import ok, refused, zipped
 from tests.support.findings import add_work, small_jpeg
+from tests.support.notices import DETAILS, resolve_names
 from tests.support.pictures import jpeg
 from tests.support.records import rows_of
 from tests.support.tenants import Tenant
 
-CHOICES = {"which": ("work", "copy", "aligned"), "action": ("cancel",), "provider": ("tineye",)}
+CHOICES = {"which": ("work", "copy", "aligned"), "action": ("cancel",), "provider": ("tineye",), "kind": ("dmca",)}
 OPERATORS_ALONE = {"add_owner", "change_owner", "remove_owner", "get_status", "set_quota", "set_total_budget"}
-OPERATORS_ALONE |= {"invite_owner", "retry_outbox"}
+OPERATORS_ALONE |= {"invite_owner", "retry_outbox", "set_sending"}
+# By their turn the use is licensed. Their 409 shows that the owner got past the question of whose case it is.
+CONFLICTS = {"edit_case_notice", "send_notice", "record_sent_notice", "accept_sublicense"}
 # An owner's id goes here in a request that names no other record.
 OWNER_FIELDS = {"owner", "owner_id"}
 
@@ -82,6 +86,14 @@ def contents(names, hook_url):
         "mark_condition": {"json": {"condition": "territory"}},
         "set_share": {"json": {"creator": "*", "percent": 50}},
         "change_owner_details": {"json": {"legal_name": "Studio Ltd"}},
+        "edit_case_notice": {"json": {"subject": "Pictures"}},
+        "send_notice": {"json": {"version": "1", "signature": "Signer"}},
+        "record_sent_notice": {"json": {"version": "1"}},
+        "record_reply": {"json": {"kind": "fair_use"}},
+        "resume_case": {"json": {"note": "Seen"}},
+        "accept_sublicense": {"json": {"ends": "2001-01-01"}},
+        "set_notice_template": {"json": {"text": "Subject: Pictures\n{{ material }}"}},
+        "set_sending": {"json": {"daily_cap": 5}},
         "set_quota": {"json": {"limit": 5}},
         "change_discovery": {"json": {"private_collections": ["Family"]}},
         "change_provider": {"json": {"every": "7d"}},
@@ -124,11 +136,13 @@ def routes(server):
 
 @pytest.fixture
 def victim(backends, web):
+    resolve_names(backends)
     tenant = Tenant(backends, "Victim", web())
     # No role runs here, so mail is only queued.
     backends.settings = backends.settings.model_copy(
         update={"smtp_url": "smtp://127.0.0.1:1", "mail_from": "a@b.example"}
     )
+    OwnerDetails(backends).change(tenant.owner.id, DETAILS)
     add_work(backends, tenant.owner, "Twin")
     add_work(backends, tenant.owner, "Version", version_of=tenant.names["work_id"])
     lookalike = tenant.see("https://victim-fan.example/other", work=add_work(backends, tenant.owner, "Imitated"))
@@ -182,6 +196,9 @@ def test_those_same_requests_work_for_the_owner(server, routes, victim):
         as_owner = not route.names_a_record and bool(OWNER_FIELDS & (route.query | route.fields))
         for request in route.requests(victim.names, victim.hook_url, as_owner):
             response = client.request(**request)
+            if route.name in CONFLICTS:
+                refused(response, 409)
+                continue
             assert response.status_code == 403 if route.name in OPERATORS_ALONE else response.is_success, (
                 route,
                 response.text,

@@ -9,6 +9,7 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import content_type_conformance, response_schema_conformance
 
 from tests.support.api import ok
+from tests.support.notices import resolve_names
 from tests.support.tenants import Tenant
 
 CHECKS = [not_a_server_error, content_type_conformance, response_schema_conformance]
@@ -20,6 +21,7 @@ def examples(request):
 
 
 def test_no_request_gets_a_500(server, web, examples):
+    resolve_names(server.backends)
     tenant = Tenant(server.backends, "Studio", web())
     schema = schemathesis.openapi.from_dict(ok(server.client("").get("/openapi.json")))
     keys = [server.client_of(holder).headers["Authorization"] for holder in (tenant.owner, None)]
