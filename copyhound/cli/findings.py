@@ -209,16 +209,20 @@ def allow(
 ) -> None:
     """Allow this site to use the work, by making a license."""
     from rights.findings import Findings
-    from rights.licenses.granting import allow_site
+    from rights.licenses.granting import allow_site, allowance_for
 
     with opened() as backends:
         findings = Findings(backends)
         found = findings.get(finding_id)
+        _, stored = allowance_for(backends, found, all_works)
         license = unless_dry_run(
             dry_run, backends, found.owner_id, lambda: allow_site(backends, found, all_works), as_json
         )
         finding = findings.get(finding_id)
-    text = f"{finding.reason}. To undo this, run `copyhound licenses remove {license.id}`."
+    text = f"{finding.reason}. The site was allowed already."
+    if not stored or stored.ended_on:
+        undoing = f"end {license.id} --on {stored.ended_on}" if stored else f"remove {license.id}"
+        text = f"{finding.reason}. To undo this, run `copyhound licenses {undoing}`."
     report(finding.public(), as_json, text)
 
 

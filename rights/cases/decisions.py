@@ -13,7 +13,7 @@ from backends.errors import Conflict, InputRefused, NotFound
 from rights.cases.model import Case
 from rights.cases.store import Cases
 from rights.changes import writing_for
-from rights.findings import Findings, State, lifecycle
+from rights.findings import Findings, State, lifecycle, undoing
 from rights.findings.revisions import Revision, attempts
 from rights.findings.store import checked_note
 from rights.texts import one_line
@@ -169,7 +169,9 @@ def _apply_to_some(
             if finding.is_rejected and finding.state == "dismissed":  # Only `findings unreject` takes that back.
                 marks.append({"of": finding.id, "decided_as": None, "decided_from": None})
                 continue
-            reviewed.append(revision.judged(lifecycle.reviewed(finding, state or origin, "", by, revision.now)))
+            decided = lifecycle.reviewed(finding, state or origin, "", by, revision.now)
+            decided = decided if state else undoing.with_earlier_confirmations(decided)
+            reviewed.append(revision.judged(undoing.undoable(finding, decided, by, revision.now)))
             marks.append({"of": finding.id, "decided_as": state, "decided_from": state and origin})
         with writing_for(backends, owner_id) as connection:
             if revision.commit(reviewed) is None:

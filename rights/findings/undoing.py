@@ -82,13 +82,21 @@ def as_before_rejection(before: Finding, restored: Finding, rejection_id: str) -
     return (_with(restored, decisions) if before.state == undo["state"] else restored).having(history=history)
 
 
+def with_earlier_confirmations(finding: Finding) -> Finding:
+    """For a finding that is given back an earlier state: the copies that were confirmed when it last had that."""
+    for entry in reversed(finding.history):
+        if entry.undo and entry.undo.get("before", {}).get("state") == finding.state:
+            return _with(finding, Decisions(state=finding.state, confirmed=entry.undo["before"]["confirmed"]))
+    return finding
+
+
 def _latest_decision(finding: Finding) -> tuple[int, dict[str, Any]] | None:
     taken_back = set()
     for position, entry in reversed(list(enumerate(finding.history))):
         if entry.text.startswith("Joined with"):
             break  # The entries before it are of several findings, and have moved.
         if entry.text.startswith("Marked as") and not entry.undo:
-            break  # It was decided for a whole case, or by an earlier release.
+            break  # An earlier release wrote it, and kept nothing to undo it with.
         if entry.undo and "undoes" in entry.undo:
             taken_back.add(entry.undo["undoes"])
         elif entry.undo and position not in taken_back:

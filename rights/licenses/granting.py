@@ -159,18 +159,25 @@ def allow_site(backends: Backends, finding: Finding, all_works: bool = False) ->
 
     Fees that are due under other licenses stay due.
     """
-    site, store = site_for(finding.page_url), Licenses(backends)
-    terms = Terms(work_ids=() if all_works else (finding.work_id,), licensee=site[:2000], sites=(site[:2000],))
-    license = License.of(finding.owner_id, terms)
+    store = Licenses(backends)
     with writing_for(backends, finding.owner_id):
-        # A license that was amended keeps the id that its first terms would get.
-        while (stored := store.get_many([license.id]).get(license.id)) and not stored.has(terms):
-            license = license.model_copy(update={"id": record_id("lic", finding.owner_id, license.id)})
+        license, stored = allowance_for(backends, finding, all_works)
         store.add_many(finding.owner_id, [license])
         if stored and stored.ended_on:
             store.end(license.id, None)
     Findings(backends).rejudge(finding.owner_id)
     return license
+
+
+def allowance_for(backends: Backends, finding: Finding, all_works: bool) -> tuple[License, License | None]:
+    """The license that `allow_site` makes, and the same as it is stored now, if it is."""
+    site, store = site_for(finding.page_url), Licenses(backends)
+    terms = Terms(work_ids=() if all_works else (finding.work_id,), licensee=site[:2000], sites=(site[:2000],))
+    license = License.of(finding.owner_id, terms)
+    # A license that was amended keeps the id that its first terms would get.
+    while (stored := store.get_many([license.id]).get(license.id)) and not stored.has(terms):
+        license = license.model_copy(update={"id": record_id("lic", finding.owner_id, license.id)})
+    return license, stored
 
 
 def is_allowance(license: License) -> bool:

@@ -145,12 +145,17 @@ def review_finding(caller: Asking, finding_id: str, review: Review) -> Json:
 
 @router.post("/findings/{finding_id}/allow", response_model=FindingRecord)
 def allow_site(caller: Asking, finding_id: str, allowance: Allowance | None = None, dry_run: DryRun = False) -> Json:
-    """Makes a license for the finding's site, or its account on a shared platform, with no conditions."""
-    finding = _visible(caller, finding_id)
+    """Makes a license for the finding's site, or its account on a shared platform, with no conditions.
+
+    `allowance` has what it takes to undo that: the license, whether it is new, and the day on which it had been ended.
+    """
+    finding, all_works = _visible(caller, finding_id), bool(allowance and allowance.all_works)
 
     def allow() -> Json:
-        granting.allow_site(caller.services.backends, finding, bool(allowance and allowance.all_works))
-        return _visible(caller, finding_id).public()
+        _, stored = granting.allowance_for(caller.services.backends, finding, all_works)
+        license = granting.allow_site(caller.services.backends, finding, all_works)
+        made = {"license_id": license.id, "is_new": not stored, "had_ended_on": stored and stored.ended_on}
+        return _visible(caller, finding_id).public() | {"allowance": made}
 
     return made_or_previewed(caller, finding.owner_id, dry_run, allow)
 

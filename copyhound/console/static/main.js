@@ -34,7 +34,11 @@ for (const type of ["load", "error"]) document.addEventListener(type, ({ target 
 for (const image of document.images) hideIfMissing(image);
 
 // On a phone the menus scroll sideways.
-for (const link of document.querySelectorAll("nav [aria-current=page]")) {
-  const menu = link.parentElement;
-  menu.scrollLeft = link.offsetLeft - (menu.clientWidth - link.clientWidth) / 2;
+function showCurrentLinks() {
+  for (const link of document.querySelectorAll("nav [aria-current=page]")) {
+    const menu = link.parentElement;
+    menu.scrollLeft = link.offsetLeft - (menu.clientWidth - link.clientWidth) / 2;
+  }
 }
+showCurrentLinks();
+matchMedia("(width < 50rem)").addEventListener("change", showCurrentLinks);

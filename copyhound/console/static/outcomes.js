@@ -1,7 +1,8 @@
 // What to tell the user of an answer, by the name in a form's `data-outcome`.
 
+import { call } from "./api.js";
 import { counted, element, toast, words } from "./page.js";
-import { offerUndoOfReview } from "./undo.js";
+import { offerUndo, offerUndoOfReview } from "./undo.js";
 
 export function show(heading, ...content) {
   const dialog = document.getElementById("outcome");
@@ -28,6 +29,11 @@ export const outcomes = {
   },
 
   review: ({ id, state }) => offerUndoOfReview(`Marked as ${words(state)}`, [id], state),
+
+  allowance({ allowance: { license_id: id, is_new: isNew, had_ended_on: on } }) {
+    if (!isNew && !on) return toast("The site has this license already");
+    offerUndo("The site now has a license", () => (isNew ? call("DELETE", `/api/v1/licenses/${id}`) : call("POST", `/api/v1/licenses/${id}/end`, { on })));
+  },
 
   supplied: ({ items, notes }) =>
     show(

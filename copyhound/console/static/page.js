@@ -69,6 +69,9 @@ function swapPart(old, fresh) {
   for (const { id, value, checked } of old.querySelectorAll("[data-keep]")) Object.assign(fresh.querySelector(`#${id}`) ?? {}, { value, checked });
   const opened = [...old.querySelectorAll("details[open] > summary")].map((summary) => summary.textContent);
   for (const summary of fresh.querySelectorAll("summary")) if (opened.includes(summary.textContent)) summary.parentElement.open = true;
+  // The drop zone holds the uploads that are under way, and their results.
+  const zone = old.querySelector("[data-upload]");
+  if (zone) fresh.querySelector("[data-upload]")?.replaceWith(zone);
   const putDraftsInto = carryDrafts(old);
   old.replaceWith(fresh);
   putDraftsInto(fresh);

@@ -1,13 +1,19 @@
 """Double clicks, second tabs, changes of mind, lost connections and ended sessions, in a browser."""
 
+from datetime import date
+
 from playwright.sync_api import expect
 
 from copyhound.api.sessions import COOKIE, Sessions
 from rights.credentials import Credentials
+from rights.licenses import Licenses
+from rights.licenses.granting import allow_site, end_license
 from rights.owners import Owners
-from rights.webhooks import Webhooks
+from rights.webhooks import Outbox, Webhooks
 from rights.works import Works
-from tests.support.console import button, enter, follow, submit
+from tests.support.console import button, enter, file, follow, submit
+from tests.support.findings import add_work
+from tests.support.web import Reply
 
 
 def told(page, text):
@@ -184,6 +190,35 @@ def test_undo_brings_back_the_verdict_and_a_stale_row_is_not_reviewed(backends, 
     button(page, "Undo").click()
     expect(page.locator(".verdict h2")).to_contain_text("Confirmed")
     assert standing() == ("confirmed", "infringing")
+
+    for ended_before in ([], [date(2020, 1, 1)]):
+        for day in ended_before:
+            end_license(backends, allow_site(backends, finding).id, day)
+        submit(page, "Allow this site", {})
+        expect(page.locator(".verdict h2")).to_contain_text("Licensed")
+        button(page, "Undo").click()
+        expect(page.locator(".verdict h2")).to_contain_text("Infringing")
+        assert [license.ended_on for license in Licenses(backends).for_owner(studio.owner.id)] == ended_before
+
+
+def test_a_redraw_keeps_the_drop_zone_working_and_a_failing_webhook_fits_a_phone(backends, studio, page, web):
+    receiver = web()
+    receiver["/hook"] = Reply("busy", 503)
+    webhook = Webhooks(backends).add(studio.owner.id, receiver.url("/hook"))
+    studio.see()
+    Outbox(backends).deliver(webhook.id)
+    page.set_viewport_size({"width": 360, "height": 740})
+    enter(page, backends, studio.owner)
+    follow(page, page.get_by_role("link", name="webhook at"))
+    expect(page.locator("h1 .badge")).to_have_text("Failing")
+    assert page.get_by_role("heading", name="Delivery log").bounding_box()["height"] < 40
+
+    page.goto("/works")
+    add_work(backends, studio.owner, "Pier")
+    page.keyboard.press("z")
+    expect(page.locator("#gallery")).to_contain_text("Pier")
+    page.locator("[name=files]").set_input_files([file("notes.txt", b"words")])
+    expect(page.locator(".results")).to_contain_text("Refused")
 
 
 def test_adding_a_known_webhook_warns_before_it_updates(backends, studio, page, web):

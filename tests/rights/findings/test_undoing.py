@@ -6,6 +6,8 @@ import pytest
 
 from backends.errors import Conflict
 from copyhound.operations.rejecting import reject_picture, take_back
+from rights.cases.decisions import decide
+from rights.cases.store import Cases
 from rights.findings import STATES
 from tests.support.findings import Studio
 
@@ -38,7 +40,7 @@ def test_any_run_of_reviews_is_undone_step_by_step(studio):
         studio.findings.undo_review(finding.id)
 
 
-def test_undoing_a_dismissal_confirms_no_picture_that_nobody_has_compared(studio):
+def test_undoing_a_dismissal_confirms_no_picture_that_nobody_has_compared(backends, studio):
     finding = studio.see(confidence="possible", crawl_id="one")
     studio.findings.review(finding.id, "confirmed")
     studio.findings.mark_removed(finding.id, studio.clock.now + 1)
@@ -49,6 +51,12 @@ def test_undoing_a_dismissal_confirms_no_picture_that_nobody_has_compared(studio
     assert standing(undone) == ("confirmed", "needs_review", False)
     assert "A slip" in [entry.note for entry in undone.history]
     assert "undo" not in undone.detailed()["history"][-1]
+
+    case = Cases(backends).of_findings([finding.id])[finding.id]
+    decide(backends, case.id, "dismissed")
+    assert studio.findings.get(finding.id).state == "dismissed"
+    decide(backends, case.id, "new")
+    assert standing(studio.findings.get(finding.id)) == ("confirmed", "needs_review", False)
 
 
 def test_taking_back_a_rejection_brings_back_the_review_that_it_replaced(backends, studio):
