@@ -5,7 +5,7 @@ more than 100 headers.
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from backends.http_connections import Connection
@@ -33,11 +33,16 @@ class Head:
     headers: list[tuple[str, str]]  # In their order, repeats included, decoded as Latin-1.
     is_http_11: bool
     is_regular: bool  # False if it needed forgiving, or followed an interim response.
+    _lines_by_name: dict[str, list[str]] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def values(self, name: str) -> list[str]:
         """The items of a header that is a comma-separated list, in lower case."""
-        lines = (value for found, value in self.headers if found.lower() == name)
-        return [item.strip(" \t").lower() for line in lines for item in line.split(",")]
+        lines = self._lines_by_name.get(name)
+        return [item.strip(" \t").lower() for line in lines for item in line.split(",")] if lines else []
+
+    def __post_init__(self) -> None:
+        for name, value in self.headers:
+            self._lines_by_name.setdefault(name.lower(), []).append(value)
 
     @property
     def is_chunked(self) -> bool:

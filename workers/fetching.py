@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 
 from w3lib.url import safe_url_string
 
@@ -98,7 +99,7 @@ class Fetcher:
         """
         headers = {
             "Accept": _ACCEPT,
-            "Referer": safe_url_string(batch.page_url.partition("#")[0]),
+            "Referer": _referer(batch.page_url),
             **(conditions or {}),
         }
         seconds = seconds or self._seconds
@@ -196,6 +197,11 @@ class Fetcher:
             seconds = max(least, self._line_ends_at.get(host, now) - now + spacing)
             self._line_ends_at[host] = now + min(seconds, LONGEST_DELAY_SECONDS)
         return seconds
+
+
+@lru_cache(maxsize=256)
+def _referer(page_url: str) -> str:
+    return safe_url_string(page_url.partition("#")[0])
 
 
 def _checked(capture: Capture, is_conditional: bool) -> Capture:

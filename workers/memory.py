@@ -9,6 +9,7 @@ from typing import TypeVar
 from backends.clock import DAY
 from backends.connections import Backends
 from backends.keys import digest, key
+from backends.many_keys import ManyKeys
 from backends.packing import pack, unpack
 from backends.settings import Settings
 from backends.statuses import Waiting
@@ -58,7 +59,7 @@ def cache_seconds(settings: Settings) -> int:
 
 class Memory:
     def __init__(self, backends: Backends) -> None:
-        self._raw = backends.raw
+        self._raw, self._many = backends.raw, ManyKeys(backends)
         self._seconds = cache_seconds(backends.settings)
 
     def urls(self, urls: Iterable[str]) -> dict[str, KnownUrl]:
@@ -112,23 +113,16 @@ class Memory:
     def claim(self, scope: str, names: Iterable[str], holder: str) -> set[str]:
         """The names that `holder` may work on, because nobody else has lately begun to."""
         names = list(names)
-        pipeline = self._raw.pipeline(transaction=False)
-        for name in names:
-            pipeline.set(_key("claim", scope + name), holder, nx=True, get=True, ex=CLAIM_SECONDS)
-        return {name for name, had in zip(names, pipeline.execute(), strict=True) if had in (None, holder.encode())}
+        holders = self._many.set_missing([_key("claim", scope + name) for name in names], holder, CLAIM_SECONDS)
+        return {name for name, had in zip(names, holders, strict=True) if had in (None, holder.encode())}
 
     def _read(self, kind: str, shape: type[T], names: Iterable[str]) -> dict[str, T]:
         names = list(names)
-        pipeline = self._raw.pipeline(transaction=False)
-        for name in names:
-            pipeline.get(_key(kind, name))
-        return {name: unpack(shape, data) for name, data in zip(names, pipeline.execute(), strict=True) if data}
+        found = self._many.get([_key(kind, name) for name in names])
+        return {name: unpack(shape, data) for name, data in zip(names, found, strict=True) if data}
 
     def _write(self, kind: str, values: Mapping[str, object], seconds: int) -> None:
-        pipeline = self._raw.pipeline(transaction=False)
-        for name, value in values.items():
-            pipeline.set(_key(kind, name), pack(value), ex=seconds)
-        pipeline.execute()
+        self._many.set({_key(kind, name): pack(value) for name, value in values.items()}, seconds)
 
 
 def _key(kind: str, name: str) -> str:

@@ -1,5 +1,6 @@
 """`--wait`, with a progress line."""
 
+import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -33,6 +34,8 @@ def wait_for(backends: "Backends", crawl_id: str | None = None, outage_seconds: 
         def show() -> None:
             open_ids = [crawl_id] if crawl_id else crawls.open_ids()
             watched.update(dict.fromkeys(open_ids))
+            if not sys.stderr.isatty():  # There is no bar to show it on.
+                return
             described = [crawls.describe(each) for each in open_ids[:20]]
 
             def total(part: str, status: str | None = None) -> int:

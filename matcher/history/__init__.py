@@ -1,6 +1,18 @@
 """Look-back: the features of crawled pictures are remembered, and searched when works are registered later."""
 
-from matcher.history.lookback import Lead, look_back
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from matcher.history.store import History, Remembered
 
+if TYPE_CHECKING:
+    from matcher.history.lookback import Lead, look_back
+
 __all__ = ["History", "Lead", "Remembered", "look_back"]
+
+
+def __getattr__(name: str) -> Any:
+    """Searching loads NumPy, OpenCV and FAISS, which the commands and chores that only keep the history do without."""
+    if name not in __all__:
+        raise AttributeError(name)
+    return getattr(import_module("matcher.history.lookback"), name)

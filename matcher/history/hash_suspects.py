@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import faiss
 import numpy as np
 
 from backends.time_limits import note_progress
 from matcher.hashlists.estimates import LAYOUT, codes_in, is_estimates
-from matcher.methods.binary import BinaryIndex
+
+if TYPE_CHECKING:  # The methods are slow to import, and most installations have no list.
+    from matcher.methods.binary import BinaryIndex
 
 # How many bits further than a list's threshold an estimate may be from a listed hash.
 SLACK_BITS = {
@@ -27,7 +30,7 @@ PICTURES_A_STEP = 1000
 class HashSuspects:
     """Collects the pictures whose estimated hash is near that of one of the works."""
 
-    def __init__(self, hashes: Mapping[str, tuple[str, str]], lists: Mapping[str, BinaryIndex]) -> None:
+    def __init__(self, hashes: Mapping[str, tuple[str, str]], lists: Mapping[str, "BinaryIndex"]) -> None:
         """`hashes` has each work's method and hex hash. `lists` are the whole lists, which set the thresholds."""
         self._searches = []
         for method in {method for method, _ in hashes.values()} & lists.keys() & LAYOUT.keys():

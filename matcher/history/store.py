@@ -14,13 +14,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby, islice
+from typing import TYPE_CHECKING
 
 from backends.connections import Backends
 from backends.errors import InputRefused, NotFound
 from backends.metrics import count
 from matcher.history.segments import Seen, Segment, unpack_sightings
-from matcher.signature import Probe
-from matcher.traces import Trace
+
+if TYPE_CHECKING:
+    from matcher.signature import Probe
+    from matcher.traces import Trace
 
 logger = logging.getLogger(__name__)
 
