@@ -11,6 +11,7 @@ import typer
 from copyhound.cli import notices
 from copyhound.cli.output import JsonFlag, OwnerFilter, emit, note, report, say, table
 from copyhound.cli.session import opened
+from copyhound.cli.settling import settle
 
 app = typer.Typer(help="Each site's findings, from a decision to removal or payment.", no_args_is_help=True)
 app.add_typer(notices.app)
@@ -155,6 +156,9 @@ def split(
     with opened() as backends:
         case = split_case(backends, case_id, finding_ids or (), work_ids or (), site, OPERATOR_NAME)
     report(case.public(), as_json, f"The new case is {case.id}, against {case.site}.")
+
+
+app.command()(settle)
 
 
 def _with_remarks(record: Mapping[str, Any]) -> dict[str, Any]:

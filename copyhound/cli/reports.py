@@ -1,6 +1,6 @@
 """`copyhound reports`: uses, sales, and contributors' statements."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, cast, get_args
 
 import typer
 
@@ -11,7 +11,7 @@ from copyhound.cli.session import opened
 
 app = typer.Typer()
 
-Grouping = Literal["work", "site", "month", "licensee", "creator", "collection", "license"]
+Grouping = Literal["work", "site", "month", "licensee", "creator", "collection", "license", "currency", "invoice"]
 _ON_FINDINGS = (
     "verdicts",
     "states",
@@ -28,7 +28,7 @@ _ON_FINDINGS = (
 
 @app.command()
 def reports(
-    by: Annotated[Grouping, typer.Option(help="What a row stands for.")] = "work",
+    by: Annotated[Grouping | None, typer.Option(help="What a row stands for. Default: work, or currency.")] = None,
     owner: OwnerFilter = None,
     since: options.Day = None,
     until: options.Day = None,
@@ -49,30 +49,37 @@ def reports(
     creator: Annotated[
         str | None, typer.Option(metavar="NAME", help="With --statements: this creator's, sale by sale.")
     ] = None,
+    settlements: Annotated[bool, typer.Option("--settlements", help="What cases were offered and have paid.")] = False,
 ) -> None:
     """Count uses by verdict and add up the fees for each use, with the filters of findings. Or report on sales."""
     given = dict(locals())
     from rights import reports as made
 
-    if (sales and statements) or (creator and not statements):
-        raise typer.BadParameter("Give --sales or --statements, not both. --creator goes with --statements.")
-    if (sales or statements) and any(given[name] not in (None, "", []) for name in _ON_FINDINGS):
-        raise typer.BadParameter("Sales and statements take --owner, --since and --until, and no filter on findings.")
+    if sales + statements + settlements > 1 or (creator and not statements):
+        raise typer.BadParameter("Give --sales, --settlements or --statements, not two. --creator goes with the last.")
+    groupings = made.SettlementGrouping if settlements else made.SalesGrouping if sales or statements else made.Grouping
+    if (grouping := cast(Any, by or get_args(groupings)[0])) not in get_args(groupings):
+        raise typer.BadParameter(
+            f"--by {by} goes with --{'sales' if by in get_args(made.SalesGrouping) else 'settlements'}."
+        )
+    if (sales or statements or settlements) and any(given[name] not in (None, "", []) for name in _ON_FINDINGS):
+        raise typer.BadParameter("These reports take --owner, --since and --until, and no filter on findings.")
     with opened() as backends:
         filters = options.filters_from(backends, given)
         scope = filters.owner_id, filters.since, filters.until
         if statements:
             result = (made.statement_lines if creator else made.statements)(backends, *scope, creator)
         elif sales:
-            result = made.sales_report(backends, by, *scope)
-        elif by == "license":
-            raise typer.BadParameter("--by license goes with --sales.")
+            result = made.sales_report(backends, grouping, *scope)
+        elif settlements:
+            result = made.settlements_report(backends, grouping, *scope)
         else:
-            result = made.report(backends, by, filters=filters)
+            result = made.report(backends, grouping, filters=filters)
     if csv:
         write_csv(csv, [result.csv()])
         note(f"Wrote {csv}. Rows: {len(result.rows)}.")
     if as_json or not csv:
-        table(result.rows, result.columns, as_json, f"No {'sales' if sales or statements else 'uses'} to report.")
+        subject = "settlements" if settlements else "sales" if sales or statements else "uses"
+        table(result.rows, result.columns, as_json, f"No {subject} to report.")
     for text in result.notes:
         note(f"Note: {text}")

@@ -12,6 +12,7 @@ from sqlalchemy import ColumnElement, Connection, Row, func, select
 from backends.clock import DAY
 from backends.database.derived import collection_key, midnight_before
 from backends.database.schema import findings, licenses, works
+from backends.database.schema_settlements import invoices
 from backends.database.statements import batches
 from rights.findings.queries import Source, day_in
 from rights.licenses.fees import IS_CHARGED, fee_license
@@ -24,12 +25,20 @@ _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _SALE_DAY = func.coalesce(licenses.c.sold_on, licenses.c.starts, licenses.c.paid_on)
 # A license for each use that was invoiced or paid has sold its first use, whether or not a crawl has seen that.
 _WAS_SOLD = licenses.c.sold_on.is_not(None) | licenses.c.paid_on.is_not(None) | licenses.c.marked_paid
+# An invoice of Copyhound's is counted by itself. Its license, or its row in the owner's ledger, must not count again.
+_NOT_INVOICED = ~(
+    select(invoices.c.id).where(invoices.c.license_id == licenses.c.id).exists()
+    | select(invoices.c.id)
+    .where(invoices.c.number_key == licenses.c.reference_key, invoices.c.owner_id == licenses.c.owner_id)
+    .where(invoices.c.voided_on.is_(None))
+    .exists()
+)
 _SOLD = select(
     *(licenses.c[name] for name in ("id", "reference", "licensee", "work_ids", "collection", "sites", "fee")),
     *(licenses.c[name] for name in ("currency", "fee_period", "ends", "ended_on", "paid_on", "marked_paid")),
     licenses.c.starts,
     _SALE_DAY.label("day"),
-).where(licenses.c.fee.is_not(None), (licenses.c.fee_basis != "use") | _WAS_SOLD)
+).where(licenses.c.fee.is_not(None), (licenses.c.fee_basis != "use") | _WAS_SOLD, _NOT_INVOICED)
 _COLUMNS: dict[str, ColumnElement[Any]] = {
     "day": Source(findings, []).key("day"),
     "site": findings.c.site,
@@ -106,7 +115,7 @@ def fees_for_uses(connection: Connection, owner_id: str, period: Period, details
     joined = findings.join(licenses, fee_license(connection, owner_id)[1])
     with_works = joined.join(works, works.c.id == findings.c.work_id)
     source = with_works if {"title", "creator", "collection"}.intersection(details) else joined
-    is_charged = (licenses.c.owner_id == owner_id) & IS_CHARGED
+    is_charged = (licenses.c.owner_id == owner_id) & IS_CHARGED & _NOT_INVOICED
     rank = func.row_number().over(partition_by=licenses.c.id, order_by=(findings.c.first_seen_ms, findings.c.id))
     ranked = select(findings.c.id, rank.label("rank")).select_from(joined)
     of_sold = ranked.where(is_charged, _WAS_SOLD, findings.c.state != "dismissed").subquery()
@@ -119,22 +128,27 @@ def fees_for_uses(connection: Connection, owner_id: str, period: Period, details
         yield Charge(Decimal(fee) * uses, currency, uses, **known)
 
 
+def month_of(day: date | None) -> str:
+    return day.isoformat()[:7] if day else ""
+
+
+def subjects_of(connection: Connection, file_ids: Collection[str]) -> dict[str, tuple[str, str, str, str]]:
+    """By a file's id, the id, title, creator and collection of its work."""
+    work = works.alias("work")
+    of_files = select(works.c.id, work.c.id, work.c.title, work.c.creator, work.c.collection).join(
+        work, work.c.id == func.coalesce(works.c.version_of, works.c.id)
+    )
+    results = (connection.execute(of_files.where(works.c.id.in_(some))) for some in batches(file_ids, 2000))
+    return {row[0]: (row[1], row[2], row[3], row[4]) for rows in results for row in rows}
+
+
 class _Subjects:
-    """The id, title, creator and collection of each work that some licenses are for."""
+    """The works that some licenses are for, as `subjects_of` gives them."""
 
     def __init__(self, connection: Connection, owner_id: str, rows: Sequence[AnyRow]) -> None:
         self._connection, self._owner_id = connection, owner_id
         self._creators: dict[str, str] = {}
-        self._works: dict[str, tuple[str, str, str, str]] = {}
-        work = works.alias("work")
-        of_files = select(works.c.id, work.c.id, work.c.title, work.c.creator, work.c.collection).join(
-            work, work.c.id == func.coalesce(works.c.version_of, works.c.id)
-        )
-        for some in batches({file_id for row in rows for file_id in row.work_ids}, 2000):
-            for file_id, work_id, title, creator, collection in connection.execute(
-                of_files.where(works.c.id.in_(some))
-            ):
-                self._works[file_id] = work_id, title, creator, collection
+        self._works = subjects_of(connection, {file_id for row in rows for file_id in row.work_ids})
 
     def of(self, row: AnyRow) -> list[tuple[str, str, str, str]]:
         if row.work_ids:

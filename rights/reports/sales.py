@@ -9,8 +9,9 @@ from typing import Literal
 
 from backends.connections import Backends
 from rights.findings import Filters
-from rights.reports.charges import Charge, Period, fees_for_uses, sold
+from rights.reports.charges import Charge, Period, fees_for_uses, month_of, sold
 from rights.reports.model import Report, Spellings, owners_in
+from rights.reports.settlements import invoiced
 
 SalesGrouping = Literal["work", "site", "month", "licensee", "creator", "collection", "license"]
 _HEADINGS = {"work": ("title", "work_id"), "license": ("reference", "licensee", "license_id")}
@@ -52,6 +53,7 @@ def sales_report(
             by_work = by in ("work", "creator", "collection")
             for charge in chain(
                 sold(connection, owner.id, period, today or datetime.now(UTC).date(), by_work),
+                invoiced(connection, owner.id),
                 fees_for_uses(connection, owner.id, period, ["day"] if by == "month" else headings),
             ):
                 if not (charge.uses or charge.day):
@@ -62,10 +64,6 @@ def sales_report(
             for (*heading, currency), sums in sorted(groups.items()):
                 rows.append(dict(zip(columns, (owner.name, *heading, *sums.values(), currency), strict=True)))
     return Report(columns, rows, notes_on_undated(len(undated), period))
-
-
-def month_of(day: date | None) -> str:
-    return day.isoformat()[:7] if day else ""
 
 
 def notes_on_undated(sales: int, period: Period) -> list[str]:

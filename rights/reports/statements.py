@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 from backends.connections import Backends
 from rights.findings import Filters
 from rights.owners import Owner
-from rights.reports.charges import CENT, Charge, Period, fees_for_uses, sold
+from rights.reports.charges import CENT, Charge, Period, fees_for_uses, month_of, sold
 from rights.reports.model import Report, owners_in
-from rights.reports.sales import month_of, notes_on_undated
+from rights.reports.sales import notes_on_undated
+from rights.reports.settlements import invoiced
 from rights.reports.shares import Shares, ShareTable, creator_key
 
 _AMOUNTS = ("billed", "share_of_billed", "received", "share_of_received")
@@ -89,7 +90,8 @@ class _Entries:
         percent_of = cache(ShareTable(Shares(self._backends).all(owner.id)).percent)
         with self._backends.database.read() as connection:
             sales = sold(connection, owner.id, self._period, self._today, by_work=True)
-            charges = list(chain(sales, fees_for_uses(connection, owner.id, self._period, details)))
+            for_uses = fees_for_uses(connection, owner.id, self._period, details)
+            charges = list(chain(sales, invoiced(connection, owner.id), for_uses))
         for charge in charges:
             if self._creator and self.key(charge.creator) != self.key(self._creator):
                 continue

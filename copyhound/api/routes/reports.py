@@ -58,6 +58,20 @@ def get_sales(
     return _answer(report, format, f"sales-by-{by}")
 
 
+@router.get("/reports/settlements", **gives("application/json", "text/csv"))
+def get_settlements(
+    caller: Asking,
+    by: reports.SettlementGrouping = "currency",
+    since: Day = None,
+    until: Day = None,
+    owner: OwnerQuery = None,
+    format: Format = "json",
+) -> Response:
+    """What was offered, invoiced and paid in cases, and what is outstanding. `by=invoice` lists every invoice."""
+    report = reports.settlements_report(caller.services.backends, by, caller.scope(owner), since, until)
+    return _answer(report, format, f"settlements-by-{by}")
+
+
 @router.get("/reports/statements", **gives("application/json", "text/csv"))
 def get_statements(
     caller: Asking,

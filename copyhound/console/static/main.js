@@ -5,6 +5,7 @@ import "./forms.js";
 import "./inbox.js";
 import "./licenses.js";
 import "./own-part.js";
+import "./settlement.js";
 import "./twins.js";
 import "./uploads.js";
 import { leaveKeepingDrafts, restoreDrafts } from "./drafts.js";

@@ -9,6 +9,7 @@ const PREVIEWED = [
   /^(PATCH|DELETE) \/api\/v1\/(works|licenses)\/[^/]+$/,
   /^POST \/api\/v1\/works\/[^/]+\/(merge|split)$/,
   /^POST \/api\/v1\/licenses(\/import|\/[^/]+\/(end|reopen|conditions))?$/,
+  /^POST \/api\/v1\/invoices\/[^/]+\/payments$/,
   /^PATCH \/api\/v1\/owners\/[^/]+$/,
   /^POST \/api\/v1\/findings\/[^/]+\/allow$/,
 ];

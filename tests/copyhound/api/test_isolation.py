@@ -14,6 +14,7 @@ from tests.support.findings import add_work, small_jpeg
 from tests.support.notices import DETAILS, resolve_names
 from tests.support.pictures import jpeg
 from tests.support.records import rows_of
+from tests.support.settlements import BILLING, partly_paid
 from tests.support.tenants import Tenant
 
 CHOICES = {"which": ("work", "copy", "aligned"), "action": ("cancel",), "provider": ("tineye",), "kind": ("dmca",)}
@@ -84,6 +85,11 @@ def contents(names, hook_url):
         "change_owner": {"json": {"domains": []}},
         "change_license": {"json": {"reference": "A-1"}},
         "mark_condition": {"json": {"condition": "territory"}},
+        "set_price": {"json": {"name": "Web", "amount": "300 EUR"}},
+        "make_offer": {"url": f"/cases/{names['unsettled_case_id']}/offers", "json": {"amount": "300 EUR"}},
+        "issue_invoice": {"json": {"bill_to": BILLING.bill_to}},
+        "record_payment": {"json": {"amount": "1", "paid_on": "2020-01-01"}},
+        "void_invoice": {"json": {"reason": "A mistake"}},
         "set_share": {"json": {"creator": "*", "percent": 50}},
         "change_owner_details": {"json": {"legal_name": "Studio Ltd"}},
         "edit_case_notice": {"json": {"subject": "Pictures"}},
@@ -143,6 +149,9 @@ def victim(backends, web):
         update={"smtp_url": "smtp://127.0.0.1:1", "mail_from": "a@b.example"}
     )
     OwnerDetails(backends).change(tenant.owner.id, DETAILS)
+    unsettled = tenant.see("https://victim-buyer.example/")  # A case with an offer could not be split.
+    tenant.names["unsettled_case_id"] = Cases(backends).of_findings([unsettled.id])[unsettled.id].id
+    tenant.names |= partly_paid(backends, tenant.see("https://victim-debtor.example/"))
     add_work(backends, tenant.owner, "Twin")
     add_work(backends, tenant.owner, "Version", version_of=tenant.names["work_id"])
     lookalike = tenant.see("https://victim-fan.example/other", work=add_work(backends, tenant.owner, "Imitated"))

@@ -13,6 +13,7 @@ from rights.owners import Owners
 from rights.webhooks import Webhooks
 from tests.support.console import Visitor
 from tests.support.findings import Studio, add_work
+from tests.support.settlements import partly_paid
 
 PUBLIC = {"/sign-in", "/docs", "/forgot-password"}
 EMAILED = {"/email/confirm/{token}", "/email/unsubscribe/{token}", "/password/{token}"}
@@ -33,6 +34,7 @@ def furnish(studio, text):
     studio.findings.review(finding.id, note=text, by=text)
     case = Cases(backends).of_findings([finding.id])[finding.id]
     Cases(backends).add_entry(case.id, "note", text, text, text)
+    partly_paid(backends, finding, text)
     license = studio.grant(licensee=text, reference=text, credit=text, fee=1, fee_basis="flat", currency=text)
     Credentials(backends).add_key(owner_id, text)
     spec = CrawlSpec(seeds=[f"https://studio.example/{text}"], purpose="portfolio", owner_id=owner_id)
