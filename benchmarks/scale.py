@@ -1,25 +1,36 @@
-"""The matcher with 100,000 works: recall, search CPU, restart time, and the delay until a new work is matchable.
+"""The matcher with a large catalog: recall, search CPU, memory, restart time, and the delay until a work is matchable.
 
     python -m benchmarks.scale TRIAL                                 a real matcher process on the embedded server
-    python -m benchmarks.scale TRIAL --works 1000000 --index-only    memory and latency of the index, without Redis
+    python -m benchmarks.scale TRIAL --works 1000000 --index-only    without Redis, beside the first release
 
 Every `--every`th query of the trial is asked, before and after the catalog is filled up. The fillers (see fillers.py)
 are bred from the trial's unedited other pictures: those that are no work, and the source of no query that is asked.
+`--index-only` needs 12 KB of disk a work in `--folder`, and the first release needs 8 KB of memory a work.
 """
 
 import argparse
 import statistics
+import tempfile
 import time
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from benchmarks.fillers import Fillers
+from benchmarks.side_by_side import Releases
 from benchmarks.trials import empty_backends, picture_at, register, truth
-from matcher.catalog import Catalog
+from matcher.catalog import SHARD_COUNT, Catalog, shard_of
 from matcher.engine import identify
+from matcher.features.global_hash import turned_hashes
+from matcher.features.vocabulary import mirrored, words_of
 from matcher.index import Index
+from matcher.index.branches import MAX_DEPTH, branches_of
+from matcher.index.hash_tables import distances
+from matcher.index.scanning import neighbours
+from matcher.index.segments import build
 from matcher.service import ShardedSearch, shard_health
 from matcher.service.process import SNAPSHOT_CHANGES
 from matcher.service.snapshots import snapshot_name
@@ -30,6 +41,7 @@ from tests.support.waiting import eventually
 BATCH = 8
 TIMED_QUERIES = 200
 NEW_WORKS = 10
+HARDNESS_BUDGET = 200_000  # About 8,000 nearly empty branches: as many as a search of a million works visits.
 
 
 def each_of(make, paths):
@@ -53,15 +65,38 @@ def donor_paths(trial, asked):
 
 
 def report_hardness(donors, probes):
-    """Equal numbers of real signatures and of fillers should tempt a search equally."""
-    kinds = {"real signatures": donors[::2], "fillers": None}
-    bred = Fillers([Signature.from_bytes(donor) for donor in donors[1::2]]).make(len(donors[::2]))
-    kinds["fillers"] = [signature for signature, _ in bred]
-    for kind, signatures in kinds.items():
+    """Equal numbers of real signatures and of fillers, bred from other donors, should tempt a search equally."""
+    real = [Signature.from_bytes(donor) for donor in donors]
+    bred = [Signature.from_bytes(signature) for signature, _ in Fillers(real[1::2]).make(len(real[::2]))]
+    print("| A query meets | Codes within 12, 16, 20 and 28 bits | Those within 20 in 8,000 branches |", end="")
+    print(" Rows in its own branches | Hashes within 90 and 100 bits | Wrong candidates |")
+    for kind, signatures in {"real signatures": real[::2], "fillers": bred}.items():
+        named = {str(number): signature for number, signature in enumerate(signatures)}
         index = Index()
-        index.add_many((str(number), signature) for number, signature in enumerate(signatures))
-        candidates = sum(map(len, index.search(probes))) / len(probes)
-        print(f"hardness: {len(signatures)} {kind} give a query {candidates:.2f} wrong candidates")
+        index.add_many((name, signature.to_bytes()) for name, signature in named.items())
+        # Divided as finely as a million works are, since it is the branches that made-up codes could flatter.
+        segment = build({name.encode(): signature for name, signature in named.items()}, MAX_DEPTH)
+        sizes, sums = np.diff(segment.starts), np.zeros(9)
+        for probe in probes:
+            near = neighbours([segment], probe.features, np.inf).distance
+            likeliest = neighbours([segment], probe.features, HARDNESS_BUDGET).distance
+            hashes = distances(segment.hashes.hashes[:, None], turned_hashes(probe.hash)).min(axis=1)
+            sums += [
+                *((near <= bits).sum() for bits in (12, 16, 20, 28)),
+                (likeliest <= 20).sum(),
+                sizes[own_branches(probe.features)].sum(),
+                *((hashes <= bits).sum() for bits in (90, 100)),
+                len(index.search([probe])[0]),
+            ]
+        means = [f"{mean:.3g}" for mean in sums / len(probes)]
+        columns = means[:4], means[4:5], means[5:6], means[6:8], means[8:]
+        print(f"| {len(signatures)} {kind} | {' | '.join(', '.join(column) for column in columns)} |", flush=True)
+
+
+def own_branches(features):
+    words, flipped = words_of(features["even"][:, 0], features["odd"][:, 0])
+    codes = np.where(flipped[:, None], mirrored(features["code"]), features["code"])
+    return words << MAX_DEPTH | branches_of(words, codes.view("<u8"))
 
 
 def score(trial, asked, search, references):
@@ -89,9 +124,9 @@ def report_latency(search, probes, process):
         search([probe])
         latencies.append((time.perf_counter() - asked) * 1000)
     cpu = (sum(process.cpu_times()[:2]) - started) / len(probes) * 1000
-    print(f"  search CPU {cpu:.1f} ms a query (target with 100,000 works: at most 20)")
+    print(f"  search CPU {cpu:.1f} ms a query (target with 100,000 works: at most 7)")
     print(f"  latency: median {statistics.median(latencies):.1f} ms, worst {max(latencies):.1f} ms")
-    print(f"  resident memory {process.memory_info().rss / 1e6:,.0f} MB")
+    print(f"  memory (PSS) {process.memory_full_info().pss / 1e6:,.0f} MB")
 
 
 @contextmanager
@@ -110,6 +145,10 @@ def matcher(backends, probe, start):
 
 def is_alone(backends, process):
     return [member["pid"] for member in shard_health(backends)["matchers"]] == [process.pid]
+
+
+def is_mapping_snapshot(process):
+    return any(mapping.path.endswith(snapshot_name(0)) for mapping in process.memory_maps())
 
 
 def new_work_delay(catalog, search, work_id, path):
@@ -142,37 +181,69 @@ def measure_service(trial, asked, works, total, donors, probes):
         print(f"{len(catalog):,} works; Redis uses {backends.redis.info('memory')['used_memory'] / 1e6:,.0f} MB")
         backends.blobs.delete(snapshot_name(0))
         with matcher(backends, probes[0], "start without a snapshot") as process:
+            if total >= SNAPSHOT_CHANGES:
+                eventually(lambda: is_mapping_snapshot(process), seconds=3600)
             filled = score(trial, asked, search, references)
             print(f"  recall falls by {(unfilled - filled) * 100:.1f} points (target: at most 1, with no false match)")
             report_latency(search, probes, process)
-            if total >= SNAPSHOT_CHANGES:
-                eventually(lambda: backends.blobs.exists(snapshot_name(0)), seconds=3600)
             delays = [new_work_delay(catalog, search, f"new-{path.stem}", path) for path in works[:NEW_WORKS]]
             print(f"  a new work is matchable in {max(delays) * 1000:.0f} ms, the worst of {len(delays)} (target: 2 s)")
         with matcher(backends, probes[0], "restart after SIGKILL (target: 30 s)"):
             pass
 
 
-def measure_index(total, donors, probes):
-    index, process = Index(), psutil.Process()
-    fillers = Fillers([Signature.from_bytes(donor.signature) for donor in donors])
-    before, started = process.memory_info().rss, time.process_time()
-    index.add_many((f"wrk_{number:020}", signature) for number, (signature, _) in enumerate(fillers.make(total)))
-    print(f"{len(index):,} works, made and indexed in {time.process_time() - started:.0f} s of CPU")
-    print(f"  the index takes {(process.memory_info().rss - before) / total:,.0f} bytes a work")
-    report_latency(index.search, probes, process)
+def measure_index(trial, asked, works, totals, donors, folder):
+    enrolments = {path.stem: made for path in works for made in each_of(enrol, [path])}
+    probes = {row["query"]: p for row in asked for p in each_of(Probe.of, [trial / "queries" / row["query"]])}
+    releases = Releases(folder, list(probes.values()), TIMED_QUERIES)
+    fillers = Fillers([Signature.from_bytes(donor.signature) for donor in donors]).make(max(totals) - len(enrolments))
+    releases.write_catalog(
+        chain(
+            ((name, enrolment.signature) for name, enrolment in enrolments.items()),
+            ((f"filler-{donor:04}-{number:08}", signature) for number, (signature, donor) in enumerate(fillers)),
+        )
+    )
+
+    def references(entry):
+        return (donors[int(entry.split("-")[1])] if entry.startswith("filler-") else enrolments[entry]).reference
+
+    def scored(answers):
+        by_probe = {probe.to_bytes(): each for probe, each in zip(probes.values(), answers, strict=True)}
+        return score(trial, asked, lambda batch: [by_probe[probe.to_bytes()] for probe in batch], references)
+
+    def proposed(answers, shards):
+        by_query = dict(zip(probes, answers, strict=True))
+        held = [row for row in asked if row["work"] and shard_of(row["work"]) < shards]
+        count = sum(row["work"] in [each.entry for each in by_query.get(row["query"], [])] for row in held)
+        return f"{count} of {len(held)}"
+
+    for total in (len(enrolments), *totals):
+        print(f"{total:,} works", flush=True)
+        answers = releases.this(total)
+        print(f"  copies whose work is proposed: {proposed(answers, SHARD_COUNT)}")
+        if total == len(enrolments):
+            unfilled = scored(answers)
+        elif total == max(totals):
+            print(f"  recall falls by {(unfilled - scored(answers)) * 100:.1f} points (target: at most 1)", flush=True)
+            for shards in (SHARD_COUNT // 2, SHARD_COUNT // 4, SHARD_COUNT // 8):
+                alone = proposed(releases.this_with_fewer_shards(total, shards), shards)
+                print(f"  copies of its works that it proposes: {alone}; a lone matcher: {proposed(answers, shards)}")
+        releases.first(total)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("trial", type=Path)
-    parser.add_argument("--works", type=int, default=100_000, help="how many, with the fillers")
+    parser.add_argument("--works", type=int, nargs="+", default=[100_000], help="how many, with the fillers")
     parser.add_argument("--every", type=int, default=5, help="ask every so-manyth query")
+    parser.add_argument("--every-copy", type=int, help="the same for the copies alone")
+    parser.add_argument("--folder", type=Path, help="for the files of --index-only")
     parser.add_argument("--quick", action="store_true", help="register only the works that the queries copy")
     parser.add_argument("--index-only", action="store_true")
     arguments = parser.parse_args()
     trial = arguments.trial
-    asked = truth(trial)[:: arguments.every]
+    every_copy = arguments.every_copy or arguments.every
+    asked = [row for at, row in enumerate(truth(trial)) if at % (every_copy if row["work"] else arguments.every) == 0]
     works = sorted((trial / "works").iterdir())
     if arguments.quick:
         works = [path for path in works if path.stem in {row["work"] for row in asked}]
@@ -182,9 +253,11 @@ def main():
     print(f"{len(asked)} queries, {len(donors)} donors")
     report_hardness([donor.signature for donor in donors], probes)
     if arguments.index_only:
-        measure_index(arguments.works, donors, probes)
+        with tempfile.TemporaryDirectory(dir=arguments.folder) as folder:
+            measure_index(trial, asked, works, arguments.works, donors, Path(folder))
     else:
-        measure_service(trial, asked, works, arguments.works, donors, probes)
+        for total in arguments.works:
+            measure_service(trial, asked, works, total, donors, probes)
 
 
 if __name__ == "__main__":

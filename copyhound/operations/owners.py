@@ -34,7 +34,10 @@ def remove_owner(backends: Backends, owner_id: str) -> None:
         crawls.forget(crawl_id)
         backends.ledger.cancel(crawl_id, _STRAGGLER_SECONDS)
     if had_works:  # A matcher's snapshot holds signatures too, and is only a cache.
+        from matcher.service.snapshots import Snapshots
+
         backends.blobs.delete_under("snapshots/")
+        Snapshots(backends).discard_outdated()
     finish_purge(backends, owner_id, partial(remove_signature, backends))
 
 

@@ -12,6 +12,11 @@ FILED_MIRRORED = np.uint32(1 << 31)
 """Set in a signature's pose when the feature's code is that of its mirror image."""
 
 
+def size_steps(packed: Array) -> Array:
+    """Each feature's size on a logarithmic scale from 0 to 31."""
+    return np.asarray(packed >> 26 & 31)
+
+
 @dataclass(frozen=True)
 class Poses:
     """Complex numbers: `place` is x + iy, and `arrow` has the feature's size as its length and its angle."""
@@ -28,7 +33,7 @@ class Poses:
     @classmethod
     def unpack(cls, packed: Array) -> "Poses":
         place = ((packed & 1023) + 0.5 + 1j * ((packed >> 10 & 1023) + 0.5)) / 1024
-        size = _SMALLEST_SIZE * np.exp2((packed >> 26 & 31) / _SIZES_AN_OCTAVE)
+        size = _SMALLEST_SIZE * np.exp2(size_steps(packed) / _SIZES_AN_OCTAVE)
         return cls(
             place.astype(np.complex64), (size * np.exp(1j * np.pi / 32 * (packed >> 20 & 63))).astype(np.complex64)
         )

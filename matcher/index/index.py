@@ -1,27 +1,33 @@
 """One process's searchable entries."""
 
-import struct
+import math
+import mmap
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from itertools import islice
 from typing import IO
 
-import faiss
-import msgpack
 import numpy as np
 
-from backends.errors import InputRefused
-from matcher.features.global_hash import HASH_BYTES, turned_hashes
-from matcher.features.vocabulary import WORDS
+from matcher.features.global_hash import turned_hashes
 from matcher.index.candidates import MOST_CANDIDATES, Candidate, merge
-from matcher.index.lists import InvertedLists
+from matcher.index.hash_tables import distances
+from matcher.index.scanning import neighbours
+from matcher.index.segments import Segment, aligned, build, depth_for, merged, write_merged
 from matcher.index.voting import vote
 from matcher.rasters import Array
-from matcher.signature import SIGNATURE_VERSION, Probe, Signature
+from matcher.signature import Probe, Signature
 
-_SNAPSHOT_HEADER = struct.Struct("<4sIQ")
-_SNAPSHOT_MAGIC = b"CHIX"
+ROWS_PER_ROOT_ENTRY = 1900
+"""A search of N entries compares this many codes times the square root of N, and at least MIN_SCANNED_ROWS."""
+MIN_SCANNED_ROWS = 400_000
+MAX_PENDING_ENTRIES = 8192
+MAX_MERGED_ENTRIES = 32_768
+"""A larger merge would hold searches up for too long, and is left to the next snapshot."""
+
 _BATCH = 1000
+_ROWS_PER_MISSING_FORK = 1.2  # Coarser branches take this many times the rows to find as much.
+_SEGMENT_RATIO = 4
+_MIN_SEGMENT_ENTRIES = 256
 _FARTHEST_HASH = 72
 # A hash this near proposes nothing, but gives an entry that features proposed a second placement to try.
 _FARTHEST_SUPPORTING_HASH = 80
@@ -29,22 +35,24 @@ _HASH_BITS_A_VOTE = 8
 
 
 class Index:
-    """Entries are added and removed one by one, with no training and no rebuild. Not thread-safe."""
+    """Entries are added and removed one by one, with no training and no rebuild. Not thread-safe.
+
+    New entries become a small segment at the next search, and segments of a like size are merged. A snapshot merges
+    them all into one.
+    """
 
     def __init__(self) -> None:
-        self._lists = InvertedLists()
-        # An entry holds a numbered slot, which the next entry reuses once it is removed.
-        self._slots: dict[str, int] = {}
-        self._vacant: list[int] = []
-        self._entries: list[str | None] = []
-        self._words: list[bytes] = []
-        self._hashes = bytearray()
+        self._segments: list[Segment] = []
+        self._pending: dict[bytes, Signature] = {}
 
     def __len__(self) -> int:
-        return len(self._slots)
+        return len(self._pending) + sum(segment.living for segment in self._segments)
 
     def __contains__(self, entry: object) -> bool:
-        return entry in self._slots
+        if not isinstance(entry, str):
+            return False
+        name = entry.encode()
+        return name in self._pending or any(segment.slot_of(name) is not None for segment in self._segments)
 
     def add(self, entry: str, signature: bytes) -> None:
         """Add or replace an entry. A bad signature raises InputRefused and changes nothing."""
@@ -54,97 +62,110 @@ class Index:
         """As `add`, a thousand at a time: a bad signature leaves its own thousand and the later ones out."""
         remaining = iter(pairs)
         while batch := {entry: Signature.from_bytes(data) for entry, data in islice(remaining, _BATCH)}:
-            slots = [self._seat(entry, signature) for entry, signature in batch.items()]
-            features = [signature.features for signature in batch.values()]
-            joined = np.frombuffer(b"".join(each.tobytes() for each in features), features[0].dtype)
-            self._lists.add(np.repeat(slots, [len(each) for each in features]), joined)
+            self.remove_many(batch)
+            for entry, signature in batch.items():
+                self._pending[entry.encode()] = signature
+                if len(self._pending) == MAX_PENDING_ENTRIES:
+                    self._file_pending()
 
     def remove(self, entry: str) -> None:
         """Forget an entry, if it is here."""
-        slot = self._slots.pop(entry, None)
-        if slot is not None:
-            self._lists.remove(slot, np.frombuffer(self._words[slot], "<u2"))
-            self._fill(slot, None, b"", bytes(HASH_BYTES))
-            self._vacant.append(slot)
+        self.remove_many([entry])
 
-    def search(self, probes: Sequence[Probe]) -> list[list[Candidate]]:
-        """Each probe's candidates, strongest first."""
-        return [self._candidates(probe) if self._slots else [] for probe in probes]
+    def remove_many(self, entries: Iterable[str]) -> None:
+        if not (names := [entry.encode() for entry in entries]):
+            return
+        for name in names:
+            self._pending.pop(name, None)
+        for segment in self._segments:
+            segment.remove(names)
+        self._segments = [
+            merged([segment]) if 2 * segment.living < len(segment.alive) <= MAX_MERGED_ENTRIES else segment
+            for segment in self._segments
+            if segment.living
+        ]
+
+    def search(self, probes: Sequence[Probe], share: float = 1.0) -> list[list[Candidate]]:
+        """Each probe's candidates, strongest first. With a `share` of a catalog, it does that share of the work."""
+        self._file_pending()
+        if not self._segments:
+            return [[] for _ in probes]
+        budget = self._budget(share)
+        return [self._candidates(probe, budget) for probe in probes]
 
     def snapshot(self, file: IO[bytes]) -> None:
-        """Write everything to an open file, list by list."""
-        names = msgpack.packb(self._entries)
-        file.write(_SNAPSHOT_HEADER.pack(_SNAPSHOT_MAGIC, SIGNATURE_VERSION, len(names)) + names)
-        file.write(self._hashes)
-        file.write(np.array([len(words) for words in self._words], "<u2").tobytes())
-        file.writelines(self._words)
-        file.write(np.array([len(labels) for labels, _ in self._lists.contents()], "<u4").tobytes())
-        for labels, codes in self._lists.contents():
-            file.write(labels.tobytes() + codes.tobytes())
+        """Write everything to an open, seekable file."""
+        self._file_pending()
+        file.seek(aligned(file.tell()))
+        write_merged(self._segments, file)
 
     @classmethod
     def restore(cls, file: IO[bytes]) -> "Index":
-        """Read exactly what `snapshot` wrote. Raises InputRefused if that is cut short or of another version."""
-        magic, version, names_size = _SNAPSHOT_HEADER.unpack(_read(file, _SNAPSHOT_HEADER.size))
-        if (magic, version) != (_SNAPSHOT_MAGIC, SIGNATURE_VERSION):
-            raise InputRefused("the snapshot is not of this version's index: rebuild it from the signatures")
-        index = cls()
-        index._entries = msgpack.unpackb(_read(file, names_size))
-        index._slots = {entry: slot for slot, entry in enumerate(index._entries) if entry is not None}
-        index._vacant = [slot for slot, entry in enumerate(index._entries) if entry is None]
-        index._hashes = bytearray(_read(file, len(index._entries) * HASH_BYTES))
-        index._words = [_read(file, size) for size in _read_array(file, "<u2", len(index._entries)).tolist()]
-        for word, size in enumerate(_read_array(file, "<u4", WORDS).tolist()):
-            for array in index._lists.allot(word, size) if size else ():
-                array.ravel()[:] = _read_array(file, array.dtype.str, array.size)
+        """Read what `snapshot` wrote into memory. Raises InputRefused if that is cut short or of another version."""
+        file.seek(aligned(file.tell()))
+        return cls._over(memoryview(file.read()))
+
+    @classmethod
+    def mapped(cls, file: IO[bytes]) -> "Index":
+        """As `restore`, but searches the file in place, in shared memory. It may then be closed or deleted."""
+        flags = mmap.MAP_SHARED | getattr(mmap, "MAP_POPULATE", 0)
+        return cls._over(memoryview(mmap.mmap(file.fileno(), 0, flags, mmap.PROT_READ))[aligned(file.tell()) :])
+
+    @classmethod
+    def _over(cls, snapshot: memoryview) -> "Index":
+        index, segment = cls(), Segment(snapshot)
+        index._segments = [segment] if segment.living else []
         return index
 
-    def _seat(self, entry: str, signature: Signature) -> int:
-        self.remove(entry)
-        if not self._vacant:
-            self._vacant.append(len(self._entries))
-            self._entries.append(None)
-            self._words.append(b"")
-        slot = self._slots[entry] = self._vacant.pop()
-        self._fill(slot, entry, signature.features["word"].tobytes(), signature.hash.tobytes())
-        return slot
+    def _file_pending(self) -> None:
+        if not self._pending:
+            return
+        segments = [*self._segments, build(self._pending)]
+        count, entries = 1, len(self._pending)
+        for earlier in reversed(self._segments):
+            size = len(earlier.alive)
+            if size > max(_SEGMENT_RATIO * entries, _MIN_SEGMENT_ENTRIES) or size + entries > MAX_MERGED_ENTRIES:
+                break
+            count, entries = count + 1, entries + size
+        if count > 1:
+            segments[-count:] = [merged(segments[-count:])]
+        self._segments, self._pending = segments, {}
 
-    def _fill(self, slot: int, entry: str | None, words: bytes, picture_hash: bytes) -> None:
-        self._entries[slot], self._words[slot] = entry, words
-        self._hashes[slot * HASH_BYTES : (slot + 1) * HASH_BYTES] = picture_hash
+    def _budget(self, share: float) -> float:
+        """How many rows a search scans."""
+        entries = sum(len(segment.alive) for segment in self._segments)
+        rows = sum(segment.rows for segment in self._segments)
+        missing_forks = depth_for(round(rows / share)) - max(segment.depth for segment in self._segments)
+        whole_catalog = max(MIN_SCANNED_ROWS, ROWS_PER_ROOT_ENTRY * math.sqrt(entries / share))
+        return share * whole_catalog * _ROWS_PER_MISSING_FORK**missing_forks
 
-    def _candidates(self, probe: Probe) -> list[Candidate]:
-        found = {
-            entry: Candidate(entry, placement.strength, placement.pairs, placement.mirrored)
-            for placement in vote(probe.features["pose"], self._lists.neighbours(probe.features))
-            if (entry := self._entries[placement.slot]) is not None
-        }
-        for entry, (distance, turn) in self._near_hashes(probe).items():
-            if distance > _FARTHEST_HASH and entry not in found:
-                continue
-            known = found.get(entry, Candidate(entry, 0.0))
-            bonus = 1 + (_FARTHEST_HASH - distance) / _HASH_BITS_A_VOTE
-            found[entry] = replace(known, strength=known.strength + bonus, turn=turn)
-        return merge([found.values()])
-
-    def _near_hashes(self, probe: Probe) -> dict[str, tuple[int, int]]:
-        """The distance and the best turn of each entry whose global hash is near the probe's."""
-        hashes = np.frombuffer(self._hashes, np.uint8).reshape(-1, HASH_BYTES)
-        distances, slots = faiss.knn_hamming(turned_hashes(probe.hash), hashes, MOST_CANDIDATES)
-        near: dict[str, tuple[int, int]] = {}
-        for turn, column in np.argwhere((slots >= 0) & (distances <= _FARTHEST_SUPPORTING_HASH)).tolist():
-            if (entry := self._entries[slots[turn, column]]) is not None:
-                this = int(distances[turn, column]), turn
-                near[entry] = min(this, near.get(entry, this))
-        return near
-
-
-def _read(file: IO[bytes], size: int) -> bytes:
-    data = file.read(size)
-    if len(data) != size:
-        raise InputRefused("the snapshot is cut short: rebuild the index from the signatures")
-    return data
+    def _candidates(self, probe: Probe, budget: float) -> list[Candidate]:
+        voted = vote(probe.features["pose"], neighbours(self._segments, probe.features, budget))
+        turned = turned_hashes(probe.hash)
+        found, first = [], 0
+        for segment in self._segments:
+            end = first + len(segment.alive)
+            placements = {each.slot - first: each for each in voted if first <= each.slot < end}
+            for slot, distance, turn in _with_hash_distances(segment, turned, list(placements)):
+                strength, pairs, mirrored = 0.0, b"", False
+                if placement := placements.get(slot):
+                    strength, pairs, mirrored = placement.strength, placement.pairs, placement.mirrored
+                if is_near := distance <= _FARTHEST_SUPPORTING_HASH:
+                    strength += 1 + (_FARTHEST_HASH - distance) / _HASH_BITS_A_VOTE
+                found.append(
+                    Candidate(segment.names[slot].decode(), strength, pairs, mirrored, turn if is_near else None)
+                )
+            first = end
+        return merge([found])
 
 
-def _read_array(file: IO[bytes], dtype: str, count: int) -> Array:
-    return np.frombuffer(_read(file, count * np.dtype(dtype).itemsize), dtype)
+def _with_hash_distances(segment: Segment, turned: Array, voted: list[int]) -> list[tuple[int, int, int]]:
+    """The voted slots and those with the nearest global hashes, each with its hash's distance and best turn."""
+    near = segment.hashes.near(turned, _FARTHEST_HASH)
+    if not len(near) and not voted:
+        return []
+    slots = np.append(np.array(voted, np.int64), np.setdiff1d(near[segment.alive[near]], voted))
+    by_turn = distances(segment.hashes.hashes[slots][:, None], turned)
+    least, turns = by_turn.min(axis=1), by_turn.argmin(axis=1)
+    kept = np.append(np.arange(len(voted)), len(voted) + least[len(voted) :].argsort(kind="stable")[:MOST_CANDIDATES])
+    return list(zip(slots[kept].tolist(), least[kept].tolist(), turns[kept].tolist(), strict=True))

@@ -18,6 +18,7 @@ _RIVAL_MARGIN = 3
 _POSE_TOLERANCE = 0.5
 _PLACE_TOLERANCE = 0.22
 _PLACE_SLACK = 0.006
+_WEIGHT_AT_DISTANCE = np.exp2(-((np.arange(FARTHEST + 1) / _HALF_WEIGHT_DISTANCE) ** 4))
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ def vote(probe_poses: Array, neighbours: Neighbours) -> list[Placement]:
     """The best placement of each entry that stands out from chance, strongest first."""
     weight = _weights(neighbours)
     group = neighbours.slot * 2 + ((neighbours.pose >= FILED_MIRRORED) ^ neighbours.searched_mirrored)
-    kept = _best_votes(neighbours, group, weight)
+    kept = _in_heavy_groups(group, weight)
+    kept = _best_votes(neighbours, group, weight, kept) if len(kept) else kept
     if not len(kept):
         return []
     group, weight = group[kept], weight[kept]
@@ -67,15 +69,25 @@ def vote(probe_poses: Array, neighbours: Neighbours) -> list[Placement]:
 
 def _weights(neighbours: Neighbours) -> Array:
     """Near codes count most, and less when other entries are as near: text, logos and watermarks recur."""
-    key = neighbours.feature * 256 + neighbours.distance
-    ordered = np.sort(key)
-    rivals = np.searchsorted(ordered, key + _RIVAL_MARGIN, "right") - np.searchsorted(ordered, neighbours.feature * 256)
-    return np.asarray(np.exp2(-((neighbours.distance / _HALF_WEIGHT_DISTANCE) ** 4)) / np.sqrt(rivals))
+    width = FARTHEST + _RIVAL_MARGIN + 1
+    key = neighbours.feature * width + neighbours.distance
+    counts = np.bincount(key, minlength=(neighbours.feature.max(initial=0) + 1) * width)
+    rivals = counts.reshape(-1, width).cumsum(axis=1).take(key + _RIVAL_MARGIN)
+    return np.asarray(_WEIGHT_AT_DISTANCE.take(neighbours.distance) / np.sqrt(rivals))
 
 
-def _best_votes(neighbours: Neighbours, group: Array, weight: Array) -> Array:
-    """The rows that vote, sorted by group. A feature of either side votes once in a group."""
-    kept = np.argsort(-weight, kind="stable")
+def _in_heavy_groups(group: Array, weight: Array) -> Array:
+    """The rows of the groups whose votes would be enough if they all agreed. Nearly all groups fall short of that."""
+    packed = np.sort(group << 32 | np.arange(len(group)))
+    rows, first = packed & 0xFFFFFFFF, np.flatnonzero(np.diff(packed >> 32, prepend=-1))
+    sizes = np.diff(first, append=len(rows))
+    heavy = (sizes >= _FEWEST_VOTES) & (np.add.reduceat(weight.take(rows), first) >= WEAKEST)
+    return np.sort(rows[np.repeat(heavy, sizes)])
+
+
+def _best_votes(neighbours: Neighbours, group: Array, weight: Array, rows: Array) -> Array:
+    """Those of the rows that vote, sorted by group. A feature of either side votes once in a group."""
+    kept = rows[np.argsort(-weight[rows], kind="stable")]
     for identity in (neighbours.feature, neighbours.pose & 0xFFFFF):
         kept = kept[np.sort(np.unique(group[kept] << 20 | identity[kept], return_index=True)[1])]
     kept = kept[np.argsort(group[kept], kind="stable")]

@@ -1,4 +1,4 @@
-"""Keeps one in-memory index in step with some of the catalog's shards."""
+"""Keeps one index in step with some of the catalog's shards."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ import msgpack
 
 from backends.errors import InputRefused
 from backends.metrics import count
-from matcher.catalog import REMOVED, Catalog, Changes, record_size, shard_of
+from matcher.catalog import REMOVED, SHARD_COUNT, Catalog, Changes, record_size, shard_of
 from matcher.index import Candidate, Index
+from matcher.service.revisions import Revisions
 from matcher.signature import Probe
 
 logger = logging.getLogger(__name__)
@@ -25,7 +26,7 @@ SHED_STEP_BYTES = 16 << 20
 @dataclass
 class _Shard:
     position: bytes | None = None  # None: the log is of no use, compare revisions.
-    revisions: dict[str, bytes] = field(default_factory=dict)  # The works in the index.
+    revisions: Revisions = field(default_factory=Revisions)  # The works in the index.
     frames: dict[str, list[str]] = field(default_factory=dict)  # Entries of the works that are not one still.
     outdated: dict[str, bytes] = field(default_factory=dict)  # Works to fetch, with the revision to expect.
     unreadable: list[str] = field(default_factory=list)  # Works whose signatures the index refused.
@@ -56,7 +57,7 @@ class Follower:
         self.catch_up()
         return [
             [candidate for candidate in candidates if shard_of(candidate.entry) in self.served]
-            for candidates in self.index.search(probes)
+            for candidates in self.index.search(probes, max(1, len(self._shards)) / SHARD_COUNT)
         ]
 
     def catch_up(self, *, thorough: bool = False) -> None:
@@ -102,19 +103,22 @@ class Follower:
 
     def snapshot(self, file: BinaryIO) -> None:
         for number, shard in self._shards.items():
-            state = msgpack.packb([number, vars(shard)])
+            state = msgpack.packb([number, vars(shard) | {"revisions": shard.revisions.packed()}])
             file.write(len(state).to_bytes(4) + state)
         file.write(bytes(4))
         self.index.snapshot(file)
 
     @classmethod
-    def restore(cls, catalog: Catalog, file: BinaryIO) -> Follower:
-        """A follower that holds what the snapshot held, and serves each shard once `load_step` has checked it."""
+    def restore(cls, catalog: Catalog, file: BinaryIO, *, mapped: bool = False) -> Follower:
+        """A follower that holds what the snapshot held, and serves each shard once `load_step` has checked it.
+
+        If `mapped`, the index is searched in the file, which must then never be changed in place.
+        """
         follower = cls(catalog)
         while length := int.from_bytes(file.read(4)):
             number, state = msgpack.unpackb(file.read(length))
-            follower._shards[number] = _Shard(**state)
-        follower.index = Index.restore(file)
+            follower._shards[number] = _Shard(**state | {"revisions": Revisions(state["revisions"])})
+        follower.index = Index.mapped(file) if mapped else Index.restore(file)
         return follower
 
     def _read_changes(self, numbers: Collection[int]) -> None:
@@ -180,8 +184,7 @@ class Follower:
                 entries += shard.frames.pop(work_id, [work_id])
                 if work_id in shard.unreadable:
                     shard.unreadable.remove(work_id)
-        for entry in entries:
-            self.index.remove(entry)
+        self.index.remove_many(entries)
 
 
 def _one_step(revisions: Iterable[tuple[str, bytes]], budget: int) -> list[str]:

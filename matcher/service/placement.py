@@ -1,7 +1,8 @@
 """Who holds which shard, and whom a query goes to. Pure rules that every process applies to the same roster.
 
 Each matcher takes a numbered seat. Seats are dealt into as many teams as there are replicas, and each team splits all
-the shards among its members. Shards follow the seat, so a restarted process can use its predecessor's snapshot.
+the shards among its members. Shards follow the seat, so a restarted process can use its predecessor's snapshot. They
+follow its position in the team, so teams of one size split the shards alike and can share snapshots.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ import hashlib
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -59,7 +60,14 @@ def seats(members: Iterable[Member], replicas: int) -> dict[str, int]:
 
 def share(seat: int, taken: Iterable[int], replicas: int) -> frozenset[int]:
     """The shards that belong to a seat."""
-    return _deal(frozenset(other for other in taken if other % replicas == seat % replicas))[seat]
+    positions = frozenset(other // replicas for other in taken if other % replicas == seat % replicas)
+    return _deal(positions)[seat // replicas]
+
+
+def snapshot_writers(taken: Collection[int], replicas: int) -> dict[int, int]:
+    """For each seat, the one whose snapshots it uses: the lowest that has the same shards."""
+    lowest: dict[frozenset[int], int] = {}
+    return {seat: lowest.setdefault(share(seat, taken, replicas), seat) for seat in sorted(taken)}
 
 
 def handed_over(me: Member, members: Sequence[Member], replicas: int) -> frozenset[int]:

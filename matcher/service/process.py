@@ -12,7 +12,8 @@ from backends.errors import InputRefused
 from backends.metrics import count
 from matcher.service.mailbox import Answer, Mailbox, Query
 from matcher.service.membership import Membership
-from matcher.service.placement import handed_over, served_by, share
+from matcher.service.placement import handed_over, served_by, share, snapshot_writers
+from matcher.service.renewal import Renewal
 from matcher.service.snapshots import Snapshots
 from matcher.signature import Probe
 
@@ -51,7 +52,11 @@ class _Matcher:
         self._membership = membership
         self._mailbox = Mailbox(backends, membership.me.id)
         self._snapshots = Snapshots(backends)
-        self._follower = self._snapshots.restore(membership.me.seat)
+        self._renewal = Renewal(self._snapshots)
+        seat = membership.me.seat
+        first = seat - seat % self._replicas
+        self._follower = self._renewal.restore([seat, *range(first, first + self._replicas)])
+        self._writers = {seat: seat}
         self._has_snapshot = bool(self._follower.held)
         self._saving: threading.Thread | None = None
         self._saved_at = self._checked_at = time.monotonic()
@@ -66,9 +71,12 @@ class _Matcher:
         self._follower.catch_up(thorough=thorough)
         if thorough:
             self._checked_at = now
-        if self._snapshot_is_due(now - self._saved_at):
+        renewed = self._renewal.step(self._follower, self._writers[self._membership.me.seat])
+        if renewed is not self._follower:
+            self._follower, self._has_snapshot = renewed, True
+        if self._writes_snapshots() and self._snapshot_is_due(now - self._saved_at):
             self._save()
-            self._snapshots.keep_only({member.seat for member in self._membership.members})
+            self._snapshots.keep_only(set(self._writers.values()))
 
     def drain(self) -> None:
         """Go on answering until those who stay serve this process's shards."""
@@ -84,7 +92,7 @@ class _Matcher:
 
     def save_before_exit(self) -> None:
         self._finish_saving()
-        if self._follower.works_changed >= SNAPSHOT_CHANGES:
+        if self._writes_snapshots() and self._follower.works_changed >= SNAPSHOT_CHANGES:
             self._save()
             self._finish_saving()
 
@@ -93,6 +101,7 @@ class _Matcher:
         membership, follower = self._membership, self._follower
         seated = membership.take_seat()
         wanted = share(seated[membership.me.id], seated.values(), self._replicas)
+        self._writers = snapshot_writers(seated.values(), self._replicas)
         others = follower.held - wanted
         # A shard is only let go once its new holder serves it, so a hand-over leaves no gap.
         unwanted = others & handed_over(membership.me, membership.members, self._replicas) if others else others
@@ -127,6 +136,9 @@ class _Matcher:
         count("matcher_search_cpu_seconds", time.thread_time() - started)
         wire = [[candidate.to_wire() for candidate in candidates] for candidates in found]
         return Answer(member_id, list(self._follower.served), wire)
+
+    def _writes_snapshots(self) -> bool:
+        return self._membership.me.seat in self._writers.values()
 
     def _snapshot_is_due(self, age: float) -> bool:
         changes = self._follower.works_changed

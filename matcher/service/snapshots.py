@@ -1,4 +1,8 @@
-"""Snapshots of a seat's index in the blob store. They only save time: without one, a matcher loads from the catalog."""
+"""Snapshots of a seat's index in the blob store. They only save time: without one, a matcher loads from the catalog.
+
+A snapshot is searched where it lies, as a mapped file. If the blob store is not on the home's own disk, that file is a
+copy in the home, which the matchers of one machine share.
+"""
 
 from __future__ import annotations
 
@@ -15,18 +19,22 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, NoReturn
 
+from backends.blobs.folder import FolderStore
 from backends.connections import Backends
-from backends.errors import CopyhoundError
+from backends.errors import CopyhoundError, NotFound
 from backends.metrics import count
 from matcher.catalog import Catalog
+from matcher.index.segments import INDEX_VERSION
 from matcher.service.follower import Follower
 from matcher.signature import SIGNATURE_VERSION
 
 logger = logging.getLogger(__name__)
 
 PREFIX = "snapshots/"
+COPIES_FOLDER = "snapshot-copies"
 ABANDONED_SECONDS = 3600  # A scratch folder this old was left by a killed process.
 _CHECKSUM_BYTES = 4
+_CURRENT_PREFIX = f"{PREFIX}v{SIGNATURE_VERSION}.{INDEX_VERSION}-"
 
 
 class Snapshots:
@@ -35,17 +43,14 @@ class Snapshots:
         self._catalog = Catalog(backends)
         # Not the system's temporary folder, which is often memory.
         self._scratch = backends.settings.home / "snapshot-scratch"
+        self._copies = backends.settings.home / COPIES_FOLDER
 
     def restore(self, seat: int) -> Follower:
         """The follower last saved for this seat, or an empty one."""
         try:
+            self.discard_outdated()
             if self._blobs.exists(snapshot_name(seat)):
-                with self._scratch_folder() as folder:
-                    self._blobs.get_file(snapshot_name(seat), Path(folder, "snapshot"))
-                    with Path(folder, "snapshot").open("rb") as file:
-                        if file.read(_CHECKSUM_BYTES) != _checksum(file):
-                            raise ValueError("it is damaged")
-                        follower = Follower.restore(self._catalog, file)
+                follower = self._open(seat)
                 count("matcher_snapshots", outcome="restored")
                 return follower
         except (CopyhoundError, OSError, ValueError) as error:
@@ -53,10 +58,17 @@ class Snapshots:
             logger.warning("Loading from the catalog, as the snapshot of seat %d cannot be used: %s", seat, error)
         return Follower(self._catalog)
 
+    def stamp(self, seat: int) -> str | None:
+        """A token that changes with the seat's snapshot. None if it has none, or the store cannot say."""
+        try:
+            return self._blobs.get(_stamp_name(seat)).decode("ascii")
+        except (CopyhoundError, ValueError):
+            return None
+
     def save(self, follower: Follower, seat: int) -> threading.Thread | None:
         """Save the follower as it is now, while the caller goes on using it. The thread ends when that is over.
 
-        A forked child does the writing. It shares the index's memory, so nothing is copied and no search waits.
+        A forked child does the writing. It shares the index's memory and merges it on the way, so no search waits.
         """
         try:
             folder = self._scratch_folder()
@@ -74,6 +86,9 @@ class Snapshots:
                     if status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]):
                         raise OSError(f"writing {path} ended with status {status}; is the disk full?")
                     self._blobs.put_file(snapshot_name(seat), path)
+                    self._blobs.put(_stamp_name(seat), _stamp_of(path).encode())
+                    if not self._in_place(seat):
+                        self._keep_copy(seat, path)
                     count("matcher_snapshots", outcome="saved")
                 except (CopyhoundError, OSError) as error:
                     _note_failure(seat, error)
@@ -83,9 +98,57 @@ class Snapshots:
         return thread
 
     def keep_only(self, seats: Collection[int]) -> None:
-        """Delete the snapshots of empty seats and of other signature versions."""
-        for name in set(self._blobs.names(PREFIX)) - set(map(snapshot_name, seats)):
+        """Delete the snapshots of other seats and of other versions."""
+        for name in set(self._blobs.names(PREFIX)) - {*map(snapshot_name, seats), *map(_stamp_name, seats)}:
             self._blobs.delete(name)
+
+    def discard_outdated(self) -> None:
+        """Delete snapshots of other versions, and this machine's copies of snapshots that were replaced or deleted."""
+        for name in list(self._blobs.names(PREFIX)):
+            if not name.startswith(_CURRENT_PREFIX):
+                self._blobs.delete(name)
+        for copy in self._copies.glob("*_*"):
+            seat, _, stamp = copy.name.partition("_")
+            with suppress(NotFound, ValueError):
+                if self._blobs.get(_stamp_name(int(seat))) == stamp.encode():
+                    continue
+            copy.unlink(missing_ok=True)
+
+    def _open(self, seat: int) -> Follower:
+        in_place = self._in_place(seat)
+        path = in_place or self._local_copy(seat)
+        with path.open("rb") as file:
+            if file.read(_CHECKSUM_BYTES) != _checksum(file):
+                if not in_place:
+                    path.unlink(missing_ok=True)
+                raise ValueError("it is damaged")
+            return Follower.restore(self._catalog, file, mapped=True)
+
+    def _in_place(self, seat: int) -> Path | None:
+        """The blob's own file, unless it is on another disk: a network share may take a mapped file away."""
+        if not isinstance(self._blobs, FolderStore):
+            return None
+        self._scratch.mkdir(mode=0o700, parents=True, exist_ok=True)
+        same_disk = self._blobs.root.stat().st_dev == self._scratch.stat().st_dev
+        return self._blobs.root / snapshot_name(seat) if same_disk else None
+
+    def _local_copy(self, seat: int) -> Path:
+        for copy in self._copies.glob(f"{seat}_*"):  # Only the current one is left.
+            return copy
+        with self._scratch_folder() as folder:
+            self._blobs.get_file(snapshot_name(seat), Path(folder, "snapshot"))
+            return self._keep_copy(seat, Path(folder, "snapshot"))
+
+    def _keep_copy(self, seat: int, path: Path) -> Path:
+        copy = self._copies / f"{seat}_{_stamp_of(path)}"
+        self._copies.mkdir(mode=0o700, exist_ok=True)
+        try:
+            os.link(path, copy)  # Unlike a rename, this keeps a copy that another matcher has just mapped.
+        except FileExistsError:
+            pass
+        except OSError:
+            path.replace(copy)
+        return copy
 
     def _scratch_folder(self) -> tempfile.TemporaryDirectory[str]:
         self._scratch.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -97,7 +160,16 @@ class Snapshots:
 
 
 def snapshot_name(seat: int) -> str:
-    return f"{PREFIX}v{SIGNATURE_VERSION}-seat-{seat}"
+    return f"{_CURRENT_PREFIX}seat-{seat}"
+
+
+def _stamp_name(seat: int) -> str:
+    return f"{snapshot_name(seat)}.stamp"
+
+
+def _stamp_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return f"{file.read(_CHECKSUM_BYTES).hex()}-{path.stat().st_size}"
 
 
 def _write_and_exit(follower: Follower, path: Path) -> NoReturn:

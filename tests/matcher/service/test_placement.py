@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from matcher.catalog import ALL_SHARDS, SHARD_COUNT
-from matcher.service.placement import UNSEATED, Member, cover, handed_over, seats, served_by, share
+from matcher.service.placement import UNSEATED, Member, cover, handed_over, seats, served_by, share, snapshot_writers
 
 claims = st.lists(st.integers(UNSEATED, 9), min_size=1, max_size=9)
 replica_counts = st.integers(1, 3)
@@ -76,3 +76,8 @@ def test_broken_teams_make_up_for_each_other():
     low, high = frozenset(range(100)), frozenset(range(50, SHARD_COUNT))
     members = [Member("a", team=0, served=low), Member("b", team=1, served=high)]
     assert cover(ALL_SHARDS, members, 0) == members
+
+
+def test_teams_of_one_size_split_the_shards_alike_and_share_snapshots():
+    assert snapshot_writers(range(6), replicas=2) == {0: 0, 1: 0, 2: 2, 3: 2, 4: 4, 5: 4}
+    assert snapshot_writers(range(3), replicas=2) == {0: 0, 1: 1, 2: 2}

@@ -1,12 +1,16 @@
 import os
+import sys
+from pathlib import Path
 
 import pytest
 
 from matcher.catalog import ALL_SHARDS, Catalog
 from matcher.service import LocalSearch
+from matcher.service import renewal as renewal_module
 from matcher.service.follower import Follower
-from matcher.service.snapshots import Snapshots, snapshot_name
+from matcher.service.snapshots import COPIES_FOLDER, Snapshots, snapshot_name
 from tests.support.matchers import found, register, work_id
+from tests.support.waiting import eventually
 
 SEEDS = list(range(6))
 
@@ -58,3 +62,54 @@ def test_snapshots_of_empty_seats_and_other_versions_are_deleted(backends):
         backends.blobs.put(name, b"")
     Snapshots(backends).keep_only([0])
     assert list(backends.blobs.names("snapshots/")) == [snapshot_name(0)]
+
+
+def test_a_snapshot_of_the_first_release_is_deleted_and_the_catalog_loaded(backends, follower):
+    backends.blobs.put("snapshots/v1-seat-0", b"in the first release's layout")
+    assert found(LocalSearch(backends), SEEDS) == SEEDS[:5]
+    assert list(backends.blobs.names("snapshots/")) == []
+
+
+def mappings_of(path):
+    return sum(str(path) in line for line in Path("/proc/self/maps").read_text().splitlines())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_snapshot_on_the_same_disk_is_mapped_where_it_lies(backends, follower):
+    Snapshots(backends).save(follower, seat=0).join()
+    searches = [LocalSearch(backends), LocalSearch(backends)]
+    assert mappings_of(backends.blobs.root / snapshot_name(0)) == 2
+    backends.blobs.delete_under("snapshots/")
+    assert [found(search, SEEDS) for search in searches] == [SEEDS[:5]] * 2
+
+
+def test_a_snapshot_from_elsewhere_is_copied_once_and_goes_with_the_original(backends, follower, monkeypatch):
+    monkeypatch.setattr(Snapshots, "_in_place", lambda self, seat: None)
+    snapshots, copies = Snapshots(backends), backends.settings.home / COPIES_FOLDER
+    snapshots.save(follower, seat=0).join()
+    (copy,) = copies.iterdir()
+    copy.write_bytes(b"damaged")
+    assert len(snapshots.restore(0).index) == 0
+    assert len(snapshots.restore(0).index) == 5
+    inode = copy.stat().st_ino
+    assert (len(snapshots.restore(0).index), copy.stat().st_ino) == (5, inode)
+
+    register(Catalog(backends), [5])
+    follower.catch_up()
+    snapshots.save(follower, seat=0).join()
+    assert len(snapshots.restore(0).index) == 6
+    assert not copy.exists() and len(list(copies.iterdir())) == 1
+    backends.blobs.delete_under("snapshots/")
+    snapshots.discard_outdated()
+    assert list(copies.iterdir()) == []
+
+
+def test_a_running_follower_moves_to_a_new_snapshot_with_the_changes_since(backends, follower, monkeypatch):
+    monkeypatch.setattr(renewal_module, "POLL_SECONDS", 0)
+    catalog, renewal = Catalog(backends), renewal_module.Renewal(Snapshots(backends))
+    Snapshots(backends).save(follower, seat=0).join()
+    catalog.remove(work_id(0))
+    register(catalog, [5])
+    renewed = []
+    eventually(lambda: renewed.append(renewal.step(follower, seat=0)) or renewed[-1] is not follower)
+    assert (found(renewed[-1].search, SEEDS), renewed[-1].works_changed) == (SEEDS[1:], 2)
