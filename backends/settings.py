@@ -64,6 +64,13 @@ class Settings(BaseSettings):
     serpapi_url: str | None = Field(None, repr=False, description="Replaces SerpApi's base address")
     discovery_site_pages: int = Field(200, ge=1, description="The most pages that discovery reads of a site at a time")
 
+    timestamp_url: str | None = Field(
+        None, repr=False, pattern=r"^https?://\S+$", description="An RFC 3161 authority that timestamps evidence"
+    )
+    timestamp_ca: Path | None = Field(
+        None, description="A PEM file of the timestamp authorities' roots to trust. Unset: Mozilla's public roots"
+    )
+
     cores: int = Field(default_factory=usable_cores, ge=1, description="Processes that fingerprint pictures")
     download_threads: int = Field(32, ge=1, description="Downloads in flight in one worker")
     lease_seconds: float = Field(15, ge=1, description="How long a silent process keeps its job before another gets it")

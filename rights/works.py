@@ -20,6 +20,7 @@ from rights.cases.filing import withdraw_findings_of
 from rights.changes import change_terms, queue_for_rejudging, queue_twins_of, writing_for
 from rights.cleanups import Cleanups, queue_deleted_work
 from rights.counts import uncount_findings_of
+from rights.evidence.timestamp_queue import queue_registrations
 from rights.ids import blob_folder, owner_of, record_id
 from rights.paging import MAX_LIMIT, Page, check_limit, every_item, page_of, position, position_in
 from rights.texts import one_line
@@ -139,6 +140,7 @@ class Works:
             known = self.get_many(work.id for work in given)
             new = [work for work in given if work.id not in known]
             insert_all(connection, works, list(map(_row, new)))
+            queue_registrations(connection, {work.id: work.sha256 for work in new if work.kind != "hash"})
             for some in batches(work.id for work in new):
                 connection.execute(deleted_works.delete().where(deleted_works.c.work_id.in_(some)))
             if changed := [work for work in given if known.get(work.id, work) != work]:

@@ -88,12 +88,13 @@ class DroppedFiles:
         urls |= {
             copy.image_url
             for copy in address.copies
-            if not copy.context.rejection_id and is_gone(copy.image_url, copy.match.get("seen_in", ""), visit, {})
+            if copy.has_own_file
+            and not copy.context.rejection_id
+            and is_gone(copy.image_url, copy.match.get("seen_in", ""), visit, {})
         }
-        # A picture that was embedded in the page has no file, and a hotlinked one is the owner's own.
-        urls = {url for url in urls if url.startswith(("http://", "https://")) and "#" not in url}
         named = {_unsigned(sighting.url) for sighting in visit.sightings}
         urls = {url for url in urls if _unsigned(url) not in named}
+        # A hotlinked file is the owner's own.
         own_domains = Owners(self._backends).get(finding.owner_id).domains if urls else ()
         return {url for url in urls if not any(covers(domain, url) for domain in own_domains)}
 

@@ -112,6 +112,6 @@ def supply_evidence(
     return supplied.supply_evidence(context.backends, owner_id, url, data, file_name, seen_on, context.search).public()
 
 
-def verify_evidence(_: Context, path: Path) -> dict[str, Any]:
+def verify_evidence(context: Context, path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
-        return verify_export(file).public()
+        return verify_export(file, context.backends.settings.timestamp_ca).public()

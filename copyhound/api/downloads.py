@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 from urllib.parse import quote
 
 from fastapi.responses import Response, StreamingResponse
@@ -30,6 +30,20 @@ def large_download(write: Callable[[Path], object], name: str, media_type: str =
         write(path := Path(folder, "download"))
         size, file = path.stat().st_size, path.open("rb")
     return StreamingResponse(_chunks(file), 200, _attached(name) | {"Content-Length": str(size)}, media_type)
+
+
+def evidence_download(write_zip: Callable[[IO[bytes]], str], subject_id: str, audience: str) -> Response:
+    """`write_zip` returns the SHA-256 of the manifest, which is sent in a header."""
+    headers = {}
+
+    def write(path: Path) -> None:
+        with path.open("wb") as file:
+            headers["X-Manifest-SHA256"] = write_zip(file)
+
+    name = f"{subject_id}{'-other-side' if audience == 'other_side' else ''}.zip"
+    response = large_download(write, name, "application/zip")
+    response.headers.update(headers)
+    return response
 
 
 def _chunks(file: BinaryIO) -> Iterator[bytes]:

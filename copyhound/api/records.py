@@ -175,7 +175,10 @@ class FindingDetails(FindingRecord):
 
 class VerificationRecord(Record):
     intact: bool
+    trusted: bool = Field(False, description="Whether timestamps of a trusted authority cover all of it")
+    doubts: list[str] = Field([], description="Why it is not trusted, though it may be intact")
     finding_id: str | None
+    case_id: str | None = None
     manifest_sha256: str = Field(description="Compare it with the value noted at export")
     faults: list[str]
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from copyhound.cli import notices
+from copyhound.cli import case_evidence, notices
 from copyhound.cli.output import JsonFlag, OwnerFilter, emit, note, report, say, table
 from copyhound.cli.session import opened
 from copyhound.cli.settling import settle
@@ -170,3 +170,6 @@ def _with_remarks(record: Mapping[str, Any]) -> dict[str, Any]:
         "money outstanding": record["money_outstanding"],
     }
     return {**record, "remarks": ", ".join(text for text, applies in remarks.items() if applies)}
+
+
+app.add_typer(case_evidence.app)

@@ -1,6 +1,7 @@
 """`copyhound findings`: list, review and export what was found."""
 
 from collections.abc import Iterable
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
@@ -8,17 +9,19 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 import typer
 
 from backends.errors import CopyhoundError
+from copyhound.cli import evidence
 from copyhound.cli import filters as options
 from copyhound.cli.exports import CsvOption, write_findings
 from copyhound.cli.output import JsonFlag, OwnerFilter, complain, emit, note, report, say, table
 from copyhound.cli.previews import DryRun, unless_dry_run
 from copyhound.cli.rechecks import WaitFlag, recheck_and_show
-from copyhound.cli.records import StateChoice, VerdictChoice, written_whole
+from copyhound.cli.records import StateChoice, VerdictChoice
 from copyhound.cli.session import naming_file_errors, opened
 from copyhound.cli.supplied import supply
 from rights.texts import times_in_words
 
 if TYPE_CHECKING:
+    from rights.evidence.package import Audience
     from rights.findings import Finding, State
 
 app = typer.Typer(help="List, review and export what was found.", no_args_is_help=True)
@@ -260,35 +263,53 @@ def recheck(finding_id: FindingId, wait: WaitFlag = True, as_json: JsonFlag = Fa
 @app.command()
 def export(
     finding_id: FindingId,
-    output: Annotated[Path, typer.Option("--output", "-o", help="A file, or a folder to put ID.zip in.")] = Path("."),
+    output: evidence.OutputOption = Path("."),
     as_json: JsonFlag = False,
+    other_side: evidence.OtherSideFlag = False,
+    wayback: evidence.WaybackFlag = False,
 ) -> None:
-    """Write the evidence as one ZIP: captures, the original, a report and a SHA-256 manifest."""
-    from rights.evidence.export import write_export
+    """Write the evidence as one ZIP: captures, the original, timestamps, reports, a WACZ and a SHA-256 manifest."""
+    from rights.evidence.export import finding_report, write_export
+    from rights.findings import Findings
+
+    audience: Audience = "other_side" if other_side else "lawyer"
+    with opened() as backends:
+        finding = Findings(backends).get(finding_id)
+        if wayback:
+            [finding] = evidence.ask_wayback(backends, [finding])
+        write_zip = partial(write_export, backends, finding, audience=audience)
+        make_pdf = partial(finding_report, backends, finding, audience)
+        evidence.export_to(backends, output, finding.id, write_zip, make_pdf, as_json)
+
+
+@app.command("wayback")
+def ask_the_archive(finding_id: FindingId, as_json: JsonFlag = False) -> None:
+    """Ask the Wayback Machine since when it has seen the finding's files."""
     from rights.findings import Findings
 
     with opened() as backends:
-        finding = Findings(backends).get(finding_id)
-        path = output / f"{finding.id}.zip" if output.is_dir() else output
-        with written_whole(path) as file:
-            manifest_sha256 = write_export(backends, finding, file)
-    record = {"id": finding.id, "file": str(path), "manifest_sha256": manifest_sha256}
-    report(record, as_json, f"Wrote {path}. Open report.html inside it.\nManifest SHA-256: {manifest_sha256}")
+        evidence.show_archive_dates(evidence.ask_wayback(backends, [Findings(backends).get(finding_id)]), as_json)
 
 
 @app.command()
 def verify(
-    file: Annotated[Path, typer.Argument(help="A ZIP that `findings export` wrote.")], as_json: JsonFlag = False
+    file: Annotated[Path, typer.Argument(help="A ZIP that `findings export` or `cases export` wrote.")],
+    as_json: JsonFlag = False,
+    ca: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The authority's root certificate. Implies --require-trusted.")
+    ] = None,
+    require_trusted: Annotated[
+        bool, typer.Option("--require-trusted", help="Fail unless trusted timestamps cover all of it.")
+    ] = False,
 ) -> None:
-    """Check that no file of an export has changed."""
+    """Check that no file of an export has changed, and check its timestamps."""
+    from backends.settings import load_settings
     from rights.evidence.verification import verify_export
 
     with naming_file_errors(file), file.open("rb") as source:
-        result = verify_export(source)
-    intact = f"All {result.files} files of {result.finding_id} are intact.\nManifest SHA-256: {result.manifest_sha256}"
-    text = "\n".join(["This export has been altered or damaged:", *result.faults]) if result.faults else intact
-    report({"file": str(file)} | result.public(), as_json, text)
-    raise typer.Exit(1 if result.faults else 0)
+        result = verify_export(source, ca or load_settings().timestamp_ca)
+    report({"file": str(file)} | result.public(), as_json, evidence.verification_in_words(result))
+    raise typer.Exit(1 if result.faults or ((ca or require_trusted) and not result.is_trusted) else 0)
 
 
 app.command()(supply)

@@ -49,6 +49,7 @@ def add(
     from copyhound.operations.bulk import register_listing
     from copyhound.operations.file_previews import plan_listing
     from copyhound.operations.listing import Listing
+    from rights.evidence.timestamps import Timestamps
     from rights.owners import Owners
 
     with Listing(paths, leaving_out=manifest) as files:
@@ -65,6 +66,8 @@ def add(
                 all_taken = show_registrations(registrations, len(files), as_json)
             if wait:
                 wait_for(backends)
+            else:
+                Timestamps(backends).flush()
     raise typer.Exit(0 if all_taken else 1)
 
 

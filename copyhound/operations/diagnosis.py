@@ -1,5 +1,6 @@
 """Checks an installation, and says what to mend."""
 
+import secrets
 import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from copyhound.operations.signatures import unsigned_works
 from copyhound.operations.status import pending
 from copyhound.roles import PIPELINE_UNITS
 from matcher.service import shard_health
+from rights.evidence.timestamps import Timestamps
 from rights.webhooks import Webhooks
 
 LOW_DISK_BYTES = 1 << 30
@@ -47,6 +49,7 @@ def diagnose(backends: Backends, removing_orphans: bool = False) -> Iterator[Dia
         "roles": _roles,
         "webhooks": _webhooks,
         "email": diagnose_mail,
+        "timestamps": _timestamps,
         "rendering": _rendering,
         "JPEG XL": _jpeg_xl,
     }
@@ -159,6 +162,15 @@ def _webhooks(backends: Backends) -> _Result:
     if disabled := [webhook.id for webhook in Webhooks(backends).for_owner(None) if not webhook.enabled]:
         return "warning", f"Disabled, so they get no alerts: {', '.join(disabled[:5])}. See `copyhound webhooks list`."
     return "ok", "None is disabled."
+
+
+def _timestamps(backends: Backends) -> _Result:
+    timestamps = Timestamps(backends)
+    if not timestamps.is_configured:
+        return "ok", "Optional, and not set up. COPYHOUND_TIMESTAMP_URL gives evidence an independent date."
+    if not (stamp := timestamps.request(secrets.token_hex(32))):
+        return "warning", f"{timestamps.outage()} Captures and works that wait for one: {timestamps.waiting():,}."
+    return "ok", f"{stamp.authority} answers. Captures and works that wait for it: {timestamps.waiting():,}."
 
 
 def _rendering(backends: Backends) -> _Result:

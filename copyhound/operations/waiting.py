@@ -18,6 +18,7 @@ from copyhound.roles import PIPELINE_UNITS
 from copyhound.roles.chores import start_due_work
 from copyhound.roles.supervisor import TICK_SECONDS, Supervisor
 from crawler.crawls import Crawls
+from rights.evidence.timestamps import Timestamps
 from rights.webhooks import Outbox
 
 OUTAGE_SECONDS = 120  # For Redis itself.
@@ -44,9 +45,9 @@ def wait_until_done(
         while True:
             try:
                 if _is_done(backends, crawl_id):
-                    return flush_mail(backends)
+                    return _send_what_is_queued(backends)
                 if watch.hosts_took_too_long() and _only_crawls_are_left(backends, crawl_id):
-                    return flush_mail(backends)
+                    return _send_what_is_queued(backends)
                 on_tick()
                 answered_at = time.monotonic()
             except Stalled:
@@ -62,6 +63,11 @@ def wait_until_done(
                     "Nothing is lost: mend that, then run `copyhound status --wait`."
                 )
             time.sleep(TICK_SECONDS)
+
+
+def _send_what_is_queued(backends: Backends) -> None:
+    flush_mail(backends)
+    Timestamps(backends).flush()
 
 
 def _is_done(backends: Backends, crawl_id: str | None) -> bool:

@@ -21,6 +21,7 @@ from copyhound.operations.teasers import settle_teasers
 from crawler.crawls import Crawls
 from rights import retention
 from rights.cases.store import Cases
+from rights.evidence.timestamps import Timestamps
 from rights.findings import Findings
 from rights.findings.awaiting import release_overdue
 from rights.notices.following_up import send_reminders
@@ -73,6 +74,10 @@ def _revisit(backends: Backends, now: float) -> None:
     start_revisits(backends, Findings(backends).take_due_revisits(now, REVISITS_AT_ONCE))
 
 
+def _timestamp_evidence(backends: Backends, now: float) -> None:
+    Timestamps(backends).stamp_due()
+
+
 def _clear_spool(backends: Backends, now: float) -> None:
     for crawl_id in {name.split("/")[1] for name in backends.blobs.names(SPOOL)}:
         try:
@@ -110,6 +115,7 @@ _GROUPS = (
     (_Chore(_advance_crawls, 1), _Chore(_look_back, 1), _Chore(_rejudge, 10), _Chore(_revisit, 10)),
     (_Chore(settle_teasers, 0.5), _Chore(release_overdue, 60)),
     (_Chore(check_leads, 0.5),),
+    (_Chore(_timestamp_evidence, 1),),
     (_Chore(ask_due_providers, 1),),
     (_Chore(send_mail, 1),),
     (

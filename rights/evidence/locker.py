@@ -34,6 +34,11 @@ class Locker:
         """Store a capture under a name of its own, so that workers who race never write over one another."""
         from rights.evidence.warc import write_warc  # Slow to import, and reading findings never needs it.
 
+        previews = {
+            COPY_PREVIEW: observation.copy_preview,
+            ALIGNED_PREVIEW: observation.aligned_preview,
+            WORK_FRAME: observation.work_frame,
+        }
         details = {
             "work_id": finding.work_id,
             "page_url": finding.page_url,
@@ -44,16 +49,11 @@ class Locker:
             "credit": observation.credit,
             "page": _source(observation.page) if observation.page else None,
             "media": _source(observation.media),
+            "previews": {name: hashlib.sha256(data).hexdigest() for name, data in previews.items() if data},
             **copy.model_dump(exclude={"confirmed_by_person", "evidence_id", "label", "context"}),
         }
         warc = write_warc(observation.page, observation.media, observation.screenshot, details)
-        offered = {
-            WARC: warc,
-            COPY_PREVIEW: observation.copy_preview,
-            ALIGNED_PREVIEW: observation.aligned_preview,
-            WORK_FRAME: observation.work_frame,
-            SCREENSHOT: observation.screenshot,
-        }
+        offered = {WARC: warc, **previews, SCREENSHOT: observation.screenshot}
         files = {name: data for name, data in offered.items() if data}
         evidence = Evidence(
             id=secrets.token_hex(6),

@@ -11,10 +11,21 @@ from backends.clock import iso
 from rights.discovery.model import found_by_in_words
 from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WORK_FRAME
 from rights.evidence.model import Evidence
-from rights.findings.model import Finding
+from rights.evidence.package import Audience
+from rights.evidence.timestamps import Stamp
+from rights.findings.model import ArchiveDate, Finding
 from rights.templating import html_templates
 from rights.texts import stretch
 from rights.works import Work
+
+_STANDINGS = {
+    "up": "Up when last seen",
+    "blocked": "Blocked, and not known to be removed",
+    "placeholder": "Replaced by a placeholder at the latest visit",
+    "file_served": "Gone from the page, but the file is still served",
+    "gone": "Gone",
+    "unknown": "Not seen on the live web",
+}
 
 
 @dataclass(frozen=True)
@@ -23,24 +34,55 @@ class Exhibit:
     folder: str
     details: dict[str, Any]
     pictures: dict[str, bytes]
+    stamp: Stamp | None = None
+    is_withheld: bool = False  # The copy is the original itself, so the other side does not get its bytes.
+
+
+@dataclass(frozen=True)
+class Dossier:
+    """All that the reports say of one finding."""
+
+    finding: Finding
+    work: Work
+    preview: bytes | None
+    original: str | None  # Its name in the export, even if it is withheld.
+    exhibits: list[Exhibit]
+    registration: Stamp | None = None
+    audience: Audience = "lawyer"
+
+    @property
+    def shown(self) -> Exhibit | None:
+        return next((exhibit for exhibit in self.exhibits if exhibit.evidence == self.finding.shown_evidence), None)
+
+    @property
+    def has_pictures(self) -> bool:
+        return bool(self.preview or (self.shown and self.shown.pictures))
 
 
 def render_report(
     finding: Finding, work: Work, preview: bytes | None, original: str | None, exhibits: list[Exhibit], exported_at: str
 ) -> str:
-    shown = next((exhibit for exhibit in exhibits if exhibit.evidence == finding.shown_evidence), None)
+    return render_dossier(Dossier(finding, work, preview, original, exhibits), exported_at)
+
+
+def render_dossier(dossier: Dossier, exported_at: str) -> str:
+    finding, shown = dossier.finding, dossier.shown
     pictures = shown.pictures if shown else {}
     return (
         _templates()
         .get_template("report.html")
         .render(
             finding=finding,
+            is_private=dossier.audience == "lawyer",
             found_by=found_by_in_words(finding.found_by),
-            work=work,
-            original=original,
-            exhibits=exhibits,
+            standing=standing_in_words(finding),
+            archive_facts=archive_facts(finding),
+            work=dossier.work,
+            original=dossier.original,
+            registration=dossier.registration,
+            exhibits=dossier.exhibits,
             shown=shown.details if shown else None,
-            work_picture=_inline(pictures.get(WORK_FRAME, preview), "image/jpeg"),
+            work_picture=_inline(pictures.get(WORK_FRAME, dossier.preview), "image/jpeg"),
             copy_picture=_inline(pictures.get(COPY_PREVIEW), "image/jpeg"),
             aligned_picture=_inline(pictures.get(ALIGNED_PREVIEW), "image/jpeg"),
             screenshot=_inline(pictures.get(SCREENSHOT), "image/png"),
@@ -49,16 +91,44 @@ def render_report(
     )
 
 
+def stamp_in_words(stamp: Stamp | None) -> str:
+    return f"{when(stamp.stamped_at)}, by {stamp.authority}" if stamp else "None"
+
+
+def standing_in_words(finding: Finding, briefly: bool = False) -> str:
+    text = _STANDINGS[finding.availability]
+    if briefly:
+        return text
+    lines = [text if finding.gone_since is None else f"{text}. Found on {when(finding.gone_since)}"]
+    lines += [f"{check.url} answers HTTP {check.http_status}" for check in finding.obstacles if check.http_status]
+    lines += [f"{check.url} was still served on {when(check.checked_at)}" for check in finding.still_served]
+    return "\n".join(lines)
+
+
+def archive_facts(finding: Finding) -> list[tuple[str, str]]:
+    return [
+        ("Wayback Machine", f"{archive_date_in_words(each)}: {each.archive_url or each.url}")
+        for each in finding.dated_files
+    ]
+
+
+def archive_date_in_words(answer: ArchiveDate) -> str:
+    if answer.archived_at is None:
+        return "It has no capture of this file, which does not show that the file is new"
+    if answer.is_same_file:
+        return f"The same file was at this address on {when(answer.archived_at)}"
+    return f"A file was at this address on {when(answer.archived_at)}. Its bytes differ, so compare the pictures"
+
+
 def _inline(picture: bytes | None, media_type: str) -> str | None:
     return f"data:{media_type};base64,{base64.b64encode(picture).decode()}" if picture else None
 
 
-def _when(moment: float | str) -> str:
+def when(moment: float | str) -> str:
     return (moment if isinstance(moment, str) else iso(moment)).replace("T", " ").replace("Z", " UTC")
 
 
 @cache
 def _templates() -> Environment:
-    return html_templates(
-        "rights.evidence", {"when": _when, "stretch": stretch, "words": lambda name: name.replace("_", " ")}
-    )
+    filters: dict[str, Any] = {"when": when, "stretch": stretch, "stamp": stamp_in_words}
+    return html_templates("rights.evidence", filters | {"words": lambda name: name.replace("_", " ")})

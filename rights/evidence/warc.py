@@ -5,7 +5,7 @@ import hashlib
 import io
 import json
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from http import HTTPStatus
 from importlib.metadata import version
 from string import punctuation
@@ -14,7 +14,6 @@ from urllib.parse import quote
 
 from w3lib.url import safe_url_string
 from warcio.archiveiterator import ArchiveIterator
-from warcio.exceptions import ArchiveLoadFailed
 from warcio.statusandheaders import StatusAndHeaders
 from warcio.warcwriter import WARCWriter
 
@@ -25,7 +24,8 @@ from rights.texts import encodable, one_line
 # Bodies are kept with their transfer and content encodings undone, so these no longer describe them.
 _WIRE_HEADERS = ("content-encoding", "transfer-encoding", "content-length")
 _PRIVATE_HEADERS = ("authorization", "cookie", "proxy-authorization")
-_SOFTWARE = f"Copyhound {version('copyhound')}"
+SOFTWARE = f"Copyhound {version('copyhound')}"
+_MAX_DETAILS_BYTES = 16 << 20
 _PHRASES = {status.value: status.phrase for status in HTTPStatus}
 
 
@@ -36,10 +36,18 @@ class Contents:
     details: dict[str, Any]
 
 
+@dataclass
+class Examination:
+    faults: list[str] = field(default_factory=list)
+    payloads: set[str] = field(default_factory=set)  # The SHA-256 of each.
+    responses: list[str] = field(default_factory=list)  # The same for the page, if there is one, and then the copy.
+    details: dict[str, Any] = field(default_factory=dict)
+
+
 def write_warc(page: Capture | None, media: Capture, screenshot: bytes | None, details: dict[str, Any]) -> bytes:
     """`details` is what was concluded from the captures. It goes last, in a metadata record."""
     archive = _Archive()
-    archive.add(archive.builder.create_warcinfo_record(None, {"software": _SOFTWARE, "format": "WARC File Format 1.1"}))
+    archive.add(archive.builder.create_warcinfo_record(None, {"software": SOFTWARE, "format": "WARC File Format 1.1"}))
     ids = [archive.add_exchange(capture) for capture in (page, media) if capture]
     if screenshot:
         shown = page or media
@@ -61,17 +69,28 @@ def read_warc(data: bytes) -> Contents:
 
 def check_warc(file: IO[bytes]) -> tuple[list[str], set[str]]:
     """What `warcio check` would object to, and the SHA-256 of every payload."""
-    faults, payloads = [], set()
+    examined = examine_warc(file)
+    return examined.faults, examined.payloads
+
+
+def examine_warc(file: IO[bytes]) -> Examination:
+    """Read a WARC that anybody may have written, without holding its payloads in memory."""
+    found = Examination()
     try:
         for record in ArchiveIterator(file, check_digests=True):
-            digest = hashlib.sha256()
+            start = record.raw_stream.read(_MAX_DETAILS_BYTES)
+            digest = hashlib.sha256(start)
             while chunk := record.raw_stream.read(1 << 20):
                 digest.update(chunk)
-            payloads.add(digest.hexdigest())
-            faults += record.digest_checker.problems
-    except ArchiveLoadFailed:
-        faults.append("it is not a WARC file")
-    return faults, payloads
+            found.payloads.add(digest.hexdigest())
+            found.faults += record.digest_checker.problems
+            if record.rec_type == "response":
+                found.responses.append(digest.hexdigest())
+            elif record.rec_type == "metadata":
+                found.details = json.loads(start)
+    except Exception:  # warcio raises plain Exception for some damage.
+        found.faults.append("it is not a WARC file")
+    return found
 
 
 class _Archive:

@@ -133,6 +133,11 @@ class Copy(_Record):
         return "hash" if self.match.get("basis") == "hash" else "pixels"
 
     @property
+    def has_own_file(self) -> bool:
+        """False for a picture that is embedded in its page, or that the owner supplied without an address."""
+        return self.image_url.startswith(("http://", "https://")) and "#" not in self.image_url
+
+    @property
     def is_certain(self) -> bool:
         return self.confidence == "confirmed" or self.confirmed_by_person
 
@@ -153,6 +158,20 @@ class UrlCheck(_Record):
 
     def public(self) -> dict[str, Any]:
         return self.model_dump(exclude={"crawl_id"}) | {"since": iso(self.since), "checked_at": iso(self.checked_at)}
+
+
+class ArchiveDate(_Record):
+    """What the Wayback Machine's index said of a copy's file. It dates the file, and not the page that shows it."""
+
+    url: str
+    asked_at: float
+    archived_at: float | None = None  # The first capture of the same bytes, or else of any file at the address.
+    is_same_file: bool = False
+    archive_url: str = ""
+
+    def public(self) -> dict[str, Any]:
+        archived_at = None if self.archived_at is None else iso(self.archived_at)
+        return self.model_dump() | {"asked_at": iso(self.asked_at), "archived_at": archived_at}
 
 
 class Entry(_Record):
@@ -199,6 +218,7 @@ class Finding(_Record):
     addresses: list["Finding"] = []  # Empty unless there are several. See `folding`.
     links: Links = Links()
     url_checks: list[UrlCheck] = []  # Of this address alone. `obstacles` and `dropped_files` cover the whole use.
+    archive_dates: list[ArchiveDate] = []  # Of this address alone, too. See `dated_files`.
     awaited_crawl: str | None = None
     is_announced: bool = True  # False while its first event waits for the page that it leads to.
 
@@ -291,6 +311,12 @@ class Finding(_Record):
         return [latest[url] for url in sorted(latest.keys() - shown)]
 
     @property
+    def dated_files(self) -> list[ArchiveDate]:
+        """The archive's latest answer for each of the use's files that it was asked about."""
+        answers = sorted((each for one in self.each_address for each in one.archive_dates), key=lambda e: e.asked_at)
+        return list({answer.url: answer for answer in answers}.values())
+
+    @property
     def still_served(self) -> list[UrlCheck]:
         """The files that the pages have dropped and that could still be downloaded. A notice should list them."""
         return [check for check in self.dropped_files if check.result == "served"]
@@ -349,6 +375,7 @@ class Finding(_Record):
             "addresses": self.public_addresses(),
             "copies": [copy.model_dump() for copy in self.copies],
             "url_checks": [check.public() for check in (*self.obstacles, *self.dropped_files)],
+            "archive_dates": [each.public() for each in self.dated_files],
             "evidence": [evidence.public() for evidence in self.evidence],
             "history": [entry.public() for entry in self.history],
         }

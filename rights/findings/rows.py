@@ -25,6 +25,7 @@ from backends.database.statements import batches, insert_all, insert_missing, up
 from backends.texts import searchable
 from rights.counts import recount
 from rights.domains import host_of
+from rights.evidence.timestamp_queue import queue_captures
 from rights.findings.keys import keys_of
 from rights.findings.model import Finding
 from rights.licenses.fees import hand_on_kept_fee
@@ -118,6 +119,7 @@ def write_findings(connection: Connection, changes: Sequence[tuple[Finding | Non
     for some in batches(row["id"] for row in new):
         connection.execute(finding_aliases.delete().where(finding_aliases.c.id.in_(some)))
     _write_parts(connection, changes)
+    queue_captures(connection, changes)
     _write_addresses(connection, changes)
     _write_keys(connection, changes)
     crawled = [(after.id, crawl) for before, after in changes for crawl in _crawls(after) - _crawls(before)]
@@ -198,4 +200,5 @@ def _row(finding: Finding) -> dict[str, Any]:
     row = fields | derived.finding_columns(fields, vars(finding.copies[0]), host_of(finding.page_url))
     if others := [one.page_url[:500] for one in finding.addresses[:_SEARCHED_ADDRESSES]]:
         row["search_text"] += f" {searchable(*others)}"
-    return row | finding.model_dump(include={"url_checks"}) | {"links": finding.links.model_dump(exclude_defaults=True)}
+    row |= finding.model_dump(include={"url_checks", "archive_dates"})
+    return row | {"links": finding.links.model_dump(exclude_defaults=True)}

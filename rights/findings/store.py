@@ -17,7 +17,7 @@ from backends.errors import InputRefused, NotFound
 from rights.changes import writing_for
 from rights.findings import folding, lifecycle, queries, recording, rejecting, rejudging, undoing, url_checks
 from rights.findings.filters import Filters
-from rights.findings.model import Finding, Observation, State, UrlCheck, finding_id
+from rights.findings.model import ArchiveDate, Finding, Observation, State, UrlCheck, finding_id
 from rights.findings.queries import Dimension, Group, Order, Totals
 from rights.findings.revisions import Revision, attempts
 from rights.findings.revisits import take_due_pages
@@ -93,6 +93,13 @@ class Findings:
             return url_checks.checked(url_checks.without_checks(address, answering), checks)
 
         self._change(finding_id, lambda finding: folding.changed(finding, checked, page_url))
+
+    def note_archive_date(self, finding_id: str, page_url: str, answer: ArchiveDate) -> None:
+        def dated(address: Finding) -> Finding:
+            others = [each for each in address.archive_dates if each.url != answer.url]
+            return address.having(archive_dates=[*others[-lifecycle.MAX_EVIDENCE :], answer])
+
+        self._change(finding_id, lambda finding: folding.changed(finding, dated, page_url))
 
     def review(
         self,

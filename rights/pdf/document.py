@@ -86,7 +86,7 @@ class Document:
         return self.pictures([(content, caption)], max_height_mm=max_height_mm)
 
     def pictures(self, captioned: Sequence[tuple[bytes, str]], *, max_height_mm: float = 70) -> Self:
-        """Add pictures side by side, each above its caption. Raises `UnreadablePicture`.
+        """Add JPEG, PNG, WebP or GIF pictures side by side, each above its caption. Raises `UnreadablePicture`.
 
         A picture is encoded again, without its metadata and at most `MAX_PICTURE_SIDE_PIXELS` on a side.
         """
@@ -154,7 +154,7 @@ def _direction(line: str) -> Literal["ltr", "rtl"] | None:
 def _as_plain_jpeg(content: bytes) -> tuple[bytes, float]:
     """Return the picture as an upright JPEG on white, and its width divided by its height."""
     try:
-        with Image.open(io.BytesIO(content)) as opened:
+        with Image.open(io.BytesIO(content), formats=["JPEG", "PNG", "WEBP", "GIF"]) as opened:
             opened.thumbnail((MAX_PICTURE_SIDE_PIXELS, MAX_PICTURE_SIDE_PIXELS))
             upright = ImageOps.exif_transpose(opened).convert("RGBA")
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:

@@ -5,6 +5,7 @@ import time
 from PIL import Image, ImageDraw
 
 from copyhound.operations.rechecking import start_recheck
+from rights.cases.store import Cases
 from rights.findings import Findings
 from rights.findings.revisits import SECOND_VISIT_SECONDS
 from tests.support.commands import invoke
@@ -104,14 +105,16 @@ def test_a_recheck_follows_a_dropped_file_until_it_is_deleted(pipeline, web):
     pipeline.crawl(site.url())
     [finding] = pipeline.findings(owner)
 
-    def recheck():
-        [record] = invoke(pipeline.backends.settings, "findings", "recheck", finding.id, "--json").lines
+    ids = {"findings": finding.id, "cases": Cases(pipeline.backends).of_findings([finding.id])[finding.id].id}
+
+    def recheck(command="cases"):
+        [record] = invoke(pipeline.backends.settings, command, "recheck", ids[command], "--json").lines
         return record["availability"], record["still_served"]
 
     site["/"] = article("")
     assert recheck() == (SERVED, [site.url("/a.jpg")])
     site["/a.jpg"] = Reply(status=400)
-    assert recheck() == (SERVED, [site.url("/a.jpg")])
+    assert recheck("findings") == (SERVED, [site.url("/a.jpg")])
     del site["/a.jpg"]
     assert recheck() == (GONE, [])
     assert pipeline.findings(owner)[0].history[-1].text == f"{site.url('/a.jpg')} is no longer served"

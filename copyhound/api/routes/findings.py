@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from datetime import date
-from pathlib import Path
+from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import Depends, File, Query, Response, UploadFile
@@ -12,9 +12,10 @@ from backends.errors import InputRefused, NotFound
 from copyhound.api import decoder_tasks
 from copyhound.api.access import Asking, Caller
 from copyhound.api.conventions import Body, Cursor, Json, Limit, Listing, OwnerQuery, Text, api_router, listing
-from copyhound.api.downloads import gives, large_download, picture
+from copyhound.api.downloads import evidence_download, gives, picture
 from copyhound.api.previews import DryRun, made_or_previewed
 from copyhound.api.records import FindingDetails, FindingRecord, GroupRecord, Results, VerificationRecord
+from copyhound.api.routes.evidence import AudienceQuery
 from copyhound.api.routes.works import get_preview
 from copyhound.api.uploads import whole_zip
 from copyhound.operations.filtering import checked
@@ -121,9 +122,9 @@ def review_findings(caller: Asking, review: BulkReview) -> Json:
 
 @router.post("/findings/verify", response_model=VerificationRecord)
 async def verify_evidence(
-    caller: Asking, file: Annotated[UploadFile, File(description="A ZIP of a finding's evidence")]
+    caller: Asking, file: Annotated[UploadFile, File(description="A ZIP of a finding's or a case's evidence")]
 ) -> Json:
-    """Checks that no file of an export has changed. It reads the ZIP alone, and no record."""
+    """Checks that no file of an export has changed, and its timestamps. It reads the ZIP alone, and no record."""
 
     def run() -> Json:
         with whole_zip(file).on_disk() as path:
@@ -187,19 +188,11 @@ def get_finding_picture(
 
 
 @router.get("/findings/{finding_id}/evidence", **gives("application/zip"))
-def download_evidence(caller: Asking, finding_id: str) -> Response:
-    """The captures, the original, a report and a manifest, whose own digest is in `X-Manifest-SHA256`."""
+def download_evidence(caller: Asking, finding_id: str, audience: AudienceQuery = "lawyer") -> Response:
+    """The captures, the original, their timestamps, reports, and a manifest whose digest is in `X-Manifest-SHA256`."""
     finding = _visible(caller, finding_id)
-
-    headers = {}
-
-    def write(path: Path) -> None:
-        with path.open("wb") as file:
-            headers["X-Manifest-SHA256"] = write_export(caller.services.backends, finding, file)
-
-    response = large_download(write, f"{finding.id}.zip", "application/zip")
-    response.headers.update(headers)
-    return response
+    write = partial(write_export, caller.services.backends, finding, audience=audience)
+    return evidence_download(write, finding.id, audience)
 
 
 @router.get("/findings/{finding_id}/notice")

@@ -7,9 +7,9 @@ from fastapi import Response
 from backends.errors import Conflict
 from copyhound.api.problems import Problem
 from copyhound.api.routes.findings import draft_notice, get_finding_picture
+from copyhound.console.pages.evidence import proof_of
 from copyhound.console.thumbnails import thumbnail
 from copyhound.console.viewing import Viewer, Viewing, page_router
-from copyhound.operations.rechecking import running_recheck
 from rights.events import Events
 from rights.evidence.export import compared_file
 from rights.findings import Finding
@@ -30,7 +30,7 @@ def finding_page(viewer: Viewing, finding_id: str) -> Response:
         file=compared_file(viewer.services.backends, finding),
         twins={work.id: work for work in twins if work.id != finding.work_id}.values(),
         events=[event for _, event in Events(viewer.services.backends).after(None, None, MAX_LIMIT, finding.id).items],
-        rechecks=running_recheck(viewer.services.backends, finding.id),
+        proof=proof_of(viewer, finding.id, [finding]),
         following=_next_to_review(viewer, finding),
     )
 

@@ -42,6 +42,12 @@ export const outcomes = {
       ...notes.map((note) => element("p", { className: "callout warn" }, note)),
     ),
 
+  wayback({ items, remaining }) {
+    const dated = items.filter((item) => item.archived_at).length;
+    const rest = remaining ? ` Ask again for ${counted(remaining, "more file")}.` : "";
+    toast(items.length ? `The Wayback Machine has ${dated} of ${counted(items.length, "file")}.${rest}` : "No copy has a file that an archive could hold.");
+  },
+
   delivery({ status, attempts }) {
     const { error, status: code } = attempts.at(-1);
     if (status === "delivered") toast(`The test arrived, and was answered with HTTP ${code}.`);

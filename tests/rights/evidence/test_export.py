@@ -1,7 +1,6 @@
-import hashlib
 import io
 import json
-import zipfile
+from pathlib import Path
 
 import lxml.html
 import pytest
@@ -16,6 +15,7 @@ from rights.evidence.export import MANIFEST, write_export
 from rights.evidence.locker import COPY_PREVIEW, WARC, Locker
 from rights.evidence.verification import verify_export
 from rights.evidence.warc import check_warc, read_warc, write_warc
+from tests.support.exports import manifest_of, named, unzipped, zipped
 from tests.support.findings import MATCH, Studio, add_work, small_jpeg
 
 HOSTILE = '"><script>alert(1)</script><img src=//evil.example>\u202e'
@@ -36,24 +36,7 @@ def studio(backends):
 
 def exported(studio, finding):
     write_export(studio.backends, finding, buffer := io.BytesIO())
-    with zipfile.ZipFile(buffer) as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
-
-
-def zipped(files):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
-        for name, data in files.items():
-            archive.writestr(name, data)
-    return buffer
-
-
-def named(files, ending):
-    return next(name for name in files if name.endswith(ending))
-
-
-def manifest_of(files):
-    lines = (f"{hashlib.sha256(data).hexdigest()}  {name}\n" for name, data in files.items() if name != MANIFEST)
-    return "".join(lines).encode()
+    return unzipped(buffer)
 
 
 def test_the_warc_holds_the_bytes_as_served_and_passes_warcio_check(studio, tmp_path):
@@ -152,6 +135,12 @@ def test_a_capture_changed_together_with_the_manifest_is_still_named(studio, end
     files[named(files, ending)] += b" "
     [fault] = verify_export(zipped(files | {MANIFEST: manifest_of(files)})).faults
     assert fault.startswith(named(files, ending))
+
+
+def test_an_export_of_the_first_release_is_intact_but_not_trusted():
+    with Path(__file__).parents[2].joinpath("formats", "first-release-evidence.zip").open("rb") as file:
+        result = verify_export(file)
+    assert (result.faults, result.is_trusted) == ([], False)
 
 
 def test_damage_gives_a_fault_or_a_clear_refusal(studio):
