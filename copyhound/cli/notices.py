@@ -73,7 +73,7 @@ def notice(
         notices = _notices_of(backends, case_id)
         if reset:
             notices.drafts.save(notices.case, kind, "", "", "")
-        if subject is not None or text is not None:
+        if to or subject is not None or text is not None:
             notices.drafts.save(notices.case, kind, to or None, subject, text)
         draft = notices.draft(kind, to)
         record, details = notices.described(draft), OwnerDetails(backends).get(notices.case.owner_id)
@@ -86,6 +86,11 @@ def notice(
             output.write_bytes(content)
     report(record, as_json, f"Wrote {output}." if output else _in_full(draft))
     _note_remarks(draft)
+    if record["can_send"]:
+        options = f"--kind {draft.kind} --version {draft.version} --sign NAME"
+        note(f"To send it: copyhound cases send {draft.case_id} {options}")
+    elif not draft.problems:
+        note(f"The server will not send it. {' '.join(record['objections'])}")
 
 
 @app.command()
@@ -93,8 +98,10 @@ def send(
     case_id: CaseId,
     kind: KindOption = None,
     to: ToOption = "",
-    signature: Annotated[str, typer.Option("--sign", metavar="NAME", help="The signer's name. Default: ask.")] = "",
-    version: Annotated[str, typer.Option(help="Send only this version, as `cases notice --json` gave it.")] = "",
+    signature: Annotated[
+        str, typer.Option("--sign", metavar="NAME", help="The signer's name. Default: show and ask.")
+    ] = "",
+    version: Annotated[str, typer.Option(help="The version that was read, as `cases notice` gave it.")] = "",
     by_hand: Annotated[bool, typer.Option("--by-hand", help="Only record that you have sent it yourself.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -102,8 +109,10 @@ def send(
     from backends.errors import Conflict
     from rights.notices.following_up import send_checked
 
-    if not (signature or by_hand or sys.stdin.isatty()):
-        raise typer.BadParameter("Read the notice with `cases notice`, then sign it with --sign NAME.")
+    if not (by_hand or (version if signature else sys.stdin.isatty())):
+        raise typer.BadParameter(
+            "Read the notice with `cases notice`, then give the --version that it printed, and --sign."
+        )
     with opened() as backends:
         notices = _notices_of(backends, case_id)
         draft = notices.draft(kind, to)

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from urllib.parse import unquote
 
 from backends.errors import InputRefused
@@ -44,6 +45,7 @@ _STRING = r"""(?:'[^'\n]{0,300}'|"[^"\n]{0,300}")"""
 _TERM = rf"(?:{_STRING}|[A-Za-z_$][\w$]{{0,60}})"
 _EXPRESSION = re.compile(rf"(?:(?<![\w$])([A-Za-z_$][\w$]{{0,60}}) ?= ?)?({_TERM}(?:\s?\+\s?{_TERM}){{0,30}})")
 _TYPO3_RANGES = ((0x2B, 0x3A), (0x40, 0x5A), (0x61, 0x7A))
+MAX_IN_A_LINE = 100
 MAX_SCRIPT_CHARACTERS = 3000  # A script that hides an address is short. A longer one is a program.
 
 
@@ -53,7 +55,9 @@ def addresses_in(text: str) -> list[str]:
     text = _BRACKETED_DOT.sub(".", _BRACKETED_AT.sub("@", _FILLER.sub("", text)))
     text = _SPELLED.sub(lambda found: _SPELLED_DOT.sub(".", f"{found[1]}@{found[2]}"), text)
     text = _SPACED.sub("@", text)
-    found = (usable_address(match[0]) for match in _ADDRESS.finditer(text)) if "@" in text else ()
+    found = (
+        (usable_address(match[0]) for match in islice(_ADDRESS.finditer(text), MAX_IN_A_LINE)) if "@" in text else ()
+    )
     return list(dict.fromkeys(filter(None, found)))
 
 

@@ -3,10 +3,12 @@
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
 from ipaddress import ip_address
 
 from backends.captures import Capture
+from backends.clock import DAY
 from backends.connections import Backends
 from backends.guard import AddressRefused
 from backends.hosts import host_of, is_ip_address, site_of
@@ -19,6 +21,7 @@ from rights.contacts.platforms import CDN_FORMS, cdn_name, form_contact, platfor
 from rights.contacts.rdap import Rdap, RdapFailed, Registration
 from rights.contacts.sites import find_site_contacts
 
+FRESH_DAYS = 30
 MAX_PARTIES = 3
 MAX_HOSTS = 4
 SITE_SECONDS = 30
@@ -51,16 +54,37 @@ class PageFetcher:
         self._robots.rules(url).check(url)
 
 
-def find_contacts(backends: Backends, page_urls: Sequence[str], file_urls: Sequence[str], now: float) -> Contacts:
-    """`file_urls` must leave out files on the owner's own sites, or the owner's own host would be named."""
-    pages = _first_of_each(page_urls, lambda url: party_of(url).key)[:MAX_PARTIES]
-    # A page's host can take the page down even when the picture is stored elsewhere.
-    served = _first_of_each([*file_urls, *pages], host_of)
-    served = _first_of_each([*served[: MAX_HOSTS - 1], *pages], host_of)[:MAX_HOSTS]
+@dataclass(frozen=True)
+class Targets:
+    """What to look up: a page of each party, and an address on each host that serves pages or files."""
+
+    pages: list[str]
+    served: list[str]
+    files: frozenset[str]
+
+    @classmethod
+    def of(cls, page_urls: Sequence[str], file_urls: Sequence[str]) -> "Targets":
+        """`file_urls` must leave out files on the owner's own sites, or the owner's own host would be named."""
+        pages = _first_of_each(page_urls, lambda url: party_of(url).key)[:MAX_PARTIES]
+        # A page's host can take the page down even when the picture is stored elsewhere.
+        served = _first_of_each([*_first_of_each(file_urls, host_of)[: MAX_HOSTS - 1], *pages], host_of)
+        return cls(pages, served[:MAX_HOSTS], frozenset(file_urls))
+
+    def are_covered_by(self, contacts: Contacts, now: float) -> bool:
+        """False for an old lookup, and after a merge, a split or a copy on a new host."""
+        sites = {lookup.subject for lookup in contacts.lookups if lookup.role == "site"}
+        hosts = {lookup.subject for lookup in contacts.lookups if lookup.role in ("platform", "host", "cdn")}
+        is_recent = contacts.looked_up_at is not None and now < contacts.looked_up_at + FRESH_DAYS * DAY
+        is_same = sites == {party_of(url).key for url in self.pages} and hosts == set(map(host_of, self.served))
+        return is_recent and is_same
+
+
+def find_contacts(backends: Backends, targets: Targets, now: float, may_fetch: bool = True) -> Contacts:
+    """Without `may_fetch`, only the registries are asked, and nothing is requested from the site."""
     steps: list[Callable[[], Lookup]] = [
-        *(partial(_site, backends, url) for url in pages),
-        *(partial(_network, backends, url, url in file_urls) for url in served),
-        *(partial(_registrar, backends, url) for url in _first_of_each(pages, site_of)),
+        *(partial(_site, backends, url, may_fetch) for url in targets.pages),
+        *(partial(_network, backends, url, url in targets.files, may_fetch) for url in targets.served),
+        *(partial(_registrar, backends, url) for url in _first_of_each(targets.pages, site_of)),
     ]
     with ThreadPoolExecutor(len(steps) or 1) as threads:
         lookups = list(threads.map(lambda step: step(), steps))
@@ -75,11 +99,17 @@ def _first_of_each(urls: Iterable[str], name_of: Callable[[str], str]) -> list[s
     return list(first.values())
 
 
-def _site(backends: Backends, url: str) -> Lookup:
+def _site(backends: Backends, url: str, may_fetch: bool) -> Lookup:
     party = party_of(url)
-    if platform_contact(url) and (not party.platform or "/" in party.key or party.key == party.platform):
+    has_own_host = suffix_list()(host_of(url)).is_private or (
+        party.platform and party.key.endswith(f".{party.platform}")
+    )
+    if platform_contact(url) and not has_own_host:
         detail = "The contact pages there are the platform's, not the account's. You can message the account yourself."
         return Lookup(role="site", subject=party.key, status="skipped", detail=detail)
+    if not may_fetch:
+        detail = "Copyhound has never read this site, and your quota of URLs does not allow it. The operator can."
+        return Lookup(role="site", subject=party.key, status="failed", detail=detail)
     return find_site_contacts(url, PageFetcher(backends, SITE_SECONDS))
 
 
@@ -97,7 +127,7 @@ def _registrar(backends: Backends, url: str) -> Lookup:
     return _lookup("registrar", domain, found, f"The RDAP record of {domain}", note)
 
 
-def _network(backends: Backends, url: str, is_file: bool) -> Lookup:
+def _network(backends: Backends, url: str, is_file: bool, may_fetch: bool) -> Lookup:
     host = host_of(url)
     if platform := platform_contact(url):
         return Lookup(role="platform", subject=host, status="found", contacts=[platform])
@@ -111,7 +141,8 @@ def _network(backends: Backends, url: str, is_file: bool) -> Lookup:
     except RdapFailed as failure:
         return Lookup(role="host", subject=host, status="failed", detail=str(failure))
     source = f"The RDAP record of {address}, which serves the {'picture' if is_file else 'page'} from {host}"
-    if not (cdn := cdn_name(f"{found.name} {found.network_name}", _header_names(backends, url))):
+    headers = _header_names(backends, url) if may_fetch else set()
+    if not (cdn := cdn_name(f"{found.name} {found.network_name}", headers)):
         return _lookup("host", host, found, source)
     note = f"{cdn} is a CDN and not the host. It relays the files, and may pass a notice on or tell you the host."
     lookup = _lookup("cdn", host, found, source, note)

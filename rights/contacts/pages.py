@@ -20,13 +20,15 @@ from rights.contacts.vocabulary import COMMENTS_HEADING, THIRD_PARTY, PageKind, 
 from rights.texts import one_line
 
 MAX_OPEN_TAGS = 2000
+MAX_TAGS = 30_000
 MAX_ADDRESSES = 200
 _CONTEXT_LINES = 6
+_TAG_MARK = "\0"  # Stands for an inline tag in a line. The page's own NULs are dropped before parsing.
 _HEADINGS = frozenset({"h1", "h2", "h3", "h4", "h5", "h6"})
 _INLINE = frozenset(
     {"a", "span", "b", "i", "em", "strong", "u", "font", "small", "bdo", "wbr", "img", "code", "script"}
 )
-_UNREAD = frozenset({"style", "template", "textarea", "select", "svg", "title", "blockquote"})
+_UNREAD = frozenset({"style", "template", "textarea", "select", "svg", "title"})
 _COMMENT_NAME = re.compile(
     r"(?!(?:has|no|with|category|tag|show|allow)[-_])(?:.*[-_])?(?:comment(?:s|list|body|aires?|i)?|kommentare?"
     r"|comentarios?|reacties?|disqus|guestbook|gaestebuch|reviews?|replies|recentcomments|testimonials?)"
@@ -72,14 +74,14 @@ def read_contact_page(capture: Capture) -> ContactPage:
     try:
         data = markup.replace("\0", "").encode(errors="replace") or b" "
         etree.fromstring(data, etree.HTMLParser(encoding="utf-8", huge_tree=True, target=reader))
-    except _TooDeep:
-        reader.page.gap = "it has too many unclosed tags"
+    except _TooManyTags:
+        reader.page.gap = "it has too many tags"
     if reader.loads_script and reader.characters < 50 and not (reader.page.links or reader.page.mentions):
         reader.page.gap = "scripts write its text, and they were not run"
     return reader.page
 
 
-class _TooDeep(Exception):
+class _TooManyTags(Exception):
     pass
 
 
@@ -99,6 +101,7 @@ class _Reader:
         self.page = ContactPage()
         self.loads_script, self.characters = False, 0
         self._base = url
+        self._tags = 0
         self._open = [_Place()]
         self._line: list[str] = []
         self._hidden_addresses: list[str] = []  # Those that the line's links and scripts hold.
@@ -114,16 +117,17 @@ class _Reader:
         return not self._open[-1].is_unread and (self._open[-1].is_frame or not self._is_after_comments)
 
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
-        if len(self._open) > MAX_OPEN_TAGS:
-            raise _TooDeep
-        if tag not in _INLINE:
-            self._end_line()
+        if len(self._open) > MAX_OPEN_TAGS or self._tags > MAX_TAGS:
+            raise _TooManyTags
+        self._separate(tag)
+        self._is_after_comments &= tag not in ("main", "h1")  # A sidebar may list comments above the page's own text.
         self.page.has_form |= tag == "textarea" and self._is_reading and attributes.get("name") != "comment"
         self.loads_script |= tag == "script" and "src" in attributes
         place = _place_of(tag, attributes, self._open[-1])
         if place.is_frame != self._open[-1].is_frame and tag not in _INLINE:
             self._heading, self._earlier = "", []
         self._open.append(place)
+        self._tags += 1
         if not self._is_reading:
             return
         if tag == "base":
@@ -141,8 +145,7 @@ class _Reader:
             self._end_script()
         elif tag in ("a", "area") and self._href is not None:
             self._end_link(self._href)
-        elif tag not in _INLINE:
-            self._end_line()
+        self._separate(tag)
         if len(self._open) > 1:
             self._open.pop()
 
@@ -157,8 +160,15 @@ class _Reader:
     def close(self) -> None:
         self._end_line()
 
+    def _separate(self, tag: str) -> None:
+        if tag in _INLINE:
+            self._line.append(_TAG_MARK)
+        else:
+            self._end_line()
+
     def _end_line(self) -> None:
-        line, hidden = " ".join("".join(self._line).split()), self._hidden_addresses
+        pieces, hidden = "".join(self._line).split(_TAG_MARK), self._hidden_addresses[:MAX_ADDRESSES]
+        line = " ".join("".join(pieces).split())
         self._line, self._hidden_addresses = [], []
         if not (line or hidden):
             return
@@ -167,10 +177,8 @@ class _Reader:
             self._heading, self._earlier = line[:200], []
             self._is_after_comments |= bool(COMMENTS_HEADING.fullmatch(plain_words(self._heading)))
         if len(self.page.mentions) < MAX_ADDRESSES:
-            # The words of a link run into those around it, as in "Mail<a>info@…</a>today", so its own address counts.
-            written = [one for one in addresses.addresses_in(line) if not any(other in one for other in hidden)]
             context = " ".join([self._heading, *self._earlier, line[:1000]])
-            for address in dict.fromkeys([*hidden, *written][:MAX_ADDRESSES]):
+            for address in _addresses_of_line(line, pieces, hidden):
                 self.page.mentions.append(Mention(address, context, self._open[-1].is_frame))
         self._earlier = [*self._earlier[1 - _CONTEXT_LINES :], line[-200:]]
 
@@ -195,7 +203,10 @@ class _Reader:
 
 
 def _place_of(tag: str, attributes: Mapping[str, str], parent: _Place) -> _Place:
-    if tag in ("html", "body", "main") or parent.is_unread:
+    # Readers cannot write these two, so they end a comment whose tags were never closed.
+    if tag == "main" or attributes.get("role") == "contentinfo" or attributes.get("id") in ("footer", "colophon"):
+        return _Place(tag, is_frame=tag != "main")
+    if tag in ("html", "body") or parent.is_unread:
         return replace(parent, tag=tag)
     names = " ".join(attributes.get(name, "") for name in ("class", "id", "itemprop"))[:500].lower().split()
     style = attributes.get("style", "").lower()
@@ -207,7 +218,7 @@ def _place_of(tag: str, attributes: Mapping[str, str], parent: _Place) -> _Place
     # Hidden words are put inside an address to spoil it. A hidden block is a menu or a dialog, which is read.
     is_filler = tag in _INLINE and ("hidden" in attributes or bool(_HIDDEN.search(style)))
     is_frame = tag in ("footer", "header", "nav", "address") or any(map(_FRAME_NAME.fullmatch, names))
-    is_article = parent.is_article or tag == "article"
+    is_article = parent.is_article or tag in ("article", "blockquote")
     return _Place(
         tag,
         is_unread=tag in _UNREAD or is_comment or is_filler,
@@ -215,6 +226,18 @@ def _place_of(tag: str, attributes: Mapping[str, str], parent: _Place) -> _Place
         is_article=is_article,
         is_reversed=("bidi-override" in style and "rtl" in style) or (tag == "bdo" and attributes.get("dir") == "rtl"),
     )
+
+
+def _addresses_of_line(line: str, pieces: list[str], hidden: list[str]) -> list[str]:
+    """Tags may split an address, as in `info<b>@</b>…`, or join a label to it, as in `<b>Mail</b><i>info@…</i>`."""
+    joined = addresses.addresses_in(line)
+    whole = [
+        each for piece in pieces[:100] if len(pieces) > 1 and "." in piece for each in addresses.addresses_in(piece)
+    ]
+    text = " ".join(joined)
+    parts = {part for part in whole if f"{part}." in text or any(mark + part in text for mark in "._-")}
+    sure = [*hidden, *(each for each in whole if each not in parts)][:MAX_ADDRESSES]
+    return list(dict.fromkeys([*sure, *(one for one in joined if not any(each in one for each in sure))]))
 
 
 def _addresses_in_attributes(attributes: Mapping[str, str]) -> Iterator[str]:

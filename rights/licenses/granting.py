@@ -159,24 +159,37 @@ def allow_site(backends: Backends, finding: Finding, all_works: bool = False) ->
 
     Fees that are due under other licenses stay due.
     """
-    store = Licenses(backends)
-    with writing_for(backends, finding.owner_id):
-        license, stored = allowance_for(backends, finding, all_works)
-        store.add_many(finding.owner_id, [license])
-        if stored and stored.ended_on:
-            store.end(license.id, None)
+    license = put_in_force(backends, finding.owner_id, _allowance_terms(finding, all_works))
     Findings(backends).rejudge(finding.owner_id)
     return license
 
 
 def allowance_for(backends: Backends, finding: Finding, all_works: bool) -> tuple[License, License | None]:
     """The license that `allow_site` makes, and the same as it is stored now, if it is."""
-    site, store = site_for(finding.page_url), Licenses(backends)
-    terms = Terms(work_ids=() if all_works else (finding.work_id,), licensee=site[:2000], sites=(site[:2000],))
-    license = License.of(finding.owner_id, terms)
+    return _license_with(backends, finding.owner_id, _allowance_terms(finding, all_works))
+
+
+def put_in_force(backends: Backends, owner_id: str, terms: Terms) -> License:
+    """Add a license with these terms, or revive one that was ended. The caller has the findings judged again."""
+    store = Licenses(backends)
+    with writing_for(backends, owner_id):
+        license, stored = _license_with(backends, owner_id, terms)
+        store.add_many(owner_id, [license])
+        if stored and stored.ended_on:
+            store.end(license.id, None)
+    return license
+
+
+def _allowance_terms(finding: Finding, all_works: bool) -> Terms:
+    site = site_for(finding.page_url)[:2000]
+    return Terms(work_ids=() if all_works else (finding.work_id,), licensee=site, sites=(site,))
+
+
+def _license_with(backends: Backends, owner_id: str, terms: Terms) -> tuple[License, License | None]:
+    license = License.of(owner_id, terms)
     # A license that was amended keeps the id that its first terms would get.
-    while (stored := store.get_many([license.id]).get(license.id)) and not stored.has(terms):
-        license = license.model_copy(update={"id": record_id("lic", finding.owner_id, license.id)})
+    while (stored := Licenses(backends).get_many([license.id]).get(license.id)) and not stored.has(terms):
+        license = license.model_copy(update={"id": record_id("lic", owner_id, license.id)})
     return license, stored
 
 

@@ -4,29 +4,39 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from backends.clock import DAY
-from backends.hosts import site_of
+from backends.hosts import host_of, site_of
 from backends.keys import digest
+from backends.parties import party_of
+from backends.public_suffixes import suffix_list
 from rights.cases.model import Case
 from rights.contacts.model import Contact, Contacts
+from rights.domains import covers
 from rights.notices.letters import BLANKS
 from rights.notices.listing import ListedUse, Listing
 from rights.notices.model import Basis, Kind
 from rights.owner_details import Details
 
 OLD_SIGHTING_DAYS = 14
-# Mail programs also make links of "www.name.tld" and "name.tld/path", and of bare names under common suffixes.
+# Mail programs also make links of "www.name.tld", "name.tld/path" and "name.tld".
 _LINK = re.compile(
-    r"""(?:[a-z][a-z0-9+]{1,15}://|www\.)[^\s<>"]+|(?<![\w@.-])(?:[\w-]{1,63}\.){1,8}"""
-    r"""(?:[a-z]{2,24}/[^\s<>"]*|(?:com|net|org|info|biz|io|xyz|top|shop|online|site|ru|cn)(?![\w@-]))""",
+    r"""(?:[a-z][a-z0-9+]{1,15}://|www\.)[^\s<>"]+"""
+    r"""|(?<![\w@.-])(?:[\w-]{1,63}\.){1,8}[a-z]{2,24}(?:[/?:][^\s<>"]*|(?![\w@-]|\.\w))""",
     re.IGNORECASE,
 )
 _TRAILING_PUNCTUATION = ".,;:!?)]'”’"
+_FILE_NAME = re.compile(r"[^/]*\.(?:mov|zip|ai|ps)", re.IGNORECASE)  # These are public suffixes too.
 
 
 def links_in(text: str, known: Collection[str] = ()) -> list[str]:
     """A link loses the punctuation that follows it in a sentence, unless it is known with it."""
     links = (link if link in known else link.rstrip(_TRAILING_PUNCTUATION) for link in _LINK.findall(text))
-    return list(dict.fromkeys(links))
+    return list(filter(_is_link, dict.fromkeys(links)))
+
+
+def _is_link(text: str) -> bool:
+    if "://" in text or text.lower().startswith("www."):
+        return True
+    return bool(suffix_list()(host_of(text)).suffix) and not _FILE_NAME.fullmatch(text)
 
 
 def named_uses(text: str, listing: Listing) -> list[ListedUse]:
@@ -68,36 +78,36 @@ def _names_work(text: str, title: str, current: Basis) -> bool:
     return f'"{title}"' in text and title not in current.titles.values()
 
 
-def problems_in(subject: str, text: str, listing: Listing, contacts: Contacts, reported: Collection[str]) -> list[str]:
-    """`reported` are addresses that have been called stale already."""
+def problems_in(subject: str, text: str, listing: Listing, other_links: Iterable[str]) -> list[str]:
+    """`other_links` are those that `unlisted_links` found, less any that have been called stale already."""
     problems = []
     if blanks := [blank for blank in BLANKS.values() if blank in text or blank in subject]:
         problems.append(f"It still has {', '.join(blanks)}. Enter your details for notices.")
     if not named_uses(text, listing):
         problems.append("It names none of the pages that infringe.")
-    known = known_links(listing, contacts)
-    sites = {site_of(url) for url in (*listing.pages, *listing.files)}
-    unproven = [
-        link
-        for link in links_in(f"{subject}\n{text}", known)
-        if link not in known and link not in reported and site_of(link) in sites and not _leads_to_known(link, listing)
-    ]
-    if unproven:
+    parties = {party_of(use.address.page_url).key for use in listing.uses}
+    if unproven := [link for link in other_links if party_of(link).key in parties]:
         problems.append(f"It names what is not known to infringe and to be up: {_some(unproven)}.")
     return problems
 
 
-def known_links(listing: Listing, contacts: Contacts) -> set[str]:
+def unlisted_links(text: str, listing: Listing, contacts: Contacts, allowed_sites: Collection[str]) -> list[str]:
+    """The links that are not the case's own, do not merely name its site or a section, and are on no allowed site."""
     sources = (url for contact in contacts.all for url in (contact.url, contact.source_url))
-    return {*listing.pages, *listing.files, *listing.originals.values(), *sources}
+    known = {*listing.pages, *listing.files, *listing.originals.values(), *sources}
+    sections = {site_of(use.address.page_url) for use in listing.uses}
+    for use in listing.uses:
+        segments = _bare(use.address.page_url).split("/")
+        sections |= {"/".join(segments[:length]) for length in range(1, min(len(segments), 5))}
+        sections |= {host_of(use.address.page_url), party_of(use.address.page_url).key}
 
+    def is_allowed(link: str) -> bool:
+        # Browsers and URL parsers disagree on which host a link with a backslash has.
+        return "\\" not in link and any(covers(site, link) for site in allowed_sites)
 
-def _leads_to_known(link: str, listing: Listing) -> bool:
-    """Whether the link only names a site, an account or a section that has a listed page."""
-    prefix = _bare(link)
-    if "/" not in prefix:
-        return True
-    return any(_bare(page) == prefix or _bare(page).startswith(f"{prefix}/") for page in listing.pages)
+    return [
+        link for link in links_in(text, known) if not (link in known or _bare(link) in sections or is_allowed(link))
+    ]
 
 
 def _bare(url: str) -> str:
@@ -113,6 +123,8 @@ def warnings_about(case: Case, kind: Kind, text: str, listing: Listing, now: flo
         yield "Consider whether an exception applies, such as quotation, parody or reporting of current events."
     if case.state == "offered" or case.money_outstanding:
         yield "An offer or an invoice is open in this case."
+    if len(parties := sorted({party_of(use.address.page_url).key for use in uses})) > 1:
+        yield f"It names several sites, and its recipient may answer for only one: {_some(parties)}."
     if case.doubtful:
         yield f"It leaves out {case.doubtful:,} finding(s) that need review, such as matches that are only possible."
     if case.archived:

@@ -18,9 +18,11 @@ from rights.notices.model import Draft, Edit, Kind
 from rights.notices.steps import Step, next_step, suggested_contact
 from rights.notices.store import Notices
 from rights.owner_details import OwnerDetails
+from rights.owners import Owners
 from rights.texts import one_line
 
 MAX_ADDED_CHARACTERS = MAX_TEMPLATE_LENGTH
+_SITES_OF_THE_LAW = ("copyright.gov", "law.cornell.edu", "eur-lex.europa.eu", "creativecommons.org")
 _RECIPIENTS: dict[Kind | None, tuple[Role, ...]] = {
     None: ROLES,
     "dmca": ROLES[:-1],
@@ -54,6 +56,10 @@ class Drafts:
         subject, text = edit.subject or subject, edit.text or text
         to = checked_recipient(to) or edit.to or self._suggested_recipient(case, contacts, kind)
         stale = checks.changes_since(text, edit.basis, checks.basis_of(listing, details)) if edit.text else []
+        sites = [*Owners(self._backends).get(case.owner_id).domains, *_SITES_OF_THE_LAW]
+        other_links = checks.unlisted_links(f"{subject}\n{text}", listing, contacts, sites)
+        reported = set(edit.basis.urls if stale else ())
+        problems = checks.problems_in(subject, text, listing, (link for link in other_links if link not in reported))
         return Draft(
             case_id=case.id,
             kind=kind,
@@ -63,8 +69,9 @@ class Drafts:
             contact=contacts.find(to),
             listing=listing,
             is_edited=bool(edit.subject or edit.text),
+            other_links=other_links,
             stale=stale,
-            problems=[*stale, *checks.problems_in(subject, text, listing, contacts, set(edit.basis.urls))],
+            problems=[*stale, *problems],
             warnings=[
                 *checks.warnings_about(case, kind, text, listing, now),
                 *checks.warnings_about_recipient(contacts.find(to), contacts),

@@ -1,6 +1,7 @@
 """What happens to a notice after it is signed: its delivery, and a reminder when its due date has passed."""
 
 from contextlib import suppress
+from datetime import timedelta
 
 from sqlalchemy import select
 
@@ -19,7 +20,7 @@ from rights.mail.delivery import send_due
 from rights.mail.outbox import cancel, get_mail
 from rights.notices.limits import SendingLimits
 from rights.notices.listing import read_listing
-from rights.notices.model import Notice
+from rights.notices.model import DAYS_TO_ANSWER, Notice
 from rights.notices.steps import ADVICE, next_step, suggested_contact
 from rights.notices.store import Notices
 
@@ -78,7 +79,11 @@ def _not_sent(backends: Backends, case: Case, notice: Notice, status: str, reaso
             return
         text = f"The notice to {notice.to} was not sent. {reason}"
         case = all_cases.add_entry(case.id, "notice_failed", text)
-        if case.state == "notice_sent" and not any(each.counts_as_sent for each in store.of_case(case.id)):
+        cancel(backends, str(notice.mail_id))  # Or retrying the outbox would send it unchecked.
+        others = [each for each in store.of_case(case.id) if each.counts_as_sent]
+        if case.state == "notice_sent" and others:
+            all_cases.set_due(case.id, day_of(others[-1].created_at) + timedelta(days=DAYS_TO_ANSWER))
+        elif case.state == "notice_sent":
             all_cases.set_due(case.id, None)
             all_cases.set_state(case.id, "confirmed", "Waiting for a notice again")
             for finding in Findings(backends).get_many({finding_id for finding_id, _ in notice.uses}):
@@ -109,8 +114,10 @@ def send_reminders(backends: Backends, now: float) -> None:
 
 def advice_for(backends: Backends, case: Case) -> str:
     """What to do about a case that is overdue."""
+    if case.state == "offered" or (case.money_outstanding and not case.infringing):
+        return "Ask for an answer or the payment, or withdraw the offer and send a notice."
     if not case.infringing:
-        return "Ask for the payment." if case.money_outstanding else "Look at the findings that need review."
+        return "Look at the findings that need review."
     step = next_step(Notices(backends).of_case(case.id) if case.state not in ("new", "confirmed") else [])
     contact = suggested_contact(stored_contacts(backends, case.id), step) if step != "lawyer" else None
     return ADVICE[step] + (f" The best contact is {contact.name}, at {contact.target}" if contact else "")

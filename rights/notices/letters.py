@@ -5,7 +5,7 @@ A template is plain text in which `{{ name }}` stands for a value. It has no oth
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib.resources import files
 
 from backends.errors import InputRefused
@@ -83,13 +83,18 @@ def fill(template: str, site: str, owner_name: str, details: Details, listing: L
 
 
 def material(listing: Listing) -> str:
-    by_work = defaultdict[str, list[ListedUse]](list)
-    for use in listing.uses:
-        by_work[use.address.work_id].append(use)
+    by_work = _grouped(listing.uses, lambda use: use.address.work_id)
     return "\n\n".join(
         "\n".join(_lines_about(number, listing.works[work_id], listing.originals.get(work_id, ""), uses))
         for number, (work_id, uses) in enumerate(by_work.items(), 1)
     )
+
+
+def _grouped(uses: list[ListedUse], key: Callable[[ListedUse], str]) -> dict[str, list[ListedUse]]:
+    groups = defaultdict(list)
+    for use in uses:
+        groups[key(use)].append(use)
+    return groups
 
 
 def _lines_about(number: int, work: Work, original: str, uses: list[ListedUse]) -> Iterator[str]:
@@ -99,8 +104,7 @@ def _lines_about(number: int, work: Work, original: str, uses: list[ListedUse]) 
         yield f"   Copyright notice: {one_line(work.notice, 200)}"
     if original:
         yield f"   The original can be seen at {original}"
-    for breach in dict.fromkeys(use.breach for use in uses):
-        alike = [use for use in uses if use.breach == breach]
+    for breach, alike in _grouped(uses, lambda use: use.breach).items():
         if breach:
             yield f"   {one_line(breach, 600)}."
         yield from _addresses("Page", [use.url for use in alike if not use.is_dropped])

@@ -68,6 +68,7 @@ class Draft:
     contact: Contact | None  # Where `to` came from, if it was looked up.
     listing: Listing
     is_edited: bool
+    other_links: list[str]  # Links in the text that are neither the case's nor on the owner's sites.
     stale: list[str]  # How the facts have changed since the text was edited.
     problems: list[str]  # What must be put right before it is sent by any means. It includes `stale`.
     warnings: list[str]  # What the signer should consider.

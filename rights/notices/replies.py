@@ -9,20 +9,22 @@ from sqlalchemy import select
 from backends.connections import Backends
 from backends.database.schema_notices import case_replies
 from backends.errors import Conflict, InputRefused
-from rights.cases.model import Case, CaseState
+from rights.cases.model import Case, CaseState, Standing
 from rights.cases.store import Cases
 from rights.changes import writing_for
-from rights.domains import normalise_site
+from rights.domains import covers
 from rights.findings import Findings
 from rights.findings.judging import day_of
 from rights.ids import record_id
+from rights.licenses.granting import put_in_force
 from rights.licenses.model import License, Terms
-from rights.licenses.store import Licenses
+from rights.licenses.scopes import site_for
 from rights.notices.model import DAYS_TO_ANSWER, REPLY_NAMES, Reply, ReplyKind
 from rights.notices.store import Notices
 from rights.texts import one_line, printable
 
 MAX_REPLY_LENGTH = 20_000
+_AT_ISSUE: tuple[Standing, ...] = ("infringing", "doubtful", "archived", "gone")
 
 
 class Replies:
@@ -46,6 +48,8 @@ class Replies:
         text, by = printable(text).strip(), one_line(by, 200)
         with writing_for(self._backends, case.owner_id) as connection:
             case, known = self._cases.get(case.id), self.of_case(case.id)
+            if case.state in ("settled", "dismissed"):
+                raise Conflict(f"This case is {case.state}, so there is nothing to dispute. Add a note instead.")
             same = (each for each in known if (each.kind, each.text, each.outcome) == (kind, text, "open"))
             if not (reply := next(same, None)):
                 reply_id = record_id("rpl", case.owner_id, case.id, str(len(known)), kind, text)
@@ -86,15 +90,12 @@ class Replies:
             work_ids=tuple(work_ids or at_issue),
             licensee=one_line(licensee, 200) or case.site,
             reference=one_line(reference, 200),
-            sites=tuple(map(normalise_site, self._cases.parties(case.id))),
+            sites=tuple(self._sites_of(case)),
             starts=starts,
             ends=ends,
         )
-        license, licenses = License.of(case.owner_id, terms), Licenses(self._backends)
         with writing_for(self._backends, case.owner_id):
-            licenses.add_many(case.owner_id, [license])
-            if licenses.get(license.id).ended_on:
-                licenses.end(license.id, None)
+            license = put_in_force(self._backends, case.owner_id, terms)
             self._close_replies(case, "licensed", license.id)
             self._cases.add_entry(case.id, "license", f"Their license is real, and is now license {license.name}", by)
         Findings(self._backends, self._clock).rejudge(case.owner_id)
@@ -105,8 +106,12 @@ class Replies:
 
     def works_at_issue(self, case: Case) -> dict[str, str]:
         """Titles by work id. A copy that was taken down after a notice counts, since it may come back."""
-        findings = self._cases.findings(case.id, ["infringing", "doubtful", "archived", "gone"])
-        return {finding.work_id: finding.title for finding in findings}
+        return {finding.work_id: finding.title for finding in self._cases.findings(case.id, _AT_ISSUE)}
+
+    def _sites_of(self, case: Case) -> set[str]:
+        """Each party's site or account, or only the part of a site that the case was split off for."""
+        pages = (one.page_url for finding in self._cases.findings(case.id, _AT_ISSUE) for one in finding.each_address)
+        return {case.site if "/" in case.site and covers(case.site, page) else site_for(page) for page in pages}
 
     def _close_replies(self, case: Case, outcome: str, license_id: str | None = None) -> None:
         is_open = (case_replies.c.case_id == case.id) & (case_replies.c.outcome == "open")

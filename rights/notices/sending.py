@@ -17,8 +17,6 @@ from rights.cases.decisions import decide
 from rights.cases.model import Case
 from rights.cases.store import Cases
 from rights.changes import writing_for
-from rights.contacts.store import stored_contacts
-from rights.domains import covers, site_of
 from rights.findings import Findings
 from rights.findings.judging import day_of
 from rights.ids import record_id
@@ -31,11 +29,9 @@ from rights.notices.limits import SendingLimits
 from rights.notices.model import DAYS_TO_ANSWER, KIND_NAMES, Draft, Kind, Notice
 from rights.notices.store import Notices
 from rights.owner_details import OwnerDetails
-from rights.owners import Owners
 from rights.texts import folded, one_line
 
 MAX_A_DAY_TO_ONE_MAILBOX = 3
-_SITES_OF_THE_LAW = ("copyright.gov", "law.cornell.edu", "eur-lex.europa.eu", "creativecommons.org")
 
 
 class Sender:
@@ -73,25 +69,25 @@ class Sender:
 
         `last_look` may raise to stop it. It runs before the owner's lock is taken, so it may be slow.
         """
-        if not (earlier := self._already_sent(case, version)):
+        if not (earlier := self.already_sent(case, version)):
             try:
                 draft = self._checked(case, version, signature, kind, to, by_server)
             except Conflict:
-                if not self._already_sent(case, version):  # Else the other half of a double click has just won.
+                if not self.already_sent(case, version):  # Else the other half of a double click has just won.
                     raise
             else:
                 if last_look:
                     last_look(draft)
         with writing_for(self._backends, case.owner_id):
             case = self._cases.get(case.id)
-            if not (notice := earlier or self._already_sent(case, version)):
+            if not (notice := earlier or self.already_sent(case, version)):
                 draft = self._checked(case, version, signature, kind, to, by_server)
                 notice = self._store(case, draft, one_line(signature, 200), by_server)
                 self._mark_findings(case, notice)
                 return notice, True
         return notice, False
 
-    def _already_sent(self, case: Case, version: str) -> Notice | None:
+    def already_sent(self, case: Case, version: str) -> Notice | None:
         recent = (each for each in self._notices.of_case(case.id) if each.created_at > self._clock() - DAY)
         return next((each for each in recent if each.version == version and each.counts_as_sent), None)
 
@@ -139,13 +135,9 @@ class Sender:
         # Anybody can make a screenshot that shows any address.
         if all(use.is_supplied for use in checks.named_uses(draft.text, draft.listing)):
             yield "Copyhound has not seen any of these pages itself."
-        known = checks.known_links(draft.listing, stored_contacts(self._backends, case.id))
-        named_sites = {site_of(url) for url in draft.listing.pages}
-        sites = [*Owners(self._backends).get(case.owner_id).domains, *_SITES_OF_THE_LAW]
-        for link in checks.links_in(f"{draft.subject}\n{draft.text}", known):
-            if not (link in known or site_of(link) in named_sites or any(covers(site, link) for site in sites)):
-                yield f"The server sends no links but the case's and your own sites', and it has {link[:100]}."
-                return
+        # The operator chose the owner's name, which may be a domain.
+        if link := next((link for link in draft.other_links if link not in case.owner.split()), ""):
+            yield f"The server sends no links but the case's and your own sites', and it has {link[:100]}."
 
     def _store(self, case: Case, draft: Draft, signature: str, by_server: bool) -> Notice:
         now, text, mail_id = self._clock(), draft.text, None

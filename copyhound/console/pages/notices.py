@@ -20,8 +20,9 @@ router = page_router()
 
 @router.get("/cases/{case_id}/contacts")
 def case_contacts_page(viewer: Viewing, case_id: str) -> Response:
-    case = notices_of(viewer.caller, case_id).case
-    return viewer.page("case_contacts.html", case=case, contacts=stored_contacts(viewer.services.backends, case.id))
+    notices = notices_of(viewer.caller, case_id)
+    contacts = stored_contacts(viewer.services.backends, notices.case.id)
+    return viewer.page("case_contacts.html", case=notices.case, contacts=contacts, needs_lookup=notices.needs_lookup())
 
 
 @router.get("/cases/{case_id}/notice")
@@ -43,6 +44,8 @@ def case_notice_page(viewer: Viewing, case_id: str, kind: Kind | None = None) ->
         kind_names=KIND_NAMES,
         objections=notices.objections(draft) if draft else [],
         contacts=stored_contacts(backends, case.id),
+        needs_lookup=draft and notices.needs_lookup(),
+        already_sent=draft and notices.already_sent(draft),
         details=OwnerDetails(backends).get(case.owner_id),
         advice=advice_for(backends, case) if case.is_overdue and case.state != "disputed" else "",
         sent=notices.history(),

@@ -1,7 +1,8 @@
 import pytest
 
 from copyhound.notices.operations import CaseNotices
-from rights.contacts.lookups import find_contacts
+from rights.cases.merging import merge_cases, split_case
+from rights.contacts.lookups import Targets, find_contacts
 from rights.contacts.rdap import Rdap, RdapFailed
 from tests.support.api import ok
 from tests.support.console import Visitor
@@ -48,19 +49,31 @@ def test_the_guard_and_robots_txt_apply(backends, registries, us):
     us.site["/robots.txt"] = "User-agent: *\nDisallow: /contact"
     referral = {"rel": "related", "href": "http://inside.example/domain/blog.example", "type": "application/rdap+json"}
     registries.domain("blog.example", links=[referral])
-    found = find_contacts(backends, [us.first.page_url], ["http://inside.example/a.jpg"], 0)
+    found = find_contacts(backends, Targets.of([us.first.page_url], ["http://inside.example/a.jpg"]), 0)
     details = {lookup.role: lookup.detail for lookup in found.failures}
     assert "robots.txt disallows" in details["site"] and not us.site.asked("/contact")
     assert "not a public address" in details["registrar"] and "No public address" in details["host"]
 
 
 def test_a_platform_has_its_form_and_is_not_fetched(backends, registries):
-    found = find_contacts(backends, ["https://www.instagram.com/someone/p/1"], ["https://a.cdninstagram.com/1.jpg"], 0)
+    found = find_contacts(
+        backends, Targets.of(["https://www.instagram.com/someone/p/1"], ["https://a.cdninstagram.com/1.jpg"]), 0
+    )
     assert [(each.role, each.name) for each in found.all[:2]] == [
         ("platform", "Instagram"),
         ("search", "Google Search"),
     ]
     assert not (found.failures or registries.site.requests)
+
+
+def test_contacts_are_looked_up_again_when_the_case_has_another_party_or_host(backends, us):
+    assert us.notices.draft().to == "editor@blog.example" and not us.notices.needs_lookup()
+    account = us.case_of(us.see("https://www.instagram.com/someone/p/1", image_url="https://a.cdninstagram.com/1.jpg"))
+    merge_cases(backends, us.case_id, [account.id], "Studio")
+    assert any("several sites" in warning for warning in us.notices.draft().warnings)
+    split_case(backends, us.case_id, [us.first.id], (), "", "Studio")
+    draft = us.edit(lambda text: f"{text}My original: https://www.instagram.com/studio/p/2")
+    assert draft.to.startswith("https://help.instagram.com/") and not draft.problems
 
 
 def test_a_cdn_on_a_clouds_network_shows_in_its_headers(backends, us):

@@ -72,7 +72,8 @@ def test_an_owner_cannot_send_mail_at_will(backends, server, smtp, us):
     assert "changed since you read it" in refusal(version="0" * 24)
     for to in ("editor@blog.example, b@elsewhere.example", "editor@blog.example\r\nBcc: b@elsewhere.example"):
         assert "not one email address" in refused(client.patch(f"{path}/notice", json={"to": to}), 422)
-    for link in ("https://pills.example/buy", "www.pills.example", "pills.com", "https://blog.example@pills.example/"):
+    disguised = ("https://blog.example@pills.example/", "https://pills.example\\@studio.example/")
+    for link in ("https://pills.example/buy", "www.pills.example", "pills.com", "PILLS.de.", "t.me/pills", *disguised):
         us.edit(lambda text, link=link: f"{us.origin}/post\nBuy at {link}")
         assert "sends no links but" in refusal()
     us.edit(lambda text: "")
@@ -81,7 +82,7 @@ def test_an_owner_cannot_send_mail_at_will(backends, server, smtp, us):
     ok(client.patch(f"{path}/notice", json={"subject": ""}))
     OwnerDetails(backends).change(us.owner.id, {"postal_address": ""})
     assert "[POSTAL ADDRESS]" in refusal()
-    OwnerDetails(backends).change(us.owner.id, {"postal_address": "See https://studio.example/contact"})
+    OwnerDetails(backends).change(us.owner.id, {"postal_address": "St.Moritz, e.g. clip.mov, https://studio.example/a"})
     refused(client.put(f"/owners/{us.owner.id}/sending", json={"daily_cap": 99}), 403)
     SendingLimits(backends).set_cap(us.owner.id, 0)
     assert "has not turned on sending" in refusal()
@@ -98,6 +99,7 @@ def test_an_owner_cannot_send_mail_at_will(backends, server, smtp, us):
 def test_a_screenshot_does_not_let_an_owner_write_to_any_site(us):
     us.remove(us.first)
     us.post("/shown", provenance="supplied")
+    assert "quota" in us.notices.contacts().failures[0].detail and not us.site.requests
     with pytest.raises(Conflict, match="has not seen any of these pages itself"):
         us.send()
     assert us.notices.record_as_sent(us.notices.draft().version)[0].status == "sent" and us.case.due_on
@@ -199,8 +201,9 @@ def test_a_counter_notice_opens_a_closed_case_and_a_merge_keeps_what_was_sent(ba
     Replies(backends).record(us.case, "counter_notice")
     assert us.case.state == "disputed"
     assert Replies(backends).reject(us.case).outcome == "removed"
-    account = us.case_of(us.see("https://www.instagram.com/someone/p/1"))
-    assert Replies(backends).accept_license(account).sites == ("instagram.com/someone",)
+    account = us.case_of(us.see("https://www.instagram.com/SomeOne/p/1"))
+    assert [site.lower() for site in Replies(backends).accept_license(account).sites] == ["instagram.com/someone"]
+    assert us.cases.get(account.id).outcome == "allowed"
     merge_cases(backends, account.id, [us.case_id], "Studio")
     assert [notice.case_id for notice in us.notices.history()] == [account.id]
 
@@ -230,16 +233,20 @@ def test_the_commands(backends, smtp, web, tmp_path):
     run("notice", "-o", tmp_path / "notice.eml")
     assert b"To: editor@blog.example" in (tmp_path / "notice.eml").read_bytes()
 
-    assert "--sign" in run("send", status=2).stderr
+    def send(*options, status=0):
+        return run(
+            "send", "--sign", SIGNER, "--version", run("notice", *options, "--json").lines[0]["version"], status=status
+        )
+
+    assert "--version" in run("send", "--sign", SIGNER, status=2).stderr
     invoke(backends.settings, "owners", "sending", "Studio", "--cap", "0")
-    assert "has not turned on sending" in run("send", "--sign", SIGNER, status=1).stderr
+    assert "has not turned on sending" in send(status=1).stderr
     assert "on, and 0 of 5" in invoke(backends.settings, "owners", "sending", "Studio", "--cap", "5").stdout
     assert "changed since" in run("send", "--sign", SIGNER, "--version", draft["version"], status=1).stderr
-    assert run("send", "--sign", SIGNER).stdout == "Sent to editor@blog.example.\n"
-    assert "Nothing more was sent" in run("send", "--sign", SIGNER).stdout
+    assert send().stdout == "Sent to editor@blog.example.\n" and "Nothing more was sent" in send().stdout
     assert [text_of(each)[:16] for each in smtp.messages()] == ["Chère rédaction,"]
     smtp.replies["lawyer@firm.example"] = "550 No such user"
-    assert "550 No such user" in run("send", "--sign", SIGNER, "--to", "lawyer@firm.example", status=1).stderr
+    assert "550 No such user" in send("--to", "lawyer@firm.example", status=1).stderr
     assert [each["status"] for each in run("notices", "--json").lines] == ["sent", "failed"]
     assert "disputed" in run("reply", "--kind", "license", "--text", "From an agency").stdout
     assert "The case is closed" in run("sublicense", "--reference", "Agency 7").stdout

@@ -69,9 +69,12 @@ def cloudflare(address, key=0x5A):
         '<script type=application/ld+json>{"@context": "https://schema.org", "@type": "Article", "author": {"@type":'
         ' "Person", "email": "a@b.example"}, '
         '"publisher": {"@type": "Organization", "email": "info@blog.example"}}</script>',
+        "<span class=block>E-Mail</span><span class=block>info@blog.example</span><span>Telefon</span>",
+        "<aside><h3>Recent Comments</h3><p>reader@blog.example</aside><h1>Impressum</h1><blockquote>info@blog.example",
+        "<div class=comment><div>reader@blog.example<div id=footer>info@blog.example",
         "<div>" * 1500 + "info@blog.example",
     ],
-    ids=range(28),
+    ids=lambda markup: markup[:30],
 )
 def test_a_hidden_address_is_read(markup):
     assert [each.address for each in read_contact_page(captured(markup)).mentions] == ["info@blog.example"]
