@@ -28,6 +28,6 @@ def grey_of(rgb: Array) -> Array:
     return cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY)
 
 
-def blurred(image: Array, sigma: float) -> Array:
+def blurred(image: Array, sigma: float, out: Array | None = None) -> Array:
     side = 2 * math.ceil(2.75 * sigma) + 1
-    return cv2.GaussianBlur(image, (side, side), sigma, borderType=cv2.BORDER_REPLICATE)
+    return cv2.GaussianBlur(image, (side, side), sigma, dst=out, borderType=cv2.BORDER_REPLICATE)

@@ -20,12 +20,14 @@ _REDUCTIONS = {
 
 
 def decode_jpeg(data: bytes, max_pixels: int) -> Picture:
-    if data.count(_START_OF_SCAN) > MAX_JPEG_SCANS:  # Metadata and appended files can hold these bytes too.
+    scans = data.count(_START_OF_SCAN)
+    if scans > MAX_JPEG_SCANS:  # Metadata and appended files can hold these bytes too.
         data = repaired(data)
+        scans = data.count(_START_OF_SCAN)
     complete = data.endswith(_END)
     # With an end marker, a file that was cut short gives what it holds, as it does in a browser.
     image = open_raster(data if complete else data + _END, JPEG)
-    check_scans(data.count(_START_OF_SCAN))
+    check_scans(scans)
     width, height = image.size
     # JPEG decodes at 1/2, 1/4 or 1/8 size for much less work: take the smallest that keeps half the budget.
     divisor = next((d for d in _REDUCTIONS if width * height >= d * d * max_pixels / 2 and min(width, height) >= d), 1)

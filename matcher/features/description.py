@@ -1,5 +1,7 @@
 """Orients each blob and describes its surroundings by 4x4 histograms of 8 gradient directions, as RootSIFT does."""
 
+from functools import cache
+
 import cv2
 import numpy as np
 
@@ -51,32 +53,40 @@ def describe(blobs: Blobs) -> tuple[Array, Array]:
     if not count:
         return np.empty(0), np.empty((0, DIMENSIONS), np.float32)
     angle = _orient(blobs)
-    dx, dy = _gradients(blobs, angle, _SAMPLES, _SPACING_SIGMAS)
-    shares = _DIRECTIONS @ np.stack([dx, dy, np.sqrt(dx * dx + dy * dy)]).reshape(3, -1)
-    np.maximum(shares, 0, out=shares)
+    dx, dy, length = gradients = np.empty((3, count, _SAMPLES**2), np.float32)
+    # Pooling by column would add in another order, and rounding would then change a rare bit of a signature.
+    for by_column, by_row in zip(_gradients(blobs, angle, _SAMPLES, _SPACING_SIGMAS), (dx, dy), strict=True):
+        cv2.transpose(by_column, by_row)
+    np.multiply(dx, dx, out=length)
+    length += dy * dy
+    np.sqrt(length, out=length)
+    shares = _DIRECTIONS @ gradients.reshape(3, -1)
+    cv2.threshold(shares, 0, 0, cv2.THRESH_TOZERO, dst=shares)
     bins = (shares.reshape(8 * count, -1) @ _POOLING).reshape(8, count, 16).transpose(1, 0, 2).reshape(count, -1)
     bins = np.minimum(bins, _STRONGEST_BIN * np.linalg.norm(bins, axis=1, keepdims=True))
     return angle, np.sqrt(bins / (bins.sum(axis=1, keepdims=True) + 1e-9))
 
 
+@cache
+def _grid(side: int) -> Array:
+    across, down = np.meshgrid(_centred(side), _centred(side))
+    return np.stack([across.ravel(), down.ravel(), np.ones(across.size, np.float32)])
+
+
 def _gradients(blobs: Blobs, angle: Array, samples: int, spacing: float) -> tuple[Array, Array]:
-    """Gradients on a square grid around each blob, turned by its angle: two arrays of one row a blob."""
-    across, down = np.meshgrid(_centred(samples + 1), _centred(samples + 1))
-    grid = np.stack([across.ravel(), down.ravel(), np.ones(across.size, np.float32)])
+    """Gradients on a square grid around each blob, turned by its angle: two arrays of one column a blob."""
+    count, side = len(angle), samples + 1
     cos, sin = spacing * blobs.sigma * np.cos(angle), spacing * blobs.sigma * np.sin(angle)
-    x = np.stack([cos, -sin, blobs.x], axis=1).astype(np.float32) @ grid
-    y = np.stack([sin, cos, blobs.y], axis=1).astype(np.float32) @ grid
-    starts = np.searchsorted(blobs.layer, np.arange(len(blobs.layers) + 1))
-    patches = np.concatenate(
-        [
-            cv2.remap(layer, x[start:end], y[start:end], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-            for layer, start, end in zip(blobs.layers, starts, starts[1:], strict=False)
-            if end > start
-        ]
-    ).reshape(-1, samples + 1, samples + 1)
-    falling = (patches[:, 1:, 1:] - patches[:, :-1, :-1]).reshape(len(patches), -1)
-    rising = (patches[:, :-1, 1:] - patches[:, 1:, :-1]).reshape(len(patches), -1)
-    return falling + rising, falling - rising
+    x, y = np.array([[cos, -sin, blobs.x], [sin, cos, blobs.y]], np.float32).transpose(0, 2, 1) @ _grid(side)
+    starts = np.searchsorted(blobs.layer, np.arange(len(blobs.layers) + 1)).tolist()
+    patches = np.empty((count, side * side), np.float32)
+    for layer, start, end in zip(blobs.layers, starts, starts[1:], strict=False):
+        if end > start:
+            cv2.remap(layer, x[start:end], y[start:end], cv2.INTER_LINEAR, patches[start:end], cv2.BORDER_REPLICATE)
+    # With the blobs along the last axis, the differences run over long contiguous rows.
+    by_sample = cv2.transpose(patches).reshape(side, side, count)
+    falling, rising = by_sample[1:, 1:] - by_sample[:-1, :-1], by_sample[:-1, 1:] - by_sample[1:, :-1]
+    return (falling + rising).reshape(-1, count), (falling - rising).reshape(-1, count)
 
 
 def _orient(blobs: Blobs) -> Array:
@@ -84,9 +94,10 @@ def _orient(blobs: Blobs) -> Array:
     rows = np.arange(count)
     dx, dy = _gradients(blobs, np.zeros(count), _COMPASS_SAMPLES, _COMPASS_SPACING_SIGMAS)
     length, direction = cv2.cartToPolar(dx, dy)
-    bins = np.rint(direction * (_COMPASS_BINS / (2 * np.pi))).astype(np.intp) % _COMPASS_BINS
-    bins += rows[:, None] * _COMPASS_BINS
-    votes = np.bincount(bins.ravel(), (length * _COMPASS_WINDOW).ravel(), count * _COMPASS_BINS)
+    bins = np.rint(direction * (_COMPASS_BINS / (2 * np.pi))).astype(np.int32)
+    bins[bins == _COMPASS_BINS] = 0
+    weights = length * _COMPASS_WINDOW[:, None]
+    votes = np.bincount((bins + rows * _COMPASS_BINS).ravel(), weights.ravel(), count * _COMPASS_BINS)
     votes = votes.reshape(count, -1) @ _COMPASS_SMOOTHING
     best = votes.argmax(axis=1)
     before, peak, after = (votes[rows, (best + step) % _COMPASS_BINS] for step in (-1, 0, 1))

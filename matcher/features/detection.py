@@ -24,6 +24,9 @@ _SIZE_PREFERENCE = 0.5
 _SPREAD_CELLS = 36
 _CROWDING_PENALTY = 0.8
 _NEIGHBOURS = np.ones((3, 3), np.uint8)
+_MARGINS = np.array([round(_MARGIN_SIGMAS * sigma) for sigma in _SIGMAS])
+_AROUND_DOWN, _AROUND_ACROSS = np.array([[-1, -1, -1, 0, 0, 1, 1, 1], [-1, 0, 1, -1, 1, -1, 0, 1]])[:, :, None]
+_CACHED_PIXELS = 20_000  # An octave of smaller layers is handled in one piece. Larger ones would overflow the cache.
 
 
 @dataclass(frozen=True)
@@ -44,69 +47,101 @@ class Blobs:
 
 def detect(grey: Array, count: int) -> Blobs:
     """The `count` most repeatable blobs of a grey picture, spread over its area."""
-    layers: list[Array] = []
-    found = [np.empty((5, 0))]
-    base = blurred(grey.astype(np.float32), (_SIGMAS[0] ** 2 - _CAMERA_SIGMA**2) ** 0.5)
-    while min(base.shape) >= _SMALLEST_SIDE:
-        octave = [base]
-        for step in range(1, STEPS + 2):
-            octave.append(blurred(octave[-1], (_SIGMAS[step] ** 2 - _SIGMAS[step - 1] ** 2) ** 0.5))
-        found.append(_maxima(octave, len(layers)))
-        layers += octave[1 : STEPS + 1]
-        base = np.ascontiguousarray(octave[STEPS][::2, ::2])
-    layer, x, y, sigma, contrast = np.concatenate(found, axis=1)
+    octaves = _octaves(grey)
+    layer, x, y, sigma, contrast = _maxima(octaves)
     zoom = np.exp2(layer // STEPS)
     merit = contrast * (sigma * zoom) ** _SIZE_PREFERENCE
-    kept = np.sort(np.argsort(-_spread(merit, x * zoom, y * zoom, grey.size), kind="stable")[:count])
-    return Blobs(layers, layer[kept].astype(np.intp), x[kept], y[kept], sigma[kept])
+    kept = np.sort(_descending(_spread(merit, x * zoom, y * zoom, grey.size))[:count])
+    layers = [octave[step] for octave in octaves for step in range(1, STEPS + 1)]
+    return Blobs(layers, layer[kept], x[kept], y[kept], sigma[kept])
 
 
-def _responses(octave: list[Array]) -> Array:
-    """The determinant at every scale, normalised so that scales compare. Values at the very edges mean nothing."""
-    height, width = octave[0].shape
-    responses = np.zeros((len(octave), height * width), np.float32)
-    for response, image, sigma in zip(responses, octave, _SIGMAS, strict=True):
-        # On the flattened picture every neighbour is one contiguous slice, which is far faster than 2-D filtering.
-        flat, inner = image.ravel(), response[width + 1 : -width - 1]
-        rightward, downward = flat[1:] - flat[:-1], flat[width:] - flat[:-width]
-        np.subtract(rightward[width + 1 : -width], rightward[width : -width - 1], out=inner)
-        inner *= downward[width + 1 : -1] - downward[1 : -width - 1]
-        across = rightward[1:] + rightward[:-1]
-        twist = across[2 * width :] - across[: -2 * width]
-        twist *= twist
-        cv2.addWeighted(inner, sigma**4, twist, -(sigma**4) / 16, 0, dst=inner)
-    return responses.reshape(-1, height, width)
+def _octaves(grey: Array) -> list[Array]:
+    """The picture at every scale, as one stack of layers for each halving of its size."""
+    octaves = []
+    base = blurred(grey.astype(np.float32), (_SIGMAS[0] ** 2 - _CAMERA_SIGMA**2) ** 0.5)
+    while min(base.shape) >= _SMALLEST_SIDE:
+        octave = np.empty((len(_SIGMAS), *base.shape), np.float32)
+        octave[0] = base
+        for step in range(1, STEPS + 2):
+            blurred(octave[step - 1], (_SIGMAS[step] ** 2 - _SIGMAS[step - 1] ** 2) ** 0.5, octave[step])
+        octaves.append(octave)
+        base = octave[STEPS, ::2, ::2]
+    return octaves
 
 
-def _maxima(octave: list[Array], first_layer: int) -> Array:
-    """Rows of layer, x, y, sigma and contrast for the maxima of one octave."""
-    height, width = octave[0].shape
-    responses = _responses(octave)
-    peaks = np.zeros(responses.shape, bool)
-    for step in range(1, STEPS + 1):
-        margin = round(_MARGIN_SIGMAS * _SIGMAS[step])
-        inner = np.s_[margin:-margin, margin:-margin]
-        peaks[step][inner] = (responses[step] >= cv2.dilate(responses[step], _NEIGHBOURS))[inner]
-    flat, at = responses.ravel(), np.flatnonzero(peaks)
+def _respond(layers: Array, sigmas: list[float], out: Array) -> None:
+    """The determinant in each layer, normalised so that scales compare. Values at the very edges mean nothing."""
+    width, plane = layers.shape[2], layers[0].size
+    # On the flattened layers every neighbour is one contiguous slice, which is far faster than 2-D filtering.
+    flat, inner = layers.ravel(), out[width + 1 : -width - 1]
+    rightward, downward = flat[1:] - flat[:-1], flat[width:] - flat[:-width]
+    np.subtract(rightward[width + 1 : -width], rightward[width : -width - 1], out=inner)
+    twist = downward[width + 1 : -1] - downward[1 : -width - 1]
+    inner *= twist
+    across = rightward[1:] + rightward[:-1]
+    np.subtract(across[2 * width :], across[: -2 * width], out=twist)
+    twist *= twist
+    for number, sigma in enumerate(sigmas):
+        part = np.s_[number * plane : (number + 1) * plane]
+        cv2.addWeighted(inner[part], sigma**4, twist[part], -(sigma**4) / 16, 0, dst=inner[part])
+
+
+def _peaks(octave: Array, responses: Array) -> Array:
+    """Fills in an octave's flat responses. Returns the places that no neighbour in space or in scale exceeds."""
+    _, height, width = octave.shape
     plane = height * width
-    at = at[flat[at] > np.maximum(np.maximum(flat[at - plane], flat[at + plane]), _FAINTEST**2)]
-    around = np.array([-width - 1, -width, -width + 1, -1, 1, width - 1, width, width + 1])
-    at = at[flat[at] > flat[at[:, None] + np.concatenate([around - plane, around + plane])].max(axis=1)]
+    together = len(octave) if plane < _CACHED_PIXELS else 1
+    for step in range(0, len(octave), together):
+        part = np.s_[step : step + together]
+        _respond(octave[part], _SIGMAS[part], responses[step * plane : (step + together) * plane])
+    searched = responses[plane:-plane]
+    highest = cv2.dilate(searched.reshape(-1, width), _NEIGHBOURS).ravel()
+    np.maximum(highest, responses[: -2 * plane], out=highest)
+    np.maximum(highest, responses[2 * plane :], out=highest)
+    is_peak = searched >= highest
+    is_peak &= searched > _FAINTEST**2
+    return np.asarray(np.flatnonzero(is_peak) + plane)
 
-    def summit(stride: int) -> Array:
-        before, after = flat[at - stride], flat[at + stride]
-        return np.asarray((after - before) / (2 * (2 * flat[at] - before - after) + 1e-9)).clip(-0.5, 0.5)
 
-    steps, y, x = np.unravel_index(at, responses.shape)
-    sigma = _FIRST_SIGMA * np.exp2((steps + summit(plane)) / STEPS)
-    return np.stack([first_layer + steps - 1, x + summit(1), y + summit(width), sigma, np.sqrt(flat[at])])
+def _maxima(octaves: list[Array]) -> tuple[Array, Array, Array, Array, Array]:
+    """The layer, x, y, sigma and contrast of the maxima. All octaves share one array, as NumPy's calls are dear."""
+    starts = np.cumsum([0, *(octave.size for octave in octaves)])
+    flat = np.zeros(starts[-1], np.float32)
+    peaks = [_peaks(octave, flat[start:end]) for octave, start, end in zip(octaves, starts, starts[1:], strict=False)]
+    number = np.repeat(np.arange(len(octaves)), [len(each) for each in peaks])
+    height, width = np.array([octave.shape[1:] for octave in octaves], np.intp).reshape(-1, 2).T.take(number, axis=1)
+    plane, at = height * width, np.concatenate([np.empty(0, np.intp), *peaks])
+    steps, within = np.divmod(at, plane)
+    y, x = np.divmod(within, width)
+    inside = np.minimum(np.minimum(x, width - 1 - x), np.minimum(y, height - 1 - y)) >= _MARGINS.take(steps)
+    table = np.array([at + starts.take(number), width, plane, number, steps, x, y]).compress(inside, axis=1)
+
+    at, width, plane = table[:3]
+    around = np.vstack([at, at + _AROUND_DOWN * width + _AROUND_ACROSS])
+    highest = np.maximum(flat.take(around - plane), flat.take(around + plane)).max(axis=0)
+    at, width, plane, number, steps, x, y = table.compress(flat.take(at) > highest, axis=1)
+
+    peak, strides = flat.take(at), np.array([np.ones_like(at), width, plane])
+    before, after = flat.take(at - strides), flat.take(at + strides)
+    right, down, up = ((after - before) / (2 * (2 * peak - before - after) + 1e-9)).clip(-0.5, 0.5)
+    sigma = _FIRST_SIGMA * np.exp2((steps + up) / STEPS)
+    return number * STEPS + steps - 1, x + right, y + down, sigma, np.sqrt(peak)
 
 
 def _spread(merit: Array, x: Array, y: Array, area: int) -> Array:
     """Merit lowered for every better blob nearby, so that text or foliage cannot take all the places."""
     side = (area / _SPREAD_CELLS) ** 0.5
-    cell = (y // side) * area + x // side
-    order = np.lexsort((-merit, cell))
-    rank = np.empty(len(order))
-    rank[order] = np.arange(len(order)) - np.searchsorted(cell[order], cell[order])
+    by_merit, places = _descending(merit), np.arange(len(merit))
+    cell = ((y // side) * area + x // side).astype(np.int64)
+    packed = np.sort(cell.take(by_merit) << 24 | places)
+    cell, rank = packed >> 24, np.empty(len(merit))
+    rank[by_merit.take(packed & 0xFFFFFF)] = places - np.searchsorted(cell, cell)
     return np.asarray(merit / (1 + rank) ** _CROWDING_PENALTY)
+
+
+def _descending(values: Array) -> Array:
+    """A stable argsort, which is several times slower than a plain one, and so used only if some values are equal."""
+    order = np.argsort(-values)
+    ordered = values.take(order)
+    return np.argsort(-values, kind="stable") if (ordered[1:] == ordered[:-1]).any() else order

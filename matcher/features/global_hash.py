@@ -9,7 +9,8 @@ HASH_BYTES = 32
 TURNS = 8
 """A turn is three bits: 1 flips left and right, 2 flips top and bottom, and 4 then swaps the axes."""
 _SIDE = 16
-_ODD = np.arange(_SIDE) % 2 == 1
+_ODD = np.tile(np.arange(_SIDE, dtype=np.uint8) % 2, (_SIDE, 1))
+_FLIPS = np.stack([0 * _ODD, _ODD, _ODD.T, _ODD ^ _ODD.T])  # A flip negates the odd frequencies along its axis.
 
 
 def global_hash(grey: Array) -> Array:
@@ -20,9 +21,8 @@ def global_hash(grey: Array) -> Array:
 
 def turned_hashes(packed: Array) -> Array:
     """The hash of the picture after each of the turns."""
-    bits = np.unpackbits(packed).reshape(_SIDE, _SIDE).astype(bool)
-    flipped = [bits, bits ^ _ODD, bits ^ _ODD[:, None], bits ^ _ODD ^ _ODD[:, None]]
-    return np.packbits(np.reshape(flipped + [each.T for each in flipped], (TURNS, -1)), axis=1)
+    bits = np.unpackbits(packed).reshape(_SIDE, _SIDE) ^ _FLIPS
+    return np.packbits(np.concatenate([bits, bits.transpose(0, 2, 1)])).reshape(TURNS, HASH_BYTES)
 
 
 def turn_matrix(turn: int) -> Array:

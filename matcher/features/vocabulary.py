@@ -44,8 +44,19 @@ def quantize(descriptors: Array) -> tuple[Array, Array, Array]:
     centred = descriptors - vocabulary.mean
     even, odd = centred @ vocabulary.even_axes, centred @ vocabulary.odd_axes
     codes = np.packbits(np.hstack([even @ vocabulary.even_planes, odd @ vocabulary.odd_planes]) > 0, axis=1)
-    signed = np.vstack([vocabulary.odd_centroids, -vocabulary.odd_centroids])
-    return codes, _nearest(even, vocabulary.even_centroids), _nearest(odd, signed)
+    even_closeness = even @ vocabulary.even_centroids.T
+    even_closeness -= _half_squares()[0]
+    # The negated centroids need no product of their own.
+    dots, odd_closeness = odd @ vocabulary.odd_centroids.T, np.empty((len(odd), 2 * CENTROIDS), np.float32)
+    np.subtract(dots, _half_squares()[1], out=odd_closeness[:, :CENTROIDS])
+    np.subtract(-_half_squares()[1], dots, out=odd_closeness[:, CENTROIDS:])
+    return codes, _closest(even_closeness), _closest(odd_closeness)
+
+
+@cache
+def _half_squares() -> list[Array]:
+    vocabulary = _vocabulary()
+    return [0.5 * (each * each).sum(axis=1) for each in (vocabulary.even_centroids, vocabulary.odd_centroids)]
 
 
 def words_of(even: Array, odd: Array) -> tuple[Array, Array]:
@@ -58,10 +69,9 @@ def mirrored(codes: Array) -> Array:
     return np.hstack([codes[:, : CODE_BYTES // 2], ~codes[:, CODE_BYTES // 2 :]])
 
 
-def _nearest(points: Array, centroids: Array) -> Array:
-    closeness = points @ centroids.T - 0.5 * (centroids * centroids).sum(axis=1)
-    chosen = np.empty((len(points), CHOICES), np.uint8)
+def _closest(closeness: Array) -> Array:
+    chosen, rows = np.empty((len(closeness), CHOICES), np.uint8), np.arange(len(closeness))
     for choice in range(CHOICES):
-        chosen[:, choice] = closeness.argmax(axis=1)
-        closeness[np.arange(len(points)), chosen[:, choice]] = -np.inf
+        chosen[:, choice] = best = closeness.argmax(axis=1)
+        closeness[rows, best] = -np.inf
     return chosen

@@ -6,7 +6,7 @@ the highest. They widen as the entries grow in number, so that a bucket stays sm
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -27,11 +27,14 @@ class HashTables:
     """For each table in turn, where each bucket begins in `slots`. Empty if the hashes are not indexed."""
     slots: Array
 
+    @cached_property
+    def _by_quarter(self) -> Array:
+        return np.ascontiguousarray(self.hashes.view("<u8").T)
+
     def near(self, turned: Array, max_distance: int) -> Array:
         """The slots of hashes within `max_distance` of any of the turned ones. A slot may come more than once."""
         if not len(self.starts):
-            own = np.ascontiguousarray(self.hashes.view("<u8").T)
-            differing = np.bitwise_count(turned.view("<u8")[:, :, None] ^ own).sum(axis=1, dtype=np.uint16)
+            differing = np.bitwise_count(turned.view("<u8")[:, :, None] ^ self._by_quarter).sum(axis=1, dtype=np.uint16)
             return np.flatnonzero(differing.min(axis=0) <= max_distance)
         bits = _key_bits(len(self.hashes))
         buckets = (_keys(turned, bits)[:, :, None] ^ np.append(0, 1 << np.arange(bits))).ravel()

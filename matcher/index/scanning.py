@@ -16,7 +16,8 @@ NEIGHBOURS = 10
 MAX_BRANCH_ROWS = 20_000
 """A longer branch holds a feature too common to tell works apart, and is skipped."""
 
-# How often a copy of a feature is filed under each of the four words that a probe gives it.
+_EVEN_CHOICE, _ODD_CHOICE = np.divmod(np.arange(CHOICES * CHOICES), CHOICES)
+# About how often a copy of a feature is filed under each of the four words that a probe gives it.
 _WORD_CHANCES = np.array([0.62, 0.16, 0.17, 0.05])
 _STEP_BLOCKS = 1024  # Keeps the temporary arrays in the processor's cache.
 _DISTANCES = FARTHEST + 2  # The last stands for all that are too far.
@@ -41,7 +42,7 @@ def neighbours(segments: Sequence[Segment], features: Array, budget: float) -> N
     The slots of each segment are numbered on from those of the one before.
     """
     count = len(features)
-    words, flipped = words_of(np.repeat(features["even"], CHOICES, axis=1), np.tile(features["odd"], CHOICES))
+    words, flipped = words_of(features["even"].take(_EVEN_CHOICE, axis=1), features["odd"].take(_ODD_CHOICE, axis=1))
     codes = np.vstack([features["code"], mirrored(features["code"])]).view("<u8")
     words, queries = words.ravel(), (np.arange(count)[:, None] + count * flipped).ravel()
     largest = max(segments, key=lambda segment: segment.rows)

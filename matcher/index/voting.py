@@ -18,6 +18,7 @@ _RIVAL_MARGIN = 3
 _POSE_TOLERANCE = 0.5
 _PLACE_TOLERANCE = 0.22
 _PLACE_SLACK = 0.006
+_GROUP_BUCKETS = 1 << 15
 _WEIGHT_AT_DISTANCE = np.exp2(-((np.arange(FARTHEST + 1) / _HALF_WEIGHT_DISTANCE) ** 4))
 
 
@@ -77,12 +78,9 @@ def _weights(neighbours: Neighbours) -> Array:
 
 
 def _in_heavy_groups(group: Array, weight: Array) -> Array:
-    """The rows of the groups whose votes would be enough if they all agreed. Nearly all groups fall short of that."""
-    packed = np.sort(group << 32 | np.arange(len(group)))
-    rows, first = packed & 0xFFFFFFFF, np.flatnonzero(np.diff(packed >> 32, prepend=-1))
-    sizes = np.diff(first, append=len(rows))
-    heavy = (sizes >= _FEWEST_VOTES) & (np.add.reduceat(weight.take(rows), first) >= WEAKEST)
-    return np.sort(rows[np.repeat(heavy, sizes)])
+    """Leaves out groups whose votes would be too few even if they all agreed, which nearly all are."""
+    bucket = group & _GROUP_BUCKETS - 1  # Groups that share a bucket can only let each other through.
+    return np.flatnonzero(np.bincount(bucket, weight).take(bucket) >= WEAKEST)
 
 
 def _best_votes(neighbours: Neighbours, group: Array, weight: Array, rows: Array) -> Array:

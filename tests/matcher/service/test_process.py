@@ -1,17 +1,22 @@
 import signal
+import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from types import SimpleNamespace
 
+import psutil
 import pytest
 
 from backends import metrics
 from backends.errors import Unavailable
+from benchmarks.fillers import Fillers
 from matcher.catalog import SHARD_COUNT, Catalog
 from matcher.service import ShardedSearch, process, serve, shard_health
 from matcher.service.snapshots import snapshot_name
-from tests.support.matchers import found, register, start_matcher
+from matcher.signature import Signature
+from tests.support.matchers import enrolment, found, register, start_matcher, work_id
 from tests.support.waiting import eventually
 
 SEEDS = list(range(12))
@@ -132,3 +137,23 @@ def test_a_restart_uses_the_snapshot_and_the_log(backends, search, monkeypatch):
     with serving(backends):
         assert found(search, [*SEEDS, 20]) == [*SEEDS, 20]
     assert works_loaded() == before + 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the processes' mappings")
+def test_replicas_move_to_one_mapped_snapshot_and_miss_nothing_meanwhile(backends, search, matcher):
+    catalog, donors = Catalog(backends), [Signature.from_bytes(enrolment(seed).signature) for seed in (30, 31, 32)]
+    for number, (signature, _) in enumerate(Fillers(donors).make(process.SNAPSHOT_CHANGES)):
+        catalog.put_signatures(f"filler{number}", {f"filler{number}": signature})
+    replicas, path = [matcher(replicas=2), matcher(replicas=2)], str(backends.blobs.root / snapshot_name(0))
+
+    def both_map_it():
+        assert found(search, SEEDS[:2]) == SEEDS[:2]
+        time.sleep(0.2)
+        return all(path in [each.path for each in psutil.Process(replica.pid).memory_maps()] for replica in replicas)
+
+    eventually(both_map_it)
+    register(catalog, [20])
+    catalog.remove(work_id(0))
+    for _ in replicas:
+        assert found(search, [*SEEDS, 20]) == [*SEEDS[1:], 20]
+    assert not backends.blobs.exists(snapshot_name(1))
