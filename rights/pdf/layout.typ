@@ -23,18 +23,17 @@
 
 // A word that is wider than its column may break anywhere. Empty boxes allow that without adding a character, so
 // that an address which is copied from the PDF still works. The scripts named here break without spaces already.
+#let word = regex("[^\\s\\p{Han}\\p{Hiragana}\\p{Katakana}\\p{Thai}\\p{Lao}\\p{Khmer}\\p{Myanmar}]{3,}")
 #let show-text(value, width, side: auto) = context {
   let surely-fits = calc.max(2, int(width / text.size))
-  let letter = "[^\\s\\p{Han}\\p{Hiragana}\\p{Katakana}\\p{Thai}\\p{Lao}\\p{Khmer}\\p{Myanmar}]"
-  let long-word = regex(letter + "{" + str(surely-fits) + ",}")
-  let breakable(word) = if measure(word).width <= width { word } else {
-    word.clusters().chunks(calc.min(4, surely-fits)).map(chunk => [#chunk.join()]).join(box())
+  let breakable(long) = if measure(long).width <= width { long } else {
+    long.clusters().chunks(calc.min(4, surely-fits)).map(chunk => [#chunk.join()]).join(box())
   }
   set align(if side != auto { side } else if value.rtl { right } else { left })
   for line in value.lines {
     set text(dir: if line.rtl { rtl } else { ltr })
     let position = 0
-    let pieces = for found in line.text.matches(long-word) {
+    let pieces = for found in line.text.matches(word).filter(found => found.text.len() >= surely-fits) {
       [#line.text.slice(position, found.start)#breakable(found.text)]
       position = found.end
     }
