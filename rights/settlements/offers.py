@@ -10,9 +10,10 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any
 
-from sqlalchemy import ColumnElement
+from sqlalchemy import ColumnElement, select
 
 from backends.connections import Backends
+from backends.database.schema_notices import case_replies
 from backends.database.schema_settlements import offers
 from backends.errors import Conflict, InputRefused, NotFound, TooLarge
 from rights.cases.model import Case, CaseState
@@ -117,12 +118,14 @@ class Offers:
 
     def outdated_because(self, offer: Offer) -> str:
         """Why an offer can no longer be put to the party, or "". Allowing their site does not forgive what is due."""
-        with self._backends.database.read():
+        with self._backends.database.read() as connection:
             if len(Works(self._backends).works_of(line.work_id for line in offer.lines)) < len(offer.lines):
                 return "One of its works has been deleted, and with it the evidence."
             found = Findings(self._backends).get_many(id for line in offer.lines for id in line.finding_ids)
             licenses = Licenses(self._backends).get_many({finding.license_id or "" for finding in found})
-        allowances = {license.id for license in licenses.values() if is_allowance(license)}
+            # A license that the party proved to have can look just like an allowance.
+            proved = set(connection.scalars(select(case_replies.c.license_id).filter_by(case_id=offer.case_id)))
+        allowances = {license.id for license in licenses.values() if is_allowance(license)} - proved
         for finding in found:
             reason = objection(finding)
             # Marking a use as resolved takes away the state that had confirmed it, but not the facts.

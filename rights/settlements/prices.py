@@ -16,7 +16,7 @@ from rights.ids import record_id
 from rights.licenses.stored_portfolio import StoredPortfolio
 from rights.owners import Owners
 from rights.settlements.amounts import in_words, read_sum
-from rights.texts import checked_name, folded
+from rights.texts import checked_name, folded, one_line
 from rights.works import Work
 
 MAX_PRICES = 500
@@ -74,7 +74,7 @@ class Prices:
         """Add a price, or replace the one of this name. Offers that were made keep their amounts."""
         name, (number, currency) = checked_name(name, "A price"), read_sum(amount)
         with writing_for(self._backends, owner_id) as connection:
-            if collection.strip():
+            if collection := one_line(collection, 2000):
                 portfolio = StoredPortfolio(self._backends, Owners(self._backends).get(owner_id))
                 collection = portfolio.select_collection(collection).collection
             identity, listed = record_id("prc", owner_id, folded(name)), {one.id: one for one in self.all(owner_id)}
@@ -88,7 +88,7 @@ class Prices:
                 currency=currency,
                 per=per,
                 months=checked_months(months),
-                collection=collection.strip(),
+                collection=collection,
                 added_at=listed[identity].added_at if identity in listed else time.time(),
             )
             connection.execute(prices.delete().where(prices.c.id == identity))

@@ -13,6 +13,7 @@ from copyhound.operations.owners import remove_owner
 from rights.archiving import delete_work
 from rights.cases.merging import merge_cases
 from rights.licenses import Licenses, granting
+from rights.notices.replies import Replies
 from rights.owner_details import OwnerDetails
 from rights.reports import sales_report, settlements_report, statements
 from rights.settlements.amounts import apportioned, read_sum
@@ -205,6 +206,15 @@ def test_a_license_for_the_past_runs_until_the_payment_that_counts(biller):
     assert biller.verdict(finding) == "licensed"
     biller.clock.now += 5 * DAY
     assert biller.offer(biller.see()).amount == 300
+
+
+def test_an_offer_is_not_invoiced_once_their_license_has_proved_real(backends, biller):
+    offer = biller.offer(finding := biller.see())
+    replies = Replies(backends, biller.clock)
+    replies.record(biller.case_of(finding), "license")
+    replies.accept_license(biller.case_of(finding))
+    with pytest.raises(Conflict, match="now allowed"):
+        biller.invoices.issue(offer.id, BILLING)
 
 
 def test_paying_for_some_works_leaves_the_case_open_for_the_others(backends, biller):
