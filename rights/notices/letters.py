@@ -31,7 +31,8 @@ PLACEHOLDERS = {
 }
 # What stands in a letter for a detail that it needs and that the owner has not entered.
 BLANKS = {"signer": "[FULL NAME]", "postal_address": "[POSTAL ADDRESS]", "email": "[EMAIL ADDRESS]"}
-_PLACEHOLDER = re.compile(r"\{\{ *([a-z_]{1,40}) *\}\}")
+_PLACEHOLDER = re.compile(r"\{\{[ \xa0]*([a-z_]{1,40})[ \xa0]*\}\}")
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]{0,20}m")  # In text that was copied from a terminal.
 
 
 def default_template(kind: Kind) -> str:
@@ -40,7 +41,8 @@ def default_template(kind: Kind) -> str:
 
 def plain_text(text: str) -> str:
     """Text as a person typed it, with one kind of line break and no control characters."""
-    return "\n".join(printable(line).rstrip() for line in text.splitlines()).strip("\n") + "\n"
+    lines = _COLOUR_CODE.sub("", text).splitlines()
+    return "\n".join(printable(line).rstrip() for line in lines).strip("\n") + "\n"
 
 
 def checked_template(text: str) -> str:

@@ -164,7 +164,9 @@ def test_a_template_is_only_text_and_only_its_owners(backends, us):
     with pytest.raises(InputRefused, match="first line"):
         store.set_template(us.owner.id, "dmca", "{{ material }}")
     Works(backends).put(us.work.having(title="{{ email }} {0} %s \\1"))
-    store.set_template(us.owner.id, "dmca", "Subject: Für {{site}} {x}\r\n\r\n{{ material }}\r\n{{ phone }}\r\nGruß")
+    store.set_template(
+        us.owner.id, "dmca", "Subject: Für {{site}} {x}\r\n\r\n{{ material }}\r\n{{\xa0phone }}\r\n\x1b[1mGruß"
+    )
     draft = us.notices.draft("dmca")
     assert draft.subject == "Für blog.example {x}" and draft.text.endswith("/a.jpg\nGruß\n")
     assert '"{{ email }} {0} %s \\1"' in draft.text
