@@ -36,10 +36,8 @@ _PLATFORMS = (
     ("Bluesky", r"bsky\.app", "bsky.social/about/support/copyright"),
     ("Flickr", r"(?:static)?flickr\.com", "www.flickr.com/abuse"),
     ("Imgur", r"imgur\.com", "imgur.com/removalrequest"),
-    ("Substack", r"substack(?:cdn)?\.com", "substack.com/dispute"),
     ("Medium", r"medium\.com", "medium.com/policy/mediums-copyright-and-dmca-policy-d126f73695"),
     ("Wix", r"wix(?:site|static)\.com", "www.wix.com/about/copyrightform"),
-    ("Squarespace", r"squarespace(?:-cdn)?\.com", "www.squarespace.com/copyright-policy"),
 )
 _SEARCH_ENGINES = (
     ("Google Search", "reportcontent.google.com/forms/dmca_search"),
