@@ -26,11 +26,11 @@ from matcher.catalog import SHARD_COUNT, Catalog, shard_of
 from matcher.engine import identify
 from matcher.features.global_hash import turned_hashes
 from matcher.features.vocabulary import mirrored, words_of
-from matcher.index import Index
 from matcher.index.branches import MAX_DEPTH, branches_of
 from matcher.index.hash_tables import distances
 from matcher.index.scanning import neighbours
 from matcher.index.segments import build
+from matcher.index.voting import LARGE_INDEX_QUORUM, SMALL_INDEX_QUORUM, vote
 from matcher.service import ShardedSearch, shard_health
 from matcher.service.process import SNAPSHOT_CHANGES
 from matcher.service.snapshots import snapshot_name
@@ -41,7 +41,6 @@ from tests.support.waiting import eventually
 BATCH = 8
 TIMED_QUERIES = 200
 NEW_WORKS = 10
-HARDNESS_BUDGET = 200_000  # About 8,000 nearly empty branches: as many as a search of a million works visits.
 
 
 def each_of(make, paths):
@@ -68,28 +67,23 @@ def report_hardness(donors, probes):
     """Equal numbers of real signatures and of fillers, bred from other donors, should tempt a search equally."""
     real = [Signature.from_bytes(donor) for donor in donors]
     bred = [Signature.from_bytes(signature) for signature, _ in Fillers(real[1::2]).make(len(real[::2]))]
-    print("| A query meets | Codes within 12, 16, 20 and 28 bits | Those within 20 in 8,000 branches |", end="")
-    print(" Rows in its own branches | Hashes within 90 and 100 bits | Wrong candidates |")
+    print("| A query meets | Codes within 12, 16, 20 and 28 bits | Rows in its own branches |", end="")
+    print(" Hashes within 90 and 100 bits | Wrong candidates, by the quorums of a small and a large index |")
     for kind, signatures in {"real signatures": real[::2], "fillers": bred}.items():
-        named = {str(number): signature for number, signature in enumerate(signatures)}
-        index = Index()
-        index.add_many((name, signature.to_bytes()) for name, signature in named.items())
         # Divided as finely as a million works are, since it is the branches that made-up codes could flatter.
-        segment = build({name.encode(): signature for name, signature in named.items()}, MAX_DEPTH)
+        segment = build({b"%d" % number: signature for number, signature in enumerate(signatures)}, MAX_DEPTH)
         sizes, sums = np.diff(segment.starts), np.zeros(9)
         for probe in probes:
-            near = neighbours([segment], probe.features, np.inf).distance
-            likeliest = neighbours([segment], probe.features, HARDNESS_BUDGET).distance
+            near = neighbours([segment], probe.features, np.inf)
             hashes = distances(segment.hashes.hashes[:, None], turned_hashes(probe.hash)).min(axis=1)
             sums += [
-                *((near <= bits).sum() for bits in (12, 16, 20, 28)),
-                (likeliest <= 20).sum(),
+                *((near.distance <= bits).sum() for bits in (12, 16, 20, 28)),
                 sizes[own_branches(probe.features)].sum(),
                 *((hashes <= bits).sum() for bits in (90, 100)),
-                len(index.search([probe])[0]),
+                *(len(vote(probe.features["pose"], near, each)) for each in (SMALL_INDEX_QUORUM, LARGE_INDEX_QUORUM)),
             ]
         means = [f"{mean:.3g}" for mean in sums / len(probes)]
-        columns = means[:4], means[4:5], means[5:6], means[6:8], means[8:]
+        columns = means[:4], means[4:5], means[5:7], means[7:]
         print(f"| {len(signatures)} {kind} | {' | '.join(', '.join(column) for column in columns)} |", flush=True)
 
 

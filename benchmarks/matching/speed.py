@@ -3,14 +3,20 @@
     python -m benchmarks.matching.speed TRIAL LARGE.jpg [--queries 300] [--works N]
 
 Clearing is decoding, fingerprinting, searching the trial's works and verifying. Each file goes to the matcher and to
-PDQ in turn, so both meet the same machine. LARGE is enlarged to 24 megapixels, with a sensor's noise.
+PDQ in turn, so both meet the same machine. The first release's own code, taken from git, then does the same. LARGE is
+enlarged to 24 megapixels, with a sensor's noise.
 """
 
 import argparse
 import io
+import json
 import multiprocessing
+import os
 import re
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -30,9 +36,21 @@ from matcher.decoding import decode
 from matcher.engine import identify
 from matcher.index import Index
 from matcher.signature import Signature, enrol
+from tests.support.first_release import extract_first_release
 
 HUGE = (6000, 4000)
-HELD_WORKS = 20_000
+HELD_WORKS = 32_768  # One full segment.
+
+_FIRST_RELEASE = """
+import json, sys
+from benchmarks.matching.speed import Index, Path, clearing, enrol
+from benchmarks.trials import picture_at
+trial, works, kinds = json.load(sys.stdin)
+made = {path.stem: enrol(picture_at(path)) for path in Path(trial, "works").iterdir() if path.stem in works}
+index = Index()
+index.add_many((work, enrolment.signature) for work, enrolment in made.items())
+print(json.dumps([clearing(Path(trial), rows, index, lambda work: made[work].reference) for rows in kinds]))
+"""
 
 
 def cpu_ms(function, *arguments):
@@ -82,11 +100,21 @@ def bytes_held(signatures):
 def clearing(trial, rows, index, references):
     """Mean milliseconds for the matcher and for PDQ."""
     ours, theirs = [], []
+    index.search([])  # Files the new entries.
     for row in rows:
         data = (trial / "queries" / row["query"]).read_bytes()
         ours.append(cpu_ms(lambda data: identify(decode(data).frames, index.search, references), data))
         theirs.append(cpu_ms(pdq_hashes, io.BytesIO(data)))
     return statistics.mean(ours), statistics.mean(theirs)
+
+
+def clearing_in_first_release(trial, works, kinds):
+    with tempfile.TemporaryDirectory() as code:
+        if not extract_first_release(Path(code)):
+            sys.exit("This checkout does not have the first release's commit.")
+        command, environment = [sys.executable, "-P", "-c", _FIRST_RELEASE], os.environ | {"PYTHONPATH": code}
+        asked = json.dumps([str(trial), works, kinds])
+        return json.loads(subprocess.check_output(command, input=asked, env=environment, text=True))
 
 
 def main():
@@ -114,6 +142,10 @@ def main():
         for kind, rows in kinds.items():
             ours, theirs = clearing(options.trial, rows[: options.queries], index, catalog.reference)
             print(f"| {kind} | {ours:.1f} ms | {theirs:.1f} ms | {ours / theirs:.2f} |", flush=True)
+
+    before = clearing_in_first_release(options.trial, works, [rows[: options.queries] for rows in kinds.values()])
+    for kind, (ours, theirs) in zip(kinds, before, strict=True):
+        print(f"| {kind}, in the first release | {ours:.1f} ms | {theirs:.1f} ms | {ours / theirs:.2f} |", flush=True)
 
     huge = huge_jpeg(options.large)
     cost, peak = in_new_process(check_huge, huge, enrol(decode(huge).frames[0]))

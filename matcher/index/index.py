@@ -12,8 +12,8 @@ from matcher.features.global_hash import turned_hashes
 from matcher.index.candidates import MOST_CANDIDATES, Candidate, merge
 from matcher.index.hash_tables import distances
 from matcher.index.scanning import neighbours
-from matcher.index.segments import Segment, aligned, build, depth_for, merged, write_merged
-from matcher.index.voting import vote
+from matcher.index.segments import THINNING_ENTRIES, Segment, aligned, build, depth_for, merged, write_merged
+from matcher.index.voting import LARGE_INDEX_QUORUM, SMALL_INDEX_QUORUM, vote
 from matcher.rasters import Array
 from matcher.signature import Probe, Signature
 
@@ -133,14 +133,16 @@ class Index:
 
     def _budget(self, share: float) -> float:
         """How many rows a search scans."""
-        entries = sum(len(segment.alive) for segment in self._segments)
-        rows = sum(segment.rows for segment in self._segments)
-        missing_forks = depth_for(round(rows / share)) - max(segment.depth for segment in self._segments)
-        whole_catalog = max(MIN_SCANNED_ROWS, ROWS_PER_ROOT_ENTRY * math.sqrt(entries / share))
-        return share * whole_catalog * _ROWS_PER_MISSING_FORK**missing_forks
+        # The rows of removed entries are scanned too, until the next merge, and must not crowd out the others.
+        living = len(self) / sum(len(segment.alive) for segment in self._segments)
+        rows = living * sum(segment.rows for segment in self._segments)
+        missing_forks = max(0, depth_for(round(rows / share)) - max(segment.depth for segment in self._segments))
+        whole_catalog = max(MIN_SCANNED_ROWS, ROWS_PER_ROOT_ENTRY * math.sqrt(len(self) / share))
+        return share * whole_catalog * _ROWS_PER_MISSING_FORK**missing_forks / living
 
     def _candidates(self, probe: Probe, budget: float) -> list[Candidate]:
-        voted = vote(probe.features["pose"], neighbours(self._segments, probe.features, budget))
+        quorum = LARGE_INDEX_QUORUM if len(self) >= THINNING_ENTRIES else SMALL_INDEX_QUORUM
+        voted = vote(probe.features["pose"], neighbours(self._segments, probe.features, budget), quorum)
         turned = turned_hashes(probe.hash)
         found, first = [], 0
         for segment in self._segments:

@@ -10,8 +10,6 @@ from matcher.rasters import Array
 
 FARTHEST = 36
 """Codes that differ in more bits than this do not vote."""
-WEAKEST = 1.6
-_FEWEST_VOTES = 3
 _MOST_VOTES = 48
 _HALF_WEIGHT_DISTANCE = 26
 _RIVAL_MARGIN = 3
@@ -20,6 +18,19 @@ _PLACE_TOLERANCE = 0.22
 _PLACE_SLACK = 0.006
 _GROUP_BUCKETS = 1 << 15
 _WEIGHT_AT_DISTANCE = np.exp2(-((np.arange(FARTHEST + 1) / _HALF_WEIGHT_DISTANCE) ** 4))
+
+
+@dataclass(frozen=True)
+class Quorum:
+    """The least that must agree on a placement: how many votes, and their weight in all."""
+
+    votes: int
+    weight: float
+
+
+SMALL_INDEX_QUORUM = Quorum(3, 1.6)
+LARGE_INDEX_QUORUM = Quorum(2, 1.0)
+"""Among many entries a copy keeps fewer votes, but two of a probe's neighbours seldom share an entry by chance."""
 
 
 @dataclass(frozen=True)
@@ -44,21 +55,21 @@ class Placement:
     mirrored: bool
 
 
-def vote(probe_poses: Array, neighbours: Neighbours) -> list[Placement]:
+def vote(probe_poses: Array, neighbours: Neighbours, quorum: Quorum = SMALL_INDEX_QUORUM) -> list[Placement]:
     """The best placement of each entry that stands out from chance, strongest first."""
     weight = _weights(neighbours)
     group = neighbours.slot * 2 + ((neighbours.pose >= FILED_MIRRORED) ^ neighbours.searched_mirrored)
-    kept = _in_heavy_groups(group, weight)
-    kept = _best_votes(neighbours, group, weight, kept) if len(kept) else kept
+    kept = _in_heavy_groups(group, weight, quorum.weight)
+    kept = _best_votes(neighbours, group, weight, kept, quorum.votes) if len(kept) else kept
     if not len(kept):
         return []
     group, weight = group[kept], weight[kept]
     work, query = Poses.unpack(neighbours.pose[kept]), Poses.unpack(probe_poses[neighbours.feature[kept]])
     seed, other = _agreeing_pairs(group, work, query)
     support = weight + np.bincount(seed, weight[other], len(group))
-    support[np.bincount(seed, minlength=len(group)) < _FEWEST_VOTES - 1] = 0
+    support[np.bincount(seed, minlength=len(group)) < quorum.votes - 1] = 0
 
-    ranked = np.flatnonzero(support >= WEAKEST)
+    ranked = np.flatnonzero(support >= quorum.weight)
     ranked = ranked[np.argsort(-support[ranked], kind="stable")]
     placements = []
     for best in ranked[np.sort(np.unique(group[ranked] // 2, return_index=True)[1])][:MOST_CANDIDATES]:
@@ -77,20 +88,20 @@ def _weights(neighbours: Neighbours) -> Array:
     return np.asarray(_WEIGHT_AT_DISTANCE.take(neighbours.distance) / np.sqrt(rivals))
 
 
-def _in_heavy_groups(group: Array, weight: Array) -> Array:
+def _in_heavy_groups(group: Array, weight: Array, min_weight: float) -> Array:
     """Leaves out groups whose votes would be too few even if they all agreed, which nearly all are."""
     bucket = group & _GROUP_BUCKETS - 1  # Groups that share a bucket can only let each other through.
-    return np.flatnonzero(np.bincount(bucket, weight).take(bucket) >= WEAKEST)
+    return np.flatnonzero(np.bincount(bucket, weight).take(bucket) >= min_weight)
 
 
-def _best_votes(neighbours: Neighbours, group: Array, weight: Array, rows: Array) -> Array:
+def _best_votes(neighbours: Neighbours, group: Array, weight: Array, rows: Array, min_votes: int) -> Array:
     """Those of the rows that vote, sorted by group. A feature of either side votes once in a group."""
     kept = rows[np.argsort(-weight[rows], kind="stable")]
     for identity in (neighbours.feature, neighbours.pose & 0xFFFFF):
         kept = kept[np.sort(np.unique(group[kept] << 20 | identity[kept], return_index=True)[1])]
     kept = kept[np.argsort(group[kept], kind="stable")]
     first, size = _runs(group[kept])
-    return np.asarray(kept[(size >= _FEWEST_VOTES) & (np.arange(len(kept)) - first < _MOST_VOTES)])
+    return np.asarray(kept[(size >= min_votes) & (np.arange(len(kept)) - first < _MOST_VOTES)])
 
 
 def _runs(ordered: Array) -> tuple[Array, Array]:

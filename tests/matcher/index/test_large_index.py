@@ -9,13 +9,14 @@ import pytest
 from PIL import ImageOps
 
 from benchmarks.fillers import Fillers
+from matcher.engine import verify
 from matcher.features.global_hash import turned_hashes
 from matcher.features.poses import size_steps
 from matcher.features.vocabulary import mirrored, words_of
 from matcher.index import Index, branches, hash_tables, scanning, segments
 from matcher.index import index as index_module
 from matcher.index.voting import FARTHEST
-from matcher.signature import Probe, Signature
+from matcher.signature import Probe, Signature, enrol
 from tests.matcher.index.test_index import found, probe, signature
 from tests.support.matching import served
 from tests.support.pictures import photo
@@ -159,3 +160,15 @@ def test_an_empty_index_and_an_entry_without_features_survive_a_snapshot():
     whole = Probe.of(served(photo(1)))
     answers = Index.restore(io.BytesIO(file.getvalue())).search([whole, Probe(whole.hash, whole.features[:0])])
     assert [[candidate.entry for candidate in each] for each in answers] == [["bare"], ["bare"]]
+
+
+def test_two_agreeing_features_propose_an_entry_only_among_many(large, monkeypatch):
+    whole, two = Probe.of(served(photo(40))), Signature.of(served(photo(40)))
+    largest = np.argsort(size_steps(two.features["pose"]))[-2:]
+    large.add("two features", Signature(~two.hash, two.features[largest]).to_bytes())
+    assert "two features" not in [candidate.entry for candidate in large.search([whole])[0]]
+    monkeypatch.setattr(index_module, "THINNING_ENTRIES", 1000)
+    (candidate,) = [each for each in large.search([whole])[0] if each.entry == "two features"]
+    enrolment, picture = enrol(served(photo(40))), served(photo(40))
+    assert verify(picture, candidate, enrolment.reference).confidence == "confirmed"
+    assert verify(served(photo(41)), candidate, enrolment.reference) is None
