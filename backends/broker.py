@@ -16,6 +16,7 @@ QUEUE_OF_TASK = {
     "download": "download",
     "identify": "identify",
     "register": "identify",
+    "accept": "identify",
     "look_back": "identify",
     "fetch_dropped": "download",
     "match_dropped": "identify",

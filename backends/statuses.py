@@ -25,6 +25,8 @@ MEDIA_STATUSES = {
     "featureless": "Blank or too small to match anything",
     "registered": "Added to the owner's works",
     "already_registered": "Among the owner's works already, so not added again",
+    "found": "Shown in the import's preview, and registered only if the owner accepts it",
+    "left_out": "Looks like a picture that the owner deleted or left out before",
     "deleted": "The owner deleted this work, so the import left it out",
     "too_small": "Too small to be a work, so left out of the portfolio",
     "unreadable": "Not a picture or video that Copyhound can decode",

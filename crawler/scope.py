@@ -1,6 +1,7 @@
 """Which links a crawl follows."""
 
 import re
+from urllib.parse import urlsplit
 
 from crawler.addresses import home_of
 from crawler.spec import CrawlSpec
@@ -14,11 +15,16 @@ class Scope:
         self._homes = set() if spec.source else {home_of(seed) for seed in spec.seeds}
         self._include = [re.compile(pattern) for pattern in spec.include]
         self._exclude = [re.compile(pattern) for pattern in spec.exclude]
+        self._paths: dict[str, set[str]] = {}
+        for seed in spec.seeds if spec.keep_to_path else ():
+            self._paths.setdefault(home_of(seed), set()).update(_start_paths(seed))
 
     def refusal(self, url: str, home: str, depth: int) -> str | None:
         """The status of a page that is not to be fetched."""
         if not self.is_on_site(url, home):
             return "off_site"
+        if self._paths and not self._is_on_path(url, home):
+            return "off_path"
         if not self.selects(url):
             return "excluded"
         return None if self.reaches(depth) else "too_deep"
@@ -39,3 +45,18 @@ class Scope:
 
     def reaches(self, depth: int) -> bool:
         return self._spec.depth is None or depth <= self._spec.depth
+
+    def _is_on_path(self, url: str, home: str) -> bool:
+        host, path = home_of(url), urlsplit(url).path
+        # A seed that redirects to another host takes its path along.
+        starts = self._paths.get(host) or (set().union(*self._paths.values()) if host == home else ())
+        return any(path == start or path.startswith(f"{start}/") for start in starts)
+
+
+def _start_paths(seed: str) -> set[str]:
+    """Without a closing slash. /gallery/2.html stands for its folder, but /gallery.html not for the whole site."""
+    path = urlsplit(seed).path
+    folder, _, name = path.rpartition("/")
+    if not (page := re.fullmatch(r"(.+)\.(?:s?html?|php|aspx?|jsp)", name, re.IGNORECASE)):
+        return {path.removesuffix("/")}
+    return {folder} if folder or page[1].lower() in ("index", "default") else {path, f"/{page[1]}"}

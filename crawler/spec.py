@@ -43,6 +43,8 @@ class CrawlSpec(BaseModel):
     )
     purpose: Literal["search", "revisit", "lookback", "portfolio", "discovery"] = "search"
     owner_id: str | None = Field(None, description="Who sees it. A portfolio's pictures become their works")
+    keep_to_path: bool = Field(False, description="Follow only links on a seed's host and below its path")
+    preview: bool = Field(False, description="For a portfolio: register nothing until the import is accepted")
 
     @classmethod
     def of(cls, **fields: Any) -> Self:
@@ -99,6 +101,10 @@ class CrawlSpec(BaseModel):
             raise ValueError("A portfolio crawl needs an owner.")
         if self.purpose == "portfolio" and self.scope == "any":
             raise ValueError("A portfolio crawl must stay on its site, or it would register other people's pictures.")
+        if self.preview and self.purpose != "portfolio":
+            raise ValueError("Only a portfolio crawl has a preview.")
+        if self.keep_to_path and self.source:
+            raise ValueError("A source names its own pages, so it cannot keep to a path. Use `include`.")
         if self.source_options and not self.source:
             raise ValueError("Source options need a source.")
         if self.is_refetch:

@@ -18,6 +18,7 @@ PAGE_STATUSES = {
     "redirected": "It moved, and the new address has its own status",
     "queued": "Waiting for its turn or for another try, or being fetched",
     "off_site": "Not followed: on another site; see --scope",
+    "off_path": "Not followed: outside the path where the crawl began",
     "excluded": "Not followed: ruled out by --include or --exclude",
     "too_deep": "Not followed: past --depth",
     "page_limit": "Not followed: --max-pages was reached",

@@ -61,12 +61,12 @@ def set_archived(backends: Backends, owner_id: str, work_ids: Iterable[str], arc
     return done
 
 
-def delete_work(backends: Backends, work_id: str, owner_id: str | None = None) -> Work:
+def delete_work(backends: Backends, work_id: str, owner_id: str | None = None, remember: bool = True) -> Work:
     """Delete a work's rows, and say so in an event. The caller then runs the clean-ups."""
     works = Works(backends)
     with writing_for(backends, works.get(work_id, owner_id).owner_id):
         work = works.get(work_id)
         record = works.described([work])[0] | {"lost": asdict(losses_of(backends, work))}
-        works.delete_rows(work)
+        works.delete_rows(work, remember)
         announce(backends, work.owner_id, "work.removed", [record])
     return work

@@ -101,6 +101,14 @@ class Versions:
             announce(self._backends, owner_id, "work.merged", [record])
         return kept
 
+    def lead_with(self, file_id: str) -> None:
+        """Make one of a work's versions the file that stands for it. Any of its ids still leads to the work."""
+        with writing_for(self._backends, self._works.file(file_id).owner_id):
+            work = (files := self._works.files(file_id))[0]
+            if work.id != file_id:
+                self._move(files, file_id, work.archived_at)
+                queue_regrouping(self._backends, work.owner_id, [file_id, work.id])
+
     def merge_offered(self, work_id: str, twin_id: str) -> bool:
         """Merge an offered pair, unless earlier merges gave them files that are known to differ."""
         with writing_for(self._backends, self._works.file(work_id).owner_id):

@@ -387,12 +387,16 @@ class Works:
         Cleanups(self._backends).run(time.time())
         return work
 
-    def delete_rows(self, work: Work) -> None:
-        """The part of `remove` that can share a transaction. The blobs wait in the clean-up queue."""
+    def delete_rows(self, work: Work, remember: bool = True) -> None:
+        """The part of `remove` that can share a transaction. The blobs wait in the clean-up queue.
+
+        Without `remember`, a portfolio import may register its files again.
+        """
         with writing_for(self._backends, work.owner_id) as connection:
             for file in self.files(work.id):
                 delete_work_rows(connection, file.id)
-                insert_missing(connection, deleted_works, [{"work_id": file.id, "owner_id": work.owner_id}])
+                if remember:
+                    insert_missing(connection, deleted_works, [{"work_id": file.id, "owner_id": work.owner_id}])
             change_terms(connection, work.owner_id)
 
 

@@ -12,6 +12,7 @@ from copyhound.api.headers import DEFAULT_HEADERS, DefaultHeaders
 from copyhound.api.limits import MAX_UPLOAD_FILES
 from copyhound.api.problems import EXPECTED, MEDIA_TYPE, Problem
 from copyhound.api.routes import (
+    bulk,
     cases,
     check,
     crawls,
@@ -22,6 +23,7 @@ from copyhound.api.routes import (
     exports,
     findings,
     hashes,
+    imports,
     keys,
     leads,
     licenses,
@@ -102,6 +104,8 @@ def create_app(backends: Backends) -> FastAPI:
         webhooks,
         emails,
         events,
+        imports,
+        bulk,
         owners,
         owner_details,
         keys,

@@ -20,6 +20,7 @@ COMMANDS = {
     "run": "Run one role, for clusters.",
     "owners": "Rights holders and their keys.",
     "works": "Registered pictures and videos.",
+    "imports": "Register the pictures of an owner's own site, and undo that.",
     "licenses": "Who may use which works.",
     "prices": "The price list that offers draw on.",
     "webhooks": "Where alerts go.",

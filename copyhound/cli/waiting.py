@@ -1,7 +1,7 @@
 """`--wait`, with a progress line."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -19,7 +19,12 @@ OutageOption = Annotated[
 ]
 
 
-def wait_for(backends: "Backends", crawl_id: str | None = None, outage_seconds: float | None = None) -> None:
+def wait_for(
+    backends: "Backends",
+    crawl_id: str | None = None,
+    outage_seconds: float | None = None,
+    until: Callable[[], bool] = lambda: True,
+) -> None:
     """Run the missing roles until one crawl has ended, or until nothing at all is pending, or an outage lasts.
 
     With no `crawl_id`, it then says what the crawls that it waited for could not read.
@@ -44,7 +49,9 @@ def wait_for(backends: "Backends", crawl_id: str | None = None, outage_seconds: 
             text = f"{total('media')} pictures, {total('media', 'matched')} matched; pages"
             update(description=text, total=total("pages"), completed=total("pages") - total("pages", "queued"))
 
-        wait_until_done(backends, crawl_id, show, STALL_SECONDS if outage_seconds is None else outage_seconds, note)
+        wait_until_done(
+            backends, crawl_id, show, STALL_SECONDS if outage_seconds is None else outage_seconds, note, until
+        )
     if not crawl_id:
         for crawl in (crawls.describe(each) for each in watched if crawls.find(each)):
             # A lead has its own status, and its own retries.

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from backends.errors import InputRefused
-from copyhound.cli import catalog
+from copyhound.cli import bulk, catalog
 from copyhound.cli.catalog import manifest_in
 from copyhound.cli.hash_lists import export_hashes, import_hashes
 from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, complain, emit, note, progress, report, table
@@ -206,5 +206,7 @@ def rebuild(owner: OwnerFilter = None, as_json: JsonFlag = False) -> None:
 
 for command in catalog.COMMANDS:
     app.command()(command)
+app.command()(bulk.bulk_edit)
+app.command()(bulk.bulk_delete)
 app.command("import")(import_hashes)
 app.command("export")(export_hashes)

@@ -6,7 +6,7 @@ from crawler.crawls import Crawl, Crawls, CrawlSpec
 from crawler.spec import DEFAULT_PAGES
 from rights.quotas import Quota, Quotas
 
-_NOT_REQUESTED = {"off_site", "excluded", "too_deep", "page_limit", "host_limit", "nofollow", "trap"}
+_NOT_REQUESTED = {"off_site", "off_path", "excluded", "too_deep", "page_limit", "host_limit", "nofollow", "trap"}
 
 
 def current_quota(backends: Backends, owner_id: str) -> Quota:

@@ -32,10 +32,12 @@ def wait_until_done(
     on_tick: Callable[[], None] = lambda: None,
     stall_seconds: float = STALL_SECONDS,
     on_notice: Callable[[str], None] = lambda text: None,
+    until: Callable[[], bool] = lambda: True,
 ) -> None:
     """Return when nothing is pending, or when one crawl has ended, and each alert has had its first attempt.
 
     It also returns when all that is left has waited `stall_seconds` for failing hosts. That work stays queued.
+    `until` is a further condition for being done.
     """
     watch = StallWatch(backends, crawl_id, stall_seconds, on_notice)
     LookBack(backends).dispatch(time.time(), at_once=True)
@@ -44,7 +46,7 @@ def wait_until_done(
     with open_log(backends) as log, Supervisor(backends, PIPELINE_UNITS, only_if_needed=True, log=log) as supervisor:
         while True:
             try:
-                if _is_done(backends, crawl_id):
+                if _is_done(backends, crawl_id) and until():
                     return _send_what_is_queued(backends)
                 if watch.hosts_took_too_long() and _only_crawls_are_left(backends, crawl_id):
                     return _send_what_is_queued(backends)

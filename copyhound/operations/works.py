@@ -31,6 +31,7 @@ from matcher.index import Candidate
 from matcher.matches import work_of
 from matcher.metadata import RightsMetadata, read_fields, read_sidecar
 from matcher.signature import Probe
+from matcher.truncation import truncation_warning
 from rights.archiving import delete_work
 from rights.changes import writing_for
 from rights.findings import Findings
@@ -201,6 +202,7 @@ class Registrar:
             registration.warning,
             "Its .xmp sidecar is damaged, and was not read." if sidecar is None else "",
             raw_warning(registration.version, content),
+            truncation_warning(content),
         )
         return replace(registration, warning=" ".join(filter(None, warnings)))
 

@@ -12,6 +12,7 @@ from backends.keys import key
 from backends.ledger import NewJob
 from copyhound.discovery.checking import check_leads
 from copyhound.discovery.schedule import ask_due_providers, trim_leads
+from copyhound.imports.control import tend_imports
 from copyhound.operations import signatures
 from copyhound.operations.look_back import LookBack
 from copyhound.operations.mailing import send_mail
@@ -121,6 +122,7 @@ _GROUPS = (
     (
         _Chore(_clear_spool, 60),
         _Chore(finish_deletions, 60),
+        _Chore(tend_imports, 60),
         _Chore(_rank_overdue_cases, 60),
         _Chore(send_reminders, 60),
         _Chore(_count_signatures, 60),

@@ -20,6 +20,7 @@ def handlers_for(queue: str, backends: Backends) -> dict[str, Handler]:
             "fetch_dropped": DroppedFiles(backends).fetch,
         }
     if queue == "identify":
+        from copyhound.imports.registering import run_accept_job
         from copyhound.operations.look_back import LookBack
         from copyhound.operations.portfolio import register_batch
         from copyhound.operations.works import run_rebuild_job
@@ -31,6 +32,7 @@ def handlers_for(queue: str, backends: Backends) -> dict[str, Handler]:
             "identify": identification,
             "match_dropped": partial(DroppedFiles(backends).match, inspect=identification.inspect),
             "register": partial(register_batch, backends),
+            "accept": partial(run_accept_job, backends),
             "look_back": LookBack(backends).run,
             "rebuild": partial(run_rebuild_job, backends),
         }

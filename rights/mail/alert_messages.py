@@ -13,8 +13,9 @@ from jinja2 import Template
 
 from backends.connections import Backends
 from backends.errors import NotFound
+from rights.cases.store import Cases
 from rights.evidence.locker import COPY_PREVIEW, Locker
-from rights.findings import Finding, Findings
+from rights.findings import Findings
 from rights.mail.addresses import EmailAddress
 from rights.mail.composing import console_link, subscription_message, unsubscribe_link
 from rights.owners import Owners
@@ -71,6 +72,10 @@ class News:
         worst = self.severity
         return [finding_id for finding_id, severity in self.severities.items() if severity == worst]
 
+    @property
+    def example_id(self) -> str:
+        return self.finding_ids[0]
+
 
 @dataclass
 class _Item:
@@ -89,19 +94,20 @@ class _Section:
 
 
 def alert_message(backends: Backends, recipient: EmailAddress, news: Sequence[News]) -> EmailMessage:
-    """The most serious news comes first. What does not fit is counted, and is in the console."""
-    groups: dict[str, list[News]] = defaultdict(list)
+    """A section for each case, the most serious first. What does not fit is counted, and is in the console."""
+    cases, groups = Cases(backends).of_findings(each.example_id for each in news), defaultdict[str, list[News]](list)
     for each in sorted(news, key=lambda each: (-each.severity, -len(each.severities), each.party)):
-        groups[each.party].append(each)
+        case = cases.get(each.example_id)
+        groups[f"/cases/{case.id}" if case else f"/findings/{each.example_id}"].append(each)
     pictures: dict[str, bytes] = {}
-    sections = [_section(backends, group, pictures) for group in list(groups.values())[:MAX_SECTIONS]]
-    subject = _subject(recipient, news, sections[0].items[0].title, len(groups))
+    sections = [_section(backends, path, group, pictures) for path, group in list(groups.items())[:MAX_SECTIONS]]
+    subject = _subject(recipient, news, sections[0].items[0].title)
     values = {
         "heading": subject,
         "owner": Owners(backends).get(recipient.owner_id).name,
         "sections": sections,
-        "more": _more(len(groups) - len(sections), "site"),
-        "inbox": console_link(backends, "/findings"),
+        "more": _more(len(groups) - len(sections), "case"),
+        "inbox": console_link(backends, "/cases"),
         "unsubscribe": unsubscribe_link(backends, recipient),
     }
     lines = [f"Copyhound has news for {values['owner']}."]
@@ -117,15 +123,14 @@ def alert_message(backends: Backends, recipient: EmailAddress, news: Sequence[Ne
     return message
 
 
-def _section(backends: Backends, group: list[News], pictures: dict[str, bytes]) -> _Section:
-    shown = group[:MAX_WORKS_A_SECTION]
-    examples = [Findings(backends).get(each.finding_ids[0]) for each in shown]
-    items = [_item(backends, each, example, pictures) for each, example in zip(shown, examples, strict=True)]
-    link = console_link(backends, f"/findings/{examples[0].id}")
-    return _Section(one_line(group[0].party, 120), link, items, _more(len(group) - len(shown), "work"))
+def _section(backends: Backends, path: str, group: list[News], pictures: dict[str, bytes]) -> _Section:
+    items = [_item(backends, each, pictures) for each in group[:MAX_WORKS_A_SECTION]]
+    name = one_line(", ".join(dict.fromkeys(each.party for each in group)), 120)
+    return _Section(name, console_link(backends, path), items, _more(len(group) - len(items), "work"))
 
 
-def _item(backends: Backends, news: News, example: Finding, pictures: dict[str, bytes]) -> _Item:
+def _item(backends: Backends, news: News, pictures: dict[str, bytes]) -> _Item:
+    example = Findings(backends).get(news.example_id)
     place = f"on {_counted(len(news.finding_ids), 'page')}"
     sentence = _WORDS[news.severity][1]
     if example.provenance == "archive":
@@ -155,7 +160,8 @@ def _thumbnail(read: Callable[[], bytes]) -> bytes | None:
     return out.getvalue()
 
 
-def _subject(recipient: EmailAddress, news: Sequence[News], first_title: str, sites: int) -> str:
+def _subject(recipient: EmailAddress, news: Sequence[News], first_title: str) -> str:
+    sites = len({each.party for each in news})
     prefix = f"{recipient.digest.capitalize()} digest: " if recipient.digest else ""
     if len(news) == 1:
         return f"{prefix}{_WORDS[news[0].severity][0]} “{first_title}” on {one_line(news[0].party, 60)}"

@@ -27,7 +27,7 @@ router = api_router("crawls")
 MAX_OPEN_IMPORTS = 3
 _LISTED_SEEDS = 10
 # The rest could make the crawler impolite, endless or slow, or take it elsewhere.
-_OWNERS_OPTIONS = {"seeds", "depth", "max_pages", "render", "purpose", "owner_id"}
+_OWNERS_OPTIONS = {"seeds", "depth", "max_pages", "render", "purpose", "owner_id", "keep_to_path", "preview"}
 
 
 @router.get("/crawls", response_model=Listing[CrawlRecord])

@@ -8,6 +8,7 @@ const GROUPS_SHOWN = 8;
 const PREVIEWED = [
   /^(PATCH|DELETE) \/api\/v1\/(works|licenses)\/[^/]+$/,
   /^POST \/api\/v1\/works\/[^/]+\/(merge|split)$/,
+  /^POST \/api\/v1\/works\/bulk-edit$/,
   /^POST \/api\/v1\/licenses(\/import|\/[^/]+\/(end|reopen|conditions))?$/,
   /^POST \/api\/v1\/invoices\/[^/]+\/payments$/,
   /^PATCH \/api\/v1\/owners\/[^/]+$/,

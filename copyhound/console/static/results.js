@@ -14,7 +14,7 @@ const stretch = (where, start, end) => end && `${timecode(start)}${start === end
 export function registrationResult({ id, file, title, status, error, warning, note }) {
   const name = id ? element("a", { href: `/works/${id}`, target: "_blank" }, file) : file;
   const remark = error || [warning, note].filter(Boolean).join(" ") || (status === "unchanged" ? `Registered already, as “${title}”` : !file.includes(`${title}.`) && `As “${title}”`);
-  return element("li", {}, badge(status, label(status)), element("div", {}, name, remark && element("small", {}, remark)));
+  return element("li", {}, badge(warning ? "warn" : status, label(status)), element("div", {}, name, remark && element("small", {}, remark)));
 }
 
 function outlined(file, matches) {

@@ -151,10 +151,10 @@ class Uploader {
 
   #record(result, file) {
     const list = this.form.querySelector("ul");
-    const status = this.isCheck && !result.error ? "checked" : words(result.status);
+    const status = this.isCheck && !result.error ? "checked" : words(result.status) + (result.warning ? " with a warning" : "");
     this.#statuses.set(status, (this.#statuses.get(status) ?? 0) + 1);
     if (this.isCheck) list.prepend(checkResult(result, file));
-    else if (result.error) list.prepend(registrationResult(result));
+    else if (result.error || result.warning) list.prepend(registrationResult(result));
     else list.append(registrationResult(result));
   }
 

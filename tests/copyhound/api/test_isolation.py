@@ -57,6 +57,10 @@ def contents(names, hook_url):
     return {
         "add_works": {"files": picture},
         "change_work": {"json": {"title": "Renamed"}},
+        "edit_works": {"json": {"ids": [names["work_id"]], "creator": "Ada"}},
+        "delete_works": {"json": {"ids": [names["work_id"]]}},
+        "start_import": {"json": {"seeds": ["https://studio.example/"]}},
+        "choose_import_pictures": {"json": {"pictures": []}},
         "merge_works": {"json": {"work": names["work_id"]}},
         "keep_works_apart": {"json": {"work": "Twin"}},
         "check_files": {"files": picture},

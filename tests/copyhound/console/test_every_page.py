@@ -12,7 +12,8 @@ from rights.credentials import Credentials
 from rights.owners import Owners
 from rights.webhooks import Webhooks
 from tests.support.console import Visitor
-from tests.support.findings import Studio, add_work
+from tests.support.findings import Studio, add_work, small_jpeg
+from tests.support.imports import take
 from tests.support.settlements import partly_paid
 
 PUBLIC = {"/sign-in", "/docs", "/forgot-password"}
@@ -37,10 +38,12 @@ def furnish(studio, text):
     partly_paid(backends, finding, text)
     license = studio.grant(licensee=text, reference=text, credit=text, fee=1, fee_basis="flat", currency=text)
     Credentials(backends).add_key(owner_id, text)
-    spec = CrawlSpec(seeds=[f"https://studio.example/{text}"], purpose="portfolio", owner_id=owner_id)
+    spec = CrawlSpec(seeds=[f"https://studio.example/{text}"], purpose="portfolio", owner_id=owner_id, preview=True)
     crawl = Crawls(backends).start(spec)
+    found = take(backends, crawl, small_jpeg(), f"https://studio.example/{text}", alt=text, credit=text)
     records = {"work": work, "finding": finding, "webhook": webhook, "crawl": crawl, "license": license}
-    return {f"{kind}_id": record.id for kind, record in (records | {"case": case}).items()}
+    ids = {f"{kind}_id": record.id for kind, record in (records | {"case": case}).items()}
+    return ids | {"picture_id": found.picture_id}
 
 
 @pytest.fixture

@@ -251,8 +251,8 @@ def test_an_operator_goes_from_the_first_start_to_a_finding(backends, page, web)
         follow(page, link(page, "Crawls"))
         with page.expect_event("load"):
             submit(page, "Import a portfolio", {"seeds": portfolio.url()})
-        expect(page.locator("h1 .badge")).to_have_text("Finished")
-        expect(page.locator(".figures")).to_contain_text("1Registered")
+        button(page, "Register 1 picture").click()
+        expect(page.locator("h1 .badge")).to_have_text("Done")
         pipeline.settle()
 
         follow(page, link(page, "Crawls"))

@@ -11,6 +11,7 @@ from PIL import Image
 from backends.clock import DAY
 from crawler.crawls import Crawls, CrawlSpec
 from rights import retention
+from rights.cases.store import Cases
 from rights.mail import backlog
 from rights.mail.addresses import EmailAddresses, next_digest_at
 from rights.mail.alerts import MAX_HOLD_SECONDS, queue_due_alerts
@@ -51,6 +52,8 @@ def test_many_pages_of_a_slow_crawl_make_one_message(mailing, studio, arriving, 
     assert "on 6 pages" in text_of(message) and "before.example" not in text_of(message)
     assert message["List-Unsubscribe-Post"] == "List-Unsubscribe=One-Click"
     page = lxml.html.fromstring(text_of(message, "html"))
+    [case] = Cases(mailing).all(studio.owner.id, search="example.org")
+    assert f"{PUBLIC_URL}/cases/{case.id}" in page.xpath("//@href") and f"/cases/{case.id}" in text_of(message)
     assert all(link.startswith(PUBLIC_URL) for link in page.xpath("//@href"))
     attached = {part["Content-ID"]: part.get_content() for part in message.walk() if part["Content-ID"]}
     assert [Image.open(BytesIO(attached[f"<{url[4:]}>"])).size for url in page.xpath("//@src")] == [(96, 72)] * 2
@@ -110,7 +113,7 @@ def test_a_digest_collects_until_its_hour_and_outlasts_an_outage(mailing, smtp, 
     smtp.start()
     [message] = arriving(due_at + 100)
     assert message["Subject"] == f"{digest.capitalize()} digest: 21 copies, 1 possible match on 22 sites"
-    assert "And 2 more sites." in text_of(message)
+    assert "And 2 more cases." in text_of(message)
     assert arriving(due_at + 8 * DAY) == []
 
 

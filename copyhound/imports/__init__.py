@@ -1,0 +1,1 @@
+"""Portfolio imports: finding an owner's pictures on their site, registering them, and undoing that."""
