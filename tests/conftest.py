@@ -1,5 +1,7 @@
 import os
+import re
 import shutil
+import socket
 import subprocess
 from contextlib import ExitStack
 from pathlib import Path
@@ -27,6 +29,22 @@ providers._get_local_constants = lambda: providers._local_constants
 # A developer's own settings must never point a test at real data.
 for name in [name for name in os.environ if name.startswith(PREFIX)]:
     del os.environ[name]
+
+
+@pytest.fixture(autouse=True)
+def _no_outside_names(monkeypatch):
+    """Fails a test that would ask a name server, as it would if a default address such as an archive's were in use."""
+    resolve, asked = socket.getaddrinfo, []
+
+    def resolve_locally(host, *arguments, **options):
+        if isinstance(host, str) and re.search(r"\.(?!localhost$)[a-z][a-z0-9-]*$", host.lower().rstrip(".")):
+            asked.append(host)
+            raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
+        return resolve(host, *arguments, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", resolve_locally)
+    yield
+    assert [host for host in asked if not re.search(r"\b(example|invalid|test)(\.(com|org|net))?\.?$", host)] == []
 
 
 def pytest_addoption(parser):

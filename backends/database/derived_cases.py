@@ -5,7 +5,7 @@ from typing import Any
 
 # A finding has one standing. The first two are for a copy that is still up.
 STANDINGS = ("infringing", "doubtful", "archived", "gone", "allowed", "resolved", "dismissed")
-CASE_COUNTS = ("findings", "unreviewed", *STANDINGS)
+CASE_COUNTS = ("findings", "unreviewed", *STANDINGS, "still_served")
 OPEN_STANDINGS = STANDINGS[:3]
 CLOSED_STATES = ("settled", "closed", "dismissed")
 _MAX_PARTY_LENGTH = 400
@@ -30,9 +30,13 @@ def standing_of(finding: Mapping[str, Any]) -> str:
     return "infringing" if finding["verdict"] == "infringing" else "doubtful"
 
 
-def counted_in(standing: str, state: str) -> tuple[str, ...]:
+def counted_in(standing: str, state: str, is_still_served: bool = False) -> tuple[str, ...]:
     """The names among `CASE_COUNTS` of the counts that include such a finding."""
-    return "findings", standing, *(["unreviewed"] if state == "new" and standing in OPEN_STANDINGS else [])
+    applies = {
+        "unreviewed": state == "new" and standing in OPEN_STANDINGS,
+        "still_served": is_still_served and standing == "gone",
+    }
+    return "findings", standing, *(name for name in applies if applies[name])
 
 
 def picture_id(work_id: str, copy: Mapping[str, Any]) -> str:
@@ -48,7 +52,7 @@ def party_key(party: object) -> str:
 def priority_of(case: Mapping[str, Any]) -> int:
     """Higher comes first. Cases in which it is the owner's turn lead, and then those with the most at stake."""
     if case["state"] in CLOSED_STATES:
-        return int(case["closed_at"])  # The latest first, below every open case.
+        return int(case["closed_at"]) + 10**11 * bool(case["still_served"])  # Below every open case, the latest first.
     is_waiting = case["state"] in ("notice_sent", "offered", "disputed") and not case["unreviewed"]
     has_offended_again = case["offences"] > 1
     if case["is_overdue"]:

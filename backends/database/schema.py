@@ -799,6 +799,7 @@ case_findings = Table(
     required("picture_id"),
     required("standing"),
     required("state"),  # The finding's review state.
+    required("is_still_served", Boolean),  # Its page has dropped a file that can still be downloaded.
     optional("decided_as"),  # The state that a decision on the case gave it,
     optional("decided_from"),  # and the state that taking the decision back restores.
     Index("case_findings_by_picture", "case_id", "picture_id", "finding_id"),

@@ -167,6 +167,7 @@ def _with_remarks(record: Mapping[str, Any]) -> dict[str, Any]:
         f"{record['unreviewed']:,} to review": record["unreviewed"],
         f"{'overdue since' if record['overdue'] else 'due on'} {record['due_on']}": record["due_on"],
         "offended again": record["repeat_offender"],
+        "file still served": record["still_served"],
         "money outstanding": record["money_outstanding"],
     }
     return {**record, "remarks": ", ".join(text for text, applies in remarks.items() if applies)}

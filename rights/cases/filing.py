@@ -83,7 +83,7 @@ class Filing:
         """Note that one row of `case_findings` takes the place of another."""
         for member, change in ((old, -1), (new, 1)):
             if member:
-                names = derived.counted_in(member["standing"], member["state"])
+                names = _counts_of(member)
                 self._changes[member["case_id"]][member["picture_id"]].update(dict.fromkeys(names, change))
         if new and new["standing"] in derived.OPEN_STANDINGS:
             was = old if old and old["case_id"] == new["case_id"] else {"standing": "", "state": ""}
@@ -97,7 +97,7 @@ class Filing:
 
     def move(self, member: Mapping[Any, Any], case_id: str) -> None:
         """Count a finding of a case that is being merged away in the case that takes it in. It is no news there."""
-        self._changes[case_id][member["picture_id"]].update(derived.counted_in(member["standing"], member["state"]))
+        self._changes[case_id][member["picture_id"]].update(_counts_of(member))
 
     def open_case(self, site: str, platform: str) -> Case:
         times = {"opened_at": self._now, "updated_at": self._now}
@@ -164,7 +164,12 @@ def _place(finding: "Finding") -> dict[str, Any]:
         "picture_id": derived.picture_id(finding.work_id, vars(finding.copies[0])),
         "standing": derived.standing_of(fields),
         "state": finding.state,
+        "is_still_served": bool(finding.still_served),
     }
+
+
+def _counts_of(member: Mapping[Any, Any]) -> tuple[str, ...]:
+    return derived.counted_in(member["standing"], member["state"], member["is_still_served"])
 
 
 def _may_inherit(finding: "Finding") -> bool:

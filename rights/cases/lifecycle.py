@@ -5,7 +5,7 @@ from collections.abc import Collection
 from rights.cases.model import Case, CaseState, Outcome
 
 _CLOSED_BECAUSE = {
-    "removed": "Closed, because the copies are gone",
+    "removed": "Closed, because the copies are gone from their pages",
     "resolved": "Closed, because its findings are resolved",
     "allowed": "Closed, because the uses are allowed",
     "dismissed": "Dismissed, because all its findings are",
@@ -61,6 +61,8 @@ def describe_change(before: Case, after: Case) -> list[tuple[str, str]]:
         entries.append(("reopened", "Opened again, because a copy needs attention"))
     elif after.state != before.state:
         entries.append(("state", f"Now {after.state.replace('_', ' ')}, as its findings are"))
+    if after.still_served and not before.still_served:
+        entries.append(("still_served", "A page has dropped its copy, but the file can still be downloaded"))
     if after.offences > max(before.offences, 1):
         entries.append(("repeat", "The site has infringed again"))
     return entries

@@ -31,6 +31,7 @@ class Counts(BaseModel):
     allowed: int = 0  # Licensed or on the owner's own site by now.
     resolved: int = 0
     dismissed: int = 0
+    still_served: int = 0  # Those that are gone from their page, but whose file can still be downloaded.
 
     def having(self, **changes: object) -> Self:
         return self.model_copy(update=changes)

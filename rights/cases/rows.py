@@ -17,7 +17,7 @@ from rights.webhooks.endpoints import webhooks_of
 CASES = select(cases, owners.c.name.label("owner")).join_from(cases, owners)
 _BY_IDS = CASES.where(cases.c.id.in_(bindparam("ids", expanding=True)))
 _UPDATE = cases.update().where(cases.c.id == bindparam("of"))
-_REPORTED = ("state", "due_on", "repeat_offender", "money_outstanding", "works")
+_REPORTED = ("state", "due_on", "repeat_offender", "money_outstanding", "works", "still_served")
 
 
 def read_cases(connection: Connection, case_ids: Iterable[str]) -> dict[str, Case]:

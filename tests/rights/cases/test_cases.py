@@ -10,6 +10,7 @@ from backends.database.revisions import reloading
 from backends.errors import Conflict, InputRefused, NotFound
 from rights.cases import decisions
 from rights.cases.merging import merge_cases, split_case
+from rights.findings.model import UrlCheck
 from rights.licenses import Licenses
 from rights.webhooks import Outbox, Webhooks
 from rights.works import Works
@@ -172,6 +173,21 @@ def test_a_case_closes_when_its_copies_are_gone_and_opens_when_one_returns(studi
     assert (case.is_open, case.outcome, case.is_repeat_offender) == (True, "", True)
     assert [event.type for event in studio.case_events()][-2:] == ["case.closed", "case.reopened"]
     assert [entry.kind for entry in studio.cases.timeline(case.id)][-3:] == ["closed", "reopened", "repeat"]
+
+
+def test_a_closed_case_says_when_its_file_is_still_served(studio):
+    served, other = page(studio, "https://example.org/a"), page(studio, "https://example.net/a")
+    studio.remove(served)
+    studio.remove(other)
+    for result, count in (("served", 1), ("gone", 0)):
+        studio.clock.now += 1
+        studio.findings.note_checks(
+            served.id, served.page_url, [UrlCheck.of(served.image_url, result, studio.clock.now)]
+        )
+        case = studio.case_of(served)
+        assert (case.state, case.still_served, case.is_repeat_offender) == ("closed", count, False)
+        assert sites(studio)[0] == ("example.org" if count else "example.net")
+        assert studio.case_events()[-1].data["still_served"] == count
 
 
 def test_money_that_is_outstanding_keeps_a_case_open(studio):

@@ -18,7 +18,8 @@ revision = "0012"
 down_revision = "0011"
 
 _STATES = ("new", "confirmed", "notice_sent", "disputed", "offered", "settled", "closed", "dismissed")
-_COUNTS = ("findings", "unreviewed", "infringing", "doubtful", "archived", "gone", "allowed", "resolved", "dismissed")
+_STANDINGS = ("infringing", "doubtful", "archived", "gone", "allowed", "resolved", "dismissed")
+_COUNTS = ("findings", "unreviewed", *_STANDINGS, "still_served")
 _FINDINGS = sa.text(
     "SELECT f.row_number, f.id, f.owner_id, f.work_id, f.page_url, f.state, f.verdict, f.is_announced, f.provenance, "
     "f.first_seen, f.last_seen, f.removed_at, c.confidence, c.media_sha256 "
@@ -52,7 +53,7 @@ def group_findings(connection: sa.Connection, tables: dict[str, sa.Table]) -> No
                 open_states[case["id"]].add(finding["state"])
             if finding["verdict"] == "infringing" and standing in ("infringing", "gone", "resolved"):
                 offenders.add(case["id"])
-            place = {"case_id": case["id"], "picture_id": picture, "standing": standing}
+            place = {"case_id": case["id"], "picture_id": picture, "standing": standing, "is_still_served": False}
             members.append(place | {"finding_id": finding["id"], "state": finding["state"]})
         insert_all(connection, tables["cases"], opened)
         insert_all(connection, tables["case_findings"], members)
@@ -155,6 +156,7 @@ def _create_tables() -> dict[str, sa.Table]:
     create(
         *("case_findings", ["finding_id"], {"finding_id": "findings.id", **of_case}),
         *_required(Text(), "finding_id", "case_id", "picture_id", "standing", "state"),
+        *_required(sa.Boolean(), "is_still_served"),
         *(sa.Column(name, Text()) for name in ("decided_as", "decided_from")),
     )
     create(
