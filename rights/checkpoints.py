@@ -5,8 +5,7 @@ from collections.abc import Collection, Mapping
 from sqlalchemy import bindparam, select
 
 from backends.connections import Backends
-from backends.database.schema import works
-from backends.database.schema_registration import file_sources, ungrouped_files
+from backends.database.schema import file_sources, ungrouped_files, works
 from backends.database.statements import insert_missing, upsert
 from backends.keys import digest
 from rights.changes import writing_for

@@ -16,8 +16,7 @@ from sqlalchemy import ColumnElement, Connection, select
 
 from backends.clock import iso
 from backends.connections import Backends
-from backends.database.schema import api_keys, passwords, store
-from backends.database.schema_mail import email_addresses, email_links
+from backends.database.schema import api_keys, email_addresses, email_links, passwords, store
 from backends.database.statements import upsert
 from backends.errors import Conflict, InputRefused, NotFound
 from backends.keys import digest

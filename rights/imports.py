@@ -11,8 +11,7 @@ from sqlalchemy import ColumnElement, func, select
 
 from backends.clock import DAY
 from backends.connections import Backends
-from backends.database.schema import deleted_works
-from backends.database.schema_imports import import_files, imports
+from backends.database.schema import deleted_works, import_files, imports
 from backends.database.statements import batches, insert_missing
 from rights.changes import writing_for
 from rights.ids import blob_folder

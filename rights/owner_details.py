@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import select
 
 from backends.connections import Backends
-from backends.database.schema_notices import owner_details
+from backends.database.schema import owner_details
 from backends.database.statements import upsert
 from backends.errors import InputRefused
 from backends.mail import checked_address

@@ -10,7 +10,6 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from celery import Celery, signals
-from celery.apps import worker as celery_worker
 from celery.exceptions import SecurityWarning
 
 from backends import metrics, time_limits
@@ -38,6 +37,7 @@ def work(backends: Backends, queue: str, handlers: Mapping[str, Handler], stop: 
         "video": ("prefork", max(1, settings.cores // 2)),
     }[queue]
     app = Celery(config_source=celery_settings(backends.broker.url))
+    # A timeout is noticed in the job's lease thread, where `sys.exit` would end that thread and not the stuck job.
     on_timeout = partial(_restart_worker, backends) if pool == "threads" else partial(os._exit, 1)
     for task, handler in handlers.items():
         _register(app, backends, task, unless_cancelled(backends, handler), on_timeout)
@@ -58,7 +58,8 @@ def work(backends: Backends, queue: str, handlers: Mapping[str, Handler], stop: 
 
     def end_child(exitcode: int, **_: object) -> None:
         metrics.flush(backends)
-        if not exitcode:  # The pool is closing. Celery would have the child sleep for a second first.
+        # The pool is closing. Billiard sleeps for a second before its own `os._exit`, and has no setting for that.
+        if not exitcode:
             os._exit(0)
 
     signals.setup_logging.connect(lambda **_: None, weak=False)  # Keeps Celery from installing its own format.
@@ -67,7 +68,8 @@ def work(backends: Backends, queue: str, handlers: Mapping[str, Handler], stop: 
     signals.worker_process_init.connect(start_child, weak=False)
     signals.task_failure.connect(report_lost_child, weak=False)
     signals.worker_process_shutdown.connect(end_child, weak=False)
-    celery_worker.safe_say = lambda *_, **__: None  # Its farewell would be the one log line that is not JSON.
+    with open(os.devnull, "wb") as nowhere:  # Logs go to stderr. Celery's shutdown banner on stdout is not JSON.
+        os.dup2(nowhere.fileno(), 1)
     warnings.filterwarnings("ignore", category=SecurityWarning)  # It is about root and pickle, which is not accepted.
     app.conf.worker_proc_alive_timeout = 60
     gc.freeze()  # What is loaded stays. The collector would walk it again and again, and copy it into each child.
@@ -92,7 +94,7 @@ def _restart_worker(backends: Backends) -> None:
         time.sleep(0.1)
     time.sleep(0.5)  # The last job reports to the ledger after its limit has ended.
     metrics.flush(backends)
-    os._exit(1)
+    os._exit(1)  # A normal exit would wait for the pool's stuck thread, which never ends.
 
 
 def _register(app: Celery, backends: Backends, task: str, handler: Handler, on_timeout: Callable[[], None]) -> None:

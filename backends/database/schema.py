@@ -4,7 +4,6 @@ Times are Unix seconds. A column whose name ends in `_ms` repeats a time in whol
 Columns marked "derived" only serve queries, and `derived.py` says how each is made.
 """
 
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -268,6 +267,7 @@ licenses = Table(
     optional("paid_on", Date),
     required("marked_paid", Boolean, server_default=false()),
     required("reference_key", server_default=""),  # Derived.
+    required("conditions_met", JSON, server_default="[]"),
     Index("licenses_by_owner", "owner_id", "id"),
     Index("licenses_by_reference", "reference_key", "owner_id"),
 )
@@ -389,6 +389,8 @@ findings = Table(
     required("found_by", server_default="crawl"),
     # Where the page was read. A finding known only from an archive is not `present`, and `removed_at` is its capture.
     required("provenance", server_default="live"),
+    required("url_checks", JSON, server_default="[]"),
+    required("archive_dates", JSON, server_default="[]"),
     one_of("verdict", "infringing", "licensed", "own_site", "needs_review"),
     one_of("state", "new", "confirmed", "dismissed", "notice_sent", "resolved"),
     one_of("confidence", "confirmed", "possible"),
@@ -502,6 +504,8 @@ history = Table(
     required("text"),
     required("by"),
     required("note"),
+    # See `rights.findings.undoing`. Null for an entry that neither can be undone nor undoes another.
+    optional("undo", JSON(none_as_null=True)),
 )
 
 # Each crawl that saw a finding. It has no foreign key to the crawl, whose record is kept for a shorter time.
@@ -832,8 +836,381 @@ case_entries = Table(
     Index("case_entries_by_case", "case_id", "at"),
 )
 
+# Registering in bulk
+
+# Which registered file was read at a path or an S3 key, so that it need not be read again while it is unchanged.
+file_sources = Table(
+    "file_sources",
+    metadata,
+    key("source"),  # A digest of the owner and the location.
+    required("stamp"),  # Changes whenever the content does.
+    required("file_id", Text, part_of("works.id")),
+    Index("file_sources_by_file", "file_id"),
+)
+
+# Files of a batch that are stored, and have yet to be grouped with their versions in the batch's order.
+ungrouped_files = Table(
+    "ungrouped_files",
+    metadata,
+    key("file_id", Text, part_of("works.id")),
+    required("batch_started_at", Double),
+    required("position", BigInteger),
+)
+
+# Portfolio imports
+
+# It has the id of its crawl, and no foreign key to it, since a crawl's record is kept for a shorter time.
+imports = Table(
+    "imports",
+    metadata,
+    key("id"),
+    required("owner_id", Text, part_of("owners.id")),
+    required("start_url"),
+    required("started_at", Double),
+    optional("undone_at", Double),
+    optional("files_expire_at", Double),  # Set while the blob store may hold pictures that are not registered.
+    Index("imports_by_owner", "owner_id", "started_at"),
+)
+
+# A file that an import found. `rights/imports.py` explains each column.
+import_files = Table(
+    "import_files",
+    metadata,
+    key("row_number", RowNumber),
+    required("import_id", Text, part_of("imports.id")),
+    required("sha256"),
+    required("picture_id"),
+    required("status"),
+    required("detail"),
+    required("url"),
+    required("address_key"),
+    required("page_url"),
+    required("title"),
+    required("title_rank", Integer),
+    required("caption"),
+    required("credit"),
+    required("width", Integer),
+    required("height", Integer),
+    required("sketch"),
+    optional("queued_at", Double),
+    optional("added_at", Double),
+    one_of("status", "found", "left_out", "queued", "added", "known", "deleted", "refused", "expired"),
+    UniqueConstraint("import_id", "sha256"),
+    Index("import_files_by_picture", "import_id", "picture_id"),
+    Index("import_files_by_status", "status", "import_id"),
+)
+
+# Fees that outlive a verdict
+
+# The license whose fee was already due for a use when another license came to cover it.
+kept_fees = Table(
+    "kept_fees",
+    metadata,
+    key("finding_id", Text, part_of("findings.id")),
+    required("license_id", Text, part_of("licenses.id")),
+    Index("kept_fees_by_license", "license_id"),
+)
+
+# Timestamps
+
+_IS_UNSTAMPED = column("stamped_at").is_(None)
+
+# The RFC 3161 token of a capture or of a registered file. A row without one is waiting for the authority.
+timestamps = Table(
+    "timestamps",
+    metadata,
+    key("subject"),  # The SHA-256 of the capture's WARC, or the file's id.
+    optional("finding_id", Text, part_of("findings.id")),
+    optional("file_id", Text, part_of("works.id")),
+    required("sha256"),
+    required("queued_at", Double),
+    optional("stamped_at", Double),
+    optional("authority"),
+    optional("token"),  # In base 64.
+    partial_index("timestamps_by_finding", "finding_id"),
+    partial_index("timestamps_by_file", "file_id"),
+    Index("timestamps_waiting", "queued_at", sqlite_where=_IS_UNSTAMPED, postgresql_where=_IS_UNSTAMPED),
+)
+
+# Contacts and notices
+
+# What an owner enters once, for notices and invoices.
+owner_details = Table(
+    "owner_details",
+    metadata,
+    key("owner_id", Text, part_of("owners.id")),
+    required("legal_name"),
+    required("postal_address"),
+    required("email"),
+    required("phone"),
+    required("signer"),
+    required("signer_role"),
+    required("tax_number"),
+    required("payment_instructions"),
+)
+
+# The operator's switch, and the notices that the server has taken for an owner on `day`. No row means off.
+notice_limits = Table(
+    "notice_limits",
+    metadata,
+    key("owner_id", Text, part_of("owners.id")),
+    required("daily_cap", Integer),
+    optional("day", Date),
+    required("used", Integer),
+)
+
+# An owner's own wording for one kind of notice.
+notice_templates = Table(
+    "notice_templates",
+    metadata,
+    key("owner_id", Text, part_of("owners.id")),
+    key("kind"),
+    required("text"),
+)
+
+# In this table and the next two, a merge of cases can leave a case with several rows. The latest counts.
+case_contacts = Table(
+    "case_contacts",
+    metadata,
+    key("row_number", RowNumber),
+    required("case_id", Text, part_of("cases.id")),
+    required("looked_up_at", Double),
+    required("lookups", JSON),
+    Index("case_contacts_by_case", "case_id"),
+)
+
+# What a person changed in a notice. `rights/notices/model.py` explains the columns.
+notice_edits = Table(
+    "notice_edits",
+    metadata,
+    key("row_number", RowNumber),
+    required("case_id", Text, part_of("cases.id")),
+    required("kind"),
+    required("to"),
+    required("subject"),
+    required("text"),
+    required("basis", JSON),
+    Index("notice_edits_by_case", "case_id"),
+)
+
+# The due date of which an owner has been reminded.
+case_reminders = Table(
+    "case_reminders",
+    metadata,
+    key("row_number", RowNumber),
+    required("case_id", Text, part_of("cases.id")),
+    required("due_on", Date),
+    Index("case_reminders_by_case", "case_id"),
+)
+
+# A notice as it was signed and sent.
+notices = Table(
+    "notices",
+    metadata,
+    key("id"),
+    required("case_id", Text, part_of("cases.id")),
+    required("kind"),
+    required("role"),
+    required("to"),
+    required("subject"),
+    required("text"),
+    required("version"),
+    required("uses", JSON),
+    required("signature"),
+    required("by"),
+    required("created_at", Double),
+    optional("mail_id"),  # Null if the owner sent it by other means.
+    required("status"),
+    required("error"),
+    one_of("status", "queued", "sent", "failed", "withdrawn"),
+    Index("notices_by_case", "case_id", "created_at"),
+    Index("notices_by_status", "status"),
+)
+
+# What the other side answered.
+case_replies = Table(
+    "case_replies",
+    metadata,
+    key("id"),
+    required("case_id", Text, part_of("cases.id")),
+    required("kind"),
+    required("text"),
+    required("by"),
+    required("created_at", Double),
+    required("outcome"),
+    optional("license_id"),
+    one_of("outcome", "open", "licensed", "rejected"),
+    Index("case_replies_by_case", "case_id", "created_at"),
+)
+
+# Settlements. Amounts are decimal numbers as text, since SQLite has no exact ones.
+
+prices = Table(
+    "prices",
+    metadata,
+    key("id"),
+    required("owner_id", Text, part_of("owners.id")),
+    required("name"),
+    required("amount"),
+    required("currency"),
+    required("per"),
+    required("months", Integer),
+    required("collection"),
+    required("added_at", Double),
+    one_of("per", "use", "work"),
+    Index("prices_by_owner", "owner_id"),
+)
+
+# `lines` name works and findings without foreign keys, because what was offered must outlive both.
+offers = Table(
+    "offers",
+    metadata,
+    key("id"),
+    required("owner_id", Text, part_of("owners.id")),
+    required("case_id", Text, part_of("cases.id")),
+    required("case_state"),  # What the case returns to if the offer is withdrawn.
+    required("party"),
+    required("status"),
+    required("made_at", Double),
+    required("covers"),
+    optional("starts", Date),
+    optional("ends", Date),
+    optional("settled_on", Date),
+    required("credit"),
+    required("sites", JSON),
+    required("lines", JSON),
+    required("currency"),
+    one_of("status", "open", "invoiced", "paid", "withdrawn"),
+    one_of("covers", "past", "future", "both"),
+    Index("offers_by_owner", "owner_id", "status"),
+    Index("offers_by_case", "case_id"),
+)
+
+# Rows go only with their owner, so the numbers have no gaps.
+invoices = Table(
+    "invoices",
+    metadata,
+    key("id"),
+    required("owner_id", Text, part_of("owners.id")),
+    required("offer_id", Text, part_of("offers.id")),
+    required("serial", Integer),
+    required("number"),
+    required("number_key"),  # Derived, as a license's `reference_key` is.
+    required("issued_on", Date),
+    required("due_on", Date),
+    required("bill_to"),
+    required("note"),
+    required("currency"),
+    required("net"),
+    required("tax_percent"),
+    required("tax"),
+    optional("voided_on", Date),
+    required("void_reason"),
+    optional("license_id", Text, ForeignKey("licenses.id", ondelete="SET NULL")),
+    UniqueConstraint("owner_id", "serial"),
+    Index("invoices_by_offer", "offer_id"),
+    Index("invoices_by_number", "number_key", "owner_id"),
+    partial_index("invoices_by_license", "license_id"),
+)
+
+# The PDF as it was issued. It is no blob, so that it is stored in the transaction that takes its number.
+invoice_files = Table(
+    "invoice_files",
+    metadata,
+    key("invoice_id", Text, part_of("invoices.id")),
+    required("pdf_base64"),
+)
+
+payments = Table(
+    "payments",
+    metadata,
+    key("id"),
+    required("invoice_id", Text, part_of("invoices.id")),
+    required("rank", Integer),
+    required("amount"),
+    required("paid_on", Date),
+    required("reference"),
+    required("is_final", Boolean),  # The owner waived whatever it left unpaid.
+    required("is_undone", Boolean),
+    Index("payments_by_invoice", "invoice_id", "rank"),
+)
+
+# Email
+
+# An address that gets an owner's alerts and reminders, once it is confirmed.
+email_addresses = Table(
+    "email_addresses",
+    metadata,
+    key("id"),
+    required("owner_id", Text, part_of("owners.id")),
+    required("address"),
+    required("address_key"),  # Derived: the address in lowercase.
+    optional("digest"),  # Null sends alerts at once.
+    required("can_reset", Boolean),  # Whether it gets a link to reset the password on request.
+    required("created_at", Double),
+    optional("confirmed_at", Double),
+    optional("unsubscribed_at", Double),
+    required("unsubscribe_token", unique=True),
+    required("event_position", BigInteger),  # The last event that was looked at for alerts.
+    required("alerts_due_at", Double),  # No alert is written before this.
+    one_of("digest", "daily", "weekly"),
+    UniqueConstraint("owner_id", "address_key"),
+    Index("email_addresses_by_key", "address_key"),
+)
+
+# What an address has been told: that a party shows a work, and how serious that was.
+email_alerts = Table(
+    "email_alerts",
+    metadata,
+    key("address_id", Text, part_of("email_addresses.id")),
+    key("work_id", Text, part_of("works.id")),
+    key("party"),
+    required("severity", Integer),
+    required("told_at", Double),
+    Index("email_alerts_by_work", "work_id"),
+)
+
+# A link that was sent by email. Only the hash of its token is stored.
+email_links = Table(
+    "email_links",
+    metadata,
+    key("sha256"),
+    required("address_id", Text, part_of("email_addresses.id")),
+    required("purpose"),
+    required("expires_at", Double),
+    one_of("purpose", "confirmation", "invitation", "reset"),
+    Index("email_links_by_address", "address_id"),
+)
+
+# The outbox. `rights/mail/outbox.py` explains each column.
+mails = Table(
+    "mails",
+    metadata,
+    key("id"),
+    required("owner_id", Text, part_of("owners.id")),
+    optional("address_id", Text, ForeignKey("email_addresses.id", ondelete="SET NULL")),
+    required("kind"),
+    required("message_id"),
+    required("subject"),
+    required("recipients", JSON),
+    required("mailbox_key"),  # Derived from the first recipient, for rate limits.
+    required("delivered_to", JSON),
+    required("refused", JSON),
+    required("status"),
+    required("created_at", Double),
+    optional("next_attempt_at", Double),
+    optional("sent_at", Double),
+    required("attempts", Integer),
+    required("deferrals", Integer),
+    required("error"),
+    required("content"),  # The whole message. It is emptied once it is sent or cancelled.
+    one_of("status", "pending", "sent", "failed", "cancelled"),
+    partial_index("mails_by_due_date", "next_attempt_at"),
+    partial_index("mails_by_address", "address_id"),
+    Index("mails_by_owner", "owner_id", "kind", "created_at"),
+    Index("mails_by_status", "status", "owner_id", "created_at"),
+    Index("mails_by_mailbox", "mailbox_key", "created_at"),
+)
+
 # These have a trigram index on `search_text`, which `text_search.py` makes.
 SEARCHED_TABLES = ("works", "findings")
-
-for _addition in sorted(Path(__file__).parent.glob("schema_*.py")):
-    import_module(f"{__package__}.{_addition.stem}")

@@ -7,7 +7,7 @@ from typing import Any
 
 from backends.clock import iso
 from backends.connections import Backends
-from backends.database.schema_imports import import_files
+from backends.database.schema import import_files
 from backends.database.statements import batches
 from backends.errors import Conflict, InputRefused, NotFound
 from backends.ledger import NewJob

@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from backends.connections import Backends
-from backends.database.schema_imports import import_files
+from backends.database.schema import import_files
 from backends.errors import NotFound
 from backends.sightings import Sighting
 from copyhound.imports import sizes

@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 
 from backends.connections import Backends
-from backends.database.schema_imports import import_files
+from backends.database.schema import import_files
 from backends.errors import Conflict, NotFound
 from backends.ledger import Job
 from backends.time_limits import note_progress

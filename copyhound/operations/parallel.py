@@ -136,7 +136,7 @@ def _start_child(function: Callable[[Any], Any]) -> None:
 def _end_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
-        os._exit(1)
+        os._exit(1)  # `sys.exit` would end only this thread, while the main one may be inside a decoder.
 
 
 def _call(chunk: Any, seconds: float) -> Any:

@@ -185,7 +185,7 @@ def _write_and_exit(follower: Follower, path: Path) -> NoReturn:
             file.write(checksum)
         status = 0
     finally:
-        os._exit(status)
+        os._exit(status)  # A forked child must not run its parent's exit handlers, or return into its code.
 
 
 def _checksum(file: BinaryIO) -> bytes:

@@ -3,7 +3,7 @@
 from sqlalchemy import select
 
 from backends.connections import Backends
-from backends.database.schema_notices import case_contacts
+from backends.database.schema import case_contacts
 from rights.cases.model import Case
 from rights.cases.store import Cases
 from rights.changes import writing_for

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
 
-from backends.database.schema_proof import timestamps
+from backends.database.schema import timestamps
 from backends.database.statements import batches, insert_missing, upsert
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from sqlalchemy import Row, func, select
 
 from backends.clock import DAY
 from backends.connections import Backends
-from backends.database.schema_proof import timestamps
+from backends.database.schema import timestamps
 from backends.database.statements import batches
 from backends.keys import key
 from backends.metrics import count

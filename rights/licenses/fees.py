@@ -8,8 +8,7 @@ from datetime import date
 
 from sqlalchemy import ColumnElement, Connection, func, literal, select
 
-from backends.database.schema import findings, licenses, works
-from backends.database.schema_licensing import kept_fees
+from backends.database.schema import findings, kept_fees, licenses, works
 from backends.database.statements import batches, upsert
 from rights.licenses.model import License
 

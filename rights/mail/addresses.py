@@ -9,8 +9,7 @@ from sqlalchemy import ColumnElement, func, select
 
 from backends.clock import DAY, iso
 from backends.connections import Backends
-from backends.database.schema import events, owners
-from backends.database.schema_mail import email_addresses, email_links, mails
+from backends.database.schema import email_addresses, email_links, events, mails, owners
 from backends.errors import Conflict, NotFound
 from backends.mail import checked_address
 from rights.changes import IS_LISTED, writing_for

@@ -12,8 +12,7 @@ from sqlalchemy import ColumnElement, Connection, Select, func, select
 
 from backends.clock import DAY
 from backends.connections import OUTAGES, Backends
-from backends.database.schema import crawls, events, findings
-from backends.database.schema_mail import email_addresses, email_alerts
+from backends.database.schema import crawls, email_addresses, email_alerts, events, findings
 from backends.database.statements import upsert
 from backends.errors import NotFound
 from backends.mail import is_configured

@@ -6,7 +6,7 @@ from sqlalchemy import ColumnElement, func, select
 
 from backends.clock import DAY
 from backends.connections import Backends
-from backends.database.schema_mail import email_alerts, email_links, mails
+from backends.database.schema import email_alerts, email_links, mails
 from rights.mail.alerts import REPEAT_AFTER_SECONDS
 from rights.mail.links import RATE_WINDOW_SECONDS
 from rights.mail.outbox import Mail, Status, mails_where

@@ -8,8 +8,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, select
 
 from backends.connections import Backends
-from backends.database.schema import owners
-from backends.database.schema_mail import mails
+from backends.database.schema import mails, owners
 from backends.mail import MailConnection, MailServerUnavailable, Refusal, connect_smtp, is_configured
 from backends.metrics import count
 from rights.changes import IS_LISTED

@@ -13,7 +13,7 @@ from sqlalchemy import ColumnElement, func, select
 
 from backends.clock import DAY
 from backends.connections import Backends
-from backends.database.schema_mail import email_addresses, email_links, mails
+from backends.database.schema import email_addresses, email_links, mails
 from backends.errors import CopyhoundError, NotFound
 from backends.mail import sender
 from rights.changes import writing_for

@@ -13,7 +13,7 @@ from sqlalchemy import ColumnElement, Connection, select
 
 from backends.clock import iso
 from backends.connections import Backends
-from backends.database.schema_mail import mails
+from backends.database.schema import mails
 from backends.errors import InputRefused, NotFound, TooLarge
 from backends.mail import checked_address, sender
 from rights.changes import writing_for

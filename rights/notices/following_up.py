@@ -6,8 +6,7 @@ from datetime import timedelta
 from sqlalchemy import select
 
 from backends.connections import Backends
-from backends.database.schema import cases
-from backends.database.schema_notices import case_reminders
+from backends.database.schema import case_reminders, cases
 from backends.errors import NotFound
 from rights.cases.model import Case
 from rights.cases.store import Cases

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sqlalchemy import select
 
 from backends.connections import Backends
-from backends.database.schema_notices import notice_limits
+from backends.database.schema import notice_limits
 from backends.database.statements import upsert
 from backends.errors import Conflict, InputRefused
 from rights.changes import writing_for

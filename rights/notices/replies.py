@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from sqlalchemy import select
 
 from backends.connections import Backends
-from backends.database.schema_notices import case_replies
+from backends.database.schema import case_replies
 from backends.errors import Conflict, InputRefused
 from rights.cases.model import Case, CaseState, Standing
 from rights.cases.store import Cases

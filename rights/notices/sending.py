@@ -10,7 +10,7 @@ from sqlalchemy import func, select
 
 from backends.clock import DAY, iso
 from backends.connections import Backends
-from backends.database.schema_mail import mails
+from backends.database.schema import mails
 from backends.errors import Conflict, InputRefused
 from backends.mail import is_configured, sender
 from rights.cases.decisions import decide

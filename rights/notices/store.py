@@ -3,7 +3,7 @@
 from sqlalchemy import ColumnElement, select
 
 from backends.connections import Backends
-from backends.database.schema_notices import notice_edits, notice_templates, notices
+from backends.database.schema import notice_edits, notice_templates, notices
 from backends.database.statements import upsert
 from rights.changes import writing_for
 from rights.ids import owner_of

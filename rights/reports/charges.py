@@ -11,8 +11,7 @@ from sqlalchemy import ColumnElement, Connection, Row, func, select
 
 from backends.clock import DAY
 from backends.database.derived import collection_key, midnight_before
-from backends.database.schema import findings, licenses, works
-from backends.database.schema_settlements import invoices
+from backends.database.schema import findings, invoices, licenses, works
 from backends.database.statements import batches
 from rights.findings.queries import Source, day_in
 from rights.licenses.fees import IS_CHARGED, fee_license

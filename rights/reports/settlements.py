@@ -9,7 +9,7 @@ from typing import Literal
 from sqlalchemy import Connection
 
 from backends.connections import Backends
-from backends.database.schema_settlements import offers
+from backends.database.schema import offers
 from rights.findings import Filters
 from rights.reports.charges import Charge, Period, month_of, subjects_of
 from rights.reports.model import Report, owners_in

@@ -11,8 +11,7 @@ from decimal import Decimal
 from sqlalchemy import func, select
 
 from backends.connections import Backends
-from backends.database.schema import licenses
-from backends.database.schema_settlements import invoice_files, invoices, offers
+from backends.database.schema import invoice_files, invoices, licenses, offers
 from backends.errors import Conflict, InputRefused, NotFound
 from backends.texts import name_key
 from rights.changes import writing_for

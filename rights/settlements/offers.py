@@ -13,8 +13,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, select
 
 from backends.connections import Backends
-from backends.database.schema_notices import case_replies
-from backends.database.schema_settlements import offers
+from backends.database.schema import case_replies, offers
 from backends.errors import Conflict, InputRefused, NotFound, TooLarge
 from rights.cases.model import Case, CaseState
 from rights.cases.store import Cases

@@ -8,7 +8,7 @@ from decimal import Decimal
 from sqlalchemy import Connection, select
 
 from backends.connections import Backends
-from backends.database.schema_settlements import invoices, offers, payments
+from backends.database.schema import invoices, offers, payments
 from backends.errors import Conflict, InputRefused, NotFound
 from rights.cases.model import CaseState
 from rights.cases.store import Cases

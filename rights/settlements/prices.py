@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 from sqlalchemy import select
 
 from backends.connections import Backends
-from backends.database.schema_settlements import prices
+from backends.database.schema import prices
 from backends.errors import InputRefused, NotFound
 from rights.changes import writing_for
 from rights.ids import record_id

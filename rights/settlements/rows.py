@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Date, Table, select
 
-from backends.database.schema_settlements import invoices, offers, payments
+from backends.database.schema import invoices, offers, payments
 from rights.settlements.model import Invoice, Offer, Payment
 
 

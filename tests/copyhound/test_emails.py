@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from backends.database.schema_mail import email_links
+from backends.database.schema import email_links
 from copyhound.monitoring import exposition
 from rights.credentials import Credentials
 from rights.mail.addresses import EmailAddresses
