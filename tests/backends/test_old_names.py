@@ -71,7 +71,7 @@ def test_every_old_name_leads_to_the_very_thing():
 
 def test_the_project_itself_imports_no_old_name():
     for file in (file for folder in (*PACKAGES, "tests", "benchmarks") for file in (PROJECT / folder).rglob("*.py")):
-        if re.search("first_release|formats/", file.as_posix().removeprefix(str(PROJECT))):
+        if re.search("first_release.py|side_by_side.py", file.as_posix().removeprefix(str(PROJECT))):
             continue  # These also run under the first release.
         for node in ast.walk(ast.parse(file.read_text())):
             for name in (alias.name for alias in node.names) if isinstance(node, ast.ImportFrom) else ():

@@ -14,7 +14,7 @@ from tests.support.first_release import extract_first_release
 
 WRITER = """
 import sys
-from backends.startup import connect
+from backends.connections import connect
 from backends.settings import load_settings
 from rights.licenses.granting import import_licenses
 from tests.support.findings import Studio
