@@ -4,6 +4,7 @@
 
 Every work is a distinct, generated JPEG. Memory is each process's resident size, sampled at every tenth of the works.
 The matcher and Redis hold the index and the signatures, and so grow with the catalog. The other processes should not.
+First it lists 100,000 empty files, whatever `--works` is, since listing is the one step that sees them all at once.
 """
 
 import argparse
@@ -21,6 +22,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.trials import empty_backends
+from copyhound.operations.listing import Listing
 from rights.owners import Owners
 from rights.works import Works
 from tests.support.commands import COMMAND
@@ -30,6 +32,20 @@ from tests.support.pictures import jpeg
 def write_work(folder, side, number):
     (shoot := folder / f"shoot-{number // 1000:04}").mkdir(exist_ok=True)
     (shoot / f"{number:07}.jpg").write_bytes(jpeg(number, (side, side * 3 // 4)))
+
+
+def measure_listing():
+    with tempfile.TemporaryDirectory() as folder:
+        for shoot in range(100):
+            Path(folder, str(shoot)).mkdir()
+            for number in range(1000):
+                Path(folder, str(shoot), f"IMG_{number:04}.jpg").touch()
+        before, started = psutil.Process().memory_info().rss, time.process_time()
+        with Listing([folder]) as listing:
+            count = sum(1 for _ in listing)
+            grown = round((psutil.Process().memory_info().rss - before) / 2**20, 1)
+        seconds = round(time.process_time() - started, 1)
+    print(json.dumps({"listed": count, "mb_more": grown, "cpu_seconds": seconds}), flush=True)
 
 
 def sample(command, redis):
@@ -77,6 +93,7 @@ def main():
     parser.add_argument("--side", type=int, default=320, help="the pictures' width in pixels")
     parser.add_argument("--kill-at", type=float, default=0.5, help="the share of the files after which it is killed")
     arguments = parser.parse_args()
+    measure_listing()
     with tempfile.TemporaryDirectory() as folder:
         with ProcessPoolExecutor() as pool:
             list(pool.map(partial(write_work, Path(folder), arguments.side), range(arguments.works), chunksize=50))

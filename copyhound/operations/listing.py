@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from backends.errors import InputRefused, TooLarge
+from backends.errors import InputRefused, TooLarge, Unavailable
 from backends.time_limits import bulk_step
 from copyhound.operations.inputs import (
     MAX_SIDECAR_BYTES,
@@ -66,12 +66,10 @@ class Listing:
         with ExitStack() as stack:
             # With no name, SQLite makes a temporary file that not even a kill leaves behind.
             self._list = stack.enter_context(closing(sqlite3.connect("")))
-            self._list.executescript(_TABLES)
-            for number, name in enumerate(names):
-                if str(name).lower().startswith("s3:"):
-                    self._add_objects(number, str(name))
-                else:
-                    self._add_files(number, Path(name), leaving_out)
+            try:
+                self._add_all(names, leaving_out)
+            except sqlite3.OperationalError as error:
+                raise Unavailable(f"Cannot write the list of files to a temporary file: {error}.") from error
             self._count: int = self._list.execute("SELECT count(*) FROM files").fetchone()[0]
             if not self._count:
                 shown = (str(self._buckets.get(number, name)) for number, name in enumerate(names))
@@ -129,6 +127,14 @@ class Listing:
         with suppress(InputRefused), self._buckets[file.source].reading(file.sidecar_key) as (body, _):
             return body.read(MAX_SIDECAR_BYTES)
         return b"unreadable"
+
+    def _add_all(self, names: Sequence[str | Path], leaving_out: Path | None) -> None:
+        self._list.executescript(_TABLES)
+        for number, name in enumerate(names):
+            if str(name).lower().startswith("s3:"):
+                self._add_objects(number, str(name))
+            else:
+                self._add_files(number, Path(name), leaving_out)
 
     def _add_files(self, source: int, named: Path, leaving_out: Path | None) -> None:
         if named.is_dir():
