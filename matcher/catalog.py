@@ -48,6 +48,15 @@ end
 return before ~= ''
 """)
 
+_NEWEST_POSITIONS = Script("""
+local positions = {}
+for n, log in ipairs(KEYS) do
+    local newest = redis.call('XREVRANGE', log, '+', '-', 'COUNT', 1)[1]
+    positions[n] = newest and newest[1] or ''
+end
+return positions
+""")
+
 
 class Changes(NamedTuple):
     """Revisions by work, and the position in the shard's log at which they hold."""
@@ -80,7 +89,7 @@ class Catalog:
     """The signatures and references of all registered works."""
 
     def __init__(self, backends: Backends) -> None:
-        self._redis = backends.raw
+        self._redis, self._is_cluster = backends.raw, backends.is_cluster
         self._blobs = backends.blobs
         self._change_log = ChangeLog(backends)
 
@@ -166,15 +175,23 @@ class Catalog:
 
         A shard is left out when its log cannot tell: the position was trimmed away, or a failover lost it.
         """
+        changes = {shard: Changes({}, positions[shard]) for shard in self._unchanged(positions)}
+        moved = {shard: position for shard, position in positions.items() if shard not in changes}
         pipeline = self._redis.pipeline(transaction=False)
-        for shard, position in positions.items():
+        for shard, position in moved.items():
             pipeline.xrange(shard_key(shard, "log"), min=position or "-")
-        changes = {}
-        for (shard, position), log in zip(positions.items(), pipeline.execute(), strict=True):
+        for (shard, position), log in zip(moved.items(), pipeline.execute(), strict=True):
             if position == (log[0][0] if log else LOG_START):
                 revisions = {work.decode(): revision for _, change in log[1:] for work, revision in change.items()}
                 changes[shard] = Changes(revisions, log[-1][0] if log else LOG_START)
         return changes
+
+    def _unchanged(self, positions: Mapping[int, bytes]) -> list[int]:
+        """Each new work makes every matcher ask about all its shards, and on one node a single call rules most out."""
+        if self._is_cluster or not positions:
+            return []
+        newest = _NEWEST_POSITIONS(self._redis, [shard_key(shard, "log") for shard in positions])
+        return [shard for (shard, position), last in zip(positions.items(), newest, strict=True) if position == last]
 
     def _write(self, work_id: str, revision: bytes, record: bytes) -> bool:
         keys = [shard_key(shard_of(work_id), part) for part in ("signatures", "revisions", "log")]

@@ -85,6 +85,8 @@ def test_a_second_run_reads_only_what_is_new_changed_or_lost(backends, add, tmp_
     assert read == ["changed.jpg", "deleted.jpg", "lost.jpg", "new.jpg"]
     assert statuses(second) == dict.fromkeys(names, "unchanged") | dict.fromkeys(read, "registered")
 
+    assert "Warning" not in add.stderr
+
     third, read = add(folder, "--collection", "Coast")
     assert (read, {(line["status"], line["collection"]) for line in third.values()}) == ([], {("updated", "Coast")})
 
