@@ -1,4 +1,4 @@
-"""The addresses and answers of the Wayback Machine and Common Crawl, for crawlers and workers alike."""
+"""Builds URLs for the Wayback Machine and Common Crawl and parses their responses, for crawlers and workers."""
 
 import io
 import json
@@ -30,21 +30,22 @@ def commoncrawl_base(settings: Settings, service: Literal["index", "data"]) -> s
 
 
 def timestamp_of(seconds: float) -> str:
-    """A moment as archives write it: 14 digits, in UTC."""
+    """Format a Unix time as archives do: 14 digits, in UTC."""
     return f"{datetime.fromtimestamp(seconds, UTC):%Y%m%d%H%M%S}"
 
 
 def seconds_of(timestamp: str) -> float:
+    """Parse an archive's 14-digit timestamp as a Unix time."""
     return datetime.strptime(timestamp, "%Y%m%d%H%M%S").replace(tzinfo=UTC).timestamp()
 
 
 def replay_url(settings: Settings, timestamp: str, url: str) -> str:
-    """Where the Wayback Machine serves the unchanged bytes of its capture nearest to that moment."""
+    """Return the Wayback Machine URL that serves the unmodified bytes of the capture nearest to `timestamp`."""
     return f"{wayback_base(settings)}/web/{timestamp}id_/{url}"
 
 
 def replayed(answer: Capture) -> Capture | None:
-    """An answer of the Wayback Machine under the URL and the date of the capture. None if it is no capture."""
+    """Return a Wayback Machine response with the original URL and capture date, or None if it is not a capture."""
     if not (found := _REPLAY.search(answer.url)):
         return None
     try:
@@ -66,7 +67,7 @@ class IndexEntry:
 
 
 def index_entries(settings: Settings, body: bytes) -> list[IndexEntry]:
-    """Raises ValueError if any line is not an entry, as when the answer was cut short."""
+    """Parse a response of Common Crawl's index. Raises `ValueError` if any line is invalid, as after truncation."""
     entries = []
     try:
         for line in map(json.loads, filter(bytes.strip, body.splitlines())):
@@ -85,23 +86,27 @@ def index_entries(settings: Settings, body: bytes) -> list[IndexEntry]:
 
 
 def lookup_url(index_url: str, timestamp: str, url: str) -> str:
-    """Asks one crawl's index for a URL's captures, starting with the nearest to that moment."""
+    """Return the URL that queries one crawl's index for a URL's captures, nearest to `timestamp` first."""
     return f"{index_url}?{urlencode({'url': url, 'output': 'json', 'closest': timestamp, 'limit': 20})}"
 
 
 def range_headers(location: str) -> dict[str, str]:
+    """Return the headers that request the byte range in the location's fragment, or {} if it has none."""
     byte_range = re.search(r"#(bytes=\d+-\d+)", location)
     return {"Accept-Encoding": "identity", "Range": byte_range[1]} if byte_range else {}
 
 
 def record_bytes(location: str, answer: Capture) -> bytes:
-    """A server that knows no ranges sends the whole file."""
+    """Return the requested byte range, even if the server ignored the Range header and sent the whole file."""
     first, last = map(int, range_headers(location)["Range"].removeprefix("bytes=").split("-"))
     return answer.body if answer.status == 206 else answer.body[first : last + 1]
 
 
 def follow(settings: Settings, archive: Archive, url: str, answer: Capture, max_bytes: int) -> Capture | str:
-    """For a successful answer on the way to an archived picture: the picture, or the next URL to ask for."""
+    """Handle one successful response while fetching an archived picture.
+
+    Return the picture, or the next URL to request.
+    """
     if archive == "wayback":
         if not (capture := replayed(answer)):
             raise FetchFailed("not_found", "The archive answered with something other than a capture.")

@@ -1,4 +1,4 @@
-"""Celery's queues. A message only says "look at this job"; the ledger holds the job, so a message may be lost."""
+"""Celery's queues. A message holds only a job's id and the ledger holds the job, so losing a message is harmless."""
 
 import logging
 import re
@@ -35,6 +35,7 @@ def celery_name(task_or_queue: str) -> str:
 
 
 def celery_settings(url: str) -> dict[str, Any]:
+    """Return Celery's configuration for this broker URL."""
     transport: dict[str, Any] = {"socket_timeout": 10, "socket_connect_timeout": 5, "max_retries": 0}
     # The ledger brings back a dead worker's jobs, and Celery's own record of them would cost two more calls a job.
     transport["ack_emulation"] = False
@@ -59,7 +60,7 @@ def celery_settings(url: str) -> dict[str, Any]:
 
 
 def _parse_servers(url: str) -> list[ServiceUrl]:
-    """Several servers are separated by semicolons, which a password may hold too."""
+    """Parse a list of server URLs that are separated by semicolons, which a password may also contain."""
     parts = re.split(r";\s*(?=(?:sentinel|rediss?)://)", url)
     return [parse_service_url(part, "COPYHOUND_BROKER_URL", BROKER_SCHEMES) for part in parts]
 
@@ -80,6 +81,8 @@ def _kombu_url(server: ServiceUrl) -> str:
 
 
 class Broker:
+    """Sends job ids to Celery's queues, and reads the queues' lengths."""
+
     def __init__(self, url: str) -> None:
         self.url = url
         self._servers = _parse_servers(url)
@@ -91,6 +94,7 @@ class Broker:
         return Celery(set_as_current=False, config_source=celery_settings(self.url))
 
     def announce(self, task: str, job_id: str) -> None:
+        """Enqueue a message with the job's id. A broker failure is only logged, since the ledger will send it again."""
         from kombu.exceptions import KombuError
 
         try:
@@ -100,6 +104,7 @@ class Broker:
             logger.warning("The broker did not take job %s, which will be announced again: %s", job_id, cause)
 
     def length(self, queue: str) -> int:
+        """Return the number of messages in a queue, or raise `Unavailable`."""
         from kombu.exceptions import KombuError
 
         try:

@@ -16,6 +16,8 @@ _REFRESH = re.compile(r"""[\d.]+\s*[;,\s]\s*(?:url\s*=\s*)?(?:"([^"]*)|'([^']*)|
 
 @dataclass(frozen=True)
 class Capture:
+    """An HTTP response with its final URL, the server's IP address and the Unix time of the fetch."""
+
     url: str  # After redirects.
     body: bytes = field(repr=False)  # With transfer and content encodings undone.
     status: int = 200
@@ -26,7 +28,7 @@ class Capture:
     is_cut_short: bool = False  # The server broke off, and this is the part of the page that a browser would show.
 
     def header(self, name: str) -> str | None:
-        """The first value, except that the last valid Content-Type counts, as in browsers."""
+        """Return a header's first value. For Content-Type, the last valid value counts, as in browsers."""
         values = [value for found, value in self.headers if found.lower() == name.lower()]
         if len(values) > 1 and name.lower() == "content-type":
             values = _content_types_by_rank(values)
@@ -65,7 +67,7 @@ def _content_types_by_rank(values: list[str]) -> list[str]:
 
 
 def standard_reference(header_value: str, base_url: str) -> str:
-    """A URL from a header, as browsers understand it, in ASCII and in the form that `urljoin` expects."""
+    """Interpret a URL from a header as browsers do, and return it in ASCII, in the form that `urljoin` expects."""
     place, rest = re.split(r"(?=[?#])|\Z", header_value.replace("\t", ""), maxsplit=1)
     place = place.replace("\\", "/")
     scheme, slashes, remainder = cast(re.Match[str], _URL_START.fullmatch(place)).groups("")

@@ -21,12 +21,14 @@ if TYPE_CHECKING:
     from backends.database.engine import Database
     from backends.http import HttpClient
 
-# What a loop catches to outlive a restart, a failover or a full disk.
+# The errors that a long-running loop catches, to survive a store's restart, a failover or a full disk.
 OUTAGES = (Unavailable, RedisError, RedisClusterException)
 SOCKET_SECONDS = 30
 
 
 class Backends:
+    """One process's clients for every store. `redis` decodes replies to text, and `raw` returns bytes."""
+
     def __init__(self, settings: Settings, embedded: EmbeddedServer | None = None) -> None:
         """`settings.redis_url` must be set; `connect` points it at the embedded server when it is not."""
         assert settings.redis_url
@@ -73,7 +75,7 @@ class Backends:
 
 
 def without_password(url: str) -> str:
-    """A service's URL without its credentials and options."""
+    """Return a service's URL without its credentials and options."""
     scheme = url.partition("://")[0].lower()
     try:
         return str(parse_service_url(url, "The URL", [scheme]))

@@ -1,4 +1,4 @@
-"""Undoes a response's Content-Encoding within a limit of bytes, and forgives what browsers forgive."""
+"""Decodes a response's Content-Encoding within a size limit, tolerating the same faults as browsers."""
 
 import sys
 import zlib
@@ -18,18 +18,20 @@ _MAX_LAYERS, _MAX_MEMBERS, _STEP_BYTES = 4, 10_000, 1 << 16
 
 
 class UndecodableBody(Exception):
-    pass
+    """The body's compression is damaged, or has too many layers."""
 
 
 @dataclass(frozen=True)
 class Decoded:
+    """A response body after decompression."""
+
     body: bytes
     # Whether the compressed stream reached its end marker. None if the body was not compressed.
     has_ended: bool | None = None
 
 
 def decode(body: bytes, content_encoding: str, max_bytes: int) -> Decoded:
-    """A body that decodes to more than `max_bytes` is returned with some of the excess, and no more is decoded."""
+    """Decompress a body. Decoding stops just past `max_bytes`, so a longer result means that the limit was passed."""
     # Servers also write "none", "binary" or a charset here.
     names = [name for part in content_encoding.lower().split(",") if (name := part.strip()) in _DECODERS]
     if len(names) > _MAX_LAYERS:
@@ -85,7 +87,7 @@ def _has_zlib_header(data: bytes) -> bool:
 
 
 def _zlib_or_plain(data: bytes, limit: int) -> Decoded:
-    """For a body with the wrong label. A proxy may have unpacked it and left the header."""
+    """Decode a body whose Content-Encoding is wrong. A proxy may have decompressed it and left the header."""
     return _deflate(data, limit) if _has_zlib_header(data) else Decoded(data)
 
 

@@ -23,6 +23,8 @@ _COOKIE_HEADERS = ("cookie", "set-cookie", "set-cookie2")
 
 @dataclass(frozen=True)
 class Cookie:
+    """One stored cookie. `expires_at` is a Unix time, or None for a session cookie."""
+
     name: str
     value: str = field(repr=False)
     domain: str
@@ -40,7 +42,7 @@ class Cookie:
         return self.expires_at is not None and self.expires_at <= time.time()
 
     def as_header(self) -> str:
-        """A Set-Cookie value that gives a browser this cookie."""
+        """Return a Set-Cookie value that gives a browser this cookie."""
         domain = "" if self.host_only else f"; Domain={self.domain}"
         return f"{self.pair}; Path={self.path}{domain}{'; Secure' if self.secure else ''}"
 
@@ -54,13 +56,15 @@ class _Target:
 
 @dataclass
 class CookieJar:
+    """The cookies of one visit. When it is over its size limits, the oldest cookies are dropped."""
+
     cookies: list[Cookie] = field(default_factory=list)  # Oldest first.
 
     def __bool__(self) -> bool:
         return bool(self.cookies)
 
     def store(self, capture: Capture) -> None:
-        """Take in a response's Set-Cookie headers. Those that a browser would reject are ignored."""
+        """Add the cookies from a response's Set-Cookie headers, ignoring any that a browser would reject."""
         lines = [value for name, value in capture.headers if name.lower() == "set-cookie"]
         if lines and (origin := _target(capture.url)):
             self.add(filter(None, (_parse(line, origin) for line in lines)))
@@ -73,19 +77,19 @@ class CookieJar:
         self.cookies = kept
 
     def matching(self, url: str) -> list[Cookie]:
-        """The cookies to send to a URL, longest path first."""
+        """Return the cookies to send to a URL, longest path first."""
         if not self.cookies or not (target := _target(url)):
             return []
         return sorted((each for each in self.cookies if _applies(each, target)), key=lambda each: -len(each.path))
 
     def headers(self, url: str) -> dict[str, str]:
-        """The Cookie header for a request, if it gets one."""
+        """Return the Cookie header for a request to the URL, or {} if no cookie matches."""
         cookies = self.matching(url)
         return {"Cookie": "; ".join(cookie.pair for cookie in cookies)} if cookies else {}
 
 
 def without_cookies(capture: Capture) -> Capture:
-    """The capture as it may be stored."""
+    """Return the capture without its Cookie and Set-Cookie headers, which must not be stored."""
 
     def cleaned(headers: list[tuple[str, str]]) -> list[tuple[str, str]]:
         return [(name, value) for name, value in headers if name.lower() not in _COOKIE_HEADERS]

@@ -33,11 +33,11 @@ end
 
 
 def page_name(url: str) -> str:
-    """16 characters that stand for a page's URL."""
+    """Return a 16-character digest of a page's URL."""
     return digest(url)[:16]
 
 
 def report_copy(backends: Backends, crawl_id: str, owner_id: str, page_url: str, picture_url: str) -> None:
-    """Reporting the same picture on the same page again changes nothing."""
+    """Tell a focused crawl that this page shows a copy. Repeating the report for one picture changes nothing."""
     keys, host = [key(f"c:{crawl_id}", part) for part in REPORT_PARTS], host_of(page_url)
     _REPORT(backends.redis, keys, [owner_id, host, page_name(page_url), digest(host, picture_url)])

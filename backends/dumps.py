@@ -1,4 +1,4 @@
-"""Copies Redis keys by value. DUMP would not do: its format differs between servers and versions."""
+"""Copies Redis keys by value. The DUMP command is not used, since its format differs between servers and versions."""
 
 import time
 from collections.abc import Iterable, Iterator
@@ -21,6 +21,7 @@ class Piece(NamedTuple):
 
 
 def dump(raw: Redis, keys: Iterable[bytes]) -> Iterator[Piece]:
+    """Yield the content of the keys, in pieces of at most `CHUNK` items."""
     for names in batches(keys, CHUNK):
         pipeline = raw.pipeline(transaction=False)
         for name in names:
@@ -33,6 +34,7 @@ def dump(raw: Redis, keys: Iterable[bytes]) -> Iterator[Piece]:
 
 
 def load(raw: Redis, pieces: Iterable[Piece]) -> None:
+    """Write the pieces to Redis, with their expiry times."""
     for some in batches(pieces, 20):
         pipeline = raw.pipeline(transaction=False)
         for name, kind, items, expires_at in some:

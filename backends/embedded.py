@@ -1,6 +1,6 @@
 """The Valkey server that lives in the home folder.
 
-Whoever needs it first starts it, and whoever leaves last stops it. Three file locks, which the system releases when
+The first process to need it starts it, and the last to exit stops it. Three file locks, which the system releases when
 their holder dies, keep that exact: `gate` admits one arrival or departure at a time, every user shares `users`, and
 the server itself holds `server` for as long as it lives. A server whose users were all killed is adopted by the next.
 """
@@ -33,6 +33,8 @@ def server_binary() -> Path:
 
 
 class EmbeddedServer:
+    """Starts and stops the Valkey server of one home folder."""
+
     def __init__(self, home: Path) -> None:
         self._folder = home / "valkey"
         home.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -43,6 +45,7 @@ class EmbeddedServer:
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
+        """Keep the server running during the block, and stop it afterwards if no other process uses it."""
         with self._lock_file("users") as users:
             with self._gate():
                 fcntl.flock(users, fcntl.LOCK_SH)
@@ -59,15 +62,15 @@ class EmbeddedServer:
     def ensure_running(self) -> None:
         with self._gate():
             deadline, started = time.monotonic() + PATIENCE_SECONDS, False
-            while not self._answers():
+            while not self._is_responding():
                 with self._lock_file("server") as server_lock:
                     if _try_lock(server_lock):
                         if started:
-                            raise Unavailable(f"The embedded server did not start. {self._last_words()}")
+                            raise Unavailable(f"The embedded server did not start. {self._log_tail()}")
                         self._start(server_lock)
                         started = True
                 if time.monotonic() > deadline:
-                    raise Unavailable(f"The embedded server does not answer. {self._last_words()}")
+                    raise Unavailable(f"The embedded server does not answer. {self._log_tail()}")
                 time.sleep(0.01)
 
     def _start(self, server_lock: IO[bytes]) -> None:
@@ -103,7 +106,7 @@ class EmbeddedServer:
             with suppress(subprocess.TimeoutExpired):
                 self._child.wait(10)
 
-    def _answers(self) -> bool:
+    def _is_responding(self) -> bool:
         try:
             with self._client() as client:
                 client.dbsize()  # Unlike PING, this waits for loading to end and still answers on a full disk.
@@ -114,7 +117,7 @@ class EmbeddedServer:
     def _client(self) -> Redis:
         return Redis(unix_socket_path=str(self.socket), socket_timeout=30, retry=Retry(NoBackoff(), 0))
 
-    def _last_words(self) -> str:
+    def _log_tail(self) -> str:
         log = self._folder / "server.log"
         return f"{log} ends: " + " ".join(log.read_text(errors="replace").splitlines()[-3:])
 
@@ -140,7 +143,7 @@ def _try_lock(file: IO[bytes]) -> bool:
 
 
 def _socket_path(folder: Path) -> Path:
-    """Beside the data, unless that path is too long for a socket or would need escaping in a URL."""
+    """Return the socket's path: in the data folder, unless that is too long for a socket or needs URL escaping."""
     beside = folder / "socket"
     if len(bytes(beside)) <= LONGEST_SOCKET_PATH and beside.as_uri() == f"file://{beside}":
         return beside

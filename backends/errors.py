@@ -22,7 +22,7 @@ class Conflict(CopyhoundError):
 
 
 class Unavailable(CopyhoundError):
-    """A part of the system did not answer. It means "try again", never "no"."""
+    """A part of the system did not respond. The caller should retry, and never treat this as a negative result."""
 
 
 class DatabaseUnavailable(Unavailable):

@@ -1,4 +1,4 @@
-"""Tells from a file's own bytes whether it goes on to its end."""
+"""Detects from a file's own bytes whether it is complete or truncated."""
 
 import re
 
@@ -6,7 +6,10 @@ _ENDS_DOCUMENT = re.compile(rb"</(?:html|urlset|sitemapindex|rss|feed|svg)\s*>\s
 
 
 def has_its_end(body: bytes) -> bool | None:
-    """None when the bytes cannot tell, as for plain text, or HTML without a closing tag."""
+    """Return whether the file ends as its format requires.
+
+    Return None if the bytes cannot tell, as for plain text, or HTML without a closing tag.
+    """
     if body.startswith(b"\xff\xd8"):
         return _jpeg_ends(body)
     if body.startswith(b"\x89PNG"):

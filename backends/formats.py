@@ -18,6 +18,7 @@ Progress = Callable[[str], None]
 
 
 def refuse_newer(stored: int, current: int = FORMAT_VERSION) -> None:
+    """Raise `Conflict` if the stored data is in a newer format than this release reads."""
     if stored > current:
         raise Conflict(
             f"This data is in format {stored}, but this Copyhound reads formats up to {current}. Upgrade Copyhound."

@@ -13,7 +13,7 @@ _PROTOCOL_ASSIGNMENTS = ip_network("192.0.0.0/24")  # Older Pythons call most of
 
 
 class AddressRefused(InputRefused):
-    pass
+    """The host resolves only to addresses that are neither public nor explicitly allowed."""
 
 
 def system_resolver(host: str, port: int) -> list[str]:
@@ -23,6 +23,8 @@ def system_resolver(host: str, port: int) -> list[str]:
 
 
 class AddressGuard:
+    """Prevents server-side request forgery by connecting only to public addresses and the `allowed` networks."""
+
     def __init__(self, allowed: Iterable[IPv4Network | IPv6Network] = (), resolver: Resolver = system_resolver) -> None:
         self._allowed = tuple(allowed)
         self._resolver = resolver
@@ -36,7 +38,7 @@ class AddressGuard:
         return ip.is_global and not ip.is_multicast and ip not in _PROTOCOL_ASSIGNMENTS
 
     def resolve(self, host: str, port: int) -> list[str]:
-        """The host's permitted addresses. Connect to one of these, and never look the name up again.
+        """Return the host's permitted addresses. Connect to one of these, and never look the name up again.
 
         Raises `AddressRefused` when there is none, and `socket.gaierror` when the name is unknown.
         """
@@ -52,7 +54,7 @@ class AddressGuard:
         )
 
     def connect(self, host: str, port: int, seconds: float) -> socket.socket:
-        """A connection to the first permitted address that accepts one."""
+        """Connect to the first permitted address that accepts, with a total timeout of `seconds`."""
         *others, last = self.resolve(host, port)[:4]
         for address in others:
             try:
@@ -63,7 +65,7 @@ class AddressGuard:
 
 
 def _innermost(ip: IPv4Address | IPv6Address) -> IPv4Address | IPv6Address:
-    """The IPv4 address that an IPv6 one stands for, if it does."""
+    """Return the IPv4 address that is embedded in an IPv6 address, or else the address unchanged."""
     if isinstance(ip, IPv4Address):
         return ip
     if ip in _NAT64:

@@ -13,14 +13,17 @@ _SCHEME = re.compile(r"([a-z][a-z0-9+.-]*:)?//", re.IGNORECASE)
 
 
 def site_of(url: str) -> str:
-    """The registrable domain of `url`. Tenants of a shared host, such as name.github.io, are sites of their own."""
+    """Return the registrable domain of `url`.
+
+    Tenants of a shared host, such as name.github.io, are sites of their own.
+    """
     host = host_of(url)
     return registrable_domain(host) or host
 
 
 @lru_cache(maxsize=1024)
 def host_of(url: str) -> str:
-    """The host of `url` in lower-case ASCII, or "" if it has none."""
+    """Return the host of `url` in lower-case ASCII, or "" if it has none."""
     try:
         host = split_url(url).hostname or ""
         if not host.isascii():
@@ -32,6 +35,7 @@ def host_of(url: str) -> str:
 
 
 def split_url(url: str) -> SplitResult:
+    """Like `urlsplit`, but also accepts a bare host name or IP address."""
     if ":" in url and is_ip_address(url):
         url = f"[{url}]"
     return urlsplit(url if _SCHEME.match(url) else f"//{url}")
@@ -46,7 +50,7 @@ def is_ip_address(host: str) -> bool:
 
 
 def registrable_domain(host: str) -> str:
-    """The domain one label below the public suffix, or "" for an address or a bare suffix."""
+    """Return the domain one label below the public suffix, or "" for an address or a bare suffix."""
     if is_ip_address(host):
         return ""
     parts = suffix_list()(host)

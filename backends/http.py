@@ -34,7 +34,7 @@ __all__ = ["CONNECT_SECONDS", "DEFAULT_MAX_BYTES", "FetchFailed", "HttpClient"]
 DEFAULT_MAX_BYTES = 32 << 20
 _COMPRESSION_OVERHEAD_BYTES = 64 << 10
 _DEFAULT_PORTS = {"http": 80, "https": 443}
-_REPEATABLE_METHODS = ("GET", "HEAD")
+_IDEMPOTENT_METHODS = ("GET", "HEAD")
 _HEADERS_FOR_ONE_ORIGIN = ("authorization", "cookie", "host")
 _UNESCAPED = "!$%&'()*+,/:;=?@[]^{|}"
 _LINE_BREAK = re.compile("[\r\n\0]")
@@ -54,7 +54,7 @@ class FetchFailed(CopyhoundError):
 
     @property
     def may_pass(self) -> bool:
-        """Whether trying again later could help."""
+        """Whether the failure may be temporary, so that trying again later could help."""
         return self.status in ("unknown_host", "connection_failed", "timed_out", "robots_unreachable")
 
 
@@ -88,7 +88,7 @@ class _Request:
     def to_bytes(self, origin: Origin) -> bytes:
         port = "" if origin.port == _DEFAULT_PORTS[origin.scheme] else f":{origin.port}"
         implied = {"Host": origin.host.rstrip(".") + port}
-        if self.body is not None or self.method not in _REPEATABLE_METHODS:
+        if self.body is not None or self.method not in _IDEMPOTENT_METHODS:
             implied["Content-Length"] = str(len(self.body or b""))
         lines = [f"{self.method} {self._target} HTTP/1.1"]
         lines += [f"{name}: {value}" for name, value in _merged(implied, self.headers).items()]
@@ -97,14 +97,14 @@ class _Request:
         return "\r\n".join([*lines, "", ""]).encode("latin-1") + (self.body or b"")
 
 
-class _CutShort(Exception):
+class _TruncatedResponse(Exception):
     def __init__(self, part: Capture, cause: Exception) -> None:
         self.part = part
         self.cause = cause
 
 
 class HttpClient:
-    """Safe to share between threads. It uses no proxy and keeps no cookies."""
+    """An HTTP/1.1 client behind the address guard. It is thread-safe, uses no proxy and keeps no cookies."""
 
     def __init__(self, guard: AddressGuard, user_agent: str, seconds: float) -> None:
         self._user_agent = user_agent
@@ -124,7 +124,7 @@ class HttpClient:
         redirects: int = 10,
         before_redirect: Callable[[str], None] | None = None,
     ) -> Capture:
-        """The response, whatever its status, or `FetchFailed`.
+        """Send a request and return the response, whatever its status, or raise `FetchFailed`.
 
         With `truncate`, a longer body is cut at `max_bytes` instead of refused. With `redirects=0`, a redirect is
         returned like any other response. `before_redirect` sees each next URL, and may raise.
@@ -144,14 +144,14 @@ class HttpClient:
                 if before_redirect:
                     before_redirect(url)
         except (AddressRefused, MalformedResponse, UndecodableBody, OSError, ValueError) as error:
-            raise _explained(error) from error
+            raise _as_fetch_failure(error) from error
         raise FetchFailed("too_many_redirects", f"More than {redirects} redirects.")
 
     def _capture(self, request: _Request) -> Capture:
-        """A page that breaks off at the same place twice will never come whole, so its first part is the answer."""
+        """Fetch one URL. If a page is truncated at the same byte twice, return that part, marked `is_cut_short`."""
         try:
             return self._exchange(request)
-        except _CutShort as cut:
+        except _TruncatedResponse as cut:
             first = cut
         # The caller of a frame or a picture, which is asked for with a Referer, needs it whole.
         is_page = request.method == "GET" and "Referer" not in request.headers and "html" in first.part.media_type
@@ -159,7 +159,7 @@ class HttpClient:
             raise first.cause
         try:
             return self._exchange(request)
-        except _CutShort as second:
+        except _TruncatedResponse as second:
             if len(second.part.body) != len(first.part.body):
                 raise second.cause from None
             return replace(second.part, is_cut_short=True)
@@ -168,7 +168,7 @@ class HttpClient:
         origin = request.origin
         message = request.to_bytes(origin)
         # An idle connection can fail at any moment, so only a request that is safe to repeat may use one.
-        if request.method in _REPEATABLE_METHODS and (idle := self._pool.take_idle(origin, request.deadline)):
+        if request.method in _IDEMPOTENT_METHODS and (idle := self._pool.take_idle(origin, request.deadline)):
             try:
                 return self._exchange_on(idle, origin, message, request)
             except (NoResponse, ConnectionError, ssl.SSLError):
@@ -191,7 +191,7 @@ class HttpClient:
                 self._pool.distrust(origin)
                 if connection.is_reused:
                     raise MalformedResponse("Two answers came, and the first may belong to an earlier request.")
-            is_reusable = request.method in _REPEATABLE_METHODS and allows_reuse(request.method, head, body)
+            is_reusable = request.method in _IDEMPOTENT_METHODS and allows_reuse(request.method, head, body)
         finally:
             if is_reusable:
                 self._pool.put_back(origin, connection)
@@ -247,11 +247,11 @@ def _captured(request: _Request, head: Head, body: Body, address: str) -> Captur
     # A wrong length or a missing last chunk does no harm when the file itself shows that it is whole.
     if is_whole or is_over_limit or has_its_end(capture.body):
         return capture
-    raise _CutShort(capture, body.error or MalformedResponse("The answer's compressed data is cut short."))
+    raise _TruncatedResponse(capture, body.error or MalformedResponse("The answer's compressed data is cut short."))
 
 
 def _with_one_location(headers: list[tuple[str, str]], url: str) -> list[tuple[str, str]]:
-    """The Location is respelled, so that a caller who follows it with `urljoin` goes where a browser would."""
+    """Normalise the Location header, so that a caller who follows it with `urljoin` goes where a browser would."""
     locations = {value for name, value in headers if name.lower() == "location"}
     if len(locations) > 1:
         raise MalformedResponse("The answer redirects to two different addresses.")
@@ -261,7 +261,7 @@ def _with_one_location(headers: list[tuple[str, str]], url: str) -> list[tuple[s
     return headers
 
 
-def _explained(error: BaseException) -> FetchFailed:
+def _as_fetch_failure(error: BaseException) -> FetchFailed:
     kinds: list[tuple[Any, str]] = [
         (AddressRefused, "address_refused"),
         (socket.gaierror, "unknown_host"),

@@ -19,6 +19,8 @@ _READ_BYTES = 1 << 16
 
 
 class Origin(NamedTuple):
+    """The scheme, host and port by which connections are pooled."""
+
     scheme: str
     host: str
     port: int
@@ -31,7 +33,10 @@ def _seconds_until(deadline: float) -> float:
 
 
 class Connection:
-    """A socket's own timeout restarts with every byte, so a slow drip would never trip it. `deadline` does."""
+    """A buffered socket whose reads and writes all end by one monotonic `deadline`.
+
+    A socket's own timeout restarts with every byte, so a server that sends slowly would never reach it.
+    """
 
     def __init__(self, sock: socket.socket, address: str, deadline: float) -> None:
         self._socket = sock
@@ -51,18 +56,19 @@ class Connection:
         self._socket.sendall(data)
 
     def read(self, most: int) -> bytes:
-        """Up to `most` bytes, and none once the server has closed the connection."""
+        """Return up to `most` bytes, or b"" once the server has closed the connection."""
         if not self._buffer:
             self._receive()
         return self._take(most)
 
     def peek(self, count: int) -> bytes:
+        """Return the next `count` bytes without consuming them, or fewer if the connection closes."""
         while len(self._buffer) < count and self._receive():
             pass
         return bytes(self._buffer[:count])
 
     def read_line(self, most: int) -> bytes:
-        """The line lacks its newline if it is longer than `most`, or the connection was closed."""
+        """Read one line of up to `most` bytes. It lacks its newline if it is longer, or if the connection closed."""
         searched = 0
         while (end := self._buffer.find(b"\n", searched, most)) < 0:
             searched = len(self._buffer)
@@ -71,7 +77,10 @@ class Connection:
         return self._take(end + 1)
 
     def unread(self) -> bytes | None:
-        """What has arrived that nobody asked for, without waiting. None if the connection is closed."""
+        """Return the bytes that have arrived but were not read, without waiting.
+
+        None means the connection is closed.
+        """
         try:
             self._socket.settimeout(0)
             self._buffer += (data := self._socket.recv(_READ_BYTES))
@@ -93,7 +102,7 @@ class Connection:
 
 
 class ConnectionPool:
-    """Safe to share between threads.
+    """A thread-safe pool of keep-alive connections.
 
     HTTP/1.1 pairs answers with requests only by their order, so one stray answer would shift all that follow. An origin
     that has once sent bytes that nobody asked for is distrusted: it gets a new connection for every request.
@@ -119,6 +128,7 @@ class ConnectionPool:
         return Connection(sock, address, deadline)
 
     def take_idle(self, origin: Origin, deadline: float) -> Connection | None:
+        """Return a reusable idle connection to the origin, or None."""
         while True:
             with self._lock:
                 if not (mine := [idle for idle in self._idle if idle[0] == origin]):
@@ -143,6 +153,7 @@ class ConnectionPool:
                 self._idle.pop(0)[1].close()
 
     def distrust(self, origin: Origin) -> None:
+        """Stop reusing connections to this origin."""
         with self._lock:
             self._distrusted[origin] = None
             if len(self._distrusted) > _MAX_DISTRUSTED_ORIGINS:

@@ -20,7 +20,7 @@ _CHUNK_SIZE = re.compile(rb"([\da-fA-F]+)[ \t]*(?:;[^\n]*)?\r?\n")
 
 
 class MalformedResponse(Exception):
-    pass
+    """The server's bytes are not a usable HTTP response."""
 
 
 class NoResponse(MalformedResponse):
@@ -29,14 +29,16 @@ class NoResponse(MalformedResponse):
 
 @dataclass(frozen=True)
 class Head:
+    """A response's status line and headers."""
+
     status: int
     headers: list[tuple[str, str]]  # In their order, repeats included, decoded as Latin-1.
     is_http_11: bool
-    is_regular: bool  # False if it needed forgiving, or followed an interim response.
+    is_regular: bool  # False if it was malformed but readable, or followed an interim response.
     _lines_by_name: dict[str, list[str]] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def values(self, name: str) -> list[str]:
-        """The items of a header that is a comma-separated list, in lower case."""
+        """Return the items of a header that is a comma-separated list, in lower case."""
         lines = self._lines_by_name.get(name)
         return [item.strip(" \t").lower() for line in lines for item in line.split(",")] if lines else []
 
@@ -59,6 +61,8 @@ class Head:
 
 @dataclass(frozen=True)
 class Body:
+    """A response's body as it was read, and how it ended."""
+
     data: bytes  # Without chunking, and still compressed.
     # framed: where the headers or chunks said. closed: with the connection, for want of framing. cut: too early.
     ending: Literal["framed", "closed", "cut", "over_limit"]
@@ -66,7 +70,7 @@ class Body:
 
 
 def read_head(connection: Connection) -> Head:
-    """The head of the final response. Interim ones, such as 103 Early Hints, are passed over."""
+    """Read the head of the final response, skipping interim ones such as 103 Early Hints."""
     for interim_count in range(MAX_INTERIM_RESPONSES + 1):
         head = _read_one_head(connection, is_first=not interim_count)
         if head.status == 101:
@@ -104,7 +108,7 @@ def _read_one_head(connection: Connection, is_first: bool) -> Head:
 
 
 def _parse_headers(lines: list[str]) -> list[tuple[str, str]]:
-    """A line that is no header is skipped. An indented line continues the one before it."""
+    """Parse header lines. A malformed line is skipped, and an indented line continues the one before it."""
     unfolded: list[list[str]] = []
     for line in lines:
         if line.startswith((" ", "\t")) and unfolded:
@@ -121,7 +125,7 @@ def has_body(method: str, head: Head) -> bool:
 
 
 def read_body(connection: Connection, head: Head, max_bytes: int) -> Body:
-    """It stops soon after `max_bytes`, and returns what came before a failure."""
+    """Read the body, stopping just past `max_bytes`. After a failure, the bytes read so far are returned."""
     data, length = bytearray(), head.content_length
     try:
         if head.is_chunked:
@@ -158,7 +162,7 @@ def _read_chunks(connection: Connection, data: bytearray, limit: int) -> None:
 
 
 def _skip_trailers(connection: Connection) -> None:
-    """The body is whole by now, so a connection that closes here has lost nothing."""
+    """Read and discard the trailers. The body is complete by now, so a closed connection is not an error."""
     left = MAX_HEAD_BYTES
     while (line := connection.read_line(left)) not in (b"\r\n", b"\n", b""):
         if (left := left - len(line)) <= 0:
@@ -166,7 +170,7 @@ def _skip_trailers(connection: Connection) -> None:
 
 
 def allows_reuse(method: str, head: Head, body: Body) -> bool:
-    """Whether the next bytes on the connection are sure to begin the next answer."""
+    """Return whether the next bytes on the connection are sure to begin the next answer."""
     if not (head.is_regular and head.is_http_11 and body.ending == "framed") or "close" in head.values("connection"):
         return False
     lengths = head.values("content-length")

@@ -7,12 +7,12 @@ PREFIX = "ch1:"
 
 
 def key(tag: str, *parts: object) -> str:
-    """Keys with one tag share a Cluster slot, so one script can change them together."""
+    """Build a Redis key. Keys with the same tag share a Cluster slot, so one script can change them together."""
     return ":".join((f"{PREFIX}{{{tag}}}", *map(str, parts)))
 
 
 def digest(*texts: str) -> str:
-    """A short name that the same texts always get."""
+    """Return a stable hash of the texts, as 24 hexadecimal digits."""
     joined = "\0".join(texts).encode(errors="surrogatepass")
     return hashlib.blake2b(joined, digest_size=12).hexdigest()
 

@@ -1,6 +1,6 @@
-"""The record of work not yet done. A job leaves it only by finishing, whatever the broker or a worker loses.
+"""The durable job queue, in Redis. A job is removed only when it finishes, whatever the broker or a worker loses.
 
-A job is *deferred* (not due yet), *announced* (a message was sent) or *running* (leased to a worker). All keys share
+A job is *deferred* (not due yet), *announced* (enqueued in Celery) or *running* (leased to a worker). All keys share
 one tag, so finishing a job, counting its results and adding its successors is one atomic step.
 """
 
@@ -22,12 +22,14 @@ from backends.statuses import Cause, Waiting, cause_of, causes_in
 
 PROBLEMS_KEPT = 1000
 OBSTACLE_SECONDS = 15
-# An announced job is announced again after the first if its queue is empty, and after the second regardless.
+# An unclaimed job is enqueued again after the first time if its Celery queue is empty, and always after the second.
 LOST_AFTER_SECONDS, FORGOTTEN_AFTER_SECONDS = 3, 900
 
 
 @dataclass(frozen=True)
 class NewJob:
+    """A job to submit. `delay` is the number of seconds until it is due."""
+
     task: str
     payload: bytes = field(repr=False)
     crawl_id: str = ""
@@ -42,6 +44,8 @@ class NewJob:
 
 @dataclass(frozen=True)
 class Job:
+    """A job that a worker has claimed. `token` proves that the worker still holds the lease."""
+
     id: str
     payload: bytes = field(repr=False)
     crawl_id: str
@@ -77,7 +81,7 @@ def _crawl_keys(crawl_id: str) -> list[str]:
 
 
 def _counted(outcomes: Sequence[Outcome]) -> tuple[dict[str, int], dict[str, int]]:
-    """The outcomes counted by status, and the problems among them by cause."""
+    """Count the outcomes by status, and the failures among them by cause."""
     causes = Counter(cause_of(outcome.status, outcome.detail) for outcome in outcomes if outcome.detail)
     return dict(Counter(outcome.status for outcome in outcomes)), dict(causes)
 
@@ -209,25 +213,27 @@ _OVERDUE = Script(SERVER_TIME + "return redis.call('ZRANGEBYSCORE', KEYS[1], '-i
 
 
 class Ledger:
+    """Stores jobs, leases them to workers, and counts each crawl's results. Celery only carries the job ids."""
+
     def __init__(self, raw: Redis, broker: Broker, lease_seconds: float) -> None:
         self._raw = raw
         self._broker = broker
         self.lease_seconds = lease_seconds
 
     def submit(self, new: NewJob, once_in_seconds: int = 0) -> None:
-        """A job that is already here is not added again, nor is one that was submitted within `once_in_seconds`."""
+        """Store and enqueue a job, unless one with the same id exists or was submitted within `once_in_seconds`."""
         keys = [*_SHARED, *_job_keys(new.id), _key("submitted", new.id)]
         if _SUBMIT(self._raw, keys, [new.id, new.payload, new.crawl_id, new.delay, once_in_seconds]):
             self._broker.announce(new.task, new.id)
 
     def claim(self, job_id: str) -> Job | None:
-        """Lease an announced job. None means that the message was a repeat."""
+        """Lease an enqueued job. Return None if it is not waiting for a worker, as when its message was a duplicate."""
         token = secrets.token_hex(8)
         found = _CLAIM(self._raw, _SHARED + _job_keys(job_id), [job_id, token, self.lease_seconds])
         return Job(job_id, found[0], found[1].decode(), int(found[2]), token) if found else None
 
     def claim_waiting(self, crawl_id: str) -> Iterator[Job]:
-        """Lease each job of a crawl that no live worker has in hand, whether or not it is due."""
+        """Lease and yield each job of a crawl that no live worker holds, whether or not it is due."""
         states = {_key("running"): 0, _key("deferred"): -DAY} | {_key("announced", queue): 0 for queue in QUEUES}
         for state, overdue_by in states.items():
             for job_id in map(bytes.decode, cast(list[bytes], self._raw.zrange(state, 0, -1))):
@@ -237,13 +243,18 @@ class Ledger:
                         yield job
 
     def renew(self, job: Job) -> None:
+        """Extend the job's lease."""
         _RENEW(self._raw, _SHARED + _job_keys(job.id), [job.id, job.token, self.lease_seconds])
 
     def defer(self, job: Job, seconds: float, crashed: bool = False) -> None:
+        """Release the job, to run again after `seconds`. With `crashed`, this run counts as a crash."""
         _DEFER(self._raw, _SHARED + _job_keys(job.id), [job.id, job.token, seconds, int(crashed)])
 
     def finish(self, job: Job, outcomes: Sequence[Outcome] = (), then: Sequence[NewJob] = ()) -> bool:
-        """False, with nothing changed, if the lease ran out and another worker has taken the job."""
+        """Remove the job, count its outcomes and submit the jobs in `then`, all atomically.
+
+        Return False, with nothing changed, if the lease expired and another worker has taken the job.
+        """
         counts, causes = _counted(outcomes)
         problems = [outcome for outcome in outcomes if outcome.detail]
         examples = {cause_of(each.status, each.detail): f"{each.url[:500]}\n{each.detail}" for each in problems}
@@ -269,58 +280,62 @@ class Ledger:
         return due is not None
 
     def sweep(self) -> None:
-        """Announce the jobs that have come due, lost their worker or lost their message."""
-        self._announce_overdue(_key("deferred"), 0)
-        self._announce_overdue(_key("running"), 0)
+        """Enqueue the jobs that have come due, whose lease has expired, or whose message was lost."""
+        self._enqueue_overdue(_key("deferred"), 0)
+        self._enqueue_overdue(_key("running"), 0)
         for queue in QUEUES:
             announced = _key("announced", queue)
             if _OVERDUE(self._raw, [announced], [LOST_AFTER_SECONDS]):
                 is_empty = self._broker.length(queue) == 0
-                self._announce_overdue(announced, LOST_AFTER_SECONDS if is_empty else FORGOTTEN_AFTER_SECONDS)
+                self._enqueue_overdue(announced, LOST_AFTER_SECONDS if is_empty else FORGOTTEN_AFTER_SECONDS)
 
-    def _announce_overdue(self, state: str, by_seconds: float) -> None:
+    def _enqueue_overdue(self, state: str, by_seconds: float) -> None:
         for job_id in map(bytes.decode, _OVERDUE(self._raw, [state], [by_seconds])):
             if _MOVE(self._raw, [state, _job_keys(job_id)[1]], [job_id, by_seconds]):
                 self._broker.announce(task_of(job_id), job_id)
 
     def pending(self, crawl_id: str | None = None) -> int:
-        """Unfinished jobs: all of them, or one crawl's."""
+        """Count the unfinished jobs of one crawl, or of all crawls."""
         if crawl_id is None:
             return sum(map(int, self._raw.hvals(_key("pending"))))
         return int(self._raw.hget(_key("pending"), crawl_id) or 0)
 
     def queued(self) -> dict[str, int]:
-        """Jobs that are due and wait for a worker, by queue."""
+        """Count the jobs that are due and wait for a worker, by queue."""
         return {queue: self._raw.zcard(_key("announced", queue)) for queue in QUEUES}
 
     def announced(self, queue: str) -> list[str]:
+        """Return the ids of the jobs that are enqueued in this queue and not yet claimed."""
         return [job_id.decode() for job_id in cast(list[bytes], self._raw.zrange(_key("announced", queue), 0, -1))]
 
     def running(self) -> set[str]:
-        """The ids of the jobs that are leased to a worker."""
+        """Return the ids of the jobs that are leased to a worker."""
         return {job_id.decode() for job_id in cast(list[bytes], self._raw.zrange(_key("running"), 0, -1))}
 
     def backlog(self) -> int:
-        """Picture jobs that wait for a worker. Jobs that wait for a slow host do not count, nor do videos."""
+        """Count the picture jobs that wait for a worker. Videos and jobs that wait for a slow host are left out."""
         return sum(self._raw.zcard(_key("announced", queue)) for queue in ("download", "identify"))
 
     def tally(self, crawl_id: str) -> dict[str, int]:
+        """Return the number of the crawl's media URLs with each status."""
         counts = cast(dict[bytes, bytes], self._raw.hgetall(_key("tally", crawl_id)))
         return {status.decode(): int(count) for status, count in counts.items()}
 
     def problems(self, crawl_id: str) -> list[Outcome]:
-        """The latest media URLs that ended badly."""
+        """Return the crawl's most recent failed media URLs, up to `PROBLEMS_KEPT`."""
         return [Outcome(*msgpack.unpackb(packed)) for packed in self._raw.lrange(_key("problems", crawl_id), 0, -1)]
 
     def causes(self, crawl_id: str) -> list[Cause]:
+        """Return the crawl's failed media URLs counted by cause."""
         fields = cast(dict[bytes, bytes], self._raw.hgetall(_key("causes", crawl_id)))
         return causes_in({name.decode(): value.decode() for name, value in fields.items()})
 
     def waiting(self, crawl_id: str) -> list[Waiting]:
-        """One note for each of the crawl's jobs that waits for a failing host."""
+        """Return one record for each of the crawl's jobs that waits for a failing host."""
         return [Waiting(**json.loads(note)) for note in self._raw.hvals(_key("waiting", crawl_id))]
 
     def waiting_jobs(self, crawl_id: str) -> int:
+        """Count the crawl's jobs that wait for a failing host."""
         return self._raw.hlen(_key("waiting", crawl_id))
 
     def hurry(self, crawl_id: str) -> None:
@@ -328,7 +343,7 @@ class Ledger:
         _HURRY(self._raw, [_key("waiting", crawl_id), _key("deferred")])
 
     def retry_blobs(self, crawl_id: str) -> list[str]:
-        """The `retry_blob` of each failure that has not been resubmitted."""
+        """Return the `retry_blob` of each failure that has not been resubmitted."""
         return [name.decode() for name in cast(list[bytes], self._raw.hkeys(_key("retryable", crawl_id)))]
 
     def has_retry_blobs(self, crawl_id: str) -> bool:
@@ -350,6 +365,7 @@ class Ledger:
         self._raw.set(_key("obstacle", crawl_id), cause.encode(errors="replace"), ex=OBSTACLE_SECONDS)
 
     def obstacle(self, crawl_id: str) -> str | None:
+        """Return the cause that `note_obstacle` recorded for the crawl, unless it has expired."""
         cause = cast(bytes | None, self._raw.get(_key("obstacle", crawl_id)))
         return cause.decode() if cause else None
 
@@ -361,4 +377,5 @@ class Ledger:
         return bool(self._raw.exists(_key("cancelled", crawl_id)))
 
     def forget(self, crawl_id: str) -> None:
+        """Delete the crawl's counts, failures and cancellation flag."""
         self._raw.delete(*_crawl_keys(crawl_id), _key("cancelled", crawl_id))

@@ -5,10 +5,12 @@ import logging
 
 from backends.clock import iso
 
-_CHATTY = ("celery", "kombu", "scrapy", "botocore", "boto3", "urllib3", "faiss", "PIL", "filelock", "asyncio")
+_NOISY_LIBRARIES = ("celery", "kombu", "scrapy", "botocore", "boto3", "urllib3", "faiss", "PIL", "filelock", "asyncio")
 
 
 class JsonFormatter(logging.Formatter):
+    """Formats a log record as one line of JSON."""
+
     def __init__(self, unit: str) -> None:
         super().__init__()
         self._unit = unit
@@ -28,9 +30,10 @@ class JsonFormatter(logging.Formatter):
 
 
 def log_as(unit: str, level: str) -> None:
+    """Send this process's logs to stderr as JSON, labelled with the unit's name."""
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter(unit))
     logging.basicConfig(level=level, handlers=[handler], force=True)
     logging.captureWarnings(True)
-    for library in _CHATTY:
+    for library in _NOISY_LIBRARIES:
         logging.getLogger(library).setLevel(max(logging.WARNING, logging.getLogger().level))

@@ -1,4 +1,4 @@
-"""Hands messages to the operator's SMTP server, and tells an outage from a refusal."""
+"""Sends messages through the operator's SMTP server, and distinguishes an outage from a rejected message."""
 
 import base64
 import re
@@ -47,7 +47,10 @@ class Refusal:
 
 
 def checked_address(text: str) -> str:
-    """One bare address, with its domain in lowercase ASCII. `Name <address>` and `mailto:address` are accepted."""
+    """Validate one address and return it bare, with its domain in lowercase ASCII.
+
+    `Name <address>` and `mailto:address` are accepted.
+    """
     bare = text.strip()
     if len(bare) <= 500 and (named := re.fullmatch(r"[^<>@\r\n]*<([^<>]*)>", bare)):
         bare = named[1].strip()
@@ -67,7 +70,7 @@ def is_configured(settings: Settings) -> bool:
 
 
 def sender(settings: Settings) -> Address:
-    """The From address. Raises `Conflict` if mail is not set up."""
+    """Return the From address. Raises `Conflict` if mail is not set up."""
     if not is_configured(settings):
         raise Conflict(f"This server cannot send email. Its operator must set {_SETTING} and COPYHOUND_MAIL_FROM.")
     written = str(settings.mail_from)
@@ -79,6 +82,8 @@ def sender(settings: Settings) -> Address:
 
 
 class MailConnection:
+    """An open SMTP connection, as `connect_smtp` yields it."""
+
     def __init__(self, client: smtplib.SMTP, url: ServiceUrl, sender_address: str) -> None:
         self._client = client
         self._url = url
@@ -107,7 +112,7 @@ class MailConnection:
 
 @contextmanager
 def connect_smtp(settings: Settings, timeout: float = TIMEOUT_SECONDS) -> Iterator[MailConnection]:
-    """A connection that is signed in. Every failure to get one, bad settings included, is `MailServerUnavailable`."""
+    """Connect and log in to the SMTP server. Every failure, bad settings included, is `MailServerUnavailable`."""
     try:
         from_address, url = sender(settings), _parsed(settings.smtp_url or "")
     except (Conflict, InputRefused) as error:

@@ -18,6 +18,8 @@ return before
 
 
 class ManyKeys:
+    """Multi-key GET and SET that work on one node and on Redis Cluster. `seconds` is the time to live."""
+
     def __init__(self, backends: Backends) -> None:
         self._raw, self._is_cluster = backends.raw, backends.is_cluster
 

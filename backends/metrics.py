@@ -21,13 +21,13 @@ _unsent: defaultdict[tuple[str, tuple[tuple[str, str], ...]], float] = defaultdi
 _lock = threading.Lock()
 
 
-def _start_afresh() -> None:
+def _reset_after_fork() -> None:
     global _lock
     _lock = threading.Lock()
     _unsent.clear()
 
 
-os.register_at_fork(after_in_child=_start_afresh)
+os.register_at_fork(after_in_child=_reset_after_fork)
 
 
 def count(name: str, amount: float = 1, **labels: str) -> None:
@@ -37,6 +37,7 @@ def count(name: str, amount: float = 1, **labels: str) -> None:
 
 
 def flush(backends: Backends) -> None:
+    """Add this process's unsent counts to the totals in Redis. They are dropped if Redis is unavailable."""
     with _lock:
         sums = dict(_unsent)
         _unsent.clear()
@@ -47,6 +48,8 @@ def flush(backends: Backends) -> None:
 
 
 def keep_flushing(backends: Backends) -> None:
+    """Start a daemon thread that calls `flush` every `FLUSH_SECONDS`."""
+
     def loop() -> None:
         while True:
             time.sleep(FLUSH_SECONDS)
@@ -56,6 +59,7 @@ def keep_flushing(backends: Backends) -> None:
 
 
 def counters(backends: Backends) -> Iterator[tuple[str, dict[str, str], float]]:
+    """Yield the name, labels and cluster-wide total of each counter."""
     for series, total in sorted(backends.redis.hgetall(_KEY).items()):
         name, labels = json.loads(series)
         yield name, dict(labels), float(total)

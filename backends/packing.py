@@ -1,4 +1,4 @@
-"""Typed values to bytes and back, for jobs and caches."""
+"""Serialises dataclasses and pydantic models with MessagePack, for jobs and caches."""
 
 from functools import cache
 from typing import Any, TypeVar

@@ -1,4 +1,4 @@
-"""Who answers for a page: a whole site, or one account on a platform that many people share."""
+"""Identifies the *party* that is responsible for a page: a whole site, or one account on a shared platform."""
 
 import re
 from dataclasses import dataclass
@@ -60,7 +60,7 @@ _ANY_HOST_ACCOUNT = re.compile(r"([~@][^/]+)")
 
 @dataclass(frozen=True)
 class Party:
-    """`key` is the same for all of a party's pages. It is a domain or a URL prefix, as a license's sites are."""
+    """A site or an account. `key` is a domain or a URL prefix, like a license's sites, and all its pages share it."""
 
     key: str
     platform: str = ""  # The shared platform's domain, or "" for a site of its own.
@@ -72,6 +72,7 @@ class Party:
 
 
 def party_of(url: str) -> Party:
+    """Return the party that is responsible for the page at this URL."""
     host, site = host_of(url), site_of(url)
     try:
         parts = urlsplit(url if "//" in url else f"//{url}")
@@ -98,7 +99,7 @@ def party_of(url: str) -> Party:
 
 
 def _resolved(path: str) -> str:
-    """The path without empty segments and dot segments, which could make one account pass for another."""
+    """Return the path without empty segments and dot segments, which could make one account pass for another."""
     segments: list[str] = []
     for segment in path.split("/"):
         if segment == "..":

@@ -1,4 +1,4 @@
-"""Spaces out the requests that the whole cluster sends to one host, pages and pictures alike."""
+"""Per-host rate limiting and back-off, shared by the whole cluster for pages and pictures alike."""
 
 import secrets
 import threading
@@ -23,7 +23,7 @@ HOST_WIDE_FAILURES = 3
 # An outage is forgotten when no request has failed for this long.
 _OUTAGE_MEMORY_SECONDS = 600
 
-# KEYS: a key that lives until the host may be asked again, the turns in flight by expiry, and the host's outage.
+# KEYS: a key that lives until the host may be asked again, the slots in use by expiry, and the host's outage.
 _ACQUIRE = Script(
     SERVER_TIME
     + """
@@ -84,7 +84,7 @@ return tostring(seconds)
 
 
 def host_of(url: str) -> str:
-    """What politeness counts as one host: the name, and the port unless it is a standard one."""
+    """Return the key by which a URL is rate-limited: its host name, with the port unless that is 80 or 443."""
     try:
         authority = urlsplit(url).netloc.rpartition("@")[2].lower()
     except ValueError:
@@ -94,7 +94,10 @@ def host_of(url: str) -> str:
 
 @dataclass(frozen=True)
 class Turn:
-    """Leave to have one request in flight to a host. It lasts until it is released, or nothing refers to it."""
+    """A slot: permission to have one request in flight to a host.
+
+    It is freed by `release`, or expires once it is garbage-collected.
+    """
 
     host: str
     token: str
@@ -112,17 +115,22 @@ class Outage:
 
 
 class Hosts:
+    """Limits the concurrency and the rate of requests to each host, and tracks each host's outages, in Redis."""
+
     def __init__(self, backends: Backends) -> None:
         self._redis = backends.redis
         self._limit = backends.settings.host_concurrency
-        # A turn lapses like a lease, so that a killed process does not keep a host to itself.
+        # A slot expires like a lease, so that a killed process does not block a host.
         self._lifetime = round(backends.settings.lease_seconds)
         self._held: WeakSet[Turn] = WeakSet()
         self._is_renewing = False
         self._lock = threading.Lock()
 
     def acquire(self, url: str, delay: float) -> Turn | float:
-        """A turn, after which nobody gets another for `delay` seconds; or the seconds to wait before asking again."""
+        """Return a slot, or else the seconds to wait before asking again.
+
+        After a slot is given out, the host gives no other for `delay` seconds.
+        """
         turn = Turn(host_of(url), secrets.token_hex(6))
         keys = [_key(turn.host, "resting"), _key(turn.host, "turns"), _key(turn.host, "outage")]
         args = [turn.token, _milliseconds(delay), self._limit, self._lifetime, _BUSY_MILLISECONDS]
@@ -136,7 +144,7 @@ class Hosts:
         return turn
 
     def release(self, turn: Turn, answered: bool = False) -> None:
-        """`answered` says that the host gave an answer other than a temporary error, which ends its outage."""
+        """Free a slot. `answered` means that the response was not a temporary error, which ends the host's outage."""
         with self._lock:
             self._held.discard(turn)
         if answered:
@@ -146,11 +154,11 @@ class Hosts:
             self._redis.zrem(_key(turn.host, "turns"), turn.token)
 
     def may_go_on(self, turn: Turn) -> bool:
-        """Whether a turn may be used for one more request. Ask only where no delay applies."""
+        """Return whether a held slot may be reused for another request. Call this only if the host has no delay."""
         return not self._redis.exists(_key(turn.host, "resting"))
 
     def back_off(self, url: str, seconds: float) -> None:
-        """Give out no turn for this host for a while. It never shortens an earlier request."""
+        """Give out no slot for the URL's host for `seconds`. A longer back-off that is in force is not shortened."""
         if milliseconds := _milliseconds(seconds):
             _BACK_OFF(self._redis, [_key(host_of(url), "resting")], [milliseconds])
 
@@ -162,16 +170,16 @@ class Hosts:
         return outage
 
     def outage(self, url: str) -> Outage | None:
-        """The outage that holds up the URL's host, if there is one."""
+        """Return the host's outage if it is pausing requests or is host-wide, and otherwise None."""
         outage = self._outage(url)
         return outage if outage and (outage.pause_seconds or outage.is_host_wide) else None
 
     def pause(self, url: str, max_seconds: float) -> float:
-        """Give out no turn for a failing host, for twice as long as the last time. Returns the seconds left."""
+        """Pause a failing host for twice as long as last time, up to `max_seconds`, and return the seconds left."""
         return float(_PAUSE(self._redis, [_key(host_of(url), "outage")], [max_seconds]))
 
     def forget_outage(self, host: str) -> None:
-        """Start the host's back-off afresh. A wait that the host asked for still holds."""
+        """Reset the host's back-off. A wait that the host itself asked for still applies."""
         self._redis.delete(_key(host, "outage"))
 
     def _outage(self, url: str, *failure: object) -> Outage | None:
@@ -182,7 +190,7 @@ class Hosts:
         return Outage(reason, float(seconds), float(pause), int(urls) >= HOST_WIDE_FAILURES, bool(has_answered))
 
     def _keep_renewing(self) -> None:
-        """Without this, a host that hangs would be given more and more requests, and in the end every thread."""
+        """Renew the held slots. If they expired, a hanging host would get more and more requests, and every thread."""
         while True:
             time.sleep(self._lifetime / 4)
             with self._lock:
@@ -195,7 +203,7 @@ class Hosts:
 
 
 def retry_after(header: str | None, now: float | None = None) -> float | None:
-    """The seconds that a Retry-After header asks for, a day at most. None if it is absent or malformed."""
+    """Parse a Retry-After header as seconds, up to a day. Return None if it is absent or malformed."""
     text = (header or "").strip()
     if text.isascii() and text.replace(".", "", 1).isdigit():
         return min(float(text), DAY)

@@ -25,6 +25,7 @@ _ALIVE = Script(SERVER_TIME + "return redis.call('ZRANGEBYSCORE', KEYS[1], now, 
 
 @contextmanager
 def present_as(backends: Backends, unit: str) -> Iterator[None]:
+    """Send heartbeats during the block, so that `alive` lists this process under the unit's name."""
     member = f"{unit} {socket.gethostname()}:{os.getpid()}"
     leaving = threading.Event()
 
@@ -35,19 +36,19 @@ def present_as(backends: Backends, unit: str) -> Iterator[None]:
             if leaving.wait(BEAT_SECONDS):
                 return
 
-    heart = threading.Thread(target=beat, name="heartbeat", daemon=True)
-    heart.start()
+    thread = threading.Thread(target=beat, name="heartbeat", daemon=True)
+    thread.start()
     try:
         yield
     finally:
         leaving.set()
-        heart.join()
+        thread.join()
         with suppress(*OUTAGES):
             backends.redis.zrem(_KEY, member)
 
 
 def alive(backends: Backends) -> dict[str, list[str]]:
-    """The `host:pid` of each living process, by unit ("crawler", "matcher", "identify" and so on)."""
+    """Return the `host:pid` of each living process, by unit ("crawler", "matcher", "identify" and so on)."""
     found = defaultdict(list)
     for member in _ALIVE(backends.redis, [_KEY]):
         unit, _, process = member.partition(" ")

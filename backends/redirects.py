@@ -8,7 +8,7 @@ NOT_A_WEB_ADDRESS = "It redirects to something that is not an http or https addr
 
 
 def location_of(capture: Capture) -> str | None:
-    """Where a response redirects to, if it does. Raises FetchFailed for a target that cannot be fetched."""
+    """Return the URL that a response redirects to, or None. Raises `FetchFailed` if it is not an http(s) URL."""
     if capture.status not in REDIRECT_STATUSES or not capture.header("Location"):
         return None
     if not (target := capture.redirect_target or "").lower().startswith(("http://", "https://")):

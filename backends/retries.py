@@ -22,6 +22,7 @@ _MAX_PAUSE_SECONDS, _MAX_PAUSE_AFTER_500_SECONDS = 15, 4
 
 
 def is_temporary(status: int) -> bool:
+    """Return whether an HTTP status means that the request should be retried later."""
     return status in (408, 425, 429) or (status >= 500 and status not in (501, 505))
 
 
@@ -44,12 +45,14 @@ class TemporaryFailure(FetchFailed):
 
 @dataclass(frozen=True)
 class Retry:
+    """When to retry a failed URL."""
+
     seconds: float  # Until this URL's next try.
     host_seconds: float = 0  # How long every other URL of its host must wait.
 
 
 def back_off_delay(retries: int, window: float) -> float | None:
-    """Seconds until the next try of a URL that has been retried this often, or None once the window is used up."""
+    """Return the seconds until a URL's next try, given its retries so far, or None if the window is used up."""
     waited = delay = 0.0
     for number in range(retries + 1):
         waited += delay
@@ -60,7 +63,7 @@ def back_off_delay(retries: int, window: float) -> float | None:
 def plan_retry(
     hosts: Hosts, url: str, failure: FetchFailed, retries: int, window: float | None, is_cursor: bool = False
 ) -> Retry | None:
-    """Record a failure against its host, and say when to try again. None means giving up.
+    """Record a failure against its host, and return when to try again, or None to give up.
 
     `window` is the crawl's `retry_for`, or None for the default.
     """
@@ -74,7 +77,7 @@ def plan_retry(
     if failure.status == "unknown_host" and not outage.has_answered:
         window = 0  # A typing error or a lapsed domain, far more often than a resolver's outage.
     elif not is_cursor:
-        window = _narrowed(window, failure, outage)
+        window = _shortened_window(window, failure, outage)
     if (delay := back_off_delay(retries, window)) is None:
         return None
     pause = 0.0
@@ -83,7 +86,7 @@ def plan_retry(
     return Retry(delay, max(pause, asked))
 
 
-def _narrowed(window: float, failure: FetchFailed, outage: Outage) -> float:
+def _shortened_window(window: float, failure: FetchFailed, outage: Outage) -> float:
     if outage.seconds > window:
         return 0  # The host has had its window. Its remaining URLs do not each get another.
     if outage.is_host_wide or not outage.has_answered:

@@ -14,7 +14,7 @@ def retry_blob_name(crawl_id: str, job_id: str) -> str:
 
 
 def expire_retry_blobs(backends: Backends, crawl_id: str, moment: float | None) -> None:
-    """Have the crawl's blobs deleted at this Unix time, or with None keep them."""
+    """Schedule the crawl's retry blobs for deletion at this Unix time. None cancels the deletion."""
     if moment is None:
         backends.redis.zrem(_EXPIRY, crawl_id)
     else:

@@ -1,4 +1,4 @@
-"""robots.txt as RFC 9309 has it, fetched once for the whole cluster."""
+"""Fetches and applies robots.txt as RFC 9309 specifies, with one cache for the whole cluster."""
 
 import errno
 import re
@@ -36,8 +36,8 @@ _PRODUCT_TOKEN = re.compile(r"[A-Za-z0-9_-]*")
 
 
 @dataclass(frozen=True)
-class _Reading:
-    """What came of asking for one robots.txt."""
+class _RobotsFile:
+    """The result of fetching one robots.txt."""
 
     text: str
     fresh_until: float
@@ -47,10 +47,10 @@ class _Reading:
 
 
 class Rules:
-    """What one site lets this crawler do."""
+    """One site's robots.txt rules for this crawler, with its crawl delay in seconds and its sitemaps."""
 
-    def __init__(self, reading: _Reading, agent: str) -> None:
-        self._reading = reading
+    def __init__(self, reading: _RobotsFile, agent: str) -> None:
+        self._file = reading
         self._agent = agent
         self._parsed = Protego.parse(_with_plain_agents(reading.text, agent))
         self.unreachable = bool(reading.failure)
@@ -63,48 +63,48 @@ class Rules:
     def check(self, url: str) -> None:
         """Raise `FetchFailed`, with the reason, unless the URL may be fetched."""
         if self.unreachable:
-            raise FetchFailed(self._reading.failure, self._reading.detail)
+            raise FetchFailed(self._file.failure, self._file.detail)
         if not self.allows(url):
             raise FetchFailed("robots_forbidden", f"robots.txt disallows it for {self._agent}.")
 
 
 class Robots:
-    """Safe to share between threads. Keep one for the life of a process: it holds the parsed rules."""
+    """A thread-safe cache of robots.txt rules. Keep one for the life of a process, since it holds the parsed rules."""
 
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._agent = _product_token(backends.settings.user_agent)
-        self._cache: OrderedDict[str, tuple[_Reading, Rules]] = OrderedDict()
+        self._cache: OrderedDict[str, tuple[_RobotsFile, Rules]] = OrderedDict()
         self._cached_bytes = 0
         self._lock = threading.Lock()
 
     def rules(self, url: str, now: float | None = None) -> Rules:
-        """The rules of the URL's site. The first call for a site blocks while some process fetches them."""
+        """Return the rules of the URL's site. The first call for a site blocks while some process fetches them."""
         now = time.time() if now is None else now
         if rules := self.at_hand(url, now):
             return rules
         if not (address := _robots_address(url)):
-            return Rules(_Reading("", now, "bad_url", "The address is malformed."), self._agent)
-        reading = self._shared_reading(address, now)
-        rules = Rules(reading, self._agent)
-        self._remember(address, reading, rules)
+            return Rules(_RobotsFile("", now, "bad_url", "The address is malformed."), self._agent)
+        robots_file = self._from_shared_cache(address, now)
+        rules = Rules(robots_file, self._agent)
+        self._add_to_cache(address, robots_file, rules)
         return rules
 
     def at_hand(self, url: str, now: float | None = None) -> Rules | None:
-        """The rules, if this process holds fresh ones. It never blocks."""
+        """Return the rules if this process has a fresh copy cached, and otherwise None. It never blocks."""
         cached = self._cache.get(_robots_address(url))
         return cached[1] if cached and (now or time.time()) < cached[0].fresh_until else None
 
-    def _remember(self, address: str, reading: _Reading, rules: Rules) -> None:
+    def _add_to_cache(self, address: str, robots_file: _RobotsFile, rules: Rules) -> None:
         with self._lock:
             if replaced := self._cache.pop(address, None):
                 self._cached_bytes -= len(replaced[0].text)
-            self._cache[address] = reading, rules
-            self._cached_bytes += len(reading.text)
+            self._cache[address] = robots_file, rules
+            self._cached_bytes += len(robots_file.text)
             while len(self._cache) > _CACHED_SITES or self._cached_bytes > _CACHED_BYTES:
                 self._cached_bytes -= len(self._cache.popitem(last=False)[1][0].text)
 
-    def _shared_reading(self, address: str, now: float) -> _Reading:
+    def _from_shared_cache(self, address: str, now: float) -> _RobotsFile:
         raw = self._backends.raw
         tag = f"robots:{digest(self._agent, address)}"
         stored, fetching = key(tag), key(tag, "fetching")
@@ -112,13 +112,13 @@ class Robots:
         try:
             while True:
                 packed: Any = raw.get(stored)
-                known = unpack(_Reading, zlib.decompress(packed)) if packed else None
+                known = unpack(_RobotsFile, zlib.decompress(packed)) if packed else None
                 if known and now < known.fresh_until:
                     return known
                 if has_lock:
-                    reading = self._read(address, known, now)
-                    raw.set(stored, zlib.compress(pack(reading)), ex=FRESH_SECONDS if reading.failure else DAY)
-                    return reading
+                    robots_file = self._read(address, known, now)
+                    raw.set(stored, zlib.compress(pack(robots_file)), ex=FRESH_SECONDS if robots_file.failure else DAY)
+                    return robots_file
                 # Having won the lock, look once more: its last holder may have only just finished.
                 if not (has_lock := bool(raw.set(fetching, 1, nx=True, ex=FETCH_SECONDS + 2))):
                     time.sleep(pause := min(pause * 1.5, 0.25))
@@ -126,22 +126,22 @@ class Robots:
             if has_lock:
                 raw.delete(fetching)
 
-    def _read(self, address: str, known: _Reading | None, now: float) -> _Reading:
+    def _read(self, address: str, known: _RobotsFile | None, now: float) -> _RobotsFile:
         started = time.monotonic()
         try:
             text, url = self._download(address)
-            return _Reading(text, now + FRESH_SECONDS, url=url)
+            return _RobotsFile(text, now + FRESH_SECONDS, url=url)
         except FetchFailed as failure:
-            # The slower a failure, the longer it is believed, so that threads do not queue up behind it.
+            # The slower a failure, the longer it is cached, so that threads do not queue up behind it.
             until = now + _RETRY_SECONDS + 4 * (time.monotonic() - started)
             if known and not known.failure:
-                return _Reading(known.text, until + 60, url=known.url)
+                return _RobotsFile(known.text, until + 60, url=known.url)
             if failure.status in _ADDRESS_FAULTS or getattr(failure.__cause__, "errno", None) in _NO_CONNECTION:
-                return _Reading("", until, failure.status, failure.detail)
-            return _Reading("", until, "robots_unreachable", f"{address}: {failure.detail}")
+                return _RobotsFile("", until, failure.status, failure.detail)
+            return _RobotsFile("", until, "robots_unreachable", f"{address}: {failure.detail}")
 
     def _download(self, address: str) -> tuple[str, str]:
-        """The text, and the URL that it came from."""
+        """Return the text, and the URL that it came from."""
         seconds = min(FETCH_SECONDS, self._backends.settings.fetch_seconds)
         try:
             capture = self._backends.http.request(address, max_bytes=MAX_BYTES, truncate=True, seconds=seconds)
@@ -160,12 +160,12 @@ class Robots:
 
 
 def _product_token(agent: str) -> str:
-    """The name without version or comment. RFC 9309 has no digits in a token, but real ones do."""
+    """Return the name without version or comment. RFC 9309 has no digits in a token, but real ones do."""
     return _PRODUCT_TOKEN.findall(agent.strip())[0] or ""
 
 
 def _with_plain_agents(text: str, agent: str) -> str:
-    """The file with each User-agent line naming this crawler, another or all, and without lines that mean nothing.
+    """Rewrite each User-agent line to name this crawler, another crawler or "*", and drop unknown lines.
 
     Protego matches a prefix of our name but not our name with a version, and lets unknown lines split a group.
     """

@@ -12,6 +12,8 @@ SERVER_TIME = "local clock = redis.call('TIME'); local now = clock[1] + clock[2]
 
 
 class Script:
+    """A Lua script that is called by its SHA, and sent whole to any node that does not have it yet."""
+
     def __init__(self, source: str) -> None:
         self._source = source
         self._sha = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()

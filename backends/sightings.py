@@ -1,4 +1,4 @@
-"""What the crawler hands to the workers."""
+"""The records that the crawler passes to the workers: a page visit, and the media seen on the page."""
 
 import time
 import zlib
@@ -37,6 +37,8 @@ class Sighting:
 
 @dataclass(frozen=True)
 class PageVisit:
+    """One visit to a page, with the media that it showed. It is the payload of a "visit" job."""
+
     crawl_id: str
     page_url: str
     sightings: list[Sighting]
@@ -65,7 +67,11 @@ class PageVisit:
 
 
 def submit_visit(backends: Backends, visit: PageVisit) -> None:
-    """Durable on return. A crawler that dies just after this has its page read again, and that counts nothing twice."""
+    """Store the visit as a job, durably.
+
+    A repeat within `REPEAT_SECONDS` is ignored, so a page that is read again after a crawler crashed is not counted
+    twice.
+    """
     if visit.page:
         visit = replace(visit, page=without_cookies(visit.page))
     source = "fetched" if visit.page else "listed"

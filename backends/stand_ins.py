@@ -119,7 +119,7 @@ def outline_of(page: Capture) -> PageOutline:
 
 
 def partial_answer(capture: Capture) -> str | None:
-    """Why a 2xx response is not the whole resource, judged by its status and headers."""
+    """Return why a 2xx response is not the whole resource, judging by its status and headers, or None if it is."""
     if capture.is_cut_short:
         return "The answer is cut short."
     if capture.status == 206:
@@ -129,7 +129,7 @@ def partial_answer(capture: Capture) -> str | None:
 
 
 def evident_stand_in(page: Capture) -> str | None:
-    """Why a 2xx answer in which no picture was found is plainly not the page. It needs no earlier visit."""
+    """Return why a 2xx response with no pictures is clearly not the page, or None. No earlier visit is needed."""
     if not page.body.strip(b"\xef\xbb\xbf\0 \t\r\n"):
         return f"The answer is empty (HTTP {page.status})."
     if _has_challenge_header(page):
@@ -149,7 +149,7 @@ def evident_stand_in(page: Capture) -> str | None:
 
 
 def suspected_stand_in(page: Capture, earlier: Capture | None) -> str | None:
-    """Why a 2xx answer may not be the page that `earlier` was. It errs towards doubt."""
+    """Return why a 2xx response may not be the same page as `earlier`, or None. Doubtful cases get a reason."""
     if reason := partial_answer(page):
         return reason
     if _has_challenge_header(page):
@@ -172,7 +172,9 @@ def suspected_stand_in(page: Capture, earlier: Capture | None) -> str | None:
 
 
 def is_removal_notice(answer: Capture) -> bool:
-    """Whether a page that is served in place of a picture says that it is gone, or is one of the site's own pages."""
+    """Return whether a page that is served in place of a picture says that it is gone, or is one of the site's own
+    pages.
+    """
     if partial_answer(answer) or _has_challenge_header(answer) or _CHALLENGE_MARKUP.search(answer.body):
         return False
     outline = outline_of(answer)
@@ -183,12 +185,12 @@ def is_removal_notice(answer: Capture) -> bool:
 
 
 def is_partial_picture(media: Capture) -> bool:
-    """Whether a download lacks its end. Decoders show the part that came, which may no longer match."""
+    """Return whether a download is truncated. Decoders show the part that arrived, which may no longer match."""
     return bool(partial_answer(media)) or has_its_end(media.body) is False
 
 
 def leads_to_screen(url: str, target: str) -> bool:
-    """Whether a redirect's target is named like a sign-in, consent, challenge or maintenance screen."""
+    """Return whether a redirect's target is named like a sign-in, consent, challenge or maintenance screen."""
     source, destination = (set(_SCREEN_ADDRESS.findall("".join(urlsplit(each.lower())[1:3]))) for each in (url, target))
     return bool(destination - source)
 
@@ -198,7 +200,7 @@ def _has_challenge_header(page: Capture) -> bool:
 
 
 def _is_cut_short(body: bytes, earlier: bytes | None) -> bool:
-    """HTML may leave out its closing tags, so their absence counts unless the page is known to do that."""
+    """Return whether HTML is truncated. Missing closing tags count, unless the earlier visit lacked them too."""
     if _closes_document(body):
         return False
     if body.rfind(b"<") > body.rfind(b">"):
@@ -209,7 +211,10 @@ def _is_cut_short(body: bytes, earlier: bytes | None) -> bool:
 
 
 def _closes_document(body: bytes) -> bool:
-    """A widget or a script may hold closing tags of its own, so none counts that has visible markup after it."""
+    """Return whether the HTML ends with </body> or </html>.
+
+    A widget or a script may contain such a tag, so one that has visible markup after it does not count.
+    """
     ends = [found.end() for found in _CLOSES_DOCUMENT.finditer(body)]
     return bool(ends) and not _VISIBLE_TAG.search(body, ends[-1])
 

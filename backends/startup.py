@@ -54,7 +54,7 @@ def open_format(
     migrations: Mapping[int, Migration] | None = None,
     on_progress: Progress = logger.info,
 ) -> None:
-    """Stamp an empty store, migrate an older one and refuse a newer one."""
+    """Record the format version in an empty store, migrate an older store, and refuse a newer one."""
     redis = backends.redis
 
     def stored() -> int:
@@ -73,7 +73,7 @@ def open_format(
 
 
 def _migrations(on_progress: Progress) -> Mapping[int, Migration]:
-    """Step n turns format n into n + 1. It must be safe to repeat, since a crash can interrupt it.
+    """Return the upgrade steps. Step n turns format n into n + 1, and must be safe to repeat after a crash.
 
     Changes to the SQL tables alone are Alembic revisions, and need no step here.
     """

@@ -1,4 +1,4 @@
-"""Every way that a media URL can end, in words."""
+"""The statuses of a media URL, each with its explanation for users, and the types that summarise failures."""
 
 import re
 from dataclasses import dataclass
@@ -37,14 +37,14 @@ MEDIA_STATUSES = {
 
 # The statuses of a page or picture that could not be read.
 FAILURE_STATUSES = frozenset({*FETCH_STATUSES, "unreadable", "protected", "source_failed", "set_aside"})
-# Those that `crawls retry` takes up. The others follow from a rule or a limit, and would end the same way.
+# The failures that `crawls retry` retries. The others follow from a rule or a limit, and would end the same way.
 RETRIED_STATUSES = FAILURE_STATUSES - {"robots_forbidden", "bad_url", "too_large", "protected"}
-# The refusals that show a copy as blocked, by the detail that their failure has.
+# The HTTP statuses that mark a copy as blocked, keyed by the failure's detail.
 BLOCKING_STATUSES = {"HTTP 403": 403, "HTTP 451": 451}
 
 
 def cause_of(status: str, detail: str) -> str:
-    """What failures are counted by: "<status> HTTP <code>" for an HTTP error, and "<status> " for any other."""
+    """Return the key by which a failure is counted: "<status> HTTP <code>" for an HTTP error, else "<status> "."""
     return f"{status} {detail if re.fullmatch('HTTP [0-9]+', detail) else ''}"
 
 

@@ -1,4 +1,4 @@
-"""Text made fit to store, to compare and to search."""
+"""Normalises text for storing, comparing and searching."""
 
 import re
 import unicodedata
@@ -9,21 +9,22 @@ _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 
 
 def encodable(text: str) -> str:
-    """Text without lone surrogates, which no encoding takes, and without NUL, which PostgreSQL refuses."""
+    """Replace lone surrogates, which cannot be encoded, and NUL, which PostgreSQL refuses."""
     return text.encode(errors="replace").decode().replace("\0", "%00")
 
 
 def printable(text: str) -> str:
+    """Remove control characters other than tab and newline, and direction overrides. Replace lone surrogates."""
     return encodable(_CONTROLS.sub("", text))
 
 
 def folded(text: str) -> str:
-    """The same for texts that differ only in case, spacing or Unicode form."""
+    """Normalise case, spacing and Unicode form, so that texts that differ only in those compare equal."""
     return " ".join(unicodedata.normalize("NFKC", printable(text)).casefold().split())
 
 
 def searchable(*texts: str) -> str:
-    """The texts joined, folded and without accents, as both a search and what it searches are spelled."""
+    """Join and fold the texts and remove their accents. Both queries and indexed text go through this."""
     text = folded(" ".join(texts))
     return (
         text if text.isascii() else unicodedata.normalize("NFC", _ACCENTS.sub("", unicodedata.normalize("NFD", text)))
@@ -31,5 +32,5 @@ def searchable(*texts: str) -> str:
 
 
 def name_key(name: str) -> str:
-    """A short key that all spellings of a name share. Different names can share one too, so compare what it finds."""
+    """Return a short lookup key that all spellings of a name share. Different names can collide, so check hits."""
     return _NOT_ALPHANUMERIC.sub("", searchable(name))[:100]

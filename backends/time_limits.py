@@ -1,7 +1,7 @@
 """Time limits that hold even when C code hangs.
 
-Python cannot interrupt C code, and no thread runs while C code holds the interpreter lock. So a process that may be
-sacrificed calls `enforce`, and the kernel then ends it with SIGALRM when a limit has passed.
+Python cannot interrupt C code, and no thread runs while C code holds the interpreter lock. So a process that is safe to
+kill calls `enforce`, and the kernel then ends it with SIGALRM when a limit has passed.
 
 A limit applies to one step of the work. Work that is long by nature, such as reading a video, calls `note_progress`
 between its steps.
@@ -28,7 +28,7 @@ _grace_seconds: float | None = None  # None while limits are not enforced.
 
 
 class TimeLimit:
-    """A context manager for the work of the current thread."""
+    """A context manager that limits each step of the current thread's work to `seconds`."""
 
     def __init__(self, seconds: float, extra_seconds: float = 0, has_total: bool = True) -> None:
         """`extra_seconds` are for the first step only. Without `has_total`, steps may follow each other for ever."""
@@ -51,7 +51,7 @@ class TimeLimit:
         return self._deadline - time.monotonic()
 
     def cancel(self) -> None:
-        """Any thread may call this."""
+        """Remove the limit. Any thread may call this."""
         with _lock:
             _limit_of_thread.pop(self._thread, None)
             _set_alarm()
@@ -61,7 +61,7 @@ class TimeLimit:
 
 
 def note_progress(extra_seconds: float = 0) -> None:
-    """Start this thread's limit anew, if it has one. `extra_seconds` are for a next step that is known to be slow."""
+    """Restart this thread's time limit, if it has one. `extra_seconds` are added for a slow next step."""
     if limit := _limit_of_thread.get(threading.get_ident()):
         with _lock:
             limit._start_step(extra_seconds)
@@ -70,6 +70,7 @@ def note_progress(extra_seconds: float = 0) -> None:
 
 @contextmanager
 def bulk_step() -> Iterator[None]:
+    """Allow the block an extra `BULK_STEP_SECONDS`."""
     note_progress(BULK_STEP_SECONDS)
     try:
         yield
@@ -85,6 +86,7 @@ def enforce(grace_seconds: float = 0) -> None:
 
 
 def any_running() -> bool:
+    """Return whether any thread of this process is under a time limit."""
     return bool(_limit_of_thread)
 
 

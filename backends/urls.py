@@ -13,7 +13,7 @@ from backends.errors import InputRefused
 
 REDIS_SCHEMES = ("redis", "rediss", "unix")
 _SOCKET_SCHEMES = ("unix", "redis+socket")
-# Hiding a shorter secret would blank out ordinary words and numbers.
+# Masking a shorter secret would blank out ordinary words and numbers.
 MIN_SCRUBBED_LENGTH = 4
 
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+]*)://(.*)", re.DOTALL)
@@ -57,7 +57,7 @@ class ServiceUrl:
         return f"ServiceUrl({str(self)!r})"
 
     def explain(self, error: BaseException) -> str:
-        """A client library's error as sentences without secrets, with advice if the password may have been misread."""
+        """Describe a client library's error without secrets, with advice if the password may have been misread."""
         if self.is_ambiguous:
             return f"{type(error).__name__}. It is not clear which @ in the URL ends the password. {_HOW_TO_ENCODE}"
         text = re.sub(r"(?<=://)\S*@", "", str(error))
@@ -83,18 +83,18 @@ def parse_service_url(url: str, setting: str, schemes: Collection[str]) -> Servi
         raise InputRefused(f"{setting} must begin with {' or '.join(f'{scheme}://' for scheme in schemes)}.")
     scheme, rest = found[1].lower(), found[2]
     splits = [("", rest), *((rest[:at], rest[at + 1 :]) for at, character in enumerate(rest) if character == "@")]
-    readings = [
+    parses = [
         (credentials, location)
         for before, after in splits
         if (credentials := _CREDENTIALS.fullmatch(before))
         and (location := _LOCATION.fullmatch(after))
         and _fits_scheme(scheme, location)
     ]
-    if not readings:
+    if not parses:
         shape = "[:PASSWORD@]/PATH" if scheme in _SOCKET_SCHEMES else "[USER:PASSWORD@]HOST[:PORT][/PATH]"
         shape = "[KEY:SECRET@]BUCKET[/PREFIX]" if scheme == "s3" else shape
         raise InputRefused(f"{setting} does not have the form {scheme}://{shape}[?NAME=VALUE]. {_HOW_TO_ENCODE}")
-    credentials, location = readings[0]
+    credentials, location = parses[0]
     pairs = [option.partition("=") for option in _NEXT_OPTION.split(location["query"] or "") if option]
     written_secrets = [credentials["password"] or "", *(value for name, _, value in pairs if _is_secret(name))]
     return ServiceUrl(
@@ -104,7 +104,7 @@ def parse_service_url(url: str, setting: str, schemes: Collection[str]) -> Servi
         location["address"],
         location["path"] or "",
         {name: _decode_option(name, value) for name, _, value in pairs if value},
-        is_ambiguous=len(readings) > 1,
+        is_ambiguous=len(parses) > 1,
         has_escapes=any(map(_ESCAPE.search, written_secrets)),
     )
 

@@ -1,4 +1,4 @@
-"""One spelling for each page, so that it is fetched once and gets one finding."""
+"""Normalises page URLs, so that each page is fetched once and gets one finding."""
 
 import re
 from urllib.parse import urlsplit
@@ -22,7 +22,10 @@ HOST_NAME = re.compile(r"(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?|[\da-f:.]+", re.ASCII)
 
 
 def page_address(url: str) -> str | None:
-    """The URL without fragment, credentials, session ids and tracking. None unless it is a sound http(s) URL."""
+    """Return the URL without fragment, credentials, session ids and tracking parameters.
+
+    Return None if it is not a valid http(s) URL.
+    """
     if len(url) > MAX_LENGTH:
         return None
     try:
@@ -44,10 +47,10 @@ def page_address(url: str) -> str | None:
 
 
 def home_of(url: str) -> str:
-    """The host that a crawl from this URL stays on. "www." makes no difference."""
+    """Return the URL's host without "www.". A crawl that starts at the URL stays on this host, its *home*."""
     return host_of(url).removeprefix("www.")
 
 
 def is_local(url: str) -> bool:
-    """Whether a source's cursor names a file on the crawler's machine."""
+    """Return whether a source's cursor names a file on the crawler's machine."""
     return url[:5].lower() == "file:"

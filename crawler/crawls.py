@@ -35,6 +35,8 @@ _ABANDONED_START_SECONDS = 60
 
 
 class Crawls:
+    """The operations on crawls, which keep their SQL records, frontiers and schedules in step."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._records = CrawlRecords(backends)
@@ -63,46 +65,46 @@ class Crawls:
     def page(
         self, cursor: str | None = None, limit: int = 50, background: bool = False, owner_id: str | None = None
     ) -> tuple[list[Crawl], str | None]:
-        """Newest first, with the cursor of the next page.
+        """Return a page of crawls, newest first, and the cursor of the next page.
 
         `background` adds the revisits and look-backs. `owner_id` gives only that owner's crawls.
         """
         return self._records.page(cursor, limit, background, owner_id)
 
     def ids_of(self, owner_id: str) -> list[str]:
-        """An owner's portfolio imports, and the searches that they started."""
+        """Return the ids of an owner's portfolio imports and of the searches that the owner started."""
         return self._records.ids_of(owner_id)
 
     def pause(self, crawl_id: str) -> Crawl:
-        """Lease no more pages, and hold back the repeats."""
-        crawl = self._current(crawl_id, "paused")
+        """Stop leasing the crawl's pages, and suspend its schedule."""
+        crawl = self._latest_run(crawl_id, "paused")
         self._schedules.move(crawl.series, PAUSED)
         self._change_state(crawl.id, "paused", "running")
         return self.get(crawl.id)
 
     def resume(self, crawl_id: str) -> Crawl:
-        crawl = self._current(crawl_id, "resumed")
+        crawl = self._latest_run(crawl_id, "resumed")
         self._schedules.move(crawl.series, crawl.started_at + (crawl.spec.every or 0))
         self._change_state(crawl.id, "running", "paused")
         return self.get(crawl.id)
 
     def cancel(self, crawl_id: str) -> Crawl:
-        """Drop the pages and pictures that still wait, and end the repeats. What was found stays."""
+        """Drop the queued pages and pictures, and end the schedule. Existing findings are kept."""
         if (crawl := self.get(crawl_id)).state == "cancelled":
             return crawl
-        crawl = self._current(crawl_id, "cancelled")
+        crawl = self._latest_run(crawl_id, "cancelled")
         self.abandon(crawl.id)
         return self.get(crawl.id)
 
     def abandon(self, crawl_id: str) -> None:
-        """Cancel this very run unless it has ended, and end its series."""
+        """Cancel this run, rather than the latest of its series, unless it has ended. The schedule ends too."""
         if crawl := self.find(crawl_id):
             self._schedules.end(crawl.series)
             self._change_state(crawl_id, "cancelled", "starting", "running", "paused")
             self._close(self.get(crawl_id))
 
     def forget(self, crawl_id: str) -> None:
-        """Delete all that is kept of a crawl. Its findings stay."""
+        """Delete everything that is stored about a crawl, except its findings."""
         FrontierState(self._backends, crawl_id).delete_frontier()
         Traps(self._backends, crawl_id).delete()
         delete_retry_blobs(self._backends, crawl_id)
@@ -111,7 +113,7 @@ class Crawls:
 
     @contextmanager
     def reopened(self, crawl_id: str) -> Iterator[None]:
-        """Inside, work may be added to a finished crawl. It is paused meanwhile, so that it cannot finish again."""
+        """Let the block add work to a finished crawl, which is paused meanwhile so that it cannot finish again."""
         if (crawl := self.get(crawl_id)).state != "finished":
             yield
             return
@@ -125,23 +127,23 @@ class Crawls:
             self._change_state(crawl_id, "running", "paused")
 
     def open_ids(self) -> list[str]:
-        """The crawls that have not ended."""
+        """Return the ids of the crawls that have not ended."""
         return self._records.open_ids()
 
     def is_finished(self, crawl_id: str) -> bool:
-        """Whether the crawl was cancelled, or has no page and no picture left to do."""
-        return (self._settle(crawl_id) or self.get(crawl_id).state) in ("finished", "cancelled")
+        """Return whether the crawl was cancelled, or has no page and no picture left to do."""
+        return (self._finish_if_done(crawl_id) or self.get(crawl_id).state) in ("finished", "cancelled")
 
     def unfinished(self) -> int:
-        """Crawls that have work to do. A paused one has none, nor has a repeat that is not due."""
-        return sum(self._settle(crawl_id) in ("starting", "running") for crawl_id in self.open_ids())
+        """Count the crawls that have work to do, leaving out paused ones and repeats that are not due."""
+        return sum(self._finish_if_done(crawl_id) in ("starting", "running") for crawl_id in self.open_ids())
 
     def describe(self, crawl_id: str) -> dict[str, Any]:
-        """A crawl's state, with its page and media URLs counted by status, and what could not be read."""
-        self._settle(crawl_id)
+        """Return a crawl's state, with its page and media URLs counted by status, and what could not be read."""
+        self._finish_if_done(crawl_id)
         crawl, ledger = self.get(crawl_id), self._backends.ledger
         frontier, totals = self._frontier(crawl), self._totals(crawl)
-        pages = {_shown(crawl, status): count for status, count in totals["pages"].items()}
+        pages = {_display_status(crawl, status): count for status, count in totals["pages"].items()}
         media, next_at = totals["media"], self._schedules.next_at(crawl.series)
         summary = summarize(
             Tally(pages, frontier.causes(), frontier.waiting()),
@@ -156,8 +158,8 @@ class Crawls:
             "started_at": iso(crawl.started_at),
             "ended_at": iso(crawl.ended_at) if crawl.ended_at else None,
             "next_run": None if next_at is None else "paused" if next_at == PAUSED else iso(next_at),
-            "pages": _most_first(pages),
-            "media": _most_first(media),
+            "pages": _sorted_by_count(pages),
+            "media": _sorted_by_count(media),
             "focus_progress": frontier.progress() if isinstance(frontier, FocusedFrontier) else None,
             "pending_jobs": ledger.pending(crawl_id),
             **summary,
@@ -169,19 +171,19 @@ class Crawls:
         }
 
     def urls(self, crawl_id: str, status: str | None = None) -> Iterator[dict[str, str]]:
-        """Each page URL with its status and the detail, then the latest media URLs that ended badly."""
+        """Yield each page URL with its status and detail, then the most recent media URLs that failed."""
         if status and status not in PAGE_STATUSES | MEDIA_STATUSES:
             raise InputRefused(f"There is no status {status!r}. `copyhound crawls show` lists a crawl's statuses.")
         crawl = self.get(crawl_id)
         pages = (
-            {"kind": "page", **vars(page), "status": _shown(crawl, page.status)}
+            {"kind": "page", **vars(page), "status": _display_status(crawl, page.status)}
             for page in self._frontier(crawl).statuses()
         )
         media = ({"kind": "media", **vars(problem)} for problem in self._backends.ledger.problems(crawl_id))
         return (record for record in chain(pages, media) if status in (None, record["status"]))
 
     def failure(self, crawl_id: str) -> str | None:
-        """For a finished crawl that read nothing at all: what happened to one of its URLs."""
+        """If the crawl finished without reading anything, return one of its URLs with the reason. Otherwise None."""
         described = self.describe(crawl_id)
         if described["state"] != "finished" or not described["nothing_read"]:
             return None
@@ -192,12 +194,12 @@ class Crawls:
     def advance(self, now: float) -> None:
         """Close the crawls that are done, start the repeats that are due, and forget old crawls."""
         for crawl_id in self.open_ids():
-            state = self._settle(crawl_id, now)
+            state = self._finish_if_done(crawl_id, now)
             if state in ENDED:
                 self._close(self.get(crawl_id))
             elif state and (not self._is_seeded(crawl_id) or state == "starting"):
                 # Its start was cut short, or Redis lost its frontier. Either way it goes from its seeds.
-                crawl, was_lost = self.get(crawl_id), state != "starting" and not self._mirror(crawl_id).get()
+                crawl, was_lost = self.get(crawl_id), state != "starting" and not self._frontier_state(crawl_id).get()
                 if was_lost or crawl.started_at < now - _ABANDONED_START_SECONDS:
                     self._launch_again(crawl, crawl.id, crawl.started_at)
         for series in self._schedules.due(now):
@@ -208,7 +210,7 @@ class Crawls:
         delete_expired_retry_blobs(self._backends, now)
 
     def _standing(self, crawl: Crawl, next_at: float | None, nothing_read: bool) -> str:
-        """The state, except that the newest run of a repeating crawl speaks for its series once it has finished."""
+        """Return the state to display. For the newest finished run of a repeating crawl, it describes the schedule."""
         if crawl.state != "finished":
             return crawl.state
         if crawl.spec.every and not self._records.state(_next_run_id(crawl)):
@@ -226,9 +228,9 @@ class Crawls:
         return [Entry(cursor, "cursor") for cursor in cursors]
 
     def _launch(self, crawl_id: str, spec: CrawlSpec, series: str, now: float, entries: list[Entry]) -> Crawl:
-        """Every step may be repeated, so `advance` can finish a start that was cut short."""
+        """Store a crawl and queue its seeds. Every step is idempotent, so `advance` can finish an interrupted start."""
         self._records.add(crawl_id, spec, series, now)
-        self._mirror(crawl_id).create()
+        self._frontier_state(crawl_id).create()
         is_new = self._records.state(crawl_id) == "starting"
         if is_new and spec.every and not self._schedules.record_run(series, crawl_id, now + spec.every):
             self._change_state(crawl_id, "cancelled", "starting")
@@ -246,16 +248,16 @@ class Crawls:
         with suppress(NotFound):  # Its owner is being deleted.
             self._launch(crawl_id, like.spec, like.series, now, entries)
 
-    def _current(self, crawl_id: str, action: str) -> Crawl:
-        """The crawl, or the newest run of its series."""
+    def _latest_run(self, crawl_id: str, action: str) -> Crawl:
+        """Return the newest run of the crawl's series. Raises `Conflict` if the crawl has ended and does not repeat."""
         latest = self._schedules.latest(self.get(crawl_id).series)
         if not latest and self.is_finished(crawl_id):
             raise Conflict(f"Crawl {crawl_id} has ended, so it cannot be {action}. `copyhound crawl` starts another.")
         return self.get(latest or crawl_id)
 
-    def _settle(self, crawl_id: str, now: float | None = None) -> str:
-        """The crawl's state, after finishing it if nothing is left. Empty for a crawl that does not exist."""
-        state, mirror = self._records.state(crawl_id) or "", self._mirror(crawl_id)
+    def _finish_if_done(self, crawl_id: str, now: float | None = None) -> str:
+        """Mark the crawl finished if no work is left, and return its state, or "" if it does not exist."""
+        state, mirror = self._records.state(crawl_id) or "", self._frontier_state(crawl_id)
         if state in ("running", "paused") and mirror.get() not in (state, "starting", None):
             mirror.set(state)  # A crash came between the two writes.
         # In this order: a page's visit enters the ledger before the page leaves the frontier.
@@ -272,7 +274,7 @@ class Crawls:
         return state
 
     def _close(self, crawl: Crawl) -> None:
-        self._mirror(crawl.id).set(crawl.state)
+        self._frontier_state(crawl.id).set(crawl.state)
         # A frequent repeat keeps the lists of its last few runs only.
         kept = min(URL_STATUSES_KEPT_SECONDS, max(3 * (crawl.spec.every or URL_STATUSES_KEPT_SECONDS), 600))
         self._frontier(crawl).close(kept)
@@ -284,19 +286,19 @@ class Crawls:
         self._records.close(crawl.id, self._totals(crawl))
 
     def _totals(self, crawl: Crawl) -> Totals:
-        """From Redis while it has the crawl, since a cancelled crawl's jobs are still counted after it has ended."""
-        stored = None if self._mirror(crawl.id).get() else self._records.totals(crawl.id)
+        """Return the counts by status. Redis is preferred, since a cancelled crawl's jobs are counted after it ends."""
+        stored = None if self._frontier_state(crawl.id).get() else self._records.totals(crawl.id)
         return stored or {"pages": self._frontier(crawl).counts(), "media": self._backends.ledger.tally(crawl.id)}
 
     def _change_state(self, crawl_id: str, to: State, *only_from: State, now: float | None = None) -> None:
         self._records.change_state(crawl_id, to, only_from, now)
         if state := self._records.state(crawl_id):
-            self._mirror(crawl_id).set(state)
+            self._frontier_state(crawl_id).set(state)
 
     def _is_seeded(self, crawl_id: str) -> bool:
-        return self._mirror(crawl_id).get() not in ("starting", None)
+        return self._frontier_state(crawl_id).get() not in ("starting", None)
 
-    def _mirror(self, crawl_id: str) -> FrontierState:
+    def _frontier_state(self, crawl_id: str) -> FrontierState:
         return FrontierState(self._backends, crawl_id)
 
     def _frontier(self, crawl: Crawl) -> Frontier:
@@ -304,13 +306,13 @@ class Crawls:
 
 
 def _next_run_id(crawl: Crawl) -> str:
-    """It follows from the last run's id, so that two processes that start the repeat at once start one run."""
+    """Derive the next run's id from this one's, so that two processes that start the repeat create one run."""
     return f"crw_{digest(crawl.id)[:16]}"
 
 
-def _shown(crawl: Crawl, status: str) -> str:
+def _display_status(crawl: Crawl, status: str) -> str:
     return "cancelled" if status == "queued" and crawl.state == "cancelled" else status
 
 
-def _most_first(counts: Mapping[str, int]) -> dict[str, int]:
+def _sorted_by_count(counts: Mapping[str, int]) -> dict[str, int]:
     return dict(sorted(counts.items(), key=lambda pair: (-pair[1], pair[0])))

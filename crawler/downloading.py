@@ -28,19 +28,19 @@ from crawler.sources.files import read_local
 from crawler.threads import in_thread
 
 MOST_REDIRECTS = MAX_REDIRECTS
-# A longer pause for a failing host is never waited out with a lease in hand.
-_OUTAGE_PATIENCE_SECONDS = 2
-_UNEXPLAINED_429_SECONDS = 1
+# If a failing host is paused for longer than this, the URL goes back to the frontier instead of waiting.
+_MAX_OUTAGE_WAIT_SECONDS = 2
+_DEFAULT_RETRY_AFTER_SECONDS = 1
 
 
 @dataclass(frozen=True)
 class Manners:
-    """How one request is to be made. It travels in `request.meta["manners"]`."""
+    """The delay, wait limits, redirect policy and cookies of one request, kept in `request.meta["manners"]`."""
 
-    delay: float
-    patience: float  # Seconds to wait for the host's turn before raising HostBusy.
+    delay: float  # Minimum seconds between requests to the host.
+    patience: float  # Seconds to wait for a request slot before raising HostBusy.
     obeys_robots: bool = True
-    # Given a redirect and its target. One that is not followed goes to the spider.
+    # Says whether to follow a redirect to its target. A redirect that is not followed is passed to the spider.
     follows: Callable[[Capture, str], bool] = lambda redirect, target: True
     max_wait: float = LONGEST_WAIT_SECONDS  # A host that asks for a longer wait fails the request as `rate_limited`.
     cookies: CookieJar = field(default_factory=CookieJar)  # Shared by every hop.
@@ -48,13 +48,17 @@ class Manners:
 
 
 class HostBusy(Exception):
+    """The host has no request slot for `seconds`, which is longer than this request may wait."""
+
     def __init__(self, seconds: float, outage: str = "") -> None:
         super().__init__(outage or f"The host's next turn is {seconds:.0f} seconds away.")
         self.seconds = seconds
-        self.outage = outage  # The host's latest failure, if that is the reason for the wait.
+        self.outage = outage  # The host's most recent failure, if that is the reason for the wait.
 
 
 class CapturedResponse(Response):
+    """A Scrapy response that carries the `Capture` from which it was made."""
+
     def __init__(self, capture: Capture) -> None:
         super().__init__(capture.url, status=capture.status, body=capture.body)
         self.capture = capture
@@ -65,7 +69,7 @@ def capture_of(response: Response) -> Capture:
 
 
 def redirect_target(capture: Capture) -> str | None:
-    """Where a response redirects to, if it does."""
+    """Return the URL that a response redirects to, or None. Raises `FetchFailed` if that URL is invalid."""
     if (target := location_of(capture)) and not page_address(target):
         raise FetchFailed("bad_url", NOT_A_WEB_ADDRESS)
     return target
@@ -97,7 +101,7 @@ class RedirectMiddleware:
             return response
         if (hops := request.meta.get("hops", 0) + 1) > MOST_REDIRECTS:
             raise FetchFailed("too_many_redirects", f"More than {MOST_REDIRECTS} redirects.")
-        # Giving up on the next turn would mean starting from the first hop again, for ever.
+        # Wait longer for the next hop's slot, since giving up would restart the chain from its first hop each time.
         manners = replace(request.meta["manners"], patience=LONGEST_WAIT_SECONDS)
         following = request.replace(url=target, meta={**request.meta, "hops": hops, "manners": manners})
         if host_of(target) != host_of(request.url):
@@ -106,6 +110,8 @@ class RedirectMiddleware:
 
 
 class RobotsMiddleware(_Component):
+    """Fails a request that robots.txt forbids, and leaves the site's rules in `request.meta["rules"]`."""
+
     async def process_request(self, request: Request) -> None:
         if request.meta["manners"].obeys_robots and not is_local(request.url):
             rules = self._services.robots.at_hand(request.url)
@@ -115,7 +121,7 @@ class RobotsMiddleware(_Component):
             request.meta["rules"] = rules
 
     def _fetch_rules(self, request: Request) -> Rules:
-        """A host that is backed off is not asked for its robots.txt either."""
+        """Fetch the site's robots.txt rules. Raises instead of fetching while the host is backed off."""
         if (outage := self._services.hosts.outage(request.url)) and outage.pause_seconds:
             _refuse_long_wait(request, outage.pause_seconds)
             raise HostBusy(outage.pause_seconds, outage.reason)
@@ -128,7 +134,7 @@ def _refuse_long_wait(request: Request, seconds: float) -> None:
 
 
 class PolitenessMiddleware(_Component):
-    """Holds a cluster-wide turn for as long as a request is in flight."""
+    """Waits for a slot from the cluster-wide rate limiter, and holds it while the request is in flight."""
 
     async def process_request(self, request: Request) -> None:
         if is_local(request.url):
@@ -138,9 +144,9 @@ class PolitenessMiddleware(_Component):
         hosts = self._services.hosts
         while not isinstance(turn := await in_thread(hosts.acquire, request.url, delay), Turn):
             _refuse_long_wait(request, turn)
-            if turn > min(patience, _OUTAGE_PATIENCE_SECONDS):
+            if turn > min(patience, _MAX_OUTAGE_WAIT_SECONDS):
                 outage = await in_thread(hosts.outage, request.url)
-                if turn > patience or (outage and outage.pause_seconds > _OUTAGE_PATIENCE_SECONDS):
+                if turn > patience or (outage and outage.pause_seconds > _MAX_OUTAGE_WAIT_SECONDS):
                     raise HostBusy(turn, outage.reason if outage else "")
             await asyncio.sleep(turn)
             patience -= turn
@@ -149,8 +155,8 @@ class PolitenessMiddleware(_Component):
     async def process_response(self, request: Request, response: Response) -> Response:
         if response.status in (429, 503):
             asked = retry_after(capture_of(response).header("Retry-After"))
-            unasked = _UNEXPLAINED_429_SECONDS if response.status == 429 else 0
-            await in_thread(self._services.hosts.back_off, request.url, unasked if asked is None else asked)
+            default_seconds = _DEFAULT_RETRY_AFTER_SECONDS if response.status == 429 else 0
+            await in_thread(self._services.hosts.back_off, request.url, default_seconds if asked is None else asked)
         await self._release(request, answered=not is_temporary(response.status))
         return response
 
@@ -164,7 +170,10 @@ class PolitenessMiddleware(_Component):
 
 
 class GuardedDownloadHandler(BaseDownloadHandler):
-    """Scrapy's own handlers connect to whatever a name resolves to. This one uses the client that every role uses."""
+    """Downloads through the shared HTTP client and its address guard.
+
+    Scrapy's own handlers would connect to whatever a name resolves to.
+    """
 
     async def download_request(self, request: Request) -> Response:
         backends, manners = cast(_Services, self.crawler.spider).backends, request.meta["manners"]
@@ -183,7 +192,7 @@ class GuardedDownloadHandler(BaseDownloadHandler):
 
 
 class LocalFileHandler(BaseDownloadHandler):
-    """For the cursors of a source that reads a file. No link or redirect leads here."""
+    """Reads the `file:` cursors of a source. Links and redirects never reach this handler."""
 
     async def download_request(self, request: Request) -> Response:
         return CapturedResponse(await in_thread(read_local, SourceRequest(request.url, _headers(request))))

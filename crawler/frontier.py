@@ -16,7 +16,7 @@ from crawler.addresses import home_of
 from crawler.spec import CrawlSpec
 from crawler.statuses import RETRIED_PAGE_STATUSES, UNFOLLOWED_KEPT
 
-MOST_LAPSES = 6
+MOST_LAPSES = 6  # How often a URL's lease may expire before the URL is set aside.
 BATCH = 500
 _PARTS = ("record", "urls", "counts", "entries", "queue", "hosts", "later", "leases", "busy", "lapses")
 _FAILURE_PARTS = ("causes", "failed", "unfinished", "troubles")
@@ -33,7 +33,7 @@ _SET_STATE = Script("if redis.call('EXISTS', KEYS[1]) == 1 then redis.call('HSET
 
 
 def frontier_script(*extensions: str) -> Script:
-    """The frontier's steps, with those that the given Lua files of this package add or replace."""
+    """Build the frontier's Lua script. `extensions` name Lua files of this package that add or replace steps."""
     sources = (files("crawler").joinpath(name).read_text(encoding="utf-8") for name in ("frontier.lua", *extensions))
     return Script(SERVER_TIME + "".join(sources) + _RUN_STEP)
 
@@ -64,13 +64,15 @@ class Entry:
 
 @dataclass(frozen=True)
 class UrlStatus:
+    """The current status of one URL in a crawl, with a detail such as the error or the redirect target."""
+
     url: str
     status: str
     detail: str
 
 
 class FrontierState:
-    """The copy of a crawl's state that its frontier obeys. Without one, Redis has no frontier for the crawl."""
+    """A copy in Redis of the crawl's state, for the Lua scripts. If it is missing, the crawl has no frontier."""
 
     def __init__(self, backends: Backends, crawl_id: str) -> None:
         self._redis = backends.redis
@@ -87,11 +89,11 @@ class FrontierState:
         _SET_STATE(self._redis, [self._key], [state])
 
     def has_entries(self) -> bool:
-        """Whether any URL is unfinished, or a focused crawl has a link left to choose."""
+        """Return whether any URL is unfinished, or a focused crawl has a link left to choose."""
         return self._has_any("entries", *_CHOOSABLE_PARTS)
 
     def has_candidates(self) -> bool:
-        """Whether a focused crawl has a link to choose, leaving out those of hosts that keep failing."""
+        """Return whether a focused crawl has a link to choose, leaving out those of hosts that keep failing."""
         return self._has_any(*_CHOOSABLE_PARTS)
 
     def _has_any(self, *parts: str) -> bool:
@@ -102,6 +104,8 @@ class FrontierState:
 
 
 class Frontier:
+    """One crawl's queue of URLs, with deduplication, leases, retries and the final status of each URL."""
+
     def __init__(self, backends: Backends, crawl_id: str, spec: CrawlSpec) -> None:
         self._redis = backends.redis
         self._settings = backends.settings
@@ -113,7 +117,10 @@ class Frontier:
         self._keys = {part: crawl_key(crawl_id, part) for part in (*_PARTS, *_FAILURE_PARTS)}
 
     def admit(self, entries: Sequence[Entry], unfollowed: Mapping[str, str] | None = None) -> set[str]:
-        """Queue the entries that are new, and note why other URLs were left. Returns the URLs past the page limit."""
+        """Enqueue the new entries, and return the URLs that were over the page limit.
+
+        `unfollowed` maps links that will not be followed to the status to record for them.
+        """
         left, over_limit = list((unfollowed or {}).items()), set()
         for start in range(0, max(len(entries), len(left)), BATCH):
             over_limit.update(
@@ -145,9 +152,11 @@ class Frontier:
         ]
 
     def renew(self, urls: Iterable[str]) -> None:
+        """Extend the leases on these URLs."""
         self._step("renew", urls=list(urls), seconds=self._settings.lease_seconds)
 
     def finish(self, entry: Entry, status: str, detail: str = "") -> None:
+        """End the entry's lease and record its final status."""
         detail, can_retry = _storable(detail), status in RETRIED_PAGE_STATUSES
         self._step("finish", url=entry.url, depth=entry.depth, status=status, detail=detail, can_retry=can_retry)
 
@@ -163,11 +172,14 @@ class Frontier:
         )
 
     def put_back(self, entry: Entry, seconds: float = 0, outage: str = "") -> None:
-        """Return an entry untried, and lease nothing of its host for a while. `outage` is why, if the host fails."""
+        """Requeue an entry without counting a failure, and lease nothing from its host for `seconds`.
+
+        `outage` is the host's latest failure, if that is the reason.
+        """
         self._step("put_back", url=entry.url, seconds=seconds, outage=_storable(outage))
 
     def reopen_failed(self) -> list[str]:
-        """Queue every URL that ended badly again. Returns the host of each."""
+        """Requeue every URL with a retryable failure status, and return the host of each."""
         failed = []
         for url, text in self._redis.hscan_iter(self._keys["urls"], count=1000):
             status, depth, _detail = text.split(" ", 2)
@@ -186,14 +198,15 @@ class Frontier:
             pass
 
     def has_statuses(self) -> bool:
-        """Whether the status of each URL is still kept."""
+        """Return whether the status of each URL is still kept."""
         return bool(self._redis.exists(self._keys["urls"]))
 
     def causes(self) -> list[Cause]:
+        """Return the failed URLs counted by cause."""
         return causes_in(cast(dict[str, str], self._redis.hgetall(self._keys["causes"])))
 
     def waiting(self) -> list[Waiting]:
-        """For each failing host, its entries that are being retried, or all its entries while it is backed off."""
+        """Return how many entries wait for each failing host: those being retried, or all while it is backed off."""
         stored = cast(dict[str, str], self._redis.hgetall(self._keys["troubles"]))
         totals = self._redis.hmget(self._keys["unfinished"], list(stored)) if stored else []
         waiting = []
@@ -204,6 +217,7 @@ class Frontier:
         return waiting
 
     def counts(self) -> dict[str, int]:
+        """Return the number of URLs with each status."""
         return {str(status): int(count) for status, count in self._redis.hgetall(self._keys["counts"]).items()}
 
     def statuses(self) -> Iterator[UrlStatus]:
@@ -212,7 +226,7 @@ class Frontier:
             yield UrlStatus(url, status, detail)
 
     def close(self, keep_statuses_seconds: float) -> None:
-        """Drop all but the counts, and for a while the status of each URL."""
+        """Delete the queue, keep the counts, and let the status of each URL expire after the given time."""
         kept, expiring = ("record", "counts", "causes"), ("urls", "failed")
         self._redis.unlink(*(name for part, name in self._keys.items() if part not in (*kept, *expiring)))
         for part in expiring:
@@ -222,9 +236,10 @@ class Frontier:
         self._state.delete_frontier()
 
     def _step(self, name: str, **arguments: Any) -> Any:
+        """Run the named step of the Lua script."""
         return _STEP(self._redis, list(self._keys.values()), [name, json.dumps(arguments)])
 
 
 def _storable(detail: str) -> str:
-    """Lua's JSON reader refuses half of a surrogate pair."""
+    """Shorten the text and replace lone surrogates, which Lua's JSON reader refuses."""
     return detail[:300].encode(errors="replace").decode()

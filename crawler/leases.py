@@ -1,4 +1,4 @@
-"""The entries that this process has in hand, from every open crawl."""
+"""The frontier entries that this process has leased, from every open crawl."""
 
 import threading
 import time
@@ -15,7 +15,7 @@ MOST_IN_HAND = 128
 POLL_SECONDS = 0.05
 # Pictures that wait for a slow host are not backlog, so each crawl has a looser limit on all its unfinished jobs.
 _PENDING_PER_BACKLOG = 4
-# Those that wait for a failing host count far less, or one dead picture host would hold up all of a site's pages.
+# Jobs that wait for a failing host have a far higher limit, or one dead picture host would stall a site's pages.
 _WAITING_PER_BACKLOG = 32
 # Once paused, a crawler lets the backlog fall some way. Pages in a burst cost far less CPU than pages one by one.
 _RESUMING_SHARE, _PAUSED_POLL_SECONDS = 0.75, 0.25
@@ -23,11 +23,15 @@ _RESUMING_SHARE, _PAUSED_POLL_SECONDS = 0.75, 0.25
 
 @dataclass(frozen=True, eq=False)
 class Lease:
+    """One frontier entry that this process has claimed, with the crawl that it belongs to."""
+
     run: Run
     entry: Entry
 
 
 class Leases:
+    """Claims entries from all open crawls in rotation, renews their leases, and applies backpressure."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._crawls = Crawls(backends)
@@ -50,7 +54,7 @@ class Leases:
         return bool(self._runs)
 
     def claim(self) -> list[Lease]:
-        """As many as there is room for, shared among the crawls. None while the workers are behind."""
+        """Lease as many entries as there is room for, shared among the crawls. A full worker backlog leaves no room."""
         now = time.monotonic()
         if self._paused_at is not None and now - self._paused_at < _PAUSED_POLL_SECONDS:
             return []
@@ -63,7 +67,7 @@ class Leases:
             if len(claimed) >= room:
                 break
             share = max((room - len(claimed)) // (len(runs) - place), 1)
-            entries = [] if self._is_ahead(run) else run.frontier.claim(share)
+            entries = [] if self._has_too_many_jobs(run) else run.frontier.claim(share)
             claimed += (Lease(run, entry) for entry in entries)
             if len(entries) < share:
                 self._found_empty_at[run.id] = now
@@ -72,19 +76,20 @@ class Leases:
         return claimed
 
     def drop(self, lease: Lease) -> None:
-        """Stop renewing a lease. Unless the frontier has been told how it ended, it lapses and is tried again."""
+        """Stop renewing a lease. If no result was recorded in the frontier, it expires and the URL is tried again."""
         self._held.discard(lease)
         self._found_empty_at.pop(lease.run.id, None)
 
     def close(self) -> None:
-        """Give back what is still in hand, so that another crawler need not wait for it to lapse."""
+        """Return the unfinished entries to their frontiers, so that other crawlers need not wait for them to expire."""
         self._closed.set()
         unfinished, self._held = self._held, set()
         with suppress(*OUTAGES):
             for lease in unfinished:
                 lease.run.frontier.put_back(lease.entry)
 
-    def _is_ahead(self, run: Run) -> bool:
+    def _has_too_many_jobs(self, run: Run) -> bool:
+        """Return whether the crawl has too many unfinished jobs to be given more pages."""
         ledger, max_backlog = self._backends.ledger, self._backends.settings.max_backlog
         if (pending := ledger.pending(run.id)) < max_backlog * _PENDING_PER_BACKLOG:
             return False
@@ -92,10 +97,10 @@ class Leases:
         return pending - waiting >= max_backlog * _PENDING_PER_BACKLOG or waiting >= max_backlog * _WAITING_PER_BACKLOG
 
     def _room_in_backlog(self, now: float) -> int:
-        backlog, most = self._backends.ledger.backlog(), self._backends.settings.max_backlog
-        is_paused = backlog >= (most if self._paused_at is None else most * _RESUMING_SHARE)
+        backlog, max_jobs = self._backends.ledger.backlog(), self._backends.settings.max_backlog
+        is_paused = backlog >= (max_jobs if self._paused_at is None else max_jobs * _RESUMING_SHARE)
         self._paused_at = now if is_paused else None
-        return 0 if is_paused else most - backlog
+        return 0 if is_paused else max_jobs - backlog
 
     def _list_runs(self, now: float) -> None:
         open_ids = self._crawls.open_ids()
@@ -109,7 +114,7 @@ class Leases:
         self._runs_listed_at = now
 
     def _keep_renewing(self) -> None:
-        """In a thread of its own, so that a busy event loop does not look like a dead crawler."""
+        """Renew the held leases. This runs in its own thread, so that a busy event loop does not let them expire."""
         while not self._closed.wait(self._backends.settings.lease_seconds / 4):
             urls_by_run = defaultdict(list)
             for lease in self._held.copy():

@@ -19,7 +19,9 @@ MAX_WINDOW_BYTES = 4 << 20
 
 
 def listen(backends: Backends, url: str, seconds: float) -> Capture:
-    """The messages as lines of a response with status 101, or the response that refused the connection.
+    """Read a WebSocket for `seconds`, and return its messages as the lines of a response with status 101.
+
+    If the server refuses the connection, return that response instead.
 
     `url` is an http or https URL. Listening ends early at `MAX_WINDOW_BYTES`, or when the server hangs up.
     """

@@ -25,7 +25,7 @@ SCRAPY_SETTINGS = {
     "EXTENSIONS_BASE": {},
     "DOWNLOAD_HANDLERS": {"http": GuardedDownloadHandler, "https": GuardedDownloadHandler, "file": LocalFileHandler},
     "DOWNLOADER_MIDDLEWARES": {RedirectMiddleware: 100, RobotsMiddleware: 200, PolitenessMiddleware: 300},
-    # Leases and turns set the limits, across the cluster.
+    # Leases and host slots set the limits, across the cluster.
     "CONCURRENT_REQUESTS": 0,
     "CONCURRENT_REQUESTS_PER_DOMAIN": 1_000_000,
     "SCRAPER_SLOT_MAX_ACTIVE_SIZE": 128 << 20,

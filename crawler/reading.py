@@ -1,4 +1,4 @@
-"""Everything that a visitor would see on a fetched page: its markup, its stylesheets and frames, and its scripts."""
+"""Reads a fetched page together with its *parts* (stylesheets and frames), rendering it if the crawl asks."""
 
 import asyncio
 import time
@@ -31,16 +31,16 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 MOST_PARTS = 100
-_PARSERS_AT_ONCE, _PARSING_SECONDS = 3, 120
+_MAX_CONCURRENT_PARSERS, _PARSING_SECONDS = 3, 120
 _CACHED_PARTS, _CACHED_PART_BYTES = 128, 256 << 10
-_PART_SECONDS, _FAILED_PART_SECONDS, _CHECK_SECONDS = 3600, 30, 4
+_PART_TTL_SECONDS, _FAILED_PART_TTL_SECONDS, _RECHECK_SECONDS = 3600, 30, 4
 
-# Fetches a part of a page: (run, URL, headers, cookies).
+# Fetches a stylesheet or frame: (run, URL, headers, cookies).
 Fetch = Callable[[Run, str, dict[str, str], CookieJar], Awaitable[Capture]]
 
 
 class PartMissing(Exception):
-    """A page's stylesheet or frame failed for a reason that may pass."""
+    """A page's stylesheet or frame failed with a temporary error."""
 
     def __init__(self, url: str, is_frame: bool, failure: str) -> None:
         super().__init__(f"{url}: {failure}")
@@ -50,6 +50,8 @@ class PartMissing(Exception):
 
 @dataclass
 class PageReading(Reading):
+    """A page's harvest, with the first stylesheet or frame that failed temporarily, if any did."""
+
     missing_part: PartMissing | None = None
 
 
@@ -61,18 +63,18 @@ class _Part:
     markup: bytes = b""  # A frame's, which its own stylesheets are judged by.
     pictures: StylesheetPictures | None = None
     failure: str = ""
-    may_pass: bool = False
+    is_retryable: bool = False
     cookies: list[Cookie] = field(default_factory=list)  # Those that it set, which its pictures may need.
     fetched_at: float = field(default_factory=time.monotonic)
 
     @property
     def is_stale(self) -> bool:
-        return time.monotonic() - self.fetched_at > (_FAILED_PART_SECONDS if self.failure else _PART_SECONDS)
+        return time.monotonic() - self.fetched_at > (_FAILED_PART_TTL_SECONDS if self.failure else _PART_TTL_SECONDS)
 
     @property
     def is_due(self) -> bool:
         """Whether a page that waits for this part may ask for it again."""
-        return self.may_pass and time.monotonic() - self.fetched_at > _CHECK_SECONDS
+        return self.is_retryable and time.monotonic() - self.fetched_at > _RECHECK_SECONDS
 
     @property
     def size(self) -> int:
@@ -80,22 +82,24 @@ class _Part:
 
 
 class PageReader:
+    """Harvests pages, and fetches and caches the stylesheets and frames that they use."""
+
     def __init__(self, backends: Backends, robots: Robots, fetch: Fetch) -> None:
         self._backends = backends
         self._robots = robots
         self._fetch = fetch
-        self._parsers = asyncio.Semaphore(_PARSERS_AT_ONCE)
+        self._parsers = asyncio.Semaphore(_MAX_CONCURRENT_PARSERS)
         self._parts: OrderedDict[tuple[str, str, bool], asyncio.Task[_Part]] = OrderedDict()
         self._renderer: Renderer | None = None
 
     async def read(self, run: Run, capture: Capture, home: str, cookies: CookieJar | None = None) -> PageReading:
-        """`cookies` is the visit's jar. What stylesheets and frames set is added to it."""
+        """Harvest a page and its parts. Cookies that the parts set are added to `cookies`, the visit's jar."""
         cookies = CookieJar() if cookies is None else cookies
         reading = None
         faults = []
         if run.spec.render and "html" in (capture.media_type or "html"):
             try:
-                reading = await self._render(_setting(cookies, capture), run.delay)
+                reading = await self._render(_with_visit_cookies(cookies, capture), run.delay)
             except (FetchFailed, Unavailable) as error:
                 faults.append(str(error))
         reading = reading or PageReading(capture, await self.parse(lambda: harvest(capture)), faults)
@@ -112,13 +116,16 @@ class PageReader:
         if cached and cached.done() and not (cached.cancelled() or cached.exception()) and cached.result().is_due:
             del self._parts[key]
         part = await self._part(run, url, kind == "frame", page_url, CookieJar())
-        if part.may_pass:
+        if part.is_retryable:
             raise PartMissing(url, kind == "frame", part.failure)
         if self._parts.get(key) is not cached:
             self._parts.pop(key, None)  # It was asked for without its page's cookies, so its page must ask again.
 
     async def parse(self, parser: Callable[[], T]) -> T:
-        """A few at a time, since a parser needs many times its document's size in memory."""
+        """Run a parser in a thread, with a timeout.
+
+        Few run at once, since each needs many times its input in memory.
+        """
         async with self._parsers, asyncio.timeout(_PARSING_SECONDS):
             return await in_thread(parser)
 
@@ -142,7 +149,7 @@ class PageReader:
         return PageReading(rendered.capture, await self.parse(rendered.harvest), rendered.faults, rendered.screenshot)
 
     async def _add_parts(self, run: Run, reading: PageReading, home: str) -> None:
-        """Credit the page with the pictures of its stylesheets and frames, and of theirs in turn."""
+        """Add to the page the pictures of its stylesheets and frames, recursively."""
         page = reading.found
         sightings = {sighting.url: sighting for sighting in page.sightings}
         # Each document to look into, with the markup that its stylesheets apply to.
@@ -163,7 +170,7 @@ class PageReader:
             for (url, is_frame, markup), part in zip(wanted, parts, strict=True):
                 if part.failure:
                     reading.faults.append(f"{url}: {part.failure}")
-                if part.may_pass and not reading.missing_part:
+                if part.is_retryable and not reading.missing_part:
                     reading.missing_part = PartMissing(url, is_frame, part.failure)
                 reading.cookies.add(part.cookies)
                 shown = part.pictures.shown_in(markup) if part.pictures else part.found.sightings
@@ -175,7 +182,7 @@ class PageReader:
         page.sightings = list(sightings.values())
 
     async def _part(self, run: Run, url: str, is_frame: bool, referer: str, cookies: CookieJar) -> _Part:
-        """Fetched once for all the pages of a crawl that ask for it."""
+        """Return a stylesheet or frame, from a cache that all the pages of a crawl share."""
         name = (run.id, url, is_frame)
         task = self._parts.pop(name, None)
         if not task or (task.done() and (task.cancelled() or task.exception() or task.result().is_stale)):
@@ -196,12 +203,12 @@ class PageReader:
             try:
                 capture = await self._fetch(run, url, headers, cookies)
             except HostBusy as busy:
-                return _Part(failure=str(busy), may_pass=True)
+                return _Part(failure=str(busy), is_retryable=True)
             except FetchFailed as error:
                 # What no visitor or crawler can ever get is not a gap in the page.
                 if error.status in ("robots_forbidden", "address_refused", "bad_url", "unknown_host", "tls_failed"):
                     return _Part()
-                failure, may_pass = error.detail, error.may_pass
+                failure, is_retryable = error.detail, error.may_pass
                 if error.status == "timed_out" or not error.may_pass:
                     break
             else:
@@ -212,11 +219,11 @@ class PageReader:
                     return _Part(failure=f"HTTP {capture.status}")
                 if not is_temporary(capture.status):
                     return _Part()
-                failure, may_pass = f"HTTP {capture.status}", True
-        return _Part(failure=failure, may_pass=may_pass)
+                failure, is_retryable = f"HTTP {capture.status}", True
+        return _Part(failure=failure, is_retryable=is_retryable)
 
     async def _parse_part(self, capture: Capture, is_frame: bool) -> _Part:
-        """A part that cannot be parsed is a gap in its page, whose other pictures still count."""
+        """Parse a stylesheet or frame. A failure is returned, not raised, so the page's other pictures still count."""
         try:
             return await self.parse(lambda: _read_answer(capture, is_frame))
         except FetchFailed as error:
@@ -225,14 +232,14 @@ class PageReader:
             return _Part(failure=f"It could not be parsed in {_PARSING_SECONDS} seconds.")
 
 
-def _setting(cookies: CookieJar, capture: Capture) -> Capture:
-    """The response, also setting what the redirects before it set, so that the browser has the visit's cookies."""
+def _with_visit_cookies(cookies: CookieJar, capture: Capture) -> Capture:
+    """Return the response with Set-Cookie headers for the visit's earlier cookies, so that the browser has them."""
     earlier = [("Set-Cookie", cookie.as_header()) for cookie in cookies.matching(capture.url)]
     return replace(capture, headers=[*earlier, *capture.headers])
 
 
 def _read_answer(capture: Capture, is_frame: bool) -> _Part:
-    """What a 2xx answer shows, with a failure if it is not the whole part or stands in for it."""
+    """Parse a 2xx response as a part, marking it failed if it is incomplete or is a screen such as a bot check."""
     part = _read_part(capture, is_frame)
     failure = partial_answer(capture) or (None if part.found.sightings else evident_stand_in(capture))
     return replace(part, failure=failure or "")

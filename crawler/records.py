@@ -22,6 +22,8 @@ _STATE = select(crawls.c.state).where(crawls.c.id == bindparam("id"))
 
 @dataclass(frozen=True)
 class Crawl:
+    """The stored record of one run of a crawl. Times are in Unix seconds."""
+
     id: str
     spec: CrawlSpec
     state: State
@@ -35,6 +37,8 @@ class Crawl:
 
 
 class CrawlRecords:
+    """Reads and writes the `crawls` table."""
+
     def __init__(self, backends: Backends) -> None:
         self._database = backends.database
 
@@ -92,7 +96,10 @@ class CrawlRecords:
         return self._ids(select(crawls.c.id).where(crawls.c.owner_id == owner_id))
 
     def ended_before(self, moment: float) -> list[str]:
-        """Some of them. The latest run of a series is left out, since the next is made from it."""
+        """Return up to 100 ids of crawls that ended by this Unix time.
+
+        The latest run of a series is left out, since the next run is made from it.
+        """
         is_latest = select(schedules.c.series).where(schedules.c.latest_crawl_id == crawls.c.id).exists()
         return self._ids(select(crawls.c.id).where(crawls.c.ended_at <= moment, ~is_latest).limit(100))
 
@@ -102,6 +109,7 @@ class CrawlRecords:
             connection.execute(crawls.update().where(crawls.c.id == crawl_id, crawls.c.state.in_(only_from)), changes)
 
     def close(self, crawl_id: str, totals: Totals) -> None:
+        """Store the final totals of a crawl that has ended, which removes it from `open_ids`."""
         has_ended = (crawls.c.id == crawl_id) & crawls.c.state.in_(ENDED)
         with self._database.write() as connection:
             connection.execute(crawls.update().where(has_ended), {"totals": totals})

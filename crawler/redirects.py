@@ -17,7 +17,7 @@ from crawler.runs import Run
 
 
 def stays_in_visit(run: Run, entry: Entry, cookies: CookieJar, redirect: Capture, target: str) -> bool:
-    """Whether the redirect may be a detour that sets or tests a cookie, and then leads back to the page."""
+    """Return whether the redirect may be a detour that sets or tests a cookie, and then leads back to the page."""
     if page_address(target) == entry.url:
         return True  # Also the same page with a session id added.
     if redirect.status in (301, 308) and page_address(redirect.url) == entry.url:
@@ -28,16 +28,17 @@ def stays_in_visit(run: Run, entry: Entry, cookies: CookieJar, redirect: Capture
 
 
 def cookies_of(entry: Entry) -> CookieJar:
+    """Return the cookies that are stored in a frontier entry."""
     return CookieJar([Cookie(**fields) for fields in json.loads(entry.cookies or "[]")])
 
 
 def as_text(cookies: CookieJar) -> str:
-    """The jar as an entry stores it."""
+    """Serialise the jar as JSON, for `Entry.cookies`."""
     return json.dumps([vars(cookie) for cookie in cookies.cookies]) if cookies else ""
 
 
 def _names_page(target: str, page_url: str) -> bool:
-    """Whether the target's query holds the page's address, as in `/gate?next=/page`."""
+    """Return whether the target's query holds the page's address, as in `/gate?next=/page`."""
     is_same_host = host_of(target) == host_of(page_url)
     for _, value in parse_qsl(urlsplit(target).query):
         with suppress(ValueError):

@@ -1,4 +1,4 @@
-"""One crawl as a crawler process takes part in it: links go to the frontier, and visits go to the ledger."""
+"""Records a crawler process's results for one crawl: links go to the frontier, and visits go to the ledger."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -31,13 +31,13 @@ from crawler.tokens import differs_only_by_tokens, may_have_token
 from crawler.traps import Traps, shape_of
 
 # Deeper pages mostly link to feeds of their own comments.
-_DEEPEST_PAGE_FOR_LISTINGS = 1
-_REMEMBERED_LINKS = 5000
+_MAX_DEPTH_FOR_LISTINGS = 1
+_MAX_CACHED_LINKS = 5000
 
 
 @dataclass
 class Reading:
-    """What was found on one page."""
+    """One fetched page, with the media and links that were extracted from it."""
 
     capture: Capture
     found: Harvest
@@ -48,7 +48,10 @@ class Reading:
 
 
 class Run:
-    """The `record` methods block. Each may be repeated, and returns the entry's status and its detail."""
+    """One crawl's frontier, scope and trap detection, as used by one crawler process.
+
+    The `record_` methods block and are idempotent. Most return the entry's status and its detail.
+    """
 
     def __init__(self, backends: Backends, crawl: Crawl) -> None:
         self._backends = backends
@@ -70,11 +73,12 @@ class Run:
         return load_source(self.spec.source or "", self._backends.settings, self.spec.source_options)
 
     def fetches_part(self, url: str, home: str) -> bool:
-        """Whether to read a stylesheet or a frame. An advertiser's pictures must not become an owner's works."""
+        """Return whether to read a stylesheet or a frame. An advertiser's pictures must not become an owner's works."""
         is_foreign = self.spec.purpose == "portfolio" and not self._scope.is_on_site(url, home)
         return not is_foreign and not self._scope.excludes(url)
 
     def record_page(self, entry: Entry, reading: Reading, rules: Rules) -> tuple[str, str]:
+        """Enqueue the page's links and listings, and submit its media to the workers."""
         found = reading.found
         if (onward := page_address(reading.capture.refresh_target or "")) and onward != entry.url:
             if not (found.sightings or found.links or self.spec.is_refetch):
@@ -109,16 +113,18 @@ class Run:
         return "fetched" if entry.kind == "page" else "listing", ""
 
     def record_gone(self, entry: Entry, capture: Capture) -> tuple[str, str]:
+        """Report a 404 or 410 to the workers, so that the page's findings can be marked removed."""
         if entry.kind == "page":
             self._submit(entry.url, [], page=capture, complete=True)
         return "not_found", f"HTTP {capture.status}"
 
     def record_blocked(self, entry: Entry, capture: Capture) -> None:
+        """Report a 403 or 451 to the workers, so that the page's copies can be shown as blocked."""
         if entry.kind == "page":
             self._submit(entry.url, [], page=replace(capture, body=b""))
 
     def record_redirect(self, entry: Entry, capture: Capture, target: str) -> tuple[str, str]:
-        """The target goes through the frontier, so that a page with many addresses is fetched once."""
+        """Enqueue the redirect's target in the frontier, so that a page with many addresses is fetched once."""
         chain = [*entry.redirects.split(), digest(entry.url)]
         if digest(target) in chain or len(chain) > MOST_REDIRECTS:
             raise FetchFailed("too_many_redirects", f"It redirects to {target}, and never arrives.")
@@ -136,6 +142,7 @@ class Run:
         return "redirected", target
 
     def record_source_page(self, entry: Entry, page: SourcePage) -> tuple[str, str]:
+        """Enqueue the cursors and pages of a source's response, submit its media, and save its feed position."""
         visits = [(url, visit) for visit in page.visits if (url := page_address(visit.url))]
         seeds = [url for url in map(page_address, page.pages) if url]
         excluded = {url: "excluded" for url in (*seeds, *(url for url, _ in visits)) if not self._scope.selects(url)}
@@ -156,7 +163,10 @@ class Run:
         return "listing", " ".join(f"Skipped {times} ({reason})." for reason, times in page.skipped.items())
 
     def _page_cursors(self, page: SourcePage, excluded: dict[str, str]) -> list[Entry]:
-        """Each cursor, then its page, which uses up the page limit. Pages that are ruled out join `excluded`."""
+        """Return an entry for each cursor and one for its page, which counts towards the page limit.
+
+        Pages that the crawl's patterns rule out are added to `excluded`.
+        """
         entries = []
         for cursor, listed in page.page_cursors.items():
             if (url := page_address(listed)) and not self._scope.selects(url):
@@ -166,7 +176,7 @@ class Run:
         return entries
 
     def _without_session_ids(self, entry: Entry, found: Harvest) -> tuple[Entry, Harvest]:
-        """The page and its links under the addresses that every visitor shares."""
+        """Return the entry and the harvest with session ids removed from their URLs."""
         if self.spec.is_refetch and not entry.redirects:
             return entry, found  # A revisit must report under the address that its finding has.
         links = (*found.links, *found.elsewhere) if self._scope.reaches(entry.depth + 1) else ()
@@ -184,14 +194,14 @@ class Run:
         )
 
     def _follow_listings(self, entry: Entry, listings: Iterable[str]) -> None:
-        """A sitemap or feed may be on any host. The pages that it names must be in scope."""
-        if entry.depth <= _DEEPEST_PAGE_FOR_LISTINGS and self._scope.reaches(entry.depth + 1):
+        """Enqueue sitemaps and feeds. They may be on any host, but the pages that they name must be in scope."""
+        if entry.depth <= _MAX_DEPTH_FOR_LISTINGS and self._scope.reaches(entry.depth + 1):
             urls = [url for url in map(page_address, listings) if url and not self._scope.excludes(url)]
             self.frontier.admit([Entry(url, "listing", entry.depth, entry.home) for url in urls])
 
     def _follow_links(self, entry: Entry, found: Harvest, rules: Rules, texts: Mapping[str, str]) -> None:
         depth, origin = entry.depth + 1, "/".join(entry.url.split("/", 3)[:3]) + "/"
-        if self._offered_epoch != (epoch := self.frontier.epoch) or len(self._offered) > _REMEMBERED_LINKS:
+        if self._offered_epoch != (epoch := self.frontier.epoch) or len(self._offered) > _MAX_CACHED_LINKS:
             self._offered, self._offered_epoch = {}, epoch
         offered = self._offered
         fresh = [link for link in found.links if offered.get((entry.home, link), depth + 1) > depth]
@@ -206,8 +216,8 @@ class Run:
                 unfollowed[url] = "nofollow"
         urls = [url for url in dict.fromkeys(addresses.values()) if url not in unfollowed]
 
-        is_fruitful = entry.kind == "listing" or self._traps.observe(entry, (seen.url for seen in found.sightings))
-        hops = 0 if is_fruitful else entry.barren_hops + 1
+        has_new_picture = entry.kind == "listing" or self._traps.observe(entry, (seen.url for seen in found.sightings))
+        hops = 0 if has_new_picture else entry.barren_hops + 1
         if not self.spec.follow_traps:
             unfollowed |= dict.fromkeys(self._traps.among(urls, hops), "trap")
         shape = shape_of(entry.url)
@@ -225,7 +235,7 @@ class Run:
             # Only a listing that is itself a seed names pages past the depth limit, and it was asked for.
             if (url := addresses.get(link)) and url not in over_limit and unfollowed.get(url) in (None, "too_deep"):
                 self._submit(url, sightings)
-        for link in fresh[:_REMEMBERED_LINKS]:
+        for link in fresh[:_MAX_CACHED_LINKS]:
             if unfollowed.get(addresses.get(link, "")) not in ("trap", "nofollow"):
                 offered[entry.home, link] = depth
 

@@ -8,7 +8,7 @@ from crawler.spec import CrawlSpec
 
 
 class Scope:
-    """`home` is always the host of the seed that led to a URL."""
+    """Applies a crawl's site, path, pattern and depth rules. `home` is the host of the seed that led to a URL."""
 
     def __init__(self, spec: CrawlSpec) -> None:
         self._spec = spec
@@ -20,7 +20,7 @@ class Scope:
             self._paths.setdefault(home_of(seed), set()).update(_start_paths(seed))
 
     def refusal(self, url: str, home: str, depth: int) -> str | None:
-        """The status of a page that is not to be fetched."""
+        """Return the status that says why the page is out of scope, such as "off_site", or None if it is in scope."""
         if not self.is_on_site(url, home):
             return "off_site"
         if self._paths and not self._is_on_path(url, home):
@@ -37,6 +37,7 @@ class Scope:
         return any(name == home or name in self._homes for name in parents)
 
     def selects(self, url: str) -> bool:
+        """Return whether the URL passes both the include and the exclude patterns."""
         is_included = not self._include or any(pattern.search(url) for pattern in self._include)
         return is_included and not self.excludes(url)
 
@@ -44,6 +45,7 @@ class Scope:
         return any(pattern.search(url) for pattern in self._exclude)
 
     def reaches(self, depth: int) -> bool:
+        """Return whether this depth is within the crawl's depth limit."""
         return self._spec.depth is None or depth <= self._spec.depth
 
     def _is_on_path(self, url: str, home: str) -> bool:
@@ -54,7 +56,9 @@ class Scope:
 
 
 def _start_paths(seed: str) -> set[str]:
-    """Without a closing slash. /gallery/2.html stands for its folder, but /gallery.html not for the whole site."""
+    """Return the path prefixes that a seed allows, without a closing slash. /gallery/2.html allows its folder, but
+    /gallery.html does not allow the whole site.
+    """
     path = urlsplit(seed).path
     folder, _, name = path.rpartition("/")
     if not (page := re.fullmatch(r"(.+)\.(?:s?html?|php|aspx?|jsp)", name, re.IGNORECASE)):

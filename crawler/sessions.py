@@ -39,7 +39,7 @@ Fetch = Callable[[str], Capture | None]
 
 @dataclass(frozen=True)
 class _View:
-    """One fetch of a page, as it bears on one slot."""
+    """The content of one fetch of a page, and the tokens that it has in the URL position (slot) under test."""
 
     content: frozenset[str]  # Its title, words and pictures.
     tokens: list[Token]  # Those in its links and its final address.
@@ -49,7 +49,7 @@ class _Experiment:
     """Decides the rule for some tokens of one slot that were met on one page."""
 
     def __init__(self, fetch: Fetch, page_url: str, tokens: list[Token], is_carried: bool) -> None:
-        """A carried token has the same value in links to different pages."""
+        """`is_carried` says that the token has the same value in links to different pages."""
         self._fetch = fetch
         self._page_url = page_url
         self._tokens = tokens
@@ -58,7 +58,7 @@ class _Experiment:
         self._first_views: dict[str, _View | None] = {}
 
     def run(self) -> tuple[str, bool]:
-        """The rule, and whether it holds for every value or only for the one that was met."""
+        """Return the rule, and whether it holds for every value rather than only for the one that was seen."""
         own = token_at(self._page_url, self._slot)
         starts = dict.fromkeys([own.removed(), own.removed(with_label=True)] if own else [self._page_url])
         fresh = next((view.tokens for url in starts if (view := self._view(url))), [])
@@ -84,7 +84,10 @@ class _Experiment:
         return _KEEP, True
 
     def _samples(self) -> list[Token]:
-        """Links to different kinds of page. The page itself comes last: a front page often works without a session."""
+        """Return tokens of links to different kinds of page.
+
+        The page itself comes last, because a front page often works without a session.
+        """
         own = token_at(self._page_url, self._slot)
         here = own.removed() if own else self._page_url
         tokens = sorted(self._tokens, key=lambda token: here in (token.removed(), token.removed(with_label=True)))
@@ -106,7 +109,11 @@ class _Experiment:
         return _KEEP
 
     def _show_the_same(self, one: str, other: str) -> bool:
-        """Clocks and rotating banners differ between any two fetches, so only a lasting difference counts."""
+        """Return whether two URLs show the same content.
+
+        Clocks and rotating banners differ between any two fetches, so only a difference that persists over three rounds
+        counts.
+        """
         seen: dict[str, list[frozenset[str]]] = {one: [], other: []}
         for order in ((one, other), (other, one), (one, other)):
             for url in order:
@@ -148,7 +155,10 @@ class _Experiment:
 
 
 class SessionIds:
-    """One crawl's use of the rules, which the whole cluster shares. Its methods block, and may fetch pages."""
+    """Removes session ids from one crawl's URLs, by rules that the whole cluster learns and shares.
+
+    Its methods block, and may fetch pages.
+    """
 
     def __init__(self, backends: Backends, delay: float, is_excluded: Callable[[str], bool]) -> None:
         self._backends = backends
@@ -160,7 +170,7 @@ class SessionIds:
         self._working_pins: set[str] = set()
 
     def stable_addresses(self, page_url: str, links: Iterable[str]) -> dict[str, str]:
-        """The address without session ids of a page and of each of its links, by the address as it was met."""
+        """Map the page's URL and each of its links to the same URL without session ids."""
         stable = {url: url for url in (*links, page_url)}
         slots = dict.fromkeys((host_of(url), token.slot) for url in stable for token in tokens_in(url))
         for host, slot in list(slots)[:_MAX_SLOTS_A_PAGE]:
@@ -204,7 +214,10 @@ class SessionIds:
             return rule
 
     def _fetch(self, url: str) -> Capture | None:
-        """The page as a new visitor gets it, or None if there is none. Raises `FetchFailed` if that may change."""
+        """Return the page as a new visitor gets it, or None if there is none.
+
+        Raises `FetchFailed` if that may change.
+        """
         host = host_of(url)
         for _ in range(_MAX_REDIRECTS + 1):
             try:
@@ -224,14 +237,14 @@ class SessionIds:
         rules = self._robots.rules(url)
         rules.check(url)
         deadline = time.monotonic() + _MAX_WAIT_SECONDS
-        while not isinstance(turn := self._hosts.acquire(url, max(self._delay, rules.delay)), Turn):
-            if time.monotonic() + turn > deadline:
+        while not isinstance(slot_or_wait := self._hosts.acquire(url, max(self._delay, rules.delay)), Turn):
+            if time.monotonic() + slot_or_wait > deadline:
                 raise FetchFailed("timed_out", "The host is busy.")
-            time.sleep(turn)
+            time.sleep(slot_or_wait)
         try:
             return self._backends.http.request(url, headers=_HEADERS, redirects=0)
         finally:
-            self._hosts.release(turn)
+            self._hosts.release(slot_or_wait)
 
 
 def _values(tokens: Iterable[Token]) -> set[str]:
@@ -239,7 +252,7 @@ def _values(tokens: Iterable[Token]) -> set[str]:
 
 
 def _grouped(tokens: Iterable[Token]) -> dict[str, list[Token]]:
-    """Tokens that share a rule. One name may be a session id in most links, and a page's id in one kind of link."""
+    """Group the tokens that share a rule. One name may be a session id in most links, and a page's id in others."""
     by_value: defaultdict[str, list[Token]] = defaultdict(list)
     for token in tokens:
         by_value[token.value].append(token)

@@ -18,12 +18,14 @@ logger = logging.getLogger(__name__)
 
 
 class Settler:
+    """Records the result of each lease in the frontier: a final status, or a retry with back-off."""
+
     def __init__(self, leases: Leases, hosts: Hosts) -> None:
         self._leases = leases
         self._hosts = hosts
 
     def finish(self, lease: Lease, status: str, detail: str) -> None:
-        """End the lease with the status that reading gave it, unless that was a maintenance screen."""
+        """Record the page's final status. A maintenance screen is retried for a short while first."""
         if status == "unreadable" and "maintenance" in detail:
             self._retry_within(lease, SHORT_WINDOW_SECONDS, status, detail)
         else:
@@ -36,7 +38,10 @@ class Settler:
             count("pages", status=status)
 
     def fail(self, lease: Lease, error: Exception, url: str) -> None:
-        """`url` is the address that was last asked for, which redirects may have put on another host."""
+        """Retry or finish the lease, depending on the error.
+
+        `url` is the last URL requested, which redirects may have put on another host.
+        """
         is_cursor = lease.entry.kind == "cursor"
         if isinstance(error, HostBusy):
             if lease in self._leases:
@@ -57,7 +62,7 @@ class Settler:
             self.finish(lease, "unreadable", type(error).__name__)
 
     def read_again(self, lease: Lease) -> None:
-        """For a page whose missing stylesheet or frame has answered."""
+        """Requeue a page at once, because its missing stylesheet or frame now responds."""
         self._retry(lease, 0, "A stylesheet or frame had failed.")
 
     def _back_off(self, lease: Lease, failure: FetchFailed, url: str) -> None:
@@ -91,7 +96,7 @@ class Settler:
 
 
 def _has_worked(lease: Lease) -> bool:
-    """Whether the source has listed pages in this crawl, and this cursor is not the start of another seed."""
+    """Return whether the source has listed pages in this crawl, and this cursor is not the start of another seed."""
     run = lease.run
     return "listed" in run.frontier.counts() and not any(
         lease.entry.url in run.source.first(seed) for seed in run.spec.seeds

@@ -48,7 +48,7 @@ class CrawlSpec(BaseModel):
 
     @classmethod
     def of(cls, **fields: Any) -> Self:
-        """Like the constructor, but a fault is an `InputRefused` that a person can read."""
+        """Build a spec like the constructor, but raise a readable `InputRefused` if validation fails."""
         try:
             return cls(**fields)
         except ValidationError as error:

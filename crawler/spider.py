@@ -1,6 +1,6 @@
 """The one spider: it works through the leases of every open crawl, and sees that each ends with a status.
 
-Nothing here calls Redis on the event loop, where one slow reply would hold up every page in hand.
+Nothing here calls Redis on the event loop, where one slow reply would hold up every page in progress.
 """
 
 import asyncio
@@ -38,12 +38,14 @@ from crawler.threads import in_thread
 logger = logging.getLogger(__name__)
 
 DRAIN_SECONDS = 3
-# A page whose turn is further off goes back to the frontier. A stylesheet or frame has its page waiting for it.
-_PAGE_PATIENCE, _PART_PATIENCE = 2, 300
+# The longest wait for a host slot. A page can go back to the frontier, but a stylesheet or frame cannot.
+_PAGE_SLOT_TIMEOUT_SECONDS, _PART_SLOT_TIMEOUT_SECONDS = 2, 300
 _PAGE_HEADERS = {"Accept": "text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8"}
 
 
 class FrontierSpider(Spider):
+    """Turns leased frontier entries into requests, and records each result. It runs until `stop` is set."""
+
     name = "frontier"
 
     def __init__(self, backends: Backends, stop: threading.Event, drained: asyncio.Event) -> None:
@@ -89,16 +91,16 @@ class FrontierSpider(Spider):
         self._lease_ended.clear()
 
     async def _request(self, lease: Lease) -> Request | None:
-        """The lease's request, or None if the lease is settled without one."""
+        """Return the lease's request, or None if the lease is handled without one."""
         if lease.entry.missing_part:
-            task = asyncio.create_task(self._settle(lease, self._check_missing_part(lease)))
+            task = asyncio.create_task(self._run_and_release(lease, self._check_missing_part(lease)))
             self._checks.add(task)
             task.add_done_callback(self._checks.discard)
             return None
         try:
             return self._cursor_request(lease) if lease.entry.kind == "cursor" else self._page_request(lease)
         except Exception as error:
-            await self._settle(lease, _raising(error))
+            await self._run_and_release(lease, _raising(error))
             return None
 
     def _cursor_request(self, lease: Lease) -> Request:
@@ -107,7 +109,7 @@ class FrontierSpider(Spider):
         window = CURSOR_WINDOW_SECONDS if run.spec.retry_for is None else run.spec.retry_for
         manners = Manners(
             max(run.delay, run.source.delay),
-            _PAGE_PATIENCE,
+            _PAGE_SLOT_TIMEOUT_SECONDS,
             run.source.obeys_robots,
             follows=lambda redirect, target: run.source.follows(redirect.url, target),
             max_wait=max(LONGEST_WAIT_SECONDS, window),
@@ -119,7 +121,7 @@ class FrontierSpider(Spider):
         run, cookies = lease.run, cookies_of(lease.entry)
         manners = Manners(
             run.delay,
-            _PAGE_PATIENCE,
+            _PAGE_SLOT_TIMEOUT_SECONDS,
             follows=partial(stays_in_visit, run, lease.entry, cookies),
             max_wait=max(LONGEST_WAIT_SECONDS, run.spec.retry_for or 0),
             cookies=cookies,
@@ -131,16 +133,18 @@ class FrontierSpider(Spider):
         return Request(url, self._on_response, headers=headers, meta=meta, errback=self._on_failure, dont_filter=True)
 
     async def _fetch_part(self, run: Run, url: str, headers: dict[str, str], cookies: CookieJar) -> Capture:
-        request = Request(url, headers=headers, meta={"manners": Manners(run.delay, _PART_PATIENCE, cookies=cookies)})
+        request = Request(
+            url, headers=headers, meta={"manners": Manners(run.delay, _PART_SLOT_TIMEOUT_SECONDS, cookies=cookies)}
+        )
         return capture_of(await self.crawler.engine.download_async(request))
 
     async def _on_response(self, response: Response) -> None:
-        await self._settle(response.meta["lease"], self._read(response), response.url)
+        await self._run_and_release(response.meta["lease"], self._read(response), response.url)
 
     async def _on_failure(self, failure: Failure) -> None:
         request: Any = failure.request  # type: ignore[attr-defined]
         if isinstance(failure.value, Exception):
-            await self._settle(request.meta["lease"], _raising(failure.value), request.url)
+            await self._run_and_release(request.meta["lease"], _raising(failure.value), request.url)
 
     async def _read(self, response: Response) -> None:
         lease, capture = response.meta["lease"], capture_of(response)
@@ -190,8 +194,8 @@ class FrontierSpider(Spider):
         await self._reader.check_part(lease.run, lease.entry.missing_part, lease.entry.url)
         await in_thread(self._settler.read_again, lease)
 
-    async def _settle(self, lease: Lease, work: Awaitable[None], url: str = "") -> None:
-        """Whatever goes wrong in the work, the lease gets a status or another try."""
+    async def _run_and_release(self, lease: Lease, work: Awaitable[None], url: str = "") -> None:
+        """Await the work and release the lease. If the work raises, the entry gets a failure status or a retry."""
         try:
             try:
                 await work

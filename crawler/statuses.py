@@ -1,4 +1,4 @@
-"""Every way that a page URL can end, in words."""
+"""The statuses of a page URL, each with its explanation for users."""
 
 from backends.statuses import FETCH_STATUSES, RETRIED_STATUSES
 

@@ -8,28 +8,34 @@ from backends.captures import Capture
 from backends.sightings import Sighting
 from crawler.harvest import harvest
 
-_MOST_RULES = 5000
+_MAX_RULES = 5000
 _NAMES_A_PICTURE = re.compile(rb"url\(|image-set\(", re.IGNORECASE)
 _NO_REQUIREMENT = re.compile(rb"/\*.*?(?:\*/|\Z)|\([^()]*\)|\[[^\[\]]*\]", re.DOTALL)
 _CLASS_OR_ID = re.compile(rb"[.#]([A-Za-z_-][\w-]*)")
 
 
 class StylesheetPictures:
-    """A picture is left out only when no element of the page can match its rules. In doubt, it is kept."""
+    """The pictures of one stylesheet, with the selectors that use them.
+
+    A picture is left out of a page only when no element of the page can match its rules. In doubt, it is kept.
+    """
 
     def __init__(self, sheet: Capture, sightings: list[Sighting]) -> None:
         self.sightings = sightings
         # For each picture, the classes and ids that each of its selectors asks of an element.
         self._selectors: dict[str, set[frozenset[bytes]]] = defaultdict(set)
         rules = [rule for rule in sheet.body.split(b"}") if _NAMES_A_PICTURE.search(rule)]
-        for rule in rules if len(rules) <= _MOST_RULES else ():
+        for rule in rules if len(rules) <= _MAX_RULES else ():
             before, _, declarations = rule.rpartition(b"{")
             selectors = _requirements(before.rpartition(b"{")[2])
             for sighting in harvest(replace(sheet, body=b"a{" + declarations + b"}")).sightings:
                 self._selectors[sighting.url] |= selectors
 
     def shown_in(self, markup: bytes) -> list[Sighting]:
-        """A name counts wherever it stands in the markup, which covers classes that the page's own scripts set."""
+        """Return the pictures whose rules may apply to this page.
+
+        A class or id counts wherever it occurs in the markup, which covers classes that the page's own scripts set.
+        """
         if b"\0" in markup[:100]:  # UTF-16
             return self.sightings
         return [

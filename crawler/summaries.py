@@ -10,7 +10,7 @@ from backends.statuses import FAILURE_STATUSES, MEDIA_STATUSES, RETRIED_STATUSES
 from crawler.statuses import PAGE_STATUSES, RETRIED_PAGE_STATUSES, UNFOLLOWED_KEPT
 
 MAX_LISTED_HOSTS = 20
-_REASONS_IN_WORDS = 3
+_MAX_LISTED_REASONS = 3
 _NOT_EXAMINED = FAILURE_STATUSES | {"cancelled"}
 _LIMITS = {
     "page_limit": "the crawl's page limit was reached",
@@ -32,7 +32,7 @@ class Unread:
 
 @dataclass(frozen=True)
 class Tally:
-    """One crawl's pages, or its media."""
+    """The counts, failure causes and waiting hosts of one crawl's pages, or of its media."""
 
     counts: Mapping[str, int]  # By status.
     causes: list[Cause]
@@ -40,7 +40,7 @@ class Tally:
 
 
 def summarize(pages: Tally, media: Tally) -> dict[str, Any]:
-    """The fields of a crawl's record that tell of failures."""
+    """Return the fields of a crawl's description that report failures and waits."""
     unread = [*_unread("pages", pages, PAGE_STATUSES), *_unread("media", media, MEDIA_STATUSES)]
     waiting = {"pages": _by_host(pages.waiting), "media": _by_host(media.waiting)}
     return {
@@ -61,7 +61,10 @@ def summarize(pages: Tally, media: Tally) -> dict[str, Any]:
 
 
 def _read_nothing(pages: Tally, media: Tally) -> bool:
-    """A list that was read counts for nothing if none of what it names could be. An empty list is an answer."""
+    """Return whether the crawl failed to read anything.
+
+    A listing does not count if every URL in it failed, but an empty listing does.
+    """
     if pages.counts.get("fetched") or pages.counts.get("partly_read") or media.counts.keys() - _NOT_EXAMINED:
         return False
     has_failures = FAILURE_STATUSES & {*pages.counts, *media.counts} or pages.waiting or media.waiting
@@ -122,14 +125,16 @@ def _reasons(unread: list[Unread]) -> str:
             reason = each.reason if each.reason.startswith("HTTP") else each.reason[0].lower() + each.reason[1:]
         return f"{reason} ({each.count:,})"
 
-    others = sum(each.count for each in unread[_REASONS_IN_WORDS:])
-    return "; ".join([*map(in_words, unread[:_REASONS_IN_WORDS]), *([f"other causes ({others:,})"] if others else [])])
+    others = sum(each.count for each in unread[_MAX_LISTED_REASONS:])
+    return "; ".join(
+        [*map(in_words, unread[:_MAX_LISTED_REASONS]), *([f"other causes ({others:,})"] if others else [])]
+    )
 
 
 def _waiting_in_words(kind: str, hosts: list[Waiting]) -> str:
     count = sum(each.count for each in hosts)
-    named = [f"{each.host} ({each.reason.rstrip('.')})" for each in hosts[:_REASONS_IN_WORDS]]
-    if others := len(hosts[_REASONS_IN_WORDS:]):
+    named = [f"{each.host} ({each.reason.rstrip('.')})" for each in hosts[:_MAX_LISTED_REASONS]]
+    if others := len(hosts[_MAX_LISTED_REASONS:]):
         named.append(f"{others:,} more")
     return (
         f"{_counted(count, kind)} {'is' if count == 1 else 'are'} still waiting for {', '.join(named)}. "

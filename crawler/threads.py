@@ -10,13 +10,16 @@ from typing import ParamSpec, TypeVar
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_MOST_IDLE = 32
+_MAX_IDLE_THREADS = 32
 # The inbox of each thread that has nothing to do.
 _idle: list[SimpleQueue[Callable[[], None]]] = []
 
 
 async def in_thread(function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-    """Unlike `asyncio.to_thread`, a slow host can neither fill the pool nor keep the process from exiting."""
+    """Run a blocking function in a daemon thread, and return its result.
+
+    Unlike with `asyncio.to_thread`, a slow host can neither fill the pool nor keep the process from exiting.
+    """
     future: Future[T] = Future()
     future.set_running_or_notify_cancel()
 
@@ -38,6 +41,6 @@ async def in_thread(function: Callable[P, T], *args: P.args, **kwargs: P.kwargs)
 def _work(inbox: SimpleQueue[Callable[[], None]]) -> None:
     while True:
         inbox.get()()
-        if len(_idle) >= _MOST_IDLE:
+        if len(_idle) >= _MAX_IDLE_THREADS:
             return
         _idle.append(inbox)

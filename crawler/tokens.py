@@ -29,7 +29,7 @@ class Token:
     end: int
 
     def removed(self, with_label: bool = False) -> str:
-        """The URL without it. `with_label` also drops the segment before it, as in /sid/TOKEN/page."""
+        """Return the URL without this token. `with_label` also drops the segment before it, as in /sid/TOKEN/page."""
         start = self.start - len(self.slot) if with_label and self.has_label else self.start
         before, after = self.url[:start], self.url[self.end :]
         if self.url[start] == "?" and after:
@@ -39,15 +39,17 @@ class Token:
         return before + after
 
     def replaced(self, value: str) -> str:
+        """Return the URL with another value in place of this token."""
         return self.url[: self.end - len(self.value)] + value + self.url[self.end :]
 
     @property
     def has_label(self) -> bool:
+        """Whether the token is a path segment that follows a named segment, as in /sid/TOKEN."""
         return self.slot.startswith("/") and self.url[: self.start].endswith(self.slot) and self.slot != "/"
 
 
 def tokens_in(url: str) -> Iterator[Token]:
-    """`url` is a page address, so it has a path and no fragment."""
+    """Yield the token-shaped values in a normalised page URL, which has a path and no fragment."""
     path_start = url.index("/", url.index("//") + 2)
     path_end = len(url.partition("?")[0])
     label = ""
@@ -63,7 +65,7 @@ def tokens_in(url: str) -> Iterator[Token]:
 
 
 def may_have_token(link: str) -> bool:
-    """For any absolute URL. It is much quicker than making a page address of it."""
+    """Return whether any absolute URL has a token-shaped value. This is much quicker than normalising it first."""
     return _WITH_PATH.match(link) is not None and any(tokens_in(link))
 
 
@@ -72,7 +74,7 @@ def token_at(url: str, slot: str) -> Token | None:
 
 
 def differs_only_by_tokens(url: str, target: str) -> bool:
-    """Whether `target` may be `url` with a session id added or changed."""
+    """Return whether `target` may be `url` with a session id added or changed."""
     return not _spellings(url).isdisjoint(_spellings(target) - {target})
 
 

@@ -1,6 +1,6 @@
-"""Tells a site that goes on for ever from one that is merely large.
+"""Detects crawler traps, such as calendars, which generate URLs without end.
 
-The sign of a trap is that it yields nothing. A link is left when it lies several hops from the last page with a new
+A trap shows no new pictures. A link is skipped when it is several hops from the last page with a new
 picture, and a long run of pages with URLs of its shape has shown no new picture either.
 """
 
@@ -15,8 +15,8 @@ from backends.scripts import Script
 from crawler.frontier import Entry, crawl_key
 
 NEAR_HOPS = 3
-PATIENCE, CALENDAR_PATIENCE = 200, 40
-_MOST_LENGTH, _MOST_SEGMENTS, _MOST_REPEATS = 2000, 24, 3
+PATIENCE, CALENDAR_PATIENCE = 200, 40  # Pages of one shape in a row with no new picture.
+_MAX_URL_LENGTH, _MAX_SEGMENTS, _MAX_REPEATS = 2000, 24, 3
 _CALENDAR = re.compile(
     r"[ck]alend|[?&][\w-]*(?:date|day|week|month|year)=|\b(?:19|2\d)\d\d[-/]\d\d?(?:[-/]\d\d?)?(?:/|\.\w+)?$",
     re.IGNORECASE,
@@ -40,16 +40,19 @@ return 0
 
 
 def is_runaway(url: str) -> bool:
-    """Whether a URL looks like the product of a link that appends to itself: /a/b/a/b/a/b/a/b."""
+    """Return whether a URL looks like the product of a link that appends to itself: /a/b/a/b/a/b/a/b."""
     parts = urlsplit(url)
     segments = [segment for segment in parts.path.split("/") if segment]
     # Short segments repeat by chance in paths such as /0/0/0/0.
     repeats = Counter([*(segment for segment in segments if not segment.isdigit()), *parts.query.split("&")])
-    return len(url) > _MOST_LENGTH or len(segments) > _MOST_SEGMENTS or max(repeats.values()) > _MOST_REPEATS
+    return len(url) > _MAX_URL_LENGTH or len(segments) > _MAX_SEGMENTS or max(repeats.values()) > _MAX_REPEATS
 
 
 def shape_of(url: str) -> str:
-    """What the URLs of one page template share: host, section, number of segments and names of parameters."""
+    """Return a digest of the URL's *shape*: its host, section, number of segments and parameter names.
+
+    The URLs of one page template share a shape.
+    """
     parts = urlsplit(url)
     first, *rest = parts.path.strip("/").split("/")
     section = first if (rest or parts.query) and not _HAS_DIGIT.search(first) else "*"
@@ -58,7 +61,7 @@ def shape_of(url: str) -> str:
 
 
 class Traps:
-    """What one crawl's pages have yielded so far."""
+    """Tracks the pictures that one crawl has seen, and how many pages of each shape have shown no new one."""
 
     def __init__(self, backends: Backends, crawl_id: str) -> None:
         self._redis = backends.redis
@@ -67,11 +70,15 @@ class Traps:
         )
 
     def observe(self, page: Entry, picture_urls: Iterable[str]) -> bool:
-        """Whether the page shows a new picture. If so, pages like it and like its parent start afresh."""
+        """Record a page's pictures, and return whether any is new.
+
+        If so, the counts for the page's shape and its parent's shape are reset.
+        """
         names = [digest(page.url), shape_of(page.url), page.parent_shape, *map(digest, picture_urls)]
         return bool(_OBSERVE(self._redis, [self._pictures, self._barren, self._entries], names[:1000]))
 
     def among(self, urls: Sequence[str], barren_hops: int) -> set[str]:
+        """Return the URLs that look like traps. `barren_hops` is the number of links followed since a new picture."""
         trapped = set(filter(is_runaway, urls))
         if barren_hops > NEAR_HOPS and urls:
             runs = self._redis.hmget(self._barren, [shape_of(url) for url in urls])

@@ -12,6 +12,7 @@ __all__ = ["BlobStore", "open_blobs"]
 
 
 def open_blobs(url: str) -> BlobStore:
+    """Return the blob store for a folder path, a file:// URL or an s3:// URL."""
     scheme = url.strip().partition("://")[0].lower()
     if scheme == "file":
         return FolderStore(Path(unquote(urlsplit(url).path)))

@@ -14,6 +14,8 @@ from backends.time_limits import bulk_step
 
 
 class FolderStore(BlobStore):
+    """A blob store in a local folder. Each write goes to a temporary file that is then renamed."""
+
     def __init__(self, root: Path) -> None:
         self.root = root
 

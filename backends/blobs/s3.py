@@ -27,7 +27,7 @@ _REFUSALS = {
 
 class _Bucket:
     def __init__(self, url: str, setting: str) -> None:
-        """`setting` is what a refusal calls the URL."""
+        """`setting` is the name by which error messages refer to the URL."""
         self._url = parts = parse_service_url(url, setting, ["s3"])
         query = parts.options
         if not query.get("endpoint", "https://").lower().startswith(("http://", "https://")):
@@ -61,6 +61,8 @@ class _Bucket:
 
 
 class S3Store(_Bucket, BlobStore):
+    """A blob store under a prefix of an S3 bucket."""
+
     def __init__(self, url: str) -> None:
         super().__init__(url, "COPYHOUND_BLOB_URL")
 
@@ -93,24 +95,24 @@ class S3Store(_Bucket, BlobStore):
             self._client.delete_object(**where)
 
     def names(self, prefix: str = "") -> Iterator[str]:
-        with self._explained(prefix):
+        with self._translate_errors(prefix):
             pages = self._client.get_paginator("list_objects_v2")
             for page in pages.paginate(Bucket=self._bucket, Prefix=self._prefix + prefix):
                 yield from (item["Key"].removeprefix(self._prefix) for item in page.get("Contents", ()))
 
     def folders(self, prefix: str) -> set[str]:
-        with self._explained(prefix):
+        with self._translate_errors(prefix):
             pages = self._client.get_paginator("list_objects_v2")
             listed = pages.paginate(Bucket=self._bucket, Prefix=self._prefix + prefix, Delimiter="/")
             return {item["Prefix"].split("/")[-2] for page in listed for item in page.get("CommonPrefixes", ())}
 
     @contextmanager
     def _object(self, name: str) -> Iterator[dict[str, Any]]:
-        with self._explained(name):
+        with self._translate_errors(name):
             yield {"Bucket": self._bucket, "Key": self._prefix + checked(name)}
 
     @contextmanager
-    def _explained(self, name: str) -> Iterator[None]:
+    def _translate_errors(self, name: str) -> Iterator[None]:
         try:
             yield
         except (ClientError, BotoCoreError, Boto3Error) as error:
@@ -120,7 +122,7 @@ class S3Store(_Bucket, BlobStore):
 
 
 class S3Source(_Bucket):
-    """Somebody's own objects, which are only read: those under a prefix, or the one object that the URL names."""
+    """Read-only access to a user's own S3 objects: those under a prefix, or the one object that the URL names."""
 
     def __init__(self, url: str) -> None:
         super().__init__(url, "The S3 URL")
@@ -133,7 +135,10 @@ class S3Source(_Bucket):
         return f"s3://{self._bucket}/{key}"
 
     def objects(self) -> Iterator[tuple[str, str]]:
-        """The key of each object that the URL names, and of some beside it, with a stamp that changes when it does."""
+        """Yield the key of each object that the URL names, with a stamp that changes when the object does.
+
+        If the URL names one object, its possible sidecar files are included.
+        """
         # If the URL names an object, its sidecars begin with its name less the ending.
         beside = [{"Prefix": posixpath.splitext(self.named)[0], "Delimiter": "/"}] if self.named else []
         try:
@@ -151,7 +156,10 @@ class S3Source(_Bucket):
 
     @contextmanager
     def reading(self, key: str) -> Iterator[tuple[IO[bytes], int]]:
-        """An object's content and size. `InputRefused` is about this object, and `Unavailable` about the bucket."""
+        """Open an object and yield its stream and size.
+
+        Raises `InputRefused` if this object cannot be read, and `Unavailable` if the bucket cannot.
+        """
         try:
             answer = self._client.get_object(Bucket=self._bucket, Key=key)
             with closing(answer["Body"]) as body:

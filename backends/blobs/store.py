@@ -1,4 +1,4 @@
-"""What every blob store does."""
+"""The interface of a blob store."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -8,36 +8,36 @@ from backends.errors import InputRefused
 
 
 class BlobStore(ABC):
-    """Names look like relative paths. A write is whole or absent. An outage raises `Unavailable`."""
+    """Stores bytes under names that look like relative paths. Writes are atomic. An outage raises `Unavailable`."""
 
     @abstractmethod
     def put(self, name: str, data: bytes, durable: bool = True) -> None:
-        """`durable=False` skips waiting for the disk, for bytes that can be made again."""
+        """Store the bytes. `durable=False` skips the sync to disk, for bytes that can be made again."""
 
     @abstractmethod
     def get(self, name: str) -> bytes:
-        """Raises `NotFound`."""
+        """Return the blob's bytes, or raise `NotFound`."""
 
     @abstractmethod
     def put_file(self, name: str, path: Path) -> None: ...
 
     @abstractmethod
     def get_file(self, name: str, path: Path) -> None:
-        """Raises `NotFound`."""
+        """Copy the blob to a local file, or raise `NotFound`."""
 
     @abstractmethod
     def exists(self, name: str) -> bool: ...
 
     @abstractmethod
     def delete(self, name: str) -> None:
-        """Does nothing if there is no such blob."""
+        """Delete the blob, if it exists."""
 
     @abstractmethod
     def names(self, prefix: str = "") -> Iterator[str]:
-        """The names that start with `prefix`, in no promised order."""
+        """Yield the names that start with `prefix`, in no particular order."""
 
     def folders(self, prefix: str) -> set[str]:
-        """The names of the folders directly in `prefix`, which ends with a slash."""
+        """Return the names of the folders directly in `prefix`, which ends with a slash."""
         paths = (name.removeprefix(prefix) for name in self.names(prefix))
         return {path.partition("/")[0] for path in paths if "/" in path}
 
@@ -47,6 +47,7 @@ class BlobStore(ABC):
 
 
 def checked(name: str) -> str:
+    """Return the name if it is a valid blob name, and otherwise raise `InputRefused`."""
     if "\0" in name or any(not part or part.startswith(".") for part in name.split("/")):
         raise InputRefused(f"{name!r} is not a blob name.")
     return name

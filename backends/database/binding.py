@@ -56,11 +56,15 @@ def open_database(backends: "Backends") -> None:
 
 
 def binding(backends: "Backends") -> dict[str, str]:
+    """Return the fields of the Redis hash that names this store's database, or {} if none is bound."""
     return cast(dict[str, str], backends.redis.hgetall(BINDING_KEY))
 
 
 def bind(backends: "Backends", store_id: str, replacing: str = "", old_data: str = "") -> bool:
-    """Record this database as the store's. False if Redis names any other than the one with the id `replacing`."""
+    """Record in Redis that this is the store's database.
+
+    Return False, changing nothing, if Redis names a database other than the one with the id `replacing`.
+    """
     database = backends.database
     location = f"{database.location} on {socket.gethostname()}" if database.path else database.location
     arguments = [replacing, store_id, location, old_data, FORMAT_VERSION]
@@ -68,7 +72,7 @@ def bind(backends: "Backends", store_id: str, replacing: str = "", old_data: str
 
 
 def holds_records(connection: Connection) -> bool:
-    """Whether replacing the tables would lose anything. What an interrupted upgrade or restore loaded would not."""
+    """Return whether the tables hold owners or crawls. Rows from an interrupted upgrade or restore do not count."""
     if not stored_revision(connection) or connection.scalar(select(store.c.is_loading)):
         return False
     return any(connection.scalar(select(table.c.id).limit(1)) for table in (schema.owners, schema.crawls))
@@ -102,7 +106,11 @@ def _adopt(backends: "Backends", store_id: str) -> None:
 
 
 def _refuse_a_copy(backends: "Backends", generation_in_redis: int, generation: int) -> None:
-    """A copied SQLite file has the same id. Each opening is counted in both stores, so the copy falls behind."""
+    """Raise `Conflict` if the SQLite file is a stale copy.
+
+    A copy has the same id as the original, so each opening increments a counter in both Redis and the file, and the
+    copy's counter falls behind.
+    """
     if generation < generation_in_redis:
         raise Conflict(
             f"{backends.database.location} is an older copy of this store's database, "

@@ -1,4 +1,4 @@
-"""The values of the columns that only serve queries. The record classes and the upgrade from format 1 share these."""
+"""Computes the columns that exist only for queries. The record classes and the upgrade from format 1 share this."""
 
 from collections.abc import Mapping
 from datetime import UTC, date, datetime
@@ -22,7 +22,7 @@ def milliseconds(seconds: float) -> int:
 
 
 def midnight_before(day: date) -> int:
-    """The Unix time at which a day begins in UTC."""
+    """Return the Unix time at which a day begins in UTC."""
     return (day - date(1970, 1, 1)).days * DAY
 
 
@@ -39,16 +39,17 @@ def file_key(file_name: str) -> str:
 
 
 def page_key(page_url: str) -> str:
-    """A digest, since a URL can be longer than PostgreSQL's limit for an index entry."""
+    """Return a digest of the URL, which can itself be longer than PostgreSQL's limit for an index entry."""
     return digest(encodable(page_url))
 
 
 def reversed_host(host: str) -> str:
-    """Gives "org.example.blog." for blog.example.org, so that a domain's subdomains are one range of an index."""
+    """Return "org.example.blog." for blog.example.org, so that a domain's subdomains are one range of an index."""
     return "".join(f"{label}." for label in reversed(host.split(".")))[:300]
 
 
 def work_columns(work: Fields) -> dict[str, Any]:
+    """Return the derived columns of a row of `works`."""
     return {
         "registered_ms": milliseconds(work["registered_at"]),
         "title_key": name_key(work["title"]),
@@ -59,12 +60,13 @@ def work_columns(work: Fields) -> dict[str, Any]:
 
 
 def work_texts(work: Fields) -> list[str]:
-    """What a search finds a file by. Records of format 1 have only the first four fields."""
+    """Return the texts by which a search finds a work. Records of format 1 have only the first four fields."""
     texts = [work[name][:_SEARCHED_CHARACTERS] for name in ("title", "file_name", "collection", "creator")]
     return [*texts, *filter(None, map(work.get, ("external_id", "path", "caption"))), *work.get("keywords", ())]
 
 
 def license_columns(license: Fields) -> dict[str, Any]:
+    """Return the derived columns of a row of `licenses`."""
     texts = (license[name] for name in ("id", "reference", "licensee", "collection"))
     last_day = min(filter(None, (license["ends"], license["ended_on"])), default=date.max)
     return {
@@ -75,10 +77,12 @@ def license_columns(license: Fields) -> dict[str, Any]:
 
 
 def license_targets(license: Fields) -> set[str]:
+    """Return the keys under which a license is indexed: its work ids, or else its domains, or else "*"."""
     return set(license["work_ids"]) or {site.partition("/")[0] for site in license["sites"]} or {ANY_TARGET}
 
 
 def finding_columns(finding: Fields, first_copy: Fields, host: str) -> dict[str, Any]:
+    """Return the derived columns of a row of `findings`."""
     url = finding["page_url"]
     # A URL is found both as it is sent and as a browser shows it.
     texts = dict.fromkeys((url, unquote(url), finding["title"], finding["page_title"]))
@@ -100,6 +104,6 @@ def needs_revisits(finding: Fields) -> bool:
 
 
 def count_keys(row: Fields) -> list[tuple[Any, ...]]:
-    """The primary key of each row of `finding_counts` that includes this row of `findings`."""
+    """Return the primary key of each row of `finding_counts` that includes this row of `findings`."""
     status = tuple(row[name] for name in ("owner_id", "state", "verdict", "confidence", "present"))
     return [("all", "", *status), ("day", day_key(row["first_seen_ms"]), *status), ("site", row["site"], *status)]

@@ -12,11 +12,12 @@ _MAX_PARTY_LENGTH = 400
 
 
 def joins_a_case(finding: Mapping[str, Any]) -> bool:
-    """A use that has only ever been allowed is in no case, and nor is one whose first event still waits."""
+    """Return whether the finding is put in a case: its first event was sent, and it infringes or needs review."""
     return bool(finding["is_announced"]) and finding["verdict"] in ("infringing", "needs_review")
 
 
 def standing_of(finding: Mapping[str, Any]) -> str:
+    """Return which of `STANDINGS` the finding counts as in its case."""
     if finding["state"] == "dismissed":
         return "dismissed"
     if finding["verdict"] in ("licensed", "own_site"):
@@ -31,7 +32,7 @@ def standing_of(finding: Mapping[str, Any]) -> str:
 
 
 def counted_in(standing: str, state: str, is_still_served: bool = False) -> tuple[str, ...]:
-    """The names among `CASE_COUNTS` of the counts that include such a finding."""
+    """Return the names, from `CASE_COUNTS`, of the counts that include a finding with these properties."""
     applies = {
         "unreviewed": state == "new" and standing in OPEN_STANDINGS,
         "still_served": is_still_served and standing == "gone",
@@ -40,17 +41,23 @@ def counted_in(standing: str, state: str, is_still_served: bool = False) -> tupl
 
 
 def picture_id(work_id: str, copy: Mapping[str, Any]) -> str:
-    """Confirmed matches of a work are one picture. A possible match is one only with copies of the very same file."""
+    """Return the id by which copies are grouped as one picture.
+
+    All confirmed matches of a work share an id. A possible match shares one only with copies of the same file.
+    """
     return work_id if copy["confidence"] == "confirmed" else f"{work_id}.{copy['media_sha256'][:16]}"
 
 
 def party_key(party: object) -> str:
-    """Short enough for an index entry on PostgreSQL."""
+    """Return the party's key, cut to fit an index entry on PostgreSQL."""
     return str(party)[:_MAX_PARTY_LENGTH]
 
 
 def priority_of(case: Mapping[str, Any]) -> int:
-    """Higher comes first. Cases in which it is the owner's turn lead, and then those with the most at stake."""
+    """Return a case's sort key, where higher comes first.
+
+    Cases that wait for the owner to act lead, and then those with the most infringed works and findings.
+    """
     if case["state"] in CLOSED_STATES:
         return int(case["closed_at"]) + 10**11 * bool(case["still_served"])  # Below every open case, the latest first.
     is_waiting = case["state"] in ("notice_sent", "offered", "disputed") and not case["unreviewed"]

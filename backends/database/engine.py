@@ -20,7 +20,7 @@ from backends.urls import ServiceUrl, parse_service_url
 
 SQLITE_FILE = "records.sqlite"
 _POSTGRES_SCHEMES = ("postgresql", "postgres", "postgresql+psycopg")
-_OLDEST_SQLITE = (3, 35)
+_MIN_SQLITE_VERSION = (3, 35)
 _SETUP_LOCK = 0x436F7079  # The number of a PostgreSQL advisory lock.
 _FORK_WAIT_SECONDS = 10
 _SQLITE_PRAGMAS = (
@@ -44,13 +44,16 @@ _POSTGRES_DEFAULTS = {
 }
 
 
-class _Thread(threading.local):
+class _ThreadState(threading.local):
     connection: Connection | None = None
     is_writing = False
 
 
 class Database:
-    """Safe to share between threads and across a fork. An outage or a full disk raises `DatabaseUnavailable`."""
+    """The SQL database's connection pool and transactions.
+
+    It is safe to share between threads and across a fork. An outage or a full disk raises `DatabaseUnavailable`.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.path = _sqlite_path(settings)
@@ -61,21 +64,21 @@ class Database:
             self._url = parse_service_url(settings.database_url or "", "COPYHOUND_DATABASE_URL", _POSTGRES_SCHEMES)
             self._engine = _postgres_engine(_url_of(self._url))
         self.location = str(self.path or self._url)
-        self._thread = _Thread()
+        self._thread = _ThreadState()
         self._idle = threading.Condition()
         self._in_use = 0
         _databases.add(self)
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
-        """A transaction that sees the records as they are at one moment, and holds up no writer.
+        """Open a read-only transaction that sees one snapshot of the records and blocks no writer.
 
-        Inside another transaction of this thread, it is that one.
+        If this thread already has a transaction open, that one is used.
         """
         if self._thread.connection:
             yield self._thread.connection
             return
-        with self._explained(), self._connection() as connection:
+        with self._translate_errors(), self._connection() as connection:
             if self.path:
                 connection.exec_driver_sql("BEGIN")
             else:
@@ -84,13 +87,13 @@ class Database:
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
-        """A transaction that commits when the block ends. Inside another `write` of this thread, it is that one."""
+        """Open a transaction that commits when the block ends. A nested `write` joins the outer one of its thread."""
         if self._thread.connection:
             assert self._thread.is_writing, "a read cannot become a write"
             yield self._thread.connection
             return
         # SQLite's own wait for its lock polls, so under load one writer can lose every time. A file lock queues them.
-        with self._explained(), self._file_lock("write"), self._connection() as connection:
+        with self._translate_errors(), self._file_lock("write"), self._connection() as connection:
             if self.path:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             self._thread.is_writing = True
@@ -100,7 +103,7 @@ class Database:
     @contextmanager
     def setup_lock(self) -> Iterator[None]:
         """Admit one process at a time to create, upgrade or restore this database. A killed holder frees it at once."""
-        with self._explained():
+        with self._translate_errors():
             if self.path:
                 with self._file_lock("setup"):
                     self._create_file(self.path)
@@ -116,7 +119,7 @@ class Database:
             connection.exec_driver_sql("SELECT id FROM store")
 
     def analyze_if_grown(self) -> None:
-        """SQLite never renews the statistics that it plans by. Do so once a main table has doubled."""
+        """Refresh SQLite's planner statistics once a main table has doubled, since SQLite never does so by itself."""
         if not self.path:
             return
         with self.read() as connection:
@@ -138,7 +141,10 @@ class Database:
             with self.write() as connection:
                 connection.exec_driver_sql("ANALYZE")
             return
-        with self._explained(), self._engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+        with (
+            self._translate_errors(),
+            self._engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection,
+        ):
             connection.exec_driver_sql("VACUUM ANALYZE")
 
     def close(self) -> None:
@@ -168,7 +174,7 @@ class Database:
         return _locked(self.path.with_name(f"{self.path.name}-{name}.lock")) if self.path else nullcontext()
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _translate_errors(self) -> Iterator[None]:
         try:
             yield
         except (exc.OperationalError, exc.InterfaceError) as error:
@@ -198,7 +204,7 @@ class Database:
         self._engine.dispose()
 
     def _after_fork_in_child(self) -> None:
-        self._thread, self._idle, self._in_use = _Thread(), threading.Condition(), 0
+        self._thread, self._idle, self._in_use = _ThreadState(), threading.Condition(), 0
 
 
 _databases: WeakSet[Database] = WeakSet()
@@ -240,7 +246,7 @@ def _locked(path: Path) -> Iterator[None]:
 
 
 def _is_on_a_full_disk(path: Path) -> bool:
-    """SQLite reports some writes to a full disk as plain I/O errors."""
+    """Return whether the disk is full. SQLite reports some writes to a full disk as plain I/O errors."""
     try:
         return os.statvfs(path.parent).f_bavail < 16
     except OSError:
@@ -248,7 +254,7 @@ def _is_on_a_full_disk(path: Path) -> bool:
 
 
 def _url_of(given: ServiceUrl) -> URL:
-    """Hosts and sockets go to libpq as options, so that it takes all its usual forms, such as a list of hosts."""
+    """Build SQLAlchemy's URL. Hosts and sockets are passed as libpq options, so forms such as a host list work."""
     hosts = [re.fullmatch(r"\[?(.*?)]?(?::(\d*))?", host) for host in given.address.split(",") if host]
     options = dict(_POSTGRES_DEFAULTS)
     if hosts:
@@ -268,7 +274,7 @@ def _sqlite_path(settings: Settings) -> Path | None:
 
 
 def _sqlite_engine(url: URL) -> Engine:
-    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+    if sqlite3.sqlite_version_info < _MIN_SQLITE_VERSION:
         raise DatabaseUnavailable(
             f"Copyhound needs SQLite 3.35 or later, and this Python has {sqlite3.sqlite_version}. "
             "Use a newer Python, or set COPYHOUND_DATABASE_URL to PostgreSQL."

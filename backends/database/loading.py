@@ -13,12 +13,12 @@ _BATCH = 2000
 
 
 def stored_columns(table: Table) -> list[Column[Any]]:
-    """All but `row_number`, which each database assigns by itself."""
+    """Return all of a table's columns except `row_number`, which each database assigns by itself."""
     return [column for column in table.columns if column.name != "row_number"]
 
 
 class Loader:
-    """Add rows in an order that satisfies the foreign keys, then call `verify`."""
+    """Inserts rows in batches and checksums them. Add rows in foreign-key order, then call `verify`."""
 
     def __init__(self, connection: Connection, tables: Mapping[str, Table]) -> None:
         self._connection = connection
@@ -30,7 +30,7 @@ class Loader:
         self.counts: defaultdict[str, int] = defaultdict(int)
 
     def add(self, table: str, fields: Mapping[str, Any]) -> None:
-        """`fields` must have every column, and may have more."""
+        """Queue a row for insertion. `fields` must have every column, and may have more."""
         row = {name: fields[name] for name in self._names[table]}
         self._waiting[table].append(row)
         self._checksums[table] += self._digest_of[table](row.values())
@@ -45,6 +45,7 @@ class Loader:
                 rows.clear()
 
     def verify(self) -> None:
+        """Insert the queued rows, read every table back, and raise `Conflict` if a checksum differs."""
         self.flush()
         for name, table in self._tables.items():
             rows = self._connection.execute(select(*stored_columns(table)).execution_options(yield_per=_BATCH))
@@ -53,7 +54,7 @@ class Loader:
 
 
 def _row_digest(table: Table) -> Callable[[Iterable[Any]], int]:
-    """A hash of a row's values, as the database gives them back. It is good within one process only."""
+    """Return a function that hashes a row's values as the database returns them, valid in this process only."""
 
     def normaliser(column: Column[Any]) -> Callable[[Any], Any]:
         if isinstance(column.type, JSON):

@@ -21,11 +21,12 @@ _version = Table(
 
 
 def stored_revision(connection: Connection) -> str | None:
-    """None for a database with no tables."""
+    """Return the database's Alembic revision, or None if it has no tables."""
     return connection.scalar(select(_version)) if inspect(connection).has_table(_version.name) else None
 
 
 def refuse_unknown(revision: str) -> None:
+    """Raise `Conflict` if the revision is not one that this release knows."""
     if not (revision.isdigit() and revision <= schema.REVISION):
         raise Conflict(
             f"This database is at revision {revision}, but this Copyhound knows revisions up to {schema.REVISION}. "
@@ -34,7 +35,7 @@ def refuse_unknown(revision: str) -> None:
 
 
 def create_tables(connection: Connection) -> None:
-    """The same as `migrate` on an empty database, and much quicker."""
+    """Create the current schema in an empty database. The result equals `migrate`'s, and is much quicker."""
     if taken := set(inspect(connection).get_table_names()) & set(schema.metadata.tables):
         raise Conflict(f"This database already has a table {min(taken)!r}. Give Copyhound a database of its own.")
     schema.metadata.create_all(connection, checkfirst=False)
@@ -55,7 +56,7 @@ def migrate(connection: Connection, revision: str = "head") -> None:
 
 
 def stored_tables(connection: Connection) -> dict[str, Table]:
-    """Copyhound's tables as this database has them, at whichever revision. Each follows those that it refers to."""
+    """Reflect Copyhound's tables at the database's revision, ordered so that each follows those it refers to."""
     found = MetaData()
     found.reflect(connection, only=lambda name, _: name in schema.metadata.tables)
     for column in (column for table in found.tables.values() for column in table.columns):

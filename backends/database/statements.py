@@ -16,7 +16,7 @@ def batches(items: Iterable[Item], size: int = 500) -> Iterator[list[Item]]:
 
 
 def upsert(connection: Connection, table: Table) -> Any:
-    """An INSERT that has `on_conflict_do_nothing` and `on_conflict_do_update`."""
+    """Return an INSERT that has `on_conflict_do_nothing` and `on_conflict_do_update`."""
     if connection.dialect.name == "sqlite":
         from sqlalchemy.dialects import sqlite
 
@@ -27,11 +27,12 @@ def upsert(connection: Connection, table: Table) -> Any:
 
 
 def insert_all(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Given no rows, a plain INSERT would add one of defaults."""
+    """Insert the rows, if there are any. Given no rows, a plain INSERT would add one row of defaults."""
     if rows:
         connection.execute(table.insert(), rows)
 
 
 def insert_missing(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Insert the rows, skipping any that conflict with an existing row."""
     if rows:
         connection.execute(upsert(connection, table).on_conflict_do_nothing(), rows)

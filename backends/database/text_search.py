@@ -53,14 +53,18 @@ def words_of(text: str) -> list[str]:
 
 
 def has_words(searched: Table, text: str) -> list[ColumnElement[bool]]:
-    """Conditions that hold for the rows whose `search_text` holds each word of `text`."""
+    """Return conditions that select the rows whose `search_text` contains every word of `text`."""
     return [searched.c.search_text.contains(word, autoescape=True) for word in words_of(text)]
 
 
 def indexed_has_words(
     connection: Connection, searched: Table, text: str, for_a_page: bool
 ) -> list[ColumnElement[bool]]:
-    """Like `has_words`, for a table with a text index. PostgreSQL chooses that index; SQLite must be told."""
+    """Like `has_words`, for a table with a text index.
+
+    PostgreSQL picks that index by itself, but SQLite must query it explicitly. With `for_a_page`, SQLite skips the
+    index when very many rows match.
+    """
     words = words_of(text)
     if connection.dialect.name == "postgresql" or not (indexed := [word for word in words if len(word) >= 3]):
         return has_words(searched, text)

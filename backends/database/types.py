@@ -25,6 +25,7 @@ class Text(sqlalchemy.TypeDecorator[str]):
 
 
 def storable(text: str) -> str:
+    """Return the text with NUL and lone surrogates replaced, as a `Text` column stores it."""
     return text if text.isascii() and "\0" not in text else encodable(text)
 
 

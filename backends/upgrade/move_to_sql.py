@@ -30,7 +30,7 @@ _STEPS = (
 
 
 def move_to_sql(backends: "Backends", on_progress: Progress, from_a_backup: bool = False) -> None:
-    """The caller holds the database's setup lock."""
+    """Copy and verify the records, then bind the new database. The caller must hold the database's setup lock."""
     database, replacing = backends.database, binding(backends).get("id", "")
     may_be_shared = bool(database.path) and not backends.embedded and not from_a_backup
     if may_be_shared and not backends.settings.database_url:
@@ -67,7 +67,10 @@ def move_to_sql(backends: "Backends", on_progress: Progress, from_a_backup: bool
 
 
 def _refuse_while_roles_run(backends: "Backends") -> None:
-    """A role of the old release would go on writing to Redis. One that was just killed stays listed for a moment."""
+    """Raise `Conflict` if any role is running, since one of the old release would keep writing to Redis.
+
+    It waits first, because a role that was just killed stays listed for a moment.
+    """
     deadline = time.monotonic() + SILENT_SECONDS + 1
     while running := alive(backends):
         if time.monotonic() > deadline:
@@ -102,14 +105,14 @@ def _refuse_unless_on_one_machine(backends: "Backends") -> None:
 
 
 def _is_a_persistent_volume(folder: Path) -> bool:
-    """Whether a folder of a pod is on a mount other than the container's own files, an emptyDir or memory."""
+    """Return whether a folder of a pod is on a mount other than the container's own files, an emptyDir or memory."""
     holding = [fields for fields in _mounts() if fields[4] != "/" and folder.is_relative_to(fields[4])]
     innermost = max(holding, key=lambda fields: len(fields[4]), default=None)
     return innermost is not None and "kubernetes.io~empty-dir" not in innermost[3] and "tmpfs" not in innermost
 
 
 def _mounts() -> list[list[str]]:
-    """The fields of each mount. The fourth is its source folder, and the fifth is where it is mounted."""
+    """Return the fields of each mount. The fourth is its source folder, and the fifth is where it is mounted."""
     try:
         return [line.split() for line in Path("/proc/self/mountinfo").read_text().splitlines()]
     except OSError:

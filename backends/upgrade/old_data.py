@@ -20,17 +20,17 @@ def owner_key(owner_id: str, *parts: str) -> str:
 
 
 def crawl_record_key(crawl_id: str) -> str:
-    """The frontier goes on using this hash, without the fields that describe the crawl."""
+    """Return the key of a crawl's hash. The frontier still uses it, without the fields that describe the crawl."""
     return key(f"c:{crawl_id}", "record")
 
 
 def has_old_records(backends: "Backends") -> bool:
-    """Whether Redis holds any owner or crawl in format 1."""
+    """Return whether Redis holds any owner or crawl in format 1."""
     return any(backends.redis.exists(name) for name in (OWNER_NAMES, key("crawls", "all")))
 
 
 def is_kept(backends: "Backends") -> bool:
-    """Whether the upgrade is done and has left the records of format 1 in Redis."""
+    """Return whether the upgrade is done and has left the records of format 1 in Redis."""
     return bool(binding(backends).get("old_data"))
 
 
@@ -51,7 +51,7 @@ def drop_old_data(backends: "Backends") -> None:
 
 
 def drop_old_data_of(backends: "Backends", owner_id: str) -> None:
-    """For an owner who is deleted while the records of format 1 are being kept."""
+    """Delete one owner's records of format 1, for an owner who is deleted while those are being kept."""
     if is_kept(backends):
         for names in batches(backends.redis.scan_iter(owner_key(owner_id, "*"), count=5000), 1000):
             backends.redis.unlink(*names)

@@ -46,6 +46,8 @@ _COPY: Fields = (
 
 
 class FormatOneReader:
+    """Reads every record of format 1 from Redis, and adds it to the loader."""
+
     def __init__(self, backends: "Backends", loader: Loader, on_progress: Progress) -> None:
         self._redis: Any = backends.redis
         self._raw: Any = backends.raw
@@ -78,7 +80,7 @@ class FormatOneReader:
             raise Conflict("A command of the old release wrote to Redis during the upgrade. Run this again.")
 
     def _fingerprint(self) -> list[Any]:
-        """Numbers that adding, removing, reviewing or judging a record changes."""
+        """Return counters that change whenever a record is added, removed, reviewed or judged."""
         pipeline = self._redis.pipeline(transaction=False)
         pipeline.get(key("crawls", "number"))
         for owner_id in (*self._owner_ids(), OPERATOR):
@@ -170,7 +172,7 @@ class FormatOneReader:
             self._on_progress(f"Copied {self._copied:,} of {self._total:,} findings.")
 
     def _copy_events(self, owner_id: str, finding_ids: set[str]) -> None:
-        """A stream entry's id becomes the position, so the cursors that readers hold stay good."""
+        """Copy an owner's events. A stream entry's id becomes the position, so existing cursors stay valid."""
         start = "-"
         while entries := self._redis.xrange(owner_key(owner_id, "events"), start, count=1000):
             for entry_id, fields in entries:

@@ -18,7 +18,10 @@ from rights.webhooks import Webhooks
 
 @contextmanager
 def scratch_backends(searxng_url: str | None = None) -> Iterator[Backends]:
-    """Never the user's own data or paid accounts, whatever the environment names."""
+    """Open temporary stores for the demo.
+
+    The user's own data and paid accounts are never used, whatever the environment says.
+    """
     with tempfile.TemporaryDirectory(prefix="copyhound-demo-") as home:
         private = dict.fromkeys(("database_url", "redis_url", "broker_url", "blob_url", "public_url", "metrics_port"))
         private |= dict.fromkeys(("google_vision_key", "tineye_key", "serpapi_key")) | {"searxng_url": searxng_url}
@@ -27,6 +30,7 @@ def scratch_backends(searxng_url: str | None = None) -> Iterator[Backends]:
 
 
 def open_studio(backends: Backends, web: DemoWeb) -> Owner:
+    """Create the demo's owner with its works, licenses and webhook."""
     owner = Owners(backends).add("Demo Studio", [OWN_SITE])
     registrar = Registrar(backends, owner)
     for title, (_, credit) in WORKS.items():

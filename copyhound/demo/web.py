@@ -18,7 +18,7 @@ UNLISTED_SITE = "blog.localhost"  # No seed names it and no page links to it. On
 
 
 def _pages() -> dict[tuple[str, str], tuple[str, Image.Image]]:
-    """Each page's heading and picture, by site and name."""
+    """Return each page's heading and picture, by site and name."""
     astronaut, espresso, cat, rocket = map(photograph, ("Astronaut", "Espresso", "Tabby cat", "Launch pad"))
     return {
         (OWN_SITE, "portfolio"): ("Our portfolio", astronaut),
@@ -35,6 +35,8 @@ def _pages() -> dict[tuple[str, str], tuple[str, Image.Image]]:
 
 
 class DemoWeb(ThreadingHTTPServer):
+    """One HTTP server that plays every demo site, the search engine and the webhook receiver."""
+
     def __init__(self) -> None:
         super().__init__(("127.0.0.1", 0), _Handler)
         self.secret = ""
@@ -50,7 +52,7 @@ class DemoWeb(ThreadingHTTPServer):
         self._headings = {self.url(at) + name: page[0] for (at, name), page in pages.items() if at == UNLISTED_SITE}
 
     def search(self, phrase: str) -> bytes:
-        """The unlisted site's pages whose heading holds the phrase, in SearXNG's format."""
+        """Return the unlisted site's pages whose heading holds the phrase, in SearXNG's format."""
         found = [url for url, heading in self._headings.items() if phrase.strip('"').lower() in heading.lower()]
         return json.dumps({"results": [{"url": url, "img_src": f"{url}.jpg"} for url in found]}).encode()
 
@@ -90,11 +92,12 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def log_message(self, *_: object) -> None:
-        """Requests are not the demo's news."""
+        """Do not log requests, which would clutter the demo's output."""
 
 
 @contextmanager
 def demo_web() -> Iterator[DemoWeb]:
+    """Serve the demo's web in a background thread during the block."""
     with DemoWeb() as web:
         threading.Thread(target=web.serve_forever, args=(0.05,), daemon=True).start()
         try:

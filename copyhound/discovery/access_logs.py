@@ -26,7 +26,7 @@ MAX_SITES = 10_000
 MAX_PAGES_A_SITE = 50
 MAX_PAGES = 20_000
 MAX_REFERRER_CHARACTERS = 2048
-_LINES_NAMED = 5
+_MAX_LINES_LISTED = 5
 _LINES_BEFORE_GIVING_UP = 100_000
 _FORMATS = "Apache's or nginx's combined format, CloudFront's, or JSON lines from Caddy or Cloudflare"
 _COUNTRY = r"(?:com?\.)?[a-z]{2,3}"
@@ -50,7 +50,7 @@ _LEFT_OUT = {
 
 
 def read_access_log(path: Path | str, own_domains: Iterable[str] = (), file_name: str | None = None) -> ParsedLeads:
-    """The pages and sites that asked for pictures, those with the most requests first.
+    """Return leads for the pages and sites that requested pictures, those with the most requests first.
 
     `file_name` is what messages call the file. Raises InputRefused if no line could have named a referrer.
     """
@@ -69,7 +69,7 @@ def read_access_log(path: Path | str, own_domains: Iterable[str] = (), file_name
             referrers.add(request)
         else:
             unreadable += 1
-            if unreadable <= _LINES_NAMED:
+            if unreadable <= _MAX_LINES_LISTED:
                 first_unreadable.append(f"{number:,}")
             if not requests and unreadable == _LINES_BEFORE_GIVING_UP:
                 break
@@ -83,7 +83,7 @@ def read_access_log(path: Path | str, own_domains: Iterable[str] = (), file_name
         )
     notes = [f"{name} has {_counted(requests, 'request')}, {referrers.picture_requests:,} of them for pictures."]
     if unreadable:
-        lines = ", ".join(first_unreadable) + (" and more" if unreadable > _LINES_NAMED else "")
+        lines = ", ".join(first_unreadable) + (" and more" if unreadable > _MAX_LINES_LISTED else "")
         notes.append(f"{_counted(unreadable, 'line')} could not be read (line {lines}).")
     if without_field:
         notes.append(f"The format of {_counted(without_field, 'line')} does not record the referrer.")
@@ -121,12 +121,12 @@ class _Referrers:
         reason, origin, page = self._classify(referrer, request.host[:256])
         if not reason and not 200 <= request.status < 400:
             reason = "failed"
-        if not reason and _names_visitor(origin, request.client):
+        if not reason and _contains_client_address(origin, request.client):
             reason = "unusable"
         if reason:
             self._left_out[reason] += 1
         else:
-            self._count(origin, origin if _names_visitor(page, request.client) else page)
+            self._count(origin, origin if _contains_client_address(page, request.client) else page)
 
     def leads(self) -> list[NewLead]:
         counted = [(site.requests, NewLead(origin, "site", PROVIDER)) for origin, site in self._sites.items()]
@@ -157,7 +157,7 @@ class _Referrers:
             site.requests += 1
 
     def _classify_uncached(self, referrer: str, served_host: str) -> tuple[str, str, str]:
-        """The reason to leave the referrer out, or else its origin and its page."""
+        """Return (reason, origin, page). The reason is "" unless the referrer is to be left out."""
         if not (page := page_address(referrer.strip())):
             return "unusable", "", ""
         parts = urlsplit(page)
@@ -181,7 +181,7 @@ def _is_for_picture(request: LoggedRequest) -> bool:
     return len(request.media_type) < 2 and bool(_PICTURE_IN_QUERY.search(query))
 
 
-def _names_visitor(url: str, client: str) -> bool:
+def _contains_client_address(url: str, client: str) -> bool:
     for word in client[:512].replace(",", " ").split():
         if len(word) > 2 and word in unquote(url):
             with suppress(ValueError):

@@ -24,7 +24,7 @@ _OTHER_PACKING = {
     b"PAR1": "Parquet",
 }
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -49,6 +49,8 @@ _FIELD_OF = {name: field for field, names in _NAMES.items() for name in names}
 
 
 class LoggedRequest(NamedTuple):
+    """The fields of one access log line that are needed to find leads."""
+
     method: str
     target: str
     status: int
@@ -98,11 +100,14 @@ class LogFile:
             raise InputRefused(f"{self._path.name} is a {packing} file. Give the log as plain text or gzipped.")
         unmarked = {(False, True): "utf-16-le", (True, False): "utf-16-be"}
         fallback = unmarked.get((start[:4:2] == b"\0\0", start[1:4:2] == b"\0\0"), "utf-8")
-        return next((name for mark, name in _MARKS.items() if start.startswith(mark)), fallback)
+        return next((name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)), fallback)
 
 
 class LineParser:
-    """Tells the format of each line by itself, because people join logs. Only CloudFront's header is remembered."""
+    """Parses log lines, detecting each line's format separately, since people concatenate logs.
+
+    Only CloudFront's header is remembered between lines.
+    """
 
     def __init__(self) -> None:
         self._columns = _CLOUDFRONT_FIELDS.split()
@@ -113,7 +118,7 @@ class LineParser:
             self._columns, self._has_header = line[8:].lower().split(), True
 
     def parse(self, line: str) -> LoggedRequest | None:
-        """None if the line records no request in a known format."""
+        """Return the line's request, or None if the line is in no known format."""
         if not line.startswith("{") and (found := _COMBINED.search(line)):
             method, _, rest = found[1].partition(" ")
             referrer = found[3] and _ESCAPE.sub(_unescaped, found[3])

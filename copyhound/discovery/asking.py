@@ -29,15 +29,15 @@ MAX_LEADS_AN_ANSWER = 2000
 MAX_FAILURES_IN_A_ROW = 3
 RECHECK_SECONDS = 7 * DAY  # A lead that showed nothing is fetched again if it is reported again after this long.
 DEFAULT_PAUSE_SECONDS, MAX_PAUSE_SECONDS = 2, DAY
-# After these, no other work would fare better.
-_ENDS_THE_RUN = ("not_configured", "opted_out", "budget_spent", "key_refused", "quota_spent", "rate_limited")
+# These failures would also apply to every other work, so they end the run.
+_FATAL_STATUSES = ("not_configured", "opted_out", "budget_spent", "key_refused", "quota_spent", "rate_limited")
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass
 class Report:
-    """How a run of one provider went. `status` is "answered" only if every query was."""
+    """The result of one run of a provider. `status` is "answered" only if every query was answered."""
 
     provider: str
     status: str = "answered"
@@ -51,7 +51,7 @@ class Report:
 
     @property
     def has_failed(self) -> bool:
-        """A budget that runs out, or a few pictures that the provider cannot use, are not faults."""
+        """Whether the run failed. A spent budget, or a few pictures that the provider cannot use, is not a failure."""
         is_tolerable = self.status == "picture_refused" and self.works["answered"] > 0
         return self.status not in ("answered", "budget_spent") and not is_tolerable
 
@@ -63,16 +63,18 @@ class Report:
 
 @dataclass(frozen=True)
 class PlannedWork:
+    """A work, with the queries that a run would send for it."""
+
     work: Work
     queries: list[Query]
 
 
-class _Taken(Exception):
+class _WorkUnavailable(Exception):
     """The work was deleted or made private meanwhile, or another process is asking about it."""
 
 
 def reduced_copy(backends: Backends, work: Work) -> bytes:
-    """A small JPEG, made from the preview's pixels alone so that it carries no metadata."""
+    """Return a small JPEG of the work, made from the preview's pixels alone so that it carries no metadata."""
     from PIL import Image
 
     with Image.open(BytesIO(backends.blobs.get(work.preview_blob))) as preview:
@@ -83,7 +85,7 @@ def reduced_copy(backends: Backends, work: Work) -> bytes:
 
 
 def pause_seconds(backends: Backends, provider: str) -> float:
-    """How much is left of a pause that the provider asked for. It holds for every process and owner."""
+    """Return the seconds left of a pause that the provider asked for. It applies to every process and owner."""
     return max(0, int(backends.redis.pttl(key("provider_pause", provider)))) / 1000
 
 
@@ -105,10 +107,10 @@ class Asker:
         self._budgets = Budgets(backends, provider.name, provider.default_budget)
         self.history = QueryHistory(backends, owner_id, provider.name, provider.sends_picture)
         self._report = Report(provider.name)
-        self._claimed_at: float | None = None  # When the work in hand was last asked about, as far as this run knows.
+        self._claimed_at: float | None = None  # When the current work was last asked about, as far as this run knows.
 
     def plan(self) -> Iterator[PlannedWork]:
-        """What a run would send if the budget allowed, in order. It sends and stores nothing."""
+        """Yield, in order, what a run would send if the budget allowed. Nothing is sent or stored."""
         self._check_consent()
         planned: set[str] = set()
         for due in self.history.due_works(self._asked_before, time.time()):
@@ -126,7 +128,10 @@ class Asker:
         max_pause: float = 0,
         on_work: Callable[[int, int], None] = lambda done, total: None,
     ) -> Report:
-        """It waits out up to two pauses for each work, if none is longer than `max_pause` seconds."""
+        """Query the provider for each due work, and store the leads.
+
+        For each query it waits out up to two rate-limit pauses, if none is longer than `max_pause` seconds.
+        """
         report, deadline, failures = self._report, time.monotonic() + max_seconds, 0
         due = self.history.due_works(self._asked_before, time.time(), max_works)
         report.works_left = len(due)
@@ -151,15 +156,18 @@ class Asker:
         return report
 
     def _ask_about(self, due: DueWork, max_pause: float) -> str:
-        """The work's status, or "" if it was skipped. Raises a `ProviderError` that ends the run."""
+        """Run one work's queries and return its status, or "" if it was skipped.
+
+        Raises `ProviderError` for a failure that ends the run.
+        """
         self._claimed_at = due.asked_at
         try:
             status = self._send_queries(self._works.get(due.id), max_pause)
-        except (_Taken, NotFound):
+        except (_WorkUnavailable, NotFound):
             return ""
         except ProviderError as error:
             status = error.status
-            if status in _ENDS_THE_RUN:
+            if status in _FATAL_STATUSES:
                 if self._claimed_at != due.asked_at:
                     self.history.finish(due.id, status, time.time(), due.failures or 0)
                 raise
@@ -181,7 +189,7 @@ class Asker:
         for first in queries:
             query: Query | None = replace(first, picture=picture)
             while query:
-                answer = self._send_patiently(work.id, query, max_pause)
+                answer = self._send_with_retries(work.id, query, max_pause)
                 self._store(work.id, answer)
                 query = answer.next
             if first.text:
@@ -199,7 +207,7 @@ class Asker:
             self._claim(work.id)
             raise ProviderError("picture_refused", f"The preview of {work.id} is missing or damaged.") from None
 
-    def _send_patiently(self, work_id: str, query: Query, max_pause: float) -> Answer:
+    def _send_with_retries(self, work_id: str, query: Query, max_pause: float) -> Answer:
         for tries_left in (2, 1, 0):
             if (pause := pause_seconds(self._backends, self._provider.name)) > max_pause:
                 break
@@ -240,7 +248,7 @@ class Asker:
 
     def _claim(self, work_id: str) -> None:
         if not self.history.claim(work_id, self._claimed_at, now := time.time()):
-            raise _Taken
+            raise _WorkUnavailable
         self._claimed_at = now
 
     def _store(self, work_id: str, answer: Answer) -> None:
@@ -259,7 +267,7 @@ class Asker:
             raise ProviderError("opted_out")
 
     def _note_failure(self, error: ProviderError) -> None:
-        """The report keeps a fault of the provider rather than a milder status that came later."""
+        """Record a failure in the report. A provider's fault is not overwritten by a later, milder status."""
         is_mild = error.status in ("budget_spent", "picture_refused")
         if not is_mild or self._report.status in ("answered", "picture_refused"):
             self._report.status, self._report.detail = error.status, str(error)

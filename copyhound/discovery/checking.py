@@ -28,7 +28,7 @@ MAX_SITE_CRAWLS_AN_OWNER = 5  # They run for minutes, and pages should not wait 
 ABANDONED_START_SECONDS = 20
 RETRY_GAPS = (3600, DAY, 7 * DAY)
 _KNOWN_PAGES_AS_SEEDS = 10
-_MAY_PASS = {
+_RETRYABLE_REASONS = {
     "unknown_host",
     "connection_failed",
     "timed_out",
@@ -45,6 +45,7 @@ _SHARED_PLATFORM = LeadResult(
 
 
 def check_leads(backends: Backends, now: float) -> None:
+    """Record the results of finished lead crawls, update the watched sites, and start crawls for due leads."""
     checker, watches = LeadChecker(backends), Watches(backends)
     checker.end_finished(now)
     for owner_id in watches.owners_with_news():
@@ -54,12 +55,14 @@ def check_leads(backends: Backends, now: float) -> None:
 
 
 class LeadChecker:
+    """Starts background crawls for leads, and turns their results into each lead's status."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._queue, self._crawls, self._watches = LeadQueue(backends), Crawls(backends), Watches(backends)
 
     def start_due(self, now: float) -> None:
-        """Owners take turns, one crawl each, until the slots are full."""
+        """Start crawls for due leads, one for each owner in rotation, up to `MAX_OPEN_CRAWLS`."""
         waiting = self._queue.owners_with_due_leads(now)
         random.shuffle(waiting)
         while waiting and len(running := self._queue.open_crawls()) < MAX_OPEN_CRAWLS:
@@ -71,6 +74,7 @@ class LeadChecker:
                     waiting.append(owner_id)
 
     def end_finished(self, now: float) -> None:
+        """Record the results of the crawls that have finished, and close those that never started."""
         for crawl in self._queue.open_crawls():
             with suppress(NotFound):
                 if not self._crawls.find(crawl.id):
@@ -157,7 +161,7 @@ class LeadChecker:
     def _next_check(
         self, lead: Lead, result: LeadResult, results: CrawlResults, now: float
     ) -> tuple[float | None, int]:
-        """When to fetch the lead again, if at all, and its count of attempts."""
+        """Return the Unix time at which to fetch the lead again, or None for never, and its number of attempts."""
         if lead.provider == SITE_WATCH:
             # The count starts at one, which marks the next crawl as a repeat.
             attempts = 1 if any(map(results.is_new, results.findings)) else lead.attempts + 1
@@ -165,8 +169,8 @@ class LeadChecker:
         if result.reason == "too_many_failures" and not lead.attempts:
             return now, 1
         is_refusal = result.detail.startswith(("HTTP 401", "HTTP 403", "HTTP 451"))
-        may_pass = result.reason in _MAY_PASS and not is_refusal and lead.attempts < len(RETRY_GAPS)
-        return now + RETRY_GAPS[lead.attempts] if may_pass else None, lead.attempts + 1
+        should_retry = result.reason in _RETRYABLE_REASONS and not is_refusal and lead.attempts < len(RETRY_GAPS)
+        return now + RETRY_GAPS[lead.attempts] if should_retry else None, lead.attempts + 1
 
     def _close(self, crawl: LeadCrawl, pages_used: int) -> bool:
         with writing_for(self._backends, crawl.owner_id):
@@ -175,7 +179,10 @@ class LeadChecker:
 
 
 def _startable(running: Counter[LeadKind]) -> list[LeadKind]:
-    """Pictures wait for pages, because a picture that turns out to be on one of them needs no finding of its own."""
+    """Return the kinds of lead for which an owner may start a crawl.
+
+    Pictures wait for pages, because a picture that turns out to be on one of those pages needs no finding of its own.
+    """
     allowed: dict[LeadKind, bool] = {
         "page": True,
         "picture": not running["page"],
@@ -189,8 +196,11 @@ def _reservation(crawl: LeadCrawl) -> str:
 
 
 def _picture_to_try(lead: Lead, result: LeadResult) -> NewLead | None:
-    """A page may have changed, or be drawn by a script, while its site still serves the picture."""
-    is_unmatched = result.status != "matched" and result.reason not in ("robots_forbidden", *_MAY_PASS)
+    """Return a lead for the picture of an unmatched page, if it has one.
+
+    The page may have changed, or be drawn by a script, while its site still serves the picture.
+    """
+    is_unmatched = result.status != "matched" and result.reason not in ("robots_forbidden", *_RETRYABLE_REASONS)
     if lead.kind == "page" and lead.image_url and is_unmatched and party_of(lead.image_url) == party_of(lead.url):
         return NewLead(lead.image_url, "picture", lead.provider, lead.work_id)
     return None

@@ -23,6 +23,7 @@ _UNITS = {"s": 1, "m": 60, "h": 3600, "d": DAY, "w": 7 * DAY}
 
 
 def seconds_in(every: str | float) -> float:
+    """Convert an interval such as "7d" to seconds. Raises `InputRefused` unless it is from a second to ten years."""
     if isinstance(every, str):
         if not (found := re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhdw])", every.strip().lower())):
             raise InputRefused(f"{every[:80]!r} is not a length of time. Write it like 12h, 7d or 2w.")
@@ -44,7 +45,10 @@ def choose(
     every: str | float | None = None,
     budget: int | None = None,
 ) -> None:
-    """Change what is given, or nothing if any of it is refused. `name` may also be "site-watch"."""
+    """Set an owner's consent, interval or budget for a provider, or for "site-watch".
+
+    Arguments that are None are left as they are. If any value is refused, nothing changes.
+    """
     now = time.time()
     changes: dict[str, Any] = {"due_at": now, "failures": 0} | ({"consent": consent} if consent else {})
     if name == SITE_WATCH:
@@ -71,9 +75,9 @@ def search_now(backends: Backends, owner_id: str) -> list[str]:
 
 
 def describe_providers(backends: Backends, owner_id: str | None, for_operator: bool) -> list[dict[str, Any]]:
-    """Each provider as one owner has it or, for None, as all have it together.
+    """Return each provider's settings, budget and results for one owner, or for all owners if `owner_id` is None.
 
-    Only the operator sees the total budget, and the provider's own words, which can name the operator's account.
+    Only the operator sees the total budget, and the provider's error text, which can name the operator's account.
     """
     now, counts, described = time.time(), Leads(backends).counts(owner_id), []
     for name in provider_names():
@@ -105,6 +109,7 @@ def describe_providers(backends: Backends, owner_id: str | None, for_operator: b
 
 
 def describe_discovery(backends: Backends, owner_id: str | None, for_operator: bool) -> dict[str, Any]:
+    """Return the providers, the other sources of leads, site watching and the private collections, as JSON data."""
     choices, counts = Choices(backends), Leads(backends).counts(owner_id)
     private = choices.private_collections(owner_id) if owner_id else []
     return {

@@ -1,4 +1,4 @@
-"""Takes in leads that people bring, and gives every lead the crawler's spelling of its URL."""
+"""Accepts the leads that people submit, and normalises every lead's URL as the crawler does."""
 
 import time
 from collections.abc import Iterable
@@ -14,12 +14,15 @@ MAX_SUBMITTED_LEADS = 100_000
 
 
 def normalised(leads: Iterable[NewLead]) -> list[NewLead]:
-    """A URL that cannot be fetched keeps its spelling, so that the owner sees it end as unverified."""
+    """Normalise the leads' URLs. An invalid URL is kept as written, so that the owner sees it end as unverified."""
     return [replace(lead, url=page_address(lead.url) or lead.url[:2000]) for lead in leads]
 
 
 def submit_leads(backends: Backends, owner_id: str, leads: list[NewLead], charged: bool) -> Submission:
-    """A lead that ended without a match is fetched again. `charged` is for what an owner submits, not the operator."""
+    """Queue leads for checking, including known ones that ended without a match.
+
+    `charged` counts them against the owner's quota, and is for what an owner submits rather than the operator.
+    """
     if len(leads) > MAX_SUBMITTED_LEADS:
         raise TooLarge(f"These are {len(leads):,} leads, and the limit is {MAX_SUBMITTED_LEADS:,} at once. Split them.")
     if charged:

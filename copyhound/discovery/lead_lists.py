@@ -25,7 +25,7 @@ from rights.tables.reader import refuse_if_too_large, refuse_if_too_many
 
 PROVIDER = "list"
 _HEADER_SEARCH_ROWS = 50
-_ROWS_NAMED = 5
+_MAX_ROWS_LISTED = 5
 
 # What a column holds. "link" is an address of any kind, and "unrelated" is the owner's original or the service's own.
 Role = Literal["page", "link", "picture", "site", "unrelated", "unknown"]
@@ -48,13 +48,15 @@ _NOT_A_LIST = re.compile(r"\s*(?:<(?!https?:)[!?a-z]|%PDF|\{\\rtf|\[?\s*\{\s*\")
 
 @dataclass(frozen=True)
 class ParsedLeads:
+    """The leads that were read from a file, with notes on what could not be read."""
+
     leads: list[NewLead]
     notes: list[str] = field(default_factory=list)  # Sentences for the owner, such as what was not read.
     unreadable: int = 0  # Lines or rows.
 
 
 def read_lead_list(data: bytes, file_name: str) -> ParsedLeads:
-    """Each address once, in the list's order. Raises InputRefused for a file that gives none."""
+    """Return one lead for each distinct address, in the list's order. Raises `InputRefused` if there is none."""
     refuse_if_too_large(data, file_name)
     if is_workbook(data):
         tables = [_Table(grid) for grid in grids(data, file_name, None)]
@@ -77,7 +79,10 @@ def read_lead_list(data: bytes, file_name: str) -> ParsedLeads:
 
 
 def _decoded(data: bytes, file_name: str) -> str:
-    """An unknown code page matters only if an address has letters outside ASCII. Titles and names are not read."""
+    """Decode the file.
+
+    An unknown code page is an error only if a URL has non-ASCII letters, since nothing else in the file is used.
+    """
     try:
         return decode_text(data, file_name)
     except InputRefused:
@@ -87,7 +92,7 @@ def _decoded(data: bytes, file_name: str) -> str:
 
 
 class _Table:
-    """A grid with its header: of the rows above the first address, the one with the most known headings."""
+    """A grid and its header row, which is the row above the first address with the most known headings."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
@@ -107,14 +112,14 @@ class _Table:
                     self.header_number, self.headings, self.roles, self.quality = number, cells, roles, quality
 
     def has_columns(self) -> bool:
-        """False for a plain list, even under a title that has a comma in it."""
+        """Return whether this is a table. A plain list is not, even under a title that contains a comma."""
         if len(self.roles) < 2:
             return False
         widths = [len(cells) for _, cells in islice(self.rows(), _HEADER_SEARCH_ROWS)]
         return 2 * sum(width > 1 for width in widths) >= len(widths)
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Every row but the header and its repeats. Above the header, only rows that start with an address count."""
+        """Yield every row except the header and its repeats. A row above the header must start with an address."""
         for number, cells in self._filled_rows():
             if cells != self.headings and (number > self.header_number or _URL.match(cells[0])):
                 yield number, cells
@@ -157,13 +162,13 @@ def _read_tables(tables: list[_Table], links: dict[tuple[str, int, int], str], n
     if names := ", ".join(ignored):
         notes.append(f"These columns seem to name originals or a service's own pages, and were not read: {names}.")
     if unusable:
-        rows = ", ".join(unusable[:_ROWS_NAMED]) + (" and more" if len(unusable) > _ROWS_NAMED else "")
+        rows = ", ".join(unusable[:_MAX_ROWS_LISTED]) + (" and more" if len(unusable) > _MAX_ROWS_LISTED else "")
         notes.append(f"Rows without a web address: {len(unusable):,} (row {rows}).")
     return ParsedLeads(leads, notes, len(unusable))
 
 
 def _leads_of_row(ranked: list[tuple[int, NewLead]], work_id: str | None) -> list[NewLead]:
-    """The row's page, together with its picture, or else its picture, or else its site."""
+    """Return the row's best leads: its page with its picture, or else its picture, or else its site."""
     best = min((rank for rank, _ in ranked), default=None)
     picture = next((lead.url for _, lead in ranked if lead.kind == "picture"), "")
     return [
@@ -174,7 +179,7 @@ def _leads_of_row(ranked: list[tuple[int, NewLead]], work_id: str | None) -> lis
 
 
 def _ranked_leads(cell: str, role: Role) -> list[tuple[int, NewLead]]:
-    """The cell's addresses, each with a rank that is lower the likelier it is to be the page that shows the copy."""
+    """Return the cell's addresses, each with a rank. A lower rank is likelier to be the page that shows the copy."""
     is_bare = role in ("page", "link", "site") and bool(_BARE_ADDRESS.fullmatch(cell))
     if is_bare and "/" not in cell and kind_by_name(cell):  # A file's name, not a host's.
         return []
@@ -187,7 +192,7 @@ def _ranked_leads(cell: str, role: Role) -> list[tuple[int, NewLead]]:
 
 
 def _read_lines(text: str, file_name: str) -> ParsedLeads:
-    """A list without a header. Nothing says which of a line's addresses matters, so all of them count."""
+    """Read a list that has no header. Every address on a line becomes a lead, since nothing says which matters."""
     lines, in_sentences = [], []
     for line in re.split(r"\r\n?|\n", text):
         if not line.lstrip().startswith("#") and (len(_URL.findall(line)) > 1 or _SENTENCE.match(line[:2000])):
@@ -207,7 +212,7 @@ def _read_lines(text: str, file_name: str) -> ParsedLeads:
 
 
 def _addresses_in(text: str) -> list[str]:
-    """The URLs in running text, without the punctuation that follows them."""
+    """Return the URLs in running text, without the punctuation that follows them."""
     addresses = [address.rstrip(".,;:!?|'’]") for address in _URL.findall(text)]
     return [each.removesuffix(")") if each.count(")") > each.count("(") else each for each in addresses]
 

@@ -1,4 +1,4 @@
-"""Addresses that a list hides: behind a workbook cell's text, or inside a search engine's or mail filter's redirect."""
+"""Extracts URLs from a workbook's hyperlinks, and from the redirect links of search engines and mail filters."""
 
 import html
 import io
@@ -18,6 +18,7 @@ _CELL = re.compile(r"([A-Z]{1,3})(\d{1,7})")
 
 
 def without_redirector(url: str) -> str:
+    """Return the target of a known redirect link, such as google.com/url?q=TARGET, or else the URL unchanged."""
     parts = urlsplit(url)
     if not _REDIRECTOR.fullmatch(parts.netloc + parts.path):
         return url
@@ -26,7 +27,9 @@ def without_redirector(url: str) -> str:
 
 
 def cell_links(workbook: bytes) -> dict[tuple[str, int, int], str]:
-    """Link targets by sheet name, row (from 1) and column (from 0), for a workbook that `rights.tables` has read.
+    """Return link targets by sheet name, row (from 1) and column (from 0).
+
+    `rights.tables` must have read the workbook first.
 
     openpyxl shows links only if it loads every cell as an object, which takes gigabytes for a large export.
     """
@@ -61,7 +64,7 @@ def _relationships(archive: zipfile.ZipFile, path: str) -> dict[str, str]:
 
 
 def _elements(source: str, tag: str) -> list[dict[str, str]]:
-    """The attributes of each element with this tag, without namespace prefixes."""
+    """Return the attributes of each element with this tag, without namespace prefixes."""
     return [
         {name.rpartition(":")[2]: html.unescape(value) for name, value in _ATTRIBUTE.findall(attributes)}
         for attributes in re.findall(rf"<(?:\w+:)?{tag}\s([^<>]{{0,20000}})>", source)

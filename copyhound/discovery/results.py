@@ -1,4 +1,4 @@
-"""Reads from a finished crawl how each of its leads ended. "No match" is said only of what was really compared."""
+"""Derives each lead's result from its finished crawl. A lead is "no_match" only if its pictures were compared."""
 
 import re
 from collections import Counter
@@ -25,6 +25,8 @@ _CANCELLED = LeadResult("unverified", "cancelled", "The operator cancelled its c
 
 
 class CrawlResults:
+    """The page statuses, failed pictures and findings of one finished crawl of leads."""
+
     def __init__(self, backends: Backends, crawl: LeadCrawl) -> None:
         from workers.memory import Memory  # Loads NumPy, which the other chores and waiting commands do without.
 
@@ -43,12 +45,12 @@ class CrawlResults:
         return finding.first_seen >= self._started_at
 
     def saw_picture(self, lead: Lead) -> bool:
-        """Whether the crawl came across the picture that the lead's provider named."""
+        """Return whether the crawl came across the picture that the lead's provider named."""
         known = self._memory.urls([lead.image_url]).get(lead.image_url)
         return bool(known and known.crawl_id == self._crawl_id)
 
     def of(self, lead: Lead) -> LeadResult | None:
-        """None if Redis no longer has the crawl's results, so that the lead must be fetched again."""
+        """Return the lead's result, or None if Redis has lost the crawl's results and the lead needs another fetch."""
         if not self._pages and not self._was_cancelled:
             return None
         return self._of_site(lead) if lead.kind == "site" else self._of_page(lead)
@@ -97,7 +99,7 @@ class CrawlResults:
         return self._of_pictures(self._problems, lead) or LeadResult("no_match", detail=f"No work is on its {pages}.")
 
     def _of_pictures(self, problems: Iterable[Outcome], lead: Lead) -> LeadResult | None:
-        """The result if a picture that may be the copy was not compared."""
+        """Return an "unverified" result if a picture that may be the copy was not compared, and otherwise None."""
         if missed := [problem for problem in problems if _may_be_a_copy(problem, lead)]:
             first = missed[0]
             cause = f"{MEDIA_STATUSES[first.status]}: {first.detail.rstrip('.')}"
@@ -126,7 +128,10 @@ def _unread(page: UrlStatus) -> LeadResult:
 
 
 def _may_be_a_copy(problem: Outcome, lead: Lead) -> bool:
-    """Most pages have a dead link to a picture, or a counter or icon that is none."""
+    """Return whether a failed picture could be the copy.
+
+    Dead links, counters and icons, which most pages have, could not.
+    """
     if problem.status not in FAILURE_STATUSES - {"not_found"}:
         return False
     if problem.url in (lead.image_url, lead.url):
@@ -139,5 +144,5 @@ def _is_on(finding: Finding, urls: list[str]) -> bool:
 
 
 def _is_among(page_url: str, urls: list[str]) -> bool:
-    """The crawler reports a page under its address without session ids."""
+    """Return whether the page is one of the URLs, ignoring session ids, which the crawler removes."""
     return any(page_identity(page_url) == page_identity(url) or differs_only_by_tokens(url, page_url) for url in urls)

@@ -1,4 +1,4 @@
-"""The work that discovery does by itself: asking the providers that owners have turned on."""
+"""Scheduled discovery: querying the providers that owners have turned on."""
 
 import time
 from contextlib import suppress
@@ -18,12 +18,13 @@ IDLE_SECONDS = 3600  # The longest wait of a provider that is on, which also not
 
 
 def ask_due_providers(backends: Backends, now: float) -> None:
+    """Run one batch of queries for each owner and provider that is due."""
     for choice in Choices(backends).due(now):
         with suppress(NotFound):  # The owner is being deleted.
-            _take_turn(backends, choice)
+            _run_batch(backends, choice)
 
 
-def _take_turn(backends: Backends, choice: Choice) -> None:
+def _run_batch(backends: Backends, choice: Choice) -> None:
     from copyhound.discovery.asking import Asker, pause_seconds
     from copyhound.discovery.providers import load_provider
 
@@ -49,7 +50,10 @@ def _take_turn(backends: Backends, choice: Choice) -> None:
 
 
 def pending_discovery(backends: Backends) -> int:
-    """Providers and leads that are due, and crawls of leads. It is read at one moment, as each leads to the others."""
+    """Count the due providers, due leads, open lead crawls and owners with unread events.
+
+    They are read in one transaction, because finishing one kind of work creates another.
+    """
     now = time.time()
     with backends.database.read():
         news = Watches(backends).owners_with_news()
@@ -57,7 +61,7 @@ def pending_discovery(backends: Backends) -> int:
 
 
 def can_advance(backends: Backends) -> bool:
-    """Whether discovery has work that does not wait for one of its own crawls."""
+    """Return whether discovery has work that does not wait for one of its own crawls."""
     if any(not Crawls(backends).is_finished(crawl.id) for crawl in _started_crawls(backends)):
         return bool(Choices(backends).due(time.time()))
     return bool(pending_discovery(backends))
@@ -68,4 +72,5 @@ def _started_crawls(backends: Backends) -> list[LeadCrawl]:
 
 
 def trim_leads(backends: Backends, now: float) -> None:
+    """Delete the leads that ended as "no_match" or "gone" and are past the retention period."""
     Leads(backends).trim(now - backends.settings.retention_days * DAY)

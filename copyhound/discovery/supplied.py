@@ -33,6 +33,8 @@ _LATEST_ZONE_SECONDS = 14 * 3600  # The owner's today may be tomorrow in UTC.
 
 @dataclass(frozen=True)
 class SuppliedResult:
+    """The findings that a supplied file produced, with notes for the owner."""
+
     findings: list[Finding]
     pictures: int  # How many were checked.
     notes: list[str]
@@ -52,7 +54,7 @@ def supply_evidence(
 ) -> SuppliedResult:
     """Match the file's pictures and record a finding for each of this owner's works. It decodes in this process.
 
-    Other owners' works are ignored, since nobody but this owner vouches for the file. Repeating it adds nothing.
+    Other owners' works are ignored, since only this owner vouches for the file. Repeating it adds nothing.
     """
     [page_url], seen_at = CrawlSpec.of(seeds=[url]).seeds, _moment(seen_on)
     if not Works(backends).count(owner_id):

@@ -36,6 +36,8 @@ _PAGE_SUFFIXES = (".html", ".htm", ".xhtml")
 
 @dataclass(frozen=True)
 class SuppliedPage:
+    """The pictures and the page that were read from a supplied file."""
+
     sightings: list[Sighting]  # Each has its bytes.
     page: Capture | None = None  # None for a screenshot.
     title: str = ""
@@ -51,7 +53,10 @@ class _Saved:
 
 
 def read_supplied(data: bytes, file_name: str, page_url: str, seen_at: float) -> SuppliedPage:
-    """The format is told from the content. Nothing is fetched. Raises InputRefused unless there is a picture."""
+    """Extract the pictures from a screenshot or a saved page, detecting its format from the content.
+
+    Nothing is fetched. Raises `InputRefused` if it has no picture.
+    """
     if len(data) > MAX_BYTES:
         raise TooLarge(f"{file_name} is larger than {MAX_BYTES >> 20} MiB. Send a screenshot instead.")
     if recognise(data):
@@ -81,7 +86,7 @@ def read_supplied(data: bytes, file_name: str, page_url: str, seen_at: float) ->
 
 
 def _pictures(found: Harvest, files: dict[str, bytes], page_url: str) -> tuple[list[Sighting], int]:
-    """The pictures at hand, with the text around each, and the number of those that are not."""
+    """Return the pictures that the file contains, each with its text, and the number that it names but lacks."""
     held = {name: data for name, data in files.items() if recognise(data)}
     named = [sighting for sighting in found.sightings if sighting.data is None]
     described = {_last_part(sighting.url): sighting for sighting in named} | {each.url: each for each in named}
@@ -94,7 +99,7 @@ def _pictures(found: Harvest, files: dict[str, bytes], page_url: str) -> tuple[l
 
 
 def _sighting(page_url: str, data: bytes, described: Sighting | None = None) -> Sighting:
-    """Its link is dropped, because no crawl will follow it to see whether the picture is a teaser."""
+    """Build a sighting with no `link`, because no crawl will follow it to see whether the picture is a teaser."""
     url = f"{page_url}#supplied={hashlib.sha256(data).hexdigest()[:16]}"
     described = described or Sighting(url)
     return Sighting(url, "picture", described.alt, described.caption, described.credit, data)
@@ -125,7 +130,11 @@ def _unpacked(data: bytes, file_name: str) -> _Saved:
 
 
 def _from_zip(data: bytes) -> _Saved:
-    """Only files that the page or its stylesheets and frames name count. The owner's original may lie beside them."""
+    """Read a zipped page.
+
+    Only files that the page, its stylesheets or its frames name are used, since the owner's original may be in the same
+    ZIP.
+    """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = [
             each for each in archive.infolist() if not (each.is_dir() or any(map(is_clutter, each.filename.split("/"))))
@@ -155,7 +164,7 @@ def _from_zip(data: bytes) -> _Saved:
 
 
 def _member_name(member: zipfile.ZipInfo) -> str:
-    """Many programs write UTF-8 names without saying so, and zipfile then reads them as code page 437."""
+    """Return a member's name. Many programs write UTF-8 without saying so, which zipfile reads as code page 437."""
     try:
         return member.filename.encode("cp437").decode().replace("\\", "/")
     except UnicodeError:

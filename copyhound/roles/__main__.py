@@ -26,7 +26,7 @@ _MODULE_OF_UNIT = {"matcher": "matcher.service", "crawler": "crawler.process", "
 
 
 def _load(unit: str, backends: Backends) -> Callable[..., None]:
-    """What runs the unit, given the backends and a `stop` event. Each unit imports only what it runs."""
+    """Return the function that runs the unit, given the backends and `stop`. Only that unit's code is imported."""
     if unit in QUEUES:
         from copyhound.roles.handlers import handlers_for
         from workers.app import work
@@ -41,7 +41,7 @@ def _load(unit: str, backends: Backends) -> Callable[..., None]:
 
 
 def _end_with_the_supervisor() -> None:
-    """Stdin is a pipe from the supervisor, which closes however the supervisor ends."""
+    """Stop this process when the supervisor exits. Stdin is a pipe from it, which closes however it ends."""
     os.read(0, 1)
     os.kill(os.getpid(), signal.SIGTERM)
     time.sleep(DRAIN_SECONDS)
@@ -50,8 +50,8 @@ def _end_with_the_supervisor() -> None:
 
 def main(unit: str) -> None:
     stop = threading.Event()
-    for ending in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(ending, lambda *_: stop.set())
+    for stop_signal in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop_signal, lambda *_: stop.set())
     threading.Thread(target=_end_with_the_supervisor, name="lifeline", daemon=True).start()
     settings = load_settings()
     log_as(unit, settings.log_level)

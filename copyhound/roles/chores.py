@@ -1,4 +1,4 @@
-"""Work that the clock starts. Any number of processes may do it at once."""
+"""The scheduler of periodic tasks, which runs as the `chores` unit. Any number of processes may run it at once."""
 
 import logging
 import threading
@@ -105,63 +105,71 @@ def _expire_traces(backends: Backends, now: float) -> None:
 
 
 @dataclass(frozen=True)
-class _Chore:
+class _PeriodicTask:
+    """A periodic task. Its function's name is part of the Redis key that limits it to one run in each interval."""
+
     run: Callable[[Backends, float], None]
     every: float = 0  # Seconds, across the cluster. 0 is every tick of every process.
 
 
-# Each group has a thread, so that a long chore never delays a retry or an alert.
+# Each group has a thread, so that a long task never delays a retry or an alert.
 _GROUPS = (
-    (_Chore(_sweep_ledger), _Chore(_send_alerts)),
-    (_Chore(_advance_crawls, 1), _Chore(_look_back, 1), _Chore(_rejudge, 10), _Chore(_revisit, 10)),
-    (_Chore(settle_teasers, 0.5), _Chore(release_overdue, 60)),
-    (_Chore(check_leads, 0.5),),
-    (_Chore(_timestamp_evidence, 1),),
-    (_Chore(ask_due_providers, 1),),
-    (_Chore(send_mail, 1),),
+    (_PeriodicTask(_sweep_ledger), _PeriodicTask(_send_alerts)),
     (
-        _Chore(_clear_spool, 60),
-        _Chore(finish_deletions, 60),
-        _Chore(tend_imports, 60),
-        _Chore(_rank_overdue_cases, 60),
-        _Chore(send_reminders, 60),
-        _Chore(_count_signatures, 60),
-        _Chore(_analyze, 300),
-        _Chore(_tidy_history, 300),
-        _Chore(_expire_traces, 3600),
-        _Chore(_compare_signatures, 3600),
-        _Chore(retention.trim, 3600),
-        _Chore(trim_leads, 3600),
+        _PeriodicTask(_advance_crawls, 1),
+        _PeriodicTask(_look_back, 1),
+        _PeriodicTask(_rejudge, 10),
+        _PeriodicTask(_revisit, 10),
+    ),
+    (_PeriodicTask(settle_teasers, 0.5), _PeriodicTask(release_overdue, 60)),
+    (_PeriodicTask(check_leads, 0.5),),
+    (_PeriodicTask(_timestamp_evidence, 1),),
+    (_PeriodicTask(ask_due_providers, 1),),
+    (_PeriodicTask(send_mail, 1),),
+    (
+        _PeriodicTask(_clear_spool, 60),
+        _PeriodicTask(finish_deletions, 60),
+        _PeriodicTask(tend_imports, 60),
+        _PeriodicTask(_rank_overdue_cases, 60),
+        _PeriodicTask(send_reminders, 60),
+        _PeriodicTask(_count_signatures, 60),
+        _PeriodicTask(_analyze, 300),
+        _PeriodicTask(_tidy_history, 300),
+        _PeriodicTask(_expire_traces, 3600),
+        _PeriodicTask(_compare_signatures, 3600),
+        _PeriodicTask(retention.trim, 3600),
+        _PeriodicTask(trim_leads, 3600),
     ),
 )
 
 
 def start_due_work(backends: Backends, now: float) -> None:
-    """Catch up with the time that passed while nothing was running."""
-    for chore in (_advance_crawls, finish_deletions, _count_signatures, _rejudge, _revisit, check_leads, _send_alerts):
-        chore(backends, now)
+    """Run the main periodic tasks once, to catch up on the time during which nothing was running."""
+    for task in (_advance_crawls, finish_deletions, _count_signatures, _rejudge, _revisit, check_leads, _send_alerts):
+        task(backends, now)
 
 
 def serve(backends: Backends, stop: threading.Event) -> None:
-    threads = [threading.Thread(target=_keep_doing, args=(backends, group, stop)) for group in _GROUPS]
+    """Run each group of periodic tasks in its own thread until `stop` is set."""
+    threads = [threading.Thread(target=_run_periodically, args=(backends, group, stop)) for group in _GROUPS]
     for thread in threads:
         thread.start()
     for thread in threads:
         thread.join()
 
 
-def _keep_doing(backends: Backends, chores: Sequence[_Chore], stop: threading.Event) -> None:
-    next_at = dict.fromkeys(chores, 0.0)
+def _run_periodically(backends: Backends, tasks: Sequence[_PeriodicTask], stop: threading.Event) -> None:
+    next_at = dict.fromkeys(tasks, 0.0)
     while not stop.wait(TICK_SECONDS):
-        for chore in (chore for chore in chores if next_at[chore] <= time.monotonic()):
-            name, pause = chore.run.__name__.strip("_"), min(chore.every, 5)
+        for task in (task for task in tasks if next_at[task] <= time.monotonic()):
+            name, pause = task.run.__name__.strip("_"), min(task.every, 5)
             try:
-                if not chore.every or backends.redis.set(key("chores", name), 1, nx=True, px=round(chore.every * 1000)):
-                    chore.run(backends, time.time())
+                if not task.every or backends.redis.set(key("chores", name), 1, nx=True, px=round(task.every * 1000)):
+                    task.run(backends, time.time())
             except OUTAGES as error:
                 logger.warning("%s will be tried again: %s", name, error)
                 pause = 1
             except Exception:
                 logger.exception("%s failed", name)
                 pause = 5
-            next_at[chore] = time.monotonic() + pause
+            next_at[task] = time.monotonic() + pause

@@ -8,6 +8,7 @@ from workers.jobs import Done, Handler
 
 
 def handlers_for(queue: str, backends: Backends) -> dict[str, Handler]:
+    """Return the handler of each task on this queue, by task name."""
     if queue == "download":
         from workers.downloads import Downloads
         from workers.dropped_files import DroppedFiles

@@ -15,6 +15,7 @@ from copyhound.roles.supervisor import TICK_SECONDS, Supervisor
 
 
 def listen(host: str, port: int) -> socket.socket:
+    """Open the API's listening socket, or raise `Unavailable`."""
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
@@ -22,6 +23,7 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def address_of(listener: socket.socket) -> str:
+    """Return the http:// URL at which this machine can reach the socket."""
     host, port = listener.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
@@ -33,6 +35,7 @@ def serve_until_stopped(
     listener: socket.socket | None = None,
     on_start: Callable[[], None] = lambda: None,
 ) -> None:
+    """Supervise the units and serve metrics until SIGTERM or SIGINT. A second signal skips the graceful stop."""
     stop = threading.Event()
 
     def ask_to_stop(*_: object) -> None:
@@ -40,8 +43,8 @@ def serve_until_stopped(
             raise KeyboardInterrupt
         stop.set()
 
-    for ending in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(ending, ask_to_stop)
+    for stop_signal in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop_signal, ask_to_stop)
     log_as("supervisor", backends.settings.log_level)
     supervisor = Supervisor(backends, units, listener=listener)
     with supervisor, serving_metrics(backends, lambda: _problems(backends, supervisor, units)):

@@ -1,4 +1,4 @@
-"""Starts units, restarts the ones that die, and leaves none behind."""
+"""Starts the units' processes, restarts any that die, and stops them all on exit."""
 
 import logging
 import os
@@ -17,7 +17,7 @@ from backends.presence import alive
 from copyhound.roles import DRAIN_SECONDS
 
 TICK_SECONDS = 0.2
-SETTLED_SECONDS = 30
+SETTLED_SECONDS = 30  # A unit that dies sooner than this after starting waits longer for its next restart.
 _OFTEN_IDLE = ("video", "webhooks")
 
 logger = logging.getLogger(__name__)
@@ -28,14 +28,14 @@ class _Unit:
     name: str
     process: subprocess.Popen[bytes] | None = None
     started_at: float = 0
-    early_deaths: int = 0
+    early_exits: int = 0
     not_before: float = 0
 
     @property
     def is_running(self) -> bool:
         return self.process is not None and self.process.poll() is None
 
-    def clear_away(self) -> None:
+    def kill_process_group(self) -> None:
         """End whatever is left of the unit's process group, such as pool children or a browser."""
         if self.process:
             with suppress(ProcessLookupError, PermissionError):
@@ -45,6 +45,8 @@ class _Unit:
 
 
 class Supervisor:
+    """A context manager that keeps one process running for each unit."""
+
     def __init__(
         self,
         backends: Backends,
@@ -68,12 +70,12 @@ class Supervisor:
         return self
 
     def tend(self) -> None:
-        """Call this every `TICK_SECONDS`."""
+        """Start the units that are not running, with back-off after a crash. Call this every `TICK_SECONDS`."""
         if self._backends.embedded:
             self._backends.embedded.ensure_running()
         for unit in self._units:
             if unit.process and not unit.is_running:
-                self._bury(unit)
+                self._schedule_restart(unit)
         missing = [unit for unit in self._units if not unit.process and unit.not_before <= time.monotonic()]
         unneeded = self._unneeded() if missing and self._only_if_needed else set()
         for unit in missing:
@@ -84,8 +86,8 @@ class Supervisor:
         return {unit.name: process.pid for unit in self._units if (process := unit.process)}
 
     def failing(self) -> list[str]:
-        """Units that keep dying soon after they start."""
-        return [unit.name for unit in self._units if unit.early_deaths >= 6]
+        """Return the units that keep dying soon after they start."""
+        return [unit.name for unit in self._units if unit.early_exits >= 6]
 
     def __exit__(self, *_: object) -> None:
         deadline = time.monotonic() + DRAIN_SECONDS
@@ -98,7 +100,7 @@ class Supervisor:
                     process.wait(max(0, deadline - time.monotonic()))
         finally:  # A second Ctrl-C skips the wait.
             for unit in self._units:
-                unit.clear_away()
+                unit.kill_process_group()
 
     def _unneeded(self) -> set[str]:
         try:
@@ -121,10 +123,10 @@ class Supervisor:
             start_new_session=True,
         )
 
-    def _bury(self, unit: _Unit) -> None:
+    def _schedule_restart(self, unit: _Unit) -> None:
         assert unit.process
         logger.warning("The %s process ended with status %s, and will restart.", unit.name, unit.process.returncode)
-        unit.clear_away()
+        unit.kill_process_group()
         now = time.monotonic()
-        unit.early_deaths = unit.early_deaths + 1 if now - unit.started_at < SETTLED_SECONDS else 0
-        unit.not_before = now + 0.1 * 2 ** min(unit.early_deaths, 7)
+        unit.early_exits = unit.early_exits + 1 if now - unit.started_at < SETTLED_SECONDS else 0
+        unit.not_before = now + 0.1 * 2 ** min(unit.early_exits, 7)

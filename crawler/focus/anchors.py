@@ -1,4 +1,4 @@
-"""Reads what a page says about each of its links. Only a focused crawl pays for this second pass."""
+"""Extracts the anchor text of a page's links. This second parse is done only in a focused crawl."""
 
 from itertools import islice
 from urllib.parse import unquote
@@ -15,7 +15,7 @@ _PICTURES_PER_LINK = 3
 
 
 def link_texts(page: Capture) -> dict[str, str]:
-    """By the link as a harvest spells it: its text and title, and its thumbnails' alt texts and file names."""
+    """Return each link's text, title, and thumbnails' alt texts and file names, keyed by its resolved URL."""
     if "html" not in (page.media_type or "html"):
         return {}
     encoding, html = html_to_unicode(page.header("Content-Type"), page.body[:MAX_PARSED_BYTES], url=page.url)

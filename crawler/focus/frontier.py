@@ -20,7 +20,11 @@ _STEP = frontier_script("focus/frontier.lua")
 
 @dataclass(frozen=True)
 class Policy:
-    """How the pages are shared out. A link's weight multiplies the odds that its host's yield gives it."""
+    """The parameters that divide a focused crawl's page budget among hosts and links.
+
+    A host's *yield* is the share of its pages that showed a copy. A link's weight multiplies the odds that this yield
+    gives it.
+    """
 
     exploring_share: float = 0.2
     # A host starts as if it had shown `prior_copies` on `prior_pages`.
@@ -39,6 +43,8 @@ DEFAULT_POLICY = Policy()
 
 
 class FocusedFrontier(Frontier):
+    """A frontier that keeps links as scored candidates, and queues the best of them as there is room."""
+
     def __init__(self, backends: Backends, crawl_id: str, spec: CrawlSpec, policy: Policy = DEFAULT_POLICY) -> None:
         super().__init__(backends, crawl_id, spec)
         self._ledger = backends.ledger
@@ -62,7 +68,7 @@ class FocusedFrontier(Frontier):
         self._policy = json.dumps(vars(policy) | limits)
 
     def offer(self, page_url: str | None, fits: Mapping[Entry, float]) -> None:
-        """Note links as candidates, each with how well it fits the works, from 0 to 1.
+        """Add links as candidates, each with a score from 0 to 1 for how well its words fit the works.
 
         `page_url` is the page that has them, if it may turn out to show a copy.
         """
@@ -85,14 +91,14 @@ class FocusedFrontier(Frontier):
             self._step("offer", links=links[start : start + BATCH], page=page, depth_matters=depth_matters)
 
     def claim(self, wanted: int) -> list[Entry]:
-        """Entries that are queued already come first, and candidates are chosen to fill the room that is left."""
+        """Lease up to `wanted` entries: first those that are already queued, then newly chosen candidates."""
         claimed = super().claim(wanted)
         if (room := wanted - len(claimed)) and self._step("choose", wanted=room, unanswered=self._unanswered_jobs()):
             claimed += super().claim(room)
         return claimed
 
     def progress(self) -> dict[str, Any]:
-        """How the pages were spent, and the hosts with the most pages that show a copy."""
+        """Return counts of how the pages were spent, and the hosts with the most pages that show a copy."""
         chosen, explored = self._redis.hmget(self._keys["record"], ["chosen", "explored"])
         yields = self._focus_keys["yields"]
         best = cast(Iterable[tuple[str, float]], self._redis.zrevrange(yields, 0, LISTED_HOSTS - 1, withscores=True))
@@ -112,7 +118,7 @@ class FocusedFrontier(Frontier):
         super().close(keep_statuses_seconds)
 
     def _unanswered_jobs(self) -> int:
-        """Those that wait for a failing host are left out, since their answer may be far off."""
+        """Count the crawl's unfinished jobs, except those waiting for a failing host, which may take a long time."""
         pending = self._ledger.pending(self._crawl_id)
         return pending and pending - self._ledger.waiting_jobs(self._crawl_id)
 
@@ -125,12 +131,13 @@ class FocusedFrontier(Frontier):
 
 
 def open_frontier(backends: Backends, crawl_id: str, spec: CrawlSpec) -> Frontier:
+    """Return the crawl's frontier, which is a `FocusedFrontier` if the spec asks for focus."""
     return (FocusedFrontier if spec.focus else Frontier)(backends, crawl_id, spec)
 
 
 @lru_cache(maxsize=10_000)
 def site_of(host: str) -> str:
-    """The registrable domain, so that subdomains have one share between them. An address is a site by itself."""
+    """Return the host's registrable domain, so that subdomains share one budget. An IP address is its own site."""
     name = host.partition(":")[0]
     if host.startswith("[") or "." not in name or name.rpartition(".")[2].isdigit():
         return host

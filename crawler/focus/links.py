@@ -13,12 +13,12 @@ from crawler.harvest import Harvest
 
 TERMS_KEPT_SECONDS = 3600
 _MAX_PICTURES = 50
-# What a page's own title and pictures count for in each of its links, beside the link's own words.
+# The weight of the page's own title and pictures in the score of each of its links.
 _PAGE_SHARE = 0.2
 
 
 class LinkScorer:
-    """For one crawl in one process. Its threads share one index of the works' words."""
+    """Scores the links of one crawl in one process. Its threads share one index of the works' words."""
 
     def __init__(self, backends: Backends, owner_id: str | None) -> None:
         self._backends = backends
@@ -28,7 +28,11 @@ class LinkScorer:
         self._loaded_at = 0.0
 
     def fits(self, found: Harvest, addresses: Mapping[str, str], texts: Mapping[str, str]) -> dict[str, float]:
-        """From 0 to 1, by URL. `addresses` and `texts` have each link's URL and words, by its spelling in `found`."""
+        """Return a relevance score from 0 to 1 for each link, keyed by URL.
+
+        `addresses` and `texts` give each link's normalised URL and its words, keyed by the link as it appears in
+        `found`.
+        """
         terms = self._current_terms()
         of_page = max(map(terms.fit, [found.title, *_descriptions(found.sightings)])) * _PAGE_SHARE
         fits: dict[str, float] = {}
@@ -52,6 +56,6 @@ def _descriptions(pictures: list[Sighting]) -> Iterable[str]:
 
 
 def _last_segments(url: str) -> str:
-    """The part of a URL that names its subject. Earlier segments are the same for a whole section."""
+    """Return the part of a URL that names its subject. Earlier segments are the same for a whole section."""
     parts = urlsplit(url)
     return unquote(" ".join([*parts.path.rstrip("/").split("/")[-2:], parts.query]))

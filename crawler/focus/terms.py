@@ -26,7 +26,7 @@ _STOP_WORD = re.compile(
 
 
 def words_of(text: str) -> list[str]:
-    """The distinct words that can tell one subject from another, without case, accents or a plural's s."""
+    """Return the distinct words that can tell one subject from another, without case, accents or a plural's s."""
     words = []
     for found in _WORD.finditer(searchable(_CAMEL_CASE.sub(" ", text[:MAX_TEXT_LENGTH]))):
         word = found[0]
@@ -38,10 +38,13 @@ def words_of(text: str) -> list[str]:
 
 
 class Terms:
-    """An index of the works' words. A large catalog has nearly every word, so those of a text must share a work."""
+    """An inverted index of the works' words.
+
+    A large catalog contains nearly every word, so several words of a text count only if they belong to the same work.
+    """
 
     def __init__(self, descriptions: Iterable[str]) -> None:
-        """One description for each work. Where a word is common, the first works stand for the rest."""
+        """Index one description for each work. For a common word, only the first few works are listed."""
         self._frequencies: Counter[str] = Counter()
         self._works: dict[str, list[tuple[str, ...]]] = defaultdict(list)
         for description in descriptions:
@@ -55,7 +58,7 @@ class Terms:
         self._fit_by_words = (0, 0.6 / (1 + vocabulary / 2000), 0.9 / (1 + vocabulary / 50_000), 1)
 
     def fit(self, text: str) -> float:
-        """From 0 to 1, by the most words that the text shares with any one work."""
+        """Return a score from 0 to 1, based on the largest number of words that the text shares with one work."""
         known = {word for word in words_of(text) if word in self._frequencies}
         shared = len(known)
         if shared > 1:
@@ -65,7 +68,7 @@ class Terms:
 
 
 def descriptions_of_works(backends: Backends, owner_id: str | None) -> Iterator[str]:
-    """The words of each work that is searched for, newest first. None gives everybody's."""
+    """Yield the text of each unarchived work, newest first. An `owner_id` of None means all owners."""
     query = select(works.c.title, works.c.file_name, works.c.creator, works.c.keywords)
     query = query.where(works.c.archived_at.is_(None), *([works.c.owner_id == owner_id] if owner_id else []))
     with backends.database.read() as connection:

@@ -1,4 +1,4 @@
-"""Find the pictures in attributes that no standard defines, which a page's scripts read: URLs, and JSON with URLs."""
+"""Find pictures in the non-standard attributes that a page's scripts read, as plain URLs or inside JSON."""
 
 import json
 import re
@@ -20,7 +20,7 @@ _DIGITS = re.compile(r"\d{1,5}")
 
 
 def names_picture(name: str, value: str) -> bool:
-    """Whether the attribute's value is a picture's URL."""
+    """Return whether the attribute's value is a picture's URL."""
     if name.endswith("srcset") or value.startswith("data:image/"):
         return True
     if "." not in value or '"' in value or "<" in value or kind_by_name(value) != "picture":
@@ -29,12 +29,15 @@ def names_picture(name: str, value: str) -> bool:
 
 
 def is_structured(value: str) -> bool:
-    """Whether the value is JSON, plain or percent-encoded, or a script's object or list."""
+    """Return whether the value is JSON, plain or percent-encoded, or a script's object or list."""
     return value.lstrip().startswith(("{", "[", "%7B", "%5B"))
 
 
 def pictures_in_structure(value: str, holds_picture: bool = False) -> list[str]:
-    """One size of each picture named. `holds_picture` says that a URL there is a picture's even with no extension."""
+    """Return one size of each picture that a JSON-like value names.
+
+    With `holds_picture`, a URL counts as a picture even if it has no file extension.
+    """
     sizes: dict[tuple[str, str], list[str]] = {}
     for key, text, is_about_picture in _strings(unquote(value) if value.startswith("%") else value, holds_picture):
         reference = (good_size(parse_srcset(text)) or "") if key.lower().endswith("srcset") else text.strip()
@@ -57,7 +60,7 @@ def _is_picture(key: str, reference: str, is_about_picture: bool) -> bool:
 
 
 def _largest(family: str, references: list[str]) -> list[str]:
-    """The files with no size in their name, or else the one with the largest."""
+    """Return the files with no size in their name, or else the one file with the largest size."""
     suffixes = {url: url.partition("?")[0].rpartition("/")[2].rpartition(".")[0][len(family) :] for url in references}
     if originals := [url for url, suffix in suffixes.items() if not suffix]:
         return originals
@@ -65,7 +68,7 @@ def _largest(family: str, references: list[str]) -> list[str]:
 
 
 def _strings(text: str, holds_picture: bool, depth: int = 0) -> Iterator[tuple[str, str, bool]]:
-    """Each string with its key, and whether the object that it stands in describes a picture."""
+    """Yield each string with its key, and whether the object that contains it describes a picture."""
     try:
         pending = [("", json.loads(text, strict=False), holds_picture)]
     except (ValueError, RecursionError):

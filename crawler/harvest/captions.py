@@ -7,19 +7,22 @@ from itertools import islice
 from crawler.harvest.collector import Description
 from crawler.harvest.markup import Element, text_of, tidy
 
-_PICTURE_REACH = 6
-_NOTE_REACH = 3
+_MAX_PICTURE_ANCESTORS = 6
+_MAX_NOTE_ANCESTORS = 3
 _NOTE_CLASS = re.compile("caption|credit|copyright|attribution|photographer")
 _CREDIT = re.compile(
     r"(?:©|\bcopyright\b|\b(?:photo(?:graph)?s?|images?|pictures?|illustration|foto|bild|cr[eé]dits?|source|quelle)"
     r"(?: credits?)?(?: ?:| by\b| courtesy\b)|\bcourtesy of\b).{2,150}",
     re.IGNORECASE,
 )
-_TOO_WIDE = frozenset({"body", "html", "main"})
+_PAGE_LEVEL_TAGS = frozenset({"body", "html", "main"})
 
 
 class Captions:
-    """Learns where a page's pictures and notes are, then pairs each picture with the notes in its own container."""
+    """Pairs each picture with the *notes* (captions and credits) in its container.
+
+    Call the `notice_` methods for the whole page first, then `describe`.
+    """
 
     def __init__(self) -> None:
         self._captions: dict[Element, Element] = {}
@@ -28,6 +31,7 @@ class Captions:
         self._other_classes: set[str] = set()
 
     def notice_class(self, element: Element, names: str) -> None:
+        """Record the element as a caption or credit if its class names say that it is one."""
         if names in self._other_classes:
             return
         if words := _NOTE_CLASS.findall(names.lower()):
@@ -36,24 +40,29 @@ class Captions:
             self._other_classes.add(names)
 
     def notice_note(self, element: Element, is_credit: bool = False) -> None:
+        """Record the element as the caption or credit of its nearest ancestors."""
         # A wrapper such as <div class="wp-caption"> holds the picture; its note is an element inside it.
         if element.tag == "img" or (element.tag != "figcaption" and _holds_picture(element)):
             return
         notes = self._credits if is_credit else self._captions
-        for container in islice(element.iterancestors(), _NOTE_REACH):
+        for container in islice(element.iterancestors(), _MAX_NOTE_ANCESTORS):
             notes.setdefault(container, element)
 
     def notice_picture(self, element: Element) -> None:
-        containers = list(islice(element.iterancestors(), _PICTURE_REACH))
+        """Count the picture in each of its nearest ancestors."""
+        containers = list(islice(element.iterancestors(), _MAX_PICTURE_ANCESTORS))
         # The picture in <noscript> repeats the lazily loaded one beside it.
         if not containers or containers[0].tag != "noscript":
             self._pictures_within.update(containers)
 
     def describe(self, element: Element) -> Description:
+        """Return the picture's alt text, caption and credit."""
         caption = credit = ""
         outermost = element
-        for container in islice(element.iterancestors(), _PICTURE_REACH):
-            if container.tag in _TOO_WIDE or (self._pictures_within[container] > 1 and container.tag != "figure"):
+        for container in islice(element.iterancestors(), _MAX_PICTURE_ANCESTORS):
+            if container.tag in _PAGE_LEVEL_TAGS or (
+                self._pictures_within[container] > 1 and container.tag != "figure"
+            ):
                 break
             outermost = container
             if not caption and container in self._captions:
@@ -79,7 +88,7 @@ def _credit_in(text: str) -> str:
 
 
 def _credit_after(element: Element) -> str:
-    """A line such as "Photo: Jane Doe" that directly follows the picture, with no markup to say what it is."""
+    """Return an unmarked credit line, such as "Photo: Jane Doe", that directly follows the picture."""
     following = element.getnext()
     text = tidy(element.tail)
     if not text and following is not None:

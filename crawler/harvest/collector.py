@@ -41,11 +41,12 @@ class SkipCounts(dict[str, int]):
 
 
 def limits_in(skipped: Mapping[str, int]) -> list[str]:
+    """Return the names of the limits that were reached while reading a document."""
     return skipped.limits if isinstance(skipped, SkipCounts) else []
 
 
 def describe_losses(skipped: Mapping[str, int]) -> list[str]:
-    """A sentence for each reason that means a picture or a page may have been missed."""
+    """Return a sentence for each reason that means a picture or a page may have been missed."""
     limits = limits_in(skipped)
     sentences = [f"Cut at the limit of {limit}." for limit in limits]
     for reason, times in skipped.items():
@@ -56,6 +57,8 @@ def describe_losses(skipped: Mapping[str, int]) -> list[str]:
 
 @dataclass
 class Harvest:
+    """The media, links and metadata that were extracted from one document."""
+
     sightings: list[Sighting] = field(default_factory=list)
     links: list[str] = field(default_factory=list)  # Pages to follow.
     frames: list[str] = field(default_factory=list)
@@ -69,6 +72,8 @@ class Harvest:
 
 
 class Description(NamedTuple):
+    """The text and the size hints that a page gives for one picture."""
+
     alt: str = ""
     caption: str = ""
     credit: str = ""
@@ -81,6 +86,8 @@ UNDESCRIBED = Description()
 
 
 class Collector:
+    """Builds a `Harvest`: it resolves references, removes duplicates and applies the limits."""
+
     def __init__(self, url: str, encoding: str = "utf-8") -> None:
         self.url = url.partition("#")[0]
         self.base = Base(self.url, encoding)
@@ -96,7 +103,7 @@ class Collector:
         self._embedded_bytes = 0
 
     def add(self, reference: str, description: Description = UNDESCRIBED, kind: MediaKind = "picture") -> None:
-        """A picture or video, by a reference as the document wrote it."""
+        """Add a picture or video by its reference, which may be relative or a data: URI."""
         if description.link is None:
             description = description._replace(link=self.enclosing_link)
         scheme = reference.lstrip()[:5].lower()
@@ -113,7 +120,7 @@ class Collector:
     def embed(
         self, name: str, data: bytes, description: Description = UNDESCRIBED, kind: MediaKind = "picture"
     ) -> None:
-        """A picture or video whose bytes the document holds."""
+        """Add a picture or video whose bytes are inside the document."""
         if name not in self._sightings:
             if self._embedded_bytes + len(data) > MAX_EMBEDDED_BYTES:
                 self.reach_limit(f"{MAX_EMBEDDED_BYTES >> 20} MiB of embedded pictures")
@@ -122,7 +129,7 @@ class Collector:
         self.keep(Sighting(name, kind, data=data, **description._asdict()))
 
     def keep(self, sighting: Sighting) -> None:
-        """A URL met again adds only the text that was still missing."""
+        """Add a sighting. If its URL is already known, only the details that were missing are filled in."""
         if known := self._sightings.get(sighting.url):
             self._sightings[sighting.url] = replace(
                 known,
@@ -139,6 +146,7 @@ class Collector:
             self.reach_limit(f"{MAX_SIGHTINGS:,} pictures and videos")
 
     def follow(self, role: Follow, reference: str) -> None:
+        """Add a link, frame, stylesheet or listing to fetch next."""
         if (url := self.base.resolve(reference)) and url != self.url:
             if len(self._followed[role]) < MAX_LINKS or url in self._followed[role]:
                 self._followed[role][url] = None
@@ -146,6 +154,7 @@ class Collector:
                 self.reach_limit(f"{MAX_LINKS:,} {role}")
 
     def obey_policy(self, content_security_policy: str) -> None:
+        """Rewrite later http:// media URLs to https:// if the policy has upgrade-insecure-requests."""
         self._upgrades_requests |= "upgrade-insecure-requests" in content_security_policy.lower()
 
     def skip(self, reason: str) -> None:
@@ -158,7 +167,7 @@ class Collector:
 
     def finish(self) -> Harvest:
         return Harvest(
-            sightings=self._with_places(),
+            sightings=self._sightings_with_links(),
             links=list(self._followed["links"]),
             frames=list(self._followed["frames"]),
             stylesheets=list(self._followed["stylesheets"]),
@@ -170,8 +179,11 @@ class Collector:
             canonical=self.canonical,
         )
 
-    def _with_places(self) -> list[Sighting]:
-        """A picture that only metadata or a browser names leads where another size of it on the page does."""
+    def _sightings_with_links(self) -> list[Sighting]:
+        """Return the sightings, giving each that has no `link` the link of another size of the same picture.
+
+        A picture has no link if only metadata or the browser named it.
+        """
         sightings = list(self._sightings.values())
         if not any(each.link for each in sightings) or all(each.link is not None for each in sightings):
             return sightings

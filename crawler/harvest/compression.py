@@ -9,12 +9,14 @@ _PADDING = b"\0 \t\r\n"
 
 
 class Unpacked(NamedTuple):
+    """The decompressed bytes of a gzip file, and the fault that stopped decompression, if any."""
+
     data: bytes  # With a fault, what came before it.
     fault: Literal["", "damaged", "too_large"] = ""
 
 
 def unpack_gzip(body: bytes, max_bytes: int) -> Unpacked:
-    """Every member, joined. A body that is not a gzip file is returned as it is."""
+    """Decompress and join all members, up to `max_bytes`. A body that is not gzip is returned unchanged."""
     if not body.startswith(GZIP_MAGIC):
         return Unpacked(body)
     data, member = bytearray(), None

@@ -28,7 +28,7 @@ _CSS_CHARSET = re.compile(rb'@charset "([\w-]{1,40})";')
 
 
 def harvest(capture: Capture, loaded: Iterable[Sighting] = ()) -> Harvest:
-    """What the response shows and links to. `loaded` adds what a browser fetched while it showed the page.
+    """Extract a response's media and links. `loaded` adds the media that a browser fetched for the page.
 
     Raises FetchFailed for an HTML page that is over the limit on downloads.
     """
@@ -46,7 +46,7 @@ def harvest(capture: Capture, loaded: Iterable[Sighting] = ()) -> Harvest:
 
 
 def gunzipped(body: bytes) -> bytes | None:
-    """The body, unpacked if it is a gzip file. None if it is damaged or unpacks to more than the limit."""
+    """Return the body, unpacked if it is a gzip file. None if it is damaged or unpacks to more than the limit."""
     data, fault = unpack_gzip(body, MAX_UNPACKED_BYTES)
     return None if fault else data
 
@@ -103,7 +103,7 @@ def _read_html(capture: Capture, body: bytes, collector: Collector) -> None:
 
 
 def _read_svg(body: bytes, collector: Collector) -> None:
-    """The files that a drawing shows when it is opened by itself. Embedded pictures are decoded with the drawing."""
+    """Collect the external files that an SVG shows. Embedded pictures are decoded later, with the SVG itself."""
     if b"<image" in body and body.count(b"<") <= MAX_TAGS:
         for element in elements(html_to_unicode(None, body)[1]):
             names = [name for name in element.attrib if name.endswith("href")] if element.tag == "image" else []

@@ -34,7 +34,7 @@ def harvest_json_ld(text: str, collector: Collector) -> None:
 
 
 def _is_file(reference: str) -> bool:
-    """False for prose, and for "https://example.com/post/#primaryimage", which names another node of the graph."""
+    """Return whether the text names a file, and is not prose or a node id such as "/post/#primaryimage"."""
     return kind_by_name(reference) == "picture" or ("/" in reference and "#" not in reference)
 
 

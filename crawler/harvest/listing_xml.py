@@ -28,6 +28,8 @@ _PROSE = re.compile(
 
 
 class ListingXml:
+    """A tolerant parser for a *listing*, which is a sitemap or a feed. `faults` counts the damaged places."""
+
     def __init__(self, text: str) -> None:
         self._text = text
         self._parser = etree.XMLParser(
@@ -41,12 +43,13 @@ class ListingXml:
         self.faults = 0  # Places where something may have been lost.
 
     def bases(self) -> list[str]:
-        """The xml:base values that apply to every entry, outermost first. Call it once `entries` has yielded."""
+        """Return the xml:base values that apply to every entry, outermost first. Call it once `entries` has yielded."""
         head = self._parsed(self._between[0])
         tops = () if head is None else (head, *head.iterchildren("{*}channel"))
         return [base for top in tops if (base := top.get(XML_BASE))]
 
     def entries(self) -> Iterator[Element]:
+        """Yield each entry as an element that was parsed by itself."""
         if not self._root:
             return
         position, start = self._root.start(), None
@@ -69,11 +72,11 @@ class ListingXml:
             self.faults += f"</{self._root[1]}" not in self._between[-1] and not self._root[0].endswith("/>")
 
     def outside_entries(self) -> Element | None:
-        """The document without its entries. Call it after `entries`."""
+        """Return the document without its entries. Call it after `entries`."""
         return self._parsed("".join(self._between))
 
     def _tokens(self, names: str, position: int) -> Iterator[re.Match[str]]:
-        """The entries' start and end tags, apart from those in comments and CDATA sections."""
+        """Return the entries' start and end tags, apart from those in comments and CDATA sections."""
         sections = []
         for opener, closer in (("<![CDATA[", "]]>"), ("<!--", "-->")):
             ends = [re.escape(closer), r"\Z"]
@@ -113,6 +116,6 @@ class ListingXml:
 
 
 def _escaped_prose(field: re.Match[str]) -> str:
-    """Feeds often hold HTML that is not escaped, and is no valid XML."""
+    """Escape the markup in a text field. Feeds often hold unescaped HTML, which is not valid XML."""
     text = field[3].replace("<![CDATA[", "").replace("]]>", "")
     return field[1] + text.replace("<", "&lt;").replace(">", "&gt;") + field[4] if field[4] else field[0]

@@ -18,7 +18,7 @@ _FIELDS_SEARCHED = 100
 
 
 def harvest_listing(body: bytes, collector: Collector) -> int:
-    """Returns the number of entries."""
+    """Read a sitemap or feed into the collector, and return the number of entries."""
     document = ListingXml(html_to_unicode(None, body, url=collector.url)[1])
     count, bases = 0, None
     for entry in document.entries():
@@ -50,7 +50,7 @@ def _read_sitemap_entry(entry: Element, listing: Collector) -> None:
             description = Description(title, caption, uploader)
             page.add(_field(child, "thumbnail_loc"), description)
             page.add(_field(child, "content_loc"), description, "video")
-    _hand_over(page, listing)
+    _merge_into_listing(page, listing)
 
 
 def _read_feed_entry(entry: Element, bases: list[str], listing: Collector) -> None:
@@ -71,7 +71,7 @@ def _read_feed_entry(entry: Element, bases: list[str], listing: Collector) -> No
             kind = kind_by_type(declared) or kind_by_name(reference)
             if kind in ("picture", "video"):
                 page.add(reference, _media_description(element), kind)
-    _hand_over(page, listing)
+    _merge_into_listing(page, listing)
 
 
 def _entry_link(entry: Element) -> str:
@@ -89,7 +89,11 @@ def _media_description(media: Element) -> Description:
 
 
 def _collector_for(reference: str, listing: Collector) -> Collector:
-    """Where an entry's media go. A listing cannot speak for another site's pages: those media stay its own."""
+    """Return the collector for an entry's media.
+
+    If the entry's page is on another site, the media are attributed to the listing itself, which is not trusted to say
+    what other sites show.
+    """
     listing.follow("links", reference)
     url = listing.base.resolve(reference) or listing.url
     page = Collector(url if same_site(url, listing.url) else listing.url)
@@ -97,7 +101,7 @@ def _collector_for(reference: str, listing: Collector) -> Collector:
     return page
 
 
-def _hand_over(page: Collector, listing: Collector) -> None:
+def _merge_into_listing(page: Collector, listing: Collector) -> None:
     found = page.finish()
     listing.skipped.merge(page.skipped)
     for sighting in found.sightings:

@@ -15,7 +15,7 @@ _MAX_DEPTH = 512
 _MAX_OPEN_TAGS = 10_000
 _MAX_TEXT_ELEMENTS = 200
 CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-_UNSEEN = frozenset({"script", "style", "noscript", "template", "button", "svg"})
+_INVISIBLE_TAGS = frozenset({"script", "style", "noscript", "template", "button", "svg"})
 _BLOCKS = frozenset({"br", "p", "div", "li", "figcaption", "cite", "small", "h1", "h2", "h3", "h4", "td"})
 _END_TAG = re.compile(rb"</(?!script|style|title|textarea|iframe|xmp|noembed|noframes)[a-z][^<>]*+>", re.IGNORECASE)
 _MISREAD = re.compile(
@@ -41,7 +41,7 @@ def as_browsers_parse(html: str) -> str:
 
 
 def elements(html: str) -> Iterator[Element]:
-    """Every element in document order."""
+    """Parse the HTML and yield every element in document order."""
     data = html.encode("utf-8", "replace")
     parser = etree.HTMLParser(
         encoding="utf-8", huge_tree=True, remove_comments=True, remove_pis=True, collect_ids=False
@@ -100,12 +100,12 @@ class _ShallowTree:
 
 
 def tidy(text: str | None) -> str:
-    """One short line, without control characters."""
+    """Return the text as one line of at most `MAX_TEXT_LENGTH` characters, without control characters."""
     return " ".join(CONTROLS.sub(" ", text[: 8 * MAX_TEXT_LENGTH]).split())[:MAX_TEXT_LENGTH] if text else ""
 
 
 def text_of(element: Element) -> str:
-    """The start of the text that a visitor reads in an element."""
+    """Return the start of the text that a visitor reads in an element."""
     pieces: list[str] = []
     pending: list[Element | str] = [element]
     for _ in range(_MAX_TEXT_ELEMENTS):
@@ -114,7 +114,7 @@ def text_of(element: Element) -> str:
         item = pending.pop()
         if isinstance(item, str):
             pieces.append(item)
-        elif item.tag not in _UNSEEN:
+        elif item.tag not in _INVISIBLE_TAGS:
             gap = " " if item.tag in _BLOCKS else ""
             pieces.append(gap + (item.text or ""))
             pending.append(gap)
@@ -124,6 +124,6 @@ def text_of(element: Element) -> str:
 
 
 def plain_text(html: str) -> str:
-    """The text of a fragment of HTML, as APIs and feeds give their captions."""
+    """Return the text of a fragment of HTML, as APIs and feeds give their captions."""
     root = next(elements(html), None)
     return "" if root is None else text_of(root)

@@ -123,7 +123,7 @@ class HtmlReader:
             self._collector.reach_limit(f"{_MAX_SRCDOC_DEPTH} levels of markup inside attributes")
 
     def _custom_element(self, element: Element) -> None:
-        """A site's own component, such as <lazy-image src>, which its script turns into a picture or a video."""
+        """Read a site's own element, such as <lazy-image src>, which its script turns into a picture or a video."""
         kind = kind_by_name(element.get("src") or element.get("data-src", ""))
         if kind == "picture" or (kind is None and _PICTURE_ELEMENT.search(element.tag)):
             self._shown.append((element, list(img_references(element))))

@@ -49,7 +49,7 @@ def _read(reader: PdfReader, collector: Collector) -> None:
 
 
 def _picture_streams(page: Any, seen: set[int]) -> Iterator[Any]:
-    """The pictures among a page's resources, and those of the forms and patterns it draws, each only once."""
+    """Yield each picture stream once, from a page's resources and from the forms and patterns that it draws."""
     holders = [page]
     while holders:
         resources = _entry(holders.pop(), "/Resources")

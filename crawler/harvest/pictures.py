@@ -42,7 +42,7 @@ _WIDTH_PLACEHOLDER = re.compile(r"\{(?:width|size)\}")
 
 
 def img_references(img: Element) -> Iterator[str]:
-    """One good size of each picture that the element shows now, or will show once its lazy loader has run."""
+    """Yield one suitable size of each picture that the element shows now, or after its lazy loader has run."""
     shown = _from_srcset(img.get("srcset", ""), img.get("src", "").strip())
     sources = sources_of(img)
     yield from _with_sources(sources, shown, "srcset")
@@ -57,7 +57,7 @@ def img_references(img: Element) -> Iterator[str]:
 
 
 def largest_on_offer(img: Element, reference: str) -> tuple[int | None, float]:
-    """The largest width that the element declares for this picture, and its largest size as a multiple of this one."""
+    """Return the largest declared width of this picture in pixels, and its ratio to the size of `reference`."""
     if len(img.attrib) > MAX_ATTRIBUTES:
         return None, 1
     offers = [
@@ -79,12 +79,12 @@ def largest_on_offer(img: Element, reference: str) -> tuple[int | None, float]:
 
 
 def lazy_references(attributes: Iterable[tuple[str, str]]) -> Iterator[str]:
-    """The pictures that a script will take from these attributes of an element other than <img>."""
+    """Return the pictures that a script will take from these attributes of an element other than <img>."""
     return _distinct(_from_attribute(name, value) for name, value in attributes)
 
 
 def pictures_in_structures(attributes: Iterable[tuple[str, str]], is_img: bool) -> Iterator[str]:
-    """The pictures in attributes that hold JSON."""
+    """Return the pictures in attributes that hold JSON."""
     for name, value in attributes:
         yield from pictures_in_structure(value, name in LAZY_BACKGROUNDS or (is_img and name in _LAZY_IMG))
 
@@ -106,6 +106,7 @@ def _from_srcset(srcset: str, src: str = "") -> str:
 
 
 def sources_of(img: Element) -> list[Element]:
+    """Return the <source> elements of the <picture> that contains this <img>."""
     # libxml2 does not know that <source> has no end tag, so it nests the <img> inside the sources.
     holder = img.getparent()
     while holder is not None and holder.tag == "source":
@@ -116,7 +117,7 @@ def sources_of(img: Element) -> list[Element]:
 
 
 def _with_sources(sources: list[Element], fallback: str, attribute: str) -> Iterable[str]:
-    """What a desktop browser picks from a <picture>, then any other picture meant for other screens."""
+    """Return the URL that a desktop browser picks from a <picture>, then any different picture for other screens."""
     if not sources:
         return [fallback] if fallback else []
     by_media: dict[str, str] = {}

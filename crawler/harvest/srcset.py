@@ -24,7 +24,7 @@ class Size(NamedTuple):
 
 
 def parse_srcset(text: str) -> Iterator[Size]:
-    """The valid sizes. A URL may hold commas, so the attribute cannot simply be split on them."""
+    """Yield the valid sizes. A URL may contain commas, so the attribute cannot simply be split on them."""
     position = 0
     while found := _URL.match(text, position):
         url, position = found[1], found.end()
@@ -51,7 +51,7 @@ def _described(url: str, descriptors: list[str]) -> Size | None:
 
 
 def good_size(sizes: Iterable[Size]) -> str | None:
-    """The smallest size that is large enough, or failing that the largest."""
+    """Return the URL of the smallest size that is large enough for matching, or else of the largest size."""
 
     def shortfall_then_excess(size: Size) -> tuple[bool, float, float]:
         share = size.width / GOOD_WIDTH if size.width else size.density / GOOD_DENSITY

@@ -6,24 +6,26 @@ from itertools import islice
 from crawler.harvest.markup import Element
 from crawler.harvest.urls import kind_by_name
 
-_REACH = 8
+_MAX_ANCESTORS = 8
 _MAX_CARD_LINKS = 12
-_TOO_WIDE = frozenset({"body", "html", "main"})
+_PAGE_LEVEL_TAGS = frozenset({"body", "html", "main"})
 _HEADINGS = ("h1", "h2", "h3", "h4", "h5")
 _CARD_CLASS = re.compile("card|teaser|excerpt")
 
 
 class Teasers:
+    """Finds the teaser links of one page. A *teaser* is a picture that previews another page."""
+
     def __init__(self) -> None:
         self._links: dict[Element, str | None] = {}
 
     def link_of(self, picture: Element) -> str:
-        """The reference as the page wrote it, or "" if the picture is shown for its own sake."""
-        containers = [picture, *islice(picture.iterancestors(), _REACH)]
+        """Return the unresolved link to the page that the picture previews, or "" if it is not a teaser."""
+        containers = [picture, *islice(picture.iterancestors(), _MAX_ANCESTORS)]
         if link := next(filter(None, map(_page_link, containers)), ""):
             return link
         for container in containers:
-            if container.tag in _TOO_WIDE:
+            if container.tag in _PAGE_LEVEL_TAGS:
                 break
             if container not in self._links:
                 self._links[container] = _link_of_container(container)
@@ -33,7 +35,7 @@ class Teasers:
 
 
 def _link_of_container(container: Element) -> str | None:
-    """None if it takes a wider container to tell."""
+    """Return the container's teaser link, "" if it has none, or None if its parent must be checked."""
     headings = list(islice(container.iter(*_HEADINGS), _MAX_CARD_LINKS))
     headlines = [_headline_link(heading) for heading in headings]
     if headlines and headlines[0]:

@@ -44,7 +44,10 @@ class Base:
         self._path = parts.path
 
     def resolve(self, reference: str) -> str | None:
-        """The absolute http(s) URL without its fragment, or None if the reference names no other such resource."""
+        """Return the absolute http(s) URL without its fragment.
+
+        Return None if the reference is empty, is only a fragment, or is not a valid http(s) URL.
+        """
         reference = reference.strip(_CONTROLS_AND_SPACE).partition("#")[0]
         if not reference or len(reference) > MAX_LENGTH:
             return None
@@ -55,7 +58,7 @@ class Base:
         return self.resolve_in_full(reference)
 
     def resolve_in_full(self, reference: str) -> str | None:
-        """`resolve` for any reference that has no fragment, without the shortcut."""
+        """Resolve a reference that has no fragment, without the fast path of `resolve`."""
         path, mark, query = reference.translate(_LINE_BREAKS).partition("?")
         if self.encoding != "utf-8" and not query.isascii():
             query = "".join(map(self._in_query, query))
@@ -73,7 +76,7 @@ class Base:
         return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{_without_dots(parts.path)}{mark}{parts.query}"
 
     def _in_query(self, character: str) -> str:
-        """Browsers send a character that the page's encoding lacks as an escaped character reference."""
+        """Encode one character of a query as browsers do: as a character reference if the page's encoding lacks it."""
         return character if character.encode(self.encoding, "ignore") else f"%26%23{ord(character)}%3B"
 
     def _joined(self, path: str) -> str:
@@ -88,12 +91,12 @@ class Base:
 
 
 def web_url(text: str) -> str | None:
-    """A whole http(s) URL in the form that `Base.resolve` gives, or None."""
+    """Return a whole http(s) URL in the form that `Base.resolve` gives, or None."""
     return Base("http://unused").resolve(text) if re.match(r"\s*https?://", text, re.IGNORECASE) else None
 
 
 def over_https(url: str) -> str:
-    """What browsers fetch instead when a page says upgrade-insecure-requests. They leave loopback alone."""
+    """Return the URL that browsers fetch under upgrade-insecure-requests. Loopback URLs are unchanged."""
     parts = urlsplit(url)
     if parts.scheme != "http" or _LOOPBACK.fullmatch(parts.hostname or ""):
         return url
@@ -120,13 +123,14 @@ def _file_name(reference: str) -> str:
 
 
 def kind_by_name(reference: str) -> FileKind | None:
-    """What the file name's extension suggests; None for what may be a page."""
+    """Return the kind of file that the URL's extension suggests, or None if it may be a page."""
     stem, _, extension = _file_name(reference).rpartition(".")
     # "File:Lighthouse.jpg" is how wikis name the page about a picture.
     return _KINDS.get(extension) if stem and ":" not in stem else None
 
 
 def kind_by_type(media_type: str) -> Literal["picture", "video"] | None:
+    """Return "picture" or "video" for such a MIME type, and None for any other."""
     media_type = media_type.strip().lower()
     if media_type.startswith("image/"):
         return "picture"
@@ -134,13 +138,13 @@ def kind_by_type(media_type: str) -> Literal["picture", "video"] | None:
 
 
 def picture_family(reference: str) -> str:
-    """A name shared by the sizes and formats of one picture: lake-300x200.webp and lake.jpg are both "lake"."""
+    """Return a name shared by the sizes and formats of one picture: lake-300x200.webp and lake.jpg are both "lake"."""
     if kind_by_name(reference) != "picture":
         return reference
     return _SIZE_SUFFIX.sub("", _file_name(reference).rpartition(".")[0][-200:])
 
 
 def same_site(first: str, second: str) -> bool:
-    """Whether two URLs share a host, or one's host is a subdomain of the other's ("www." aside)."""
+    """Return whether two URLs share a host, or one's host is a subdomain of the other's ("www." aside)."""
     one, other = ("." + (urlsplit(url).hostname or "").removeprefix("www.") for url in (first, second))
     return one.endswith(other) or other.endswith(one)

@@ -32,12 +32,12 @@ _FLAGS = (
 
 
 def find_chromium(configured: str | None = None) -> str | None:
-    """The browser named in the settings, or else the first one on PATH."""
+    """Return the path of the browser that the settings name, or else of the first one on PATH."""
     return next(filter(None, map(shutil.which, [configured] if configured else _NAMES)), None)
 
 
 def require_renderer(configured: str | None = None) -> str:
-    """The browser's path, or Unavailable saying what to install."""
+    """Return the browser's path, or raise `Unavailable` with what to install."""
     if importlib.util.find_spec("playwright") is None:
         raise Unavailable("Rendering needs Playwright. Install the extra: ./run install render")
     if path := find_chromium(configured):
@@ -48,7 +48,10 @@ def require_renderer(configured: str | None = None) -> str:
 
 
 def launch_options(configured: str | None = None, proxy_url: str | None = None) -> dict[str, Any]:
-    """Keyword arguments for Playwright's `chromium.launch`. The browser looks up no names: a proxy must do that."""
+    """Return keyword arguments for Playwright's `chromium.launch`.
+
+    The browser looks up no names: a proxy must do that.
+    """
     proxy_flags = [f"--proxy-server={proxy_url}", f"--proxy-bypass-list={NO_BYPASS}"] if proxy_url else []
     return {
         "executable_path": require_renderer(configured),

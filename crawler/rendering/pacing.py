@@ -12,30 +12,31 @@ from crawler.threads import in_thread
 
 MAX_WAIT_SECONDS = 180  # For one page in all.
 # A page may keep a request open for ever, and its other requests must not wait for that.
-_MAX_TURN_SECONDS = 10
+_MAX_SLOT_SECONDS = 10
 
 
 class Pacer:
-    """For one page. Use it from one event loop, and close it."""
+    """Applies the per-host rate limits to one rendered page's requests. Use it from one event loop, and close it."""
 
     def __init__(self, hosts: Hosts, delay_for: Callable[[str], float]) -> None:
         """`delay_for` gives the seconds between requests to a URL's host, and may block."""
         self._hosts = hosts
         self._delay_for = delay_for
         self._queues: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
-        self._turns: defaultdict[str, list[Turn]] = defaultdict(list)
+        self._slots: defaultdict[str, list[Turn]] = defaultdict(list)
         self._closed = asyncio.Event()
         self._waiting = 0
         self._waiting_since = self._waited_seconds = 0.0
 
     def clock(self) -> float:
-        """Monotonic seconds that stand still while the page is kept waiting, so a slow pace is not taken for a hang."""
+        """Return monotonic seconds, less the time spent waiting for slots, so rate limiting is not taken for a hang."""
         now = time.monotonic()
         waited = self._waited_seconds + (now - self._waiting_since if self._waiting else 0)
         return now - min(waited, MAX_WAIT_SECONDS)
 
     @contextmanager
     def clock_stopped(self) -> Iterator[None]:
+        """Stop `clock` for the duration of the block."""
         if not self._waiting:
             self._waiting_since = time.monotonic()
         self._waiting += 1
@@ -53,8 +54,8 @@ class Pacer:
                 while not self._closed.is_set():
                     answer = await in_thread(lambda: self._hosts.acquire(url, self._delay_for(url)))
                     if isinstance(answer, Turn):
-                        self._turns[url].append(answer)
-                        seconds = 0 if self._closed.is_set() else _MAX_TURN_SECONDS
+                        self._slots[url].append(answer)
+                        seconds = 0 if self._closed.is_set() else _MAX_SLOT_SECONDS
                         asyncio.get_running_loop().call_later(seconds, self._release, url, answer)
                         return True
                     if answer > MAX_WAIT_SECONDS:
@@ -64,25 +65,26 @@ class Pacer:
         return False
 
     def release(self, url: str) -> None:
-        """Call when a request has ended."""
-        if turns := self._turns.get(url):
-            self._release(url, turns[0])
+        """Free the slot of a request that has ended."""
+        if slots := self._slots.get(url):
+            self._release(url, slots[0])
 
     def note_response(self, url: str, status: int, retry_after_header: str | None) -> None:
+        """Back off from the host if the response is a 429 or a 503."""
         if status in (429, 503):
             asked = retry_after(retry_after_header)
             _in_background(lambda: self._hosts.back_off(url, 1 if asked is None else asked))
 
     def close(self) -> None:
         self._closed.set()
-        for url, turns in self._turns.items():
-            for turn in list(turns):
-                self._release(url, turn)
+        for url, slots in self._slots.items():
+            for slot in list(slots):
+                self._release(url, slot)
 
-    def _release(self, url: str, turn: Turn) -> None:
-        if turn in self._turns[url]:
-            self._turns[url].remove(turn)
-            _in_background(lambda: self._hosts.release(turn))
+    def _release(self, url: str, slot: Turn) -> None:
+        if slot in self._slots[url]:
+            self._slots[url].remove(slot)
+            _in_background(lambda: self._hosts.release(slot))
 
 
 def _in_background(call: Callable[[], object]) -> None:

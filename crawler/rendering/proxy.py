@@ -21,7 +21,7 @@ _ADDRESS_LENGTHS = {1: 4, 4: 16}
 
 
 class GuardedProxy:
-    """Relays at most `max_bytes` in all. With none, it refuses every connection without looking anything up."""
+    """A SOCKS5 server that relays at most `max_bytes` in total. At 0, it refuses all connections without a lookup."""
 
     def __init__(self, guard: AddressGuard, max_bytes: int) -> None:
         self._guard = guard
@@ -80,7 +80,7 @@ class GuardedProxy:
 
 
 async def _handshake(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> tuple[str, int]:
-    """The host and port that the client asks for (RFC 1928). Only TCP connections are offered."""
+    """Do the SOCKS5 handshake (RFC 1928), and return the requested host and port. Only TCP is supported."""
     _, method_count = await reader.readexactly(2)
     await reader.readexactly(method_count)
     writer.write(_NO_AUTHENTICATION)

@@ -34,6 +34,8 @@ _CHOSEN_SIZES = "() => [...document.querySelectorAll('img[srcset], picture img')
 
 @dataclass(frozen=True)
 class Rendered:
+    """The result of running a page in the browser."""
+
     capture: Capture  # The document as scripts left it.
     loaded: list[Sighting]  # Pictures and videos that the browser asked for.
     navigations: list[str]  # Where scripts tried to send the visitor.
@@ -50,17 +52,17 @@ class Rendered:
 
 
 class Renderer:
-    """Starts the browser when it is first needed, and again if it dies. Use it from one event loop."""
+    """Renders pages in Chromium, which it starts on first use and restarts if it dies. Use it from one event loop."""
 
     def __init__(self, guard: AddressGuard, user_agent: str, chromium: str | None = None, seconds: float = 60) -> None:
         self._guard = guard
         self._user_agent = user_agent
         self._chromium = chromium
-        self._seconds = seconds
+        self._timeout_seconds = seconds
         self._browser: Browser | None = None
         self._running = AsyncExitStack()
         self._starting = asyncio.Lock()
-        self._places = asyncio.Semaphore(PAGES_AT_ONCE)
+        self._page_slots = asyncio.Semaphore(PAGES_AT_ONCE)
 
     async def __aenter__(self) -> Self:
         return self
@@ -75,16 +77,16 @@ class Renderer:
     async def render(
         self, capture: Capture, allows: Callable[[str], bool] | None = None, pacer: Pacer | None = None
     ) -> Rendered:
-        """Show a fetched page without fetching it again. `allows` may block, and vetoes the page's own requests.
+        """Render a fetched page without fetching it again. `allows` may block, and can veto the page's own requests.
 
         `pacer` makes those requests wait for their hosts, and is closed at the end.
         Raises FetchFailed when the page hangs, and Unavailable when the browser fails.
         """
         try:
-            async with self._places, GuardedProxy(self._guard, MAX_BYTES_A_PAGE) as proxy:
+            async with self._page_slots, GuardedProxy(self._guard, MAX_BYTES_A_PAGE) as proxy:
                 context = await self._new_context(proxy)
                 try:
-                    async with _timeout(self._seconds, pacer.clock if pacer else time.monotonic):
+                    async with _timeout(self._timeout_seconds, pacer.clock if pacer else time.monotonic):
                         return await self._show(context, proxy, capture, allows, pacer)
                 finally:
                     if pacer:
@@ -92,7 +94,9 @@ class Renderer:
                     with suppress(Error, TimeoutError):
                         await asyncio.wait_for(context.close(), _BROWSER_SECONDS)
         except TimeoutError as error:
-            raise FetchFailed("timed_out", f"The page kept the browser busy for {self._seconds:g} seconds.") from error
+            raise FetchFailed(
+                "timed_out", f"The page kept the browser busy for {self._timeout_seconds:g} seconds."
+            ) from error
         except Error as error:
             raise Unavailable(f"Chromium failed: {error.message.partition(chr(10))[0]}") from error
 
@@ -119,7 +123,7 @@ class Renderer:
         # What the browser does on its own account, outside any page, goes to a proxy that refuses everything.
         nowhere = await self._running.enter_async_context(GuardedProxy(self._guard, max_bytes=0))
         options = launch_options(self._chromium, nowhere.url)
-        # Stopping Playwright ends the browser. Signals are left to the crawler, which lets pages in hand finish.
+        # Stopping Playwright ends the browser. Signals are left to the crawler, which lets its current pages finish.
         playwright = await self._running.enter_async_context(async_playwright())
         return await playwright.chromium.launch(**options, handle_sigint=False, handle_sigterm=False)
 
@@ -135,7 +139,7 @@ class Renderer:
         traffic = Traffic(page, capture, allows, pacer)
         await traffic.watch()
         await page.goto(capture.url, wait_until="commit", timeout=0)
-        await scroll_through(page, traffic, self._seconds / 2)
+        await scroll_through(page, traffic, self._timeout_seconds / 2)
         faults = traffic.faults()
         markup: str = await page.evaluate(_MARKUP, MAX_MARKUP_LENGTH)
         # Harvesting the markup picks its own size of these pictures.
@@ -147,14 +151,14 @@ class Renderer:
             [sighting for url, sighting in traffic.media.items() if url not in chosen_sizes],
             traffic.navigations,
             proxy.refused,
-            await take_screenshot(page, DESKTOP_WIDTH, self._seconds / 4),
+            await take_screenshot(page, DESKTOP_WIDTH, self._timeout_seconds / 4),
             faults,
         )
 
 
 @asynccontextmanager
 async def _timeout(seconds: float, clock: Callable[[], float]) -> AsyncIterator[None]:
-    """Like `asyncio.timeout`, by a clock that may stand still."""
+    """Like `asyncio.timeout`, but measured by `clock`, which may be paused."""
     loop, deadline = asyncio.get_running_loop(), clock() + seconds
     timer: asyncio.TimerHandle
     async with asyncio.timeout(None) as limit:

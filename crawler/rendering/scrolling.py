@@ -35,34 +35,35 @@ _BACK_TO_TOP = """() => { scrollTo({top: 0, behavior: "instant"}); return docume
 
 
 async def scroll_through(page: Page, traffic: Traffic, seconds: float) -> None:
+    """Scroll down one screen at a time, waiting for requests to end, for at most `seconds`."""
     deadline = traffic.clock() + seconds
     # Without a limit on each wait, a page that never falls quiet would use up the time before it was scrolled.
-    patience = seconds / 8
+    max_wait_seconds = seconds / 8
 
-    async def settle(quiet_milliseconds: int) -> None:
-        give_up_at = min(deadline, traffic.clock() + patience)
+    async def wait_for_idle(quiet_milliseconds: int) -> None:
+        give_up_at = min(deadline, traffic.clock() + max_wait_seconds)
         while traffic.clock() < give_up_at:
             events = traffic.events
             await page.evaluate(_PAUSE, quiet_milliseconds)
-            if traffic.events == events and not traffic.is_busy(patience):
+            if traffic.events == events and not traffic.is_busy(max_wait_seconds):
                 return
 
-    loaded_by = traffic.clock() + 2 * patience
+    loaded_by = traffic.clock() + 2 * max_wait_seconds
     while traffic.clock() < loaded_by and not await page.evaluate(_LOADED, 250):
         pass
-    await settle(100)
+    await wait_for_idle(100)
     for _ in range(MAX_SCREENS):
         if traffic.clock() > deadline:
             return
         if not await page.evaluate(_SCROLL):
-            await settle(500)
+            await wait_for_idle(500)
             if not await page.evaluate(_SCROLL):
                 return
-        await settle(100)
+        await wait_for_idle(100)
 
 
 async def take_screenshot(page: Page, width: int, seconds: float) -> bytes | None:
-    """A JPEG of the page from its top. A page that cannot be pictured is still worth its harvest."""
+    """Return a JPEG of the page from its top, or None if that fails, since the harvest is useful without it."""
     with suppress(Error):
         height = min(max(await page.evaluate(_BACK_TO_TOP), 1), MAX_SCREENSHOT_HEIGHT)
         return await page.screenshot(

@@ -1,4 +1,4 @@
-"""Decides on, and takes note of, each request that one rendered page makes."""
+"""Intercepts and records the requests that one rendered page makes."""
 
 import asyncio
 import time
@@ -25,6 +25,8 @@ _STREAM_SEGMENTS = ("video/mp2t", "video/iso.segment")
 
 
 class Traffic:
+    """Allows, delays or blocks each request of a page, and records its media, navigations and failures."""
+
     def __init__(
         self, page: Page, capture: Capture, allows: Callable[[str], bool] | None, pacer: Pacer | None = None
     ) -> None:
@@ -43,6 +45,7 @@ class Traffic:
         self._started_at: dict[Request, float] = {}
 
     async def watch(self) -> None:
+        """Start intercepting the page's requests."""
         context = self._page.context
         context.on("response", self._on_response)
         context.on("requestfinished", self._on_end)
@@ -54,11 +57,11 @@ class Traffic:
         await session.send("Fetch.enable")
 
     def faults(self) -> list[str]:
-        """Why the page may have shown less than a visitor sees."""
+        """Return up to three failed requests, with reasons, that may have kept the page from showing everything."""
         return [f"{url}: {reason}" for url, reason in list(self._missing.items())[:3]]
 
     def is_busy(self, patience: float) -> bool:
-        """Whether any request is under way, leaving out old ones: a page may keep some open for ever."""
+        """Return whether a request younger than `patience` seconds is in flight. A page may keep some open for ever."""
         return any(self.clock() - started < patience for started in self._started_at.values())
 
     async def _on_route(self, route: Route) -> None:
@@ -75,7 +78,7 @@ class Traffic:
         elif self._requests > MAX_REQUESTS:
             await route.abort()
         elif request.is_navigation_request() and not self._is_in_a_frame(request):
-            # The browser stays put, or another page's pictures would be laid at this one's door.
+            # Block the navigation, or another page's pictures would be attributed to this one.
             self.navigations += filter(None, [self._base.resolve(request.url)])
             await route.fulfill(status=204)
         elif request.resource_type == "media":
@@ -97,7 +100,7 @@ class Traffic:
                 await session.send("Fetch.failRequest", request | {"errorReason": "Aborted"})
 
     async def _may_send(self, url: str, resource_type: str) -> bool:
-        """It returns when the host's turn has come."""
+        """Wait for a slot on the host, and return whether the request may be sent."""
         if self._allows and not await asyncio.to_thread(self._allows, url):
             return False
         if not self._pacer:
@@ -108,10 +111,10 @@ class Traffic:
         if resource_type in _CONTENT_TYPES and not is_poll:
             self._missing[url] = "Its host's turn did not come in time."
         with nullcontext() if is_poll else self._pacer.clock_stopped():
-            has_turn = await self._pacer.acquire(url)
-        if has_turn:
+            has_slot = await self._pacer.acquire(url)
+        if has_slot:
             self._missing.pop(url, None)
-        return has_turn
+        return has_slot
 
     def _is_in_a_frame(self, request: Request) -> bool:
         try:
@@ -120,7 +123,7 @@ class Traffic:
             return False
 
     def _on_response(self, response: Response) -> None:
-        """Scripts fetch pictures for canvases and blobs, and playlists for their players."""
+        """Record failures, and the pictures and playlists that scripts fetch for canvases, blobs and players."""
         if self._pacer:
             self._pacer.note_response(response.url, response.status, response.headers.get("retry-after"))
         if response.status in (408, 429) or response.status >= 500:

@@ -29,6 +29,7 @@ def source_names() -> list[str]:
 
 
 def load_source(name: str, settings: Settings, options: Mapping[str, str] | None = None) -> Source:
+    """Create the named source with these options. Raises `InputRefused` for an unknown name or option."""
     if name not in source_names():
         raise InputRefused(f"There is no source named {name!r}. Choose one of: {', '.join(source_names())}.")
     if name in _BUILT_IN:

@@ -1,4 +1,4 @@
-"""What the sources that speak JSON share."""
+"""The base class and the helpers of the sources that read JSON APIs."""
 
 import json
 from abc import abstractmethod
@@ -46,16 +46,19 @@ class JsonSource(Source):
             raise InputRefused(refusal) from error
 
     def instead_of_reading(self, cursor: str, capture: Capture) -> SourcePage | None:
-        """A way on from an answer that is not a page of results, such as a second address to try."""
+        """Handle a response that is not a page of results, such as by naming a fallback URL.
+
+        Return None to have the response parsed as JSON and passed to `read`.
+        """
         return None
 
     @abstractmethod
     def read(self, cursor: str, answer: Any, capture: Capture) -> SourcePage:
-        """One page of results."""
+        """Convert one page of results, already parsed from JSON, to a `SourcePage`."""
 
 
 def _is_cut_short(body: bytes) -> bool:
-    """Whether the text is JSON as far as it goes."""
+    """Return whether the text is JSON as far as it goes."""
     if not body.lstrip().startswith((b'{"', b"[{")):
         return False
     try:
@@ -66,6 +69,7 @@ def _is_cut_short(body: bytes) -> bool:
 
 
 def web_address(seed: str) -> SplitResult:
+    """Split a seed URL into its parts. Raises `InputRefused` if it is not an http(s) URL."""
     url = web_url(seed)
     if url is None:
         raise InputRefused(f"{seed!r} is not a web address. Give one that starts with https:// or http://.")
@@ -77,19 +81,22 @@ def query_of(url: str) -> dict[str, str]:
 
 
 def with_query(url: str, /, **parameters: object) -> str:
-    """The URL with these parameters added or replaced. None removes one."""
+    """Return the URL with these parameters added or replaced. None removes one."""
     merged = {name: value for name, value in (query_of(url) | parameters).items() if value is not None}
     return urlsplit(url)._replace(query=urlencode(merged), fragment="").geturl()
 
 
 def own_page(capture: Capture, *references: str | None) -> Collector:
-    """A collector for the first of these pages that is on the answering site, which cannot speak for others."""
+    """Return a collector for the first reference that is on the responding site, or else for the response's URL.
+
+    A site is not trusted to say what other sites show.
+    """
     base = Base(capture.url)
     urls = (base.resolve(reference) for reference in references if reference)
     return Collector(next((url for url in urls if url and same_site(url, capture.url)), capture.url))
 
 
 def visits_of(pages: list[tuple[Collector, str | None]]) -> list[PageMedia]:
-    """The pages, each given with its title, that show anything."""
+    """Convert (collector, title) pairs to `PageMedia`, leaving out the pages with no media."""
     visits = (PageMedia(page.url, tidy(title), page.finish().sightings) for page, title in pages)
     return [visit for visit in visits if visit.sightings]

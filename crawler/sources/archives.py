@@ -18,13 +18,18 @@ PAGE_TYPES = ("text/html", "application/xhtml+xml", "application/pdf")
 
 
 class ArchiveSource(Source):
+    """The base class of the sources that look a domain up in a web archive's index."""
+
     obeys_robots = False
 
     def follows(self, url: str, target: str) -> bool:
         return host_of(target) == host_of(url)
 
     def index_query(self, seed: str) -> dict[str, str]:
-        """A domain stands for its subdomains too, and a URL with a path for everything under it."""
+        """Return the index's query parameters for a seed.
+
+        A domain includes its subdomains, and a URL with a path includes everything under it.
+        """
         written = seed.strip().removeprefix("*.").removesuffix("*")
         url = web_url(written if "://" in written else f"https://{written}")
         if not url or not re.search(r"[.:]", (parts := urlsplit(url)).netloc):
@@ -34,13 +39,14 @@ class ArchiveSource(Source):
         return {"url": parts.netloc + parts.path, "matchType": "prefix", "output": "json"}
 
     def chosen(self, option: str, *choices: str) -> str:
+        """Return an option's value. Raises `InputRefused` if it is not one of `choices`."""
         if self.options[option] not in choices:
             raise InputRefused(f"The option {option} must be {' or '.join(choices)}.")
         return self.options[option]
 
 
 def archived_page(page: Capture, location: str, archive: Archive, address_of: Callable[[str], str]) -> SourcePage:
-    """The visit to a page that an archive holds at `location`. `address_of` says where `archive` has a picture."""
+    """Harvest a page that an archive holds at `location`. `address_of` maps a picture's URL to the archive's URL."""
     found = harvest(page)
     skipped = {"partly_read_page": 1} if describe_losses(found.skipped) else {}
     sightings = []

@@ -32,6 +32,8 @@ _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, RecursionError
 
 
 class Bluesky(JsonSource):
+    """The `bluesky` source. A seed is a handle, a profile's URL, or the word "jetstream"."""
+
     service = "Bluesky"
     delay = 0.2
     obeys_robots = False
@@ -120,7 +122,7 @@ class Bluesky(JsonSource):
         return SourcePage(visits, cursors, skipped=skipped, feed=self._feed, bookmark=bookmark)
 
     def _post(self, uri: str, record: Any, embed: Any) -> list[PageMedia]:
-        """A post is named by its author's DID, since handles change and Jetstream does not give them."""
+        """Return a post's media. Its URL uses the author's DID, since handles change and Jetstream omits them."""
         if not (found := _POST_URI.fullmatch(uri)):
             raise ValueError("not the address of a post")
         did, text = found[1], tidy(record.get("text"))
@@ -134,7 +136,7 @@ class Bluesky(JsonSource):
 
 
 def _media_in(embed: Any) -> Iterator[tuple[Any, str | None, MediaKind]]:
-    """Each URL or blob with its alt text. The pictures of a quoted post are that post's, and are left out."""
+    """Yield each URL or blob with its alt text and kind. The pictures of a quoted post are left out."""
     media = embed.get("media")
     if isinstance(media, dict):
         yield from _media_in(media)

@@ -22,6 +22,8 @@ from crawler.sources.warc_records import captures_in
 
 
 class CommonCrawl(ArchiveSource):
+    """The `commoncrawl` source. A seed is a domain or a URL prefix."""
+
     delay = archives.DELAYS["commoncrawl"]
     defaults: ClassVar[Mapping[str, str]] = {"crawls": "1", "pictures": "commoncrawl"}
 

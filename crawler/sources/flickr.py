@@ -21,6 +21,8 @@ _TEMPORARY_CODES = ("10", "105", "106")
 
 
 class Flickr(JsonSource):
+    """The `flickr` source. A seed is the URL of a member, a tag or a search."""
+
     service = "Flickr"
     obeys_robots = False
     delay = 1.1  # A key may make 3,600 calls an hour.
@@ -61,7 +63,7 @@ class Flickr(JsonSource):
         if query_of(cursor)["method"] == _LOOKUP:
             return SourcePage(cursors=[self._search(user_id=answer["user"]["id"])])
         results = answer["photos"]
-        return SourcePage(visits_of([_photo(photo) for photo in results["photo"]]), _following(cursor, results))
+        return SourcePage(visits_of([_photo(photo) for photo in results["photo"]]), _next_cursors(cursor, results))
 
     def _call(self, method: str, **parameters: object) -> str:
         endpoint = web_address(self.options["endpoint"]).geturl()
@@ -74,7 +76,7 @@ class Flickr(JsonSource):
         )
 
 
-def _following(cursor: str, results: Any) -> list[str]:
+def _next_cursors(cursor: str, results: Any) -> list[str]:
     asked = query_of(cursor)
     number = int(asked["page"])
     if not results["photo"] or number >= int(results["pages"]):

@@ -19,6 +19,8 @@ _LOOKUP = "/api/v1/accounts/lookup"
 
 
 class Mastodon(JsonSource):
+    """The `mastodon` source. A seed is the URL of a server, a hashtag or an account."""
+
     service = "Mastodon"
     obeys_robots = False
 

@@ -17,6 +17,8 @@ _TEMPORARY_ERRORS = ("maxlag", "ratelimited", "readonly", "internal_api_error_DB
 
 
 class MediaWiki(JsonSource):
+    """The `mediawiki` source. A seed is any URL on the wiki."""
+
     service = "MediaWiki"
     obeys_robots = False
     defaults: ClassVar[Mapping[str, str]] = {"user": ""}
@@ -81,14 +83,14 @@ def _file(file: Any, capture: Capture) -> tuple[Collector, str]:
     page = own_page(capture, file.get("descriptionurl"), url)
     kind = kind_by_type(file.get("mime") or "") or kind_by_name(url)
     if kind in ("picture", "video"):
-        credit = _note(file, "Attribution") or _note(file, "Artist") or _note(file, "Credit")
+        credit = _metadata_text(file, "Attribution") or _metadata_text(file, "Artist") or _metadata_text(file, "Credit")
         # A video's thumbnail is one still, and a file that cannot be scaled gets an icon of its type.
         thumbnail = file.get("thumburl") if kind == "picture" and "thumberror" not in file else None
         url = thumbnail if thumbnail and "/fileicon" not in thumbnail else url
-        page.add(url, Description("", _note(file, "ImageDescription"), credit), kind)
+        page.add(url, Description("", _metadata_text(file, "ImageDescription"), credit), kind)
     return page, file.get("title")
 
 
-def _note(file: Any, name: str) -> str:
+def _metadata_text(file: Any, name: str) -> str:
     value = ((file.get("extmetadata") or {}).get(name) or {}).get("value")
     return plain_text(value) if isinstance(value, str) else ""

@@ -16,6 +16,8 @@ MAX_PAGES = 100  # Shopify serves no product past the 25,000th of a list.
 
 
 class Shopify(JsonSource):
+    """The `shopify` source. A seed is the URL of a shop or of a collection."""
+
     service = "Shopify"
     delay = 2.0
 

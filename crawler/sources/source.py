@@ -25,6 +25,8 @@ class TryLater(CopyhoundError):
 
 @dataclass(frozen=True)
 class SourceRequest:
+    """The HTTP request to send for one cursor."""
+
     url: str = field(repr=False)  # It may hold an API key.
     headers: dict[str, str] = field(default_factory=dict, repr=False)
     listen_seconds: float = 0  # If set, the URL is a WebSocket, and the answer has its messages of that long as lines.
@@ -32,7 +34,7 @@ class SourceRequest:
 
 @dataclass(frozen=True)
 class PageMedia:
-    """What a source says one page shows."""
+    """The pictures and videos that a source reports for one page."""
 
     url: str
     title: str
@@ -45,6 +47,8 @@ class PageMedia:
 
 @dataclass(frozen=True)
 class SourcePage:
+    """The result of parsing one response of a source: the media found, and what to request next."""
+
     visits: list[PageMedia] = field(default_factory=list)
     cursors: list[str] = field(default_factory=list)  # What to ask the source next.
     pages: list[str] = field(default_factory=list)  # URLs to crawl as if they were seeds.
@@ -58,7 +62,10 @@ class SourcePage:
 
 
 class Source(ABC):
-    """A cursor is a URL that says all there is to know about one request, so any crawler can take it up."""
+    """The base class of sources, which find pictures through an API, an archive or a file instead of links.
+
+    A *cursor* is a URL that fully describes one request, so any crawler process can make it.
+    """
 
     delay: ClassVar[float] = 1.0  # The least number of seconds between requests to the host.
     obeys_robots: ClassVar[bool] = True  # False only for interfaces published for programs, with limits of their own.
@@ -70,16 +77,16 @@ class Source(ABC):
 
     @abstractmethod
     def first(self, seed: str) -> list[str]:
-        """The cursors to start from. Raises InputRefused for a seed that the source cannot use."""
+        """Return the cursors to start from. Raises InputRefused for a seed that the source cannot use."""
 
     def request(self, cursor: str) -> SourceRequest:
-        """What to send for a cursor. Secrets are added here, so that they are never stored."""
+        """Return the request to send for a cursor. Secrets are added here, so that they are never stored."""
         return SourceRequest(cursor, {"Accept": "application/json"})
 
     def follows(self, url: str, target: str) -> bool:
-        """Whether to follow a redirect. One that is not followed goes to `parse`."""
+        """Return whether to follow a redirect. One that is not followed goes to `parse`."""
         return True
 
     @abstractmethod
     def parse(self, cursor: str, capture: Capture) -> SourcePage:
-        """Read the answer. Raises TryLater when it may pass, and InputRefused when the source cannot go on."""
+        """Parse a cursor's response. Raises `TryLater` for a temporary failure and `InputRefused` for a lasting one."""

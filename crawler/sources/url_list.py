@@ -15,6 +15,8 @@ from crawler.sources.url_tables import read_urls
 
 
 class UrlList(Source):
+    """The `urls` source. A seed is the URL of a list, whose entries are then crawled as seeds."""
+
     delay = 0.0
     obeys_robots = False
 

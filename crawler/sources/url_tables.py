@@ -24,12 +24,17 @@ _PAGE_ENDING = re.compile(r"\.(?:s?html?|php|aspx?)$|^https?://[^/]+$", re.IGNOR
 
 @dataclass(frozen=True)
 class ListedUrls:
+    """The distinct URLs of a list, and the number of rows that had no usable URL."""
+
     urls: list[str]
     unusable_rows: int  # Not counting titles and headings.
 
 
 def read_urls(text: str, file_name: str) -> ListedUrls:
-    """Raises csv.Error for what is no table, and InputRefused where a list could be read in two ways."""
+    """Return the distinct URLs in a list or a table.
+
+    Raises `csv.Error` for a malformed table, and `InputRefused` if the list could be read in two ways.
+    """
     lines = re.split(r"\r\n?|\n", _INVISIBLE.sub("", text))
     lines = [line for line in lines if line.strip() and not _is_comment(line)]
     delimiter = _delimiter(lines, file_name)
@@ -50,12 +55,15 @@ def read_urls(text: str, file_name: str) -> ListedUrls:
 
 
 def _is_comment(line: str) -> bool:
-    """A table's first column may be headed "#"."""
+    """Return whether the line is a comment or a code fence. A table heading of "#" is neither."""
     return line.lstrip().startswith(("#", "```")) and not re.match(r"#[\t;,|]", line)
 
 
 def _delimiter(lines: list[str], file_name: str) -> str:
-    """Empty for a plain list. URLs hold commas and semicolons, so it takes more than those to make a table."""
+    """Detect a table's delimiter, or return "" for a plain list.
+
+    URLs contain commas and semicolons, so those alone do not make a table.
+    """
     start = next((number for number, line in enumerate(lines) if _SCHEME.search(line)), len(lines))
     for number, line in enumerate(lines[:_SAMPLE_LINES]):
         for delimiter in ("", *_DELIMITERS):
@@ -88,7 +96,7 @@ def _delimiter(lines: list[str], file_name: str) -> str:
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[list[str]]:
-    """A quoted cell may span lines, but a stray quote must not swallow the rows after it."""
+    """Yield the CSV rows. A quoted cell may span lines, but a stray quote does not swallow the rows after it."""
     try:
         yield from list(csv.reader(lines, delimiter=delimiter, strict=True, skipinitialspace=True))
     except csv.Error:
@@ -101,7 +109,7 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[list[str]]:
 
 
 def _unwrapped(cell: str) -> str:
-    """The cell without the bullet, quotes or link syntax that an editor put around it."""
+    """Return the cell without the bullet, quotes or link syntax that an editor put around it."""
     cell = cell.strip()
     cell = cell[bullet.end() :] if (bullet := _BULLET.match(cell)) else cell
     return wrapped[wrapped.lastindex or 0].strip() if (wrapped := _WRAPPED.fullmatch(cell)) else cell
@@ -112,7 +120,7 @@ def _url_column(cells: list[str]) -> int | None:
 
 
 def _addresses(cells: list[str], column: int | None) -> list[str]:
-    """The URLs in the row's first cell that starts with one, or else a bare host name where a URL belongs."""
+    """Return the URLs in the row's first cell that starts with one, or else a bare host name where a URL belongs."""
     if cell := next(filter(_SCHEME.match, cells), ""):
         return [_without_note(address) for address in re.split(r"\s(?=https?://)", cell)]
     column = column if column is not None and column < len(cells) else 0 if not any(cells[1:]) else None
@@ -120,7 +128,7 @@ def _addresses(cells: list[str], column: int | None) -> list[str]:
 
 
 def _without_note(address: str) -> str:
-    """A space may be part of a file's name, so words after a URL are dropped only if the URL has clearly ended."""
+    """Remove the words after a URL, but only if the URL has clearly ended, since a file name may contain spaces."""
     first_word = address.split()[0]
     if kind_by_name(first_word) or _PAGE_ENDING.search(first_word):
         return first_word

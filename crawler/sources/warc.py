@@ -21,12 +21,14 @@ from crawler.sources.source import PageMedia, Source, SourcePage, SourceRequest
 from crawler.sources.warc_records import captures_in, spans, whole_records
 from crawler.stylesheets import StylesheetPictures
 
-_MAX_UNPACKED_A_SLICE = 64 << 20
+_MAX_UNPACKED_BYTES_PER_SLICE = 64 << 20
 _PADDING = b"\0\r\n "
-_LONGEST_MARKER = 12  # A slice may end inside the bytes that mark a record's start.
+_MAX_MARKER_BYTES = 12  # A slice may end inside the bytes that mark a record's start.
 
 
 class Warc(Source):
+    """The `warc` source. A seed is the URL of a WARC file, or of a list of them such as warc.paths.gz."""
+
     obeys_robots = False
     defaults: ClassVar[Mapping[str, str]] = {"files": "1"}
     slice_bytes = 4 << 20
@@ -64,7 +66,7 @@ class Warc(Source):
             if resume == 0:
                 skipped["oversized_record"] += 1
             if not is_last:
-                cursors = [_cursor(cursor, first + max(len(data) - _LONGEST_MARKER, 1), self.slice_bytes)]
+                cursors = [_cursor(cursor, first + max(len(data) - _MAX_MARKER_BYTES, 1), self.slice_bytes)]
         visits = _visits(captures, skipped, file_name(cursor))
         return SourcePage(visits, cursors, skipped=dict(skipped))
 
@@ -88,7 +90,7 @@ def _cursor(url: str, first: int, length: int) -> str:
 
 
 def _read_slice(data: bytes, is_first: bool, is_last: bool) -> tuple[list[Capture], Counter[str], int | None]:
-    """The responses, what was skipped, and where the first record still to be read starts, if there is one."""
+    """Return the responses, what was skipped, and where the first record still to be read starts, if there is one."""
     captures: list[Capture] = []
     skipped: Counter[str] = Counter()
     unpacked = 0
@@ -96,7 +98,7 @@ def _read_slice(data: bytes, is_first: bool, is_last: bool) -> tuple[list[Captur
     for span in spans(data):
         if expected is not None and data[expected : span.start].strip(_PADDING):
             skipped["unreadable_record"] += 1
-        if (span.end is None and not is_last) or unpacked >= _MAX_UNPACKED_A_SLICE:
+        if (span.end is None and not is_last) or unpacked >= _MAX_UNPACKED_BYTES_PER_SLICE:
             return captures, skipped, span.start
         records, is_whole = whole_records(span.record) if span.record else ([], False)
         if span.end is None or not is_whole:
@@ -106,19 +108,22 @@ def _read_slice(data: bytes, is_first: bool, is_last: bool) -> tuple[list[Captur
                 skipped["unreadable_record"] += 1
             captures += found or []
             unpacked += sum(len(capture.body) for capture in found or [])
-            if unpacked >= 2 * _MAX_UNPACKED_A_SLICE:  # One member that holds many records cannot be resumed.
+            if unpacked >= 2 * _MAX_UNPACKED_BYTES_PER_SLICE:  # One member that holds many records cannot be resumed.
                 skipped["oversized_record"] += 1
                 break
         unpacked += 0 if span.record else MAX_READ_BYTES
         expected = span.end if span.record else None
     rest = b"" if expected is None else data[expected:].strip(_PADDING)
-    if len(rest) > (0 if is_last else _LONGEST_MARKER):
+    if len(rest) > (0 if is_last else _MAX_MARKER_BYTES):
         skipped["truncated_record" if is_last else "unreadable_record"] += 1
     return captures, skipped, None
 
 
 def _visits(captures: list[Capture], skipped: Counter[str], archive: str) -> list[PageMedia]:
-    """Pages take their pictures from the slice when it holds them. A picture that no page claims is its own page."""
+    """Return each page's media, with the pictures' bytes if the slice holds them.
+
+    A picture that no page shows is reported as a page of its own.
+    """
     harvests = [(capture, harvest(capture)) for capture in captures]
     for _, found in harvests:
         skipped.update(["partly_read_page"] if describe_losses(found.skipped) else [])

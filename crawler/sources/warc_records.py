@@ -22,16 +22,18 @@ _GZIP = zlib.MAX_WBITS | 16
 
 
 class Span(NamedTuple):
+    """The byte range of a record or gzip member within a slice, with its unpacked bytes."""
+
     start: int
     end: int | None  # None when the slice ends before the record does.
     record: bytes | None = None  # Unpacked, and may be several. None when it is damaged or too large.
 
 
 def spans(data: bytes) -> Iterator[Span]:
-    """The records in order. Anything between them, such as the tail of an earlier one, is passed over."""
+    """Yield the records in order, skipping anything between them, such as the tail of an earlier record."""
     position = 0
     while found := _START.search(data, position):
-        span = (_packed if found[0] == GZIP_MAGIC else _plain)(data, found.start())
+        span = (_gzip_span if found[0] == GZIP_MAGIC else _plain_span)(data, found.start())
         if span is None:
             position = found.end()
             continue
@@ -42,12 +44,12 @@ def spans(data: bytes) -> Iterator[Span]:
 
 
 def whole_records(unpacked: bytes) -> tuple[list[bytes], bool]:
-    """The records in a span, and whether they are all of it. One gzip member may hold a whole archive."""
+    """Return the records in a span, and whether they cover all of it. One gzip member may hold a whole archive."""
     if re.match(rb"WARC/[\d.]+\n", unpacked):  # With bare line feeds, which only warcio can split.
         return [unpacked], True
     records, position, is_whole = [], 0, True
     while found := _PLAIN_START.search(unpacked, position):
-        span = _plain(unpacked, found.start())
+        span = _plain_span(unpacked, found.start())
         is_whole &= not unpacked[position : found.start()].strip() and bool(span and span.record)
         records += [span.record] if span and span.record else []
         position = span.end if span and span.end else found.end()
@@ -55,15 +57,15 @@ def whole_records(unpacked: bytes) -> tuple[list[bytes], bool]:
 
 
 def _first_bytes(data: bytes, start: int) -> bytes | None:
-    """Up to five bytes of the gzip member that starts here, or None if there is none."""
+    """Return up to five bytes of the gzip member that starts here, or None if there is none."""
     try:
         return zlib.decompressobj(_GZIP).decompress(data[start : start + 4096], 5)
     except zlib.error:
         return None
 
 
-def _packed(data: bytes, start: int) -> Span | None:
-    """One gzip member, with those after it if a compressor has split a record between them."""
+def _gzip_span(data: bytes, start: int) -> Span | None:
+    """Read the gzip member at `start`, and the following members if a record is split across them."""
     if (head := _first_bytes(data, start)) is None or not b"WARC/".startswith(head):
         return None
     unpacker, record, position = zlib.decompressobj(_GZIP), bytearray(), start
@@ -88,11 +90,11 @@ def _packed(data: bytes, start: int) -> Span | None:
 
 
 def _is_done(record: bytearray) -> bool:
-    """Whether the bytes end with a whole record and the blank lines that close it."""
+    """Return whether the bytes end with a whole record and the blank lines that close it."""
     return record.endswith(b"\r\n\r\n") and whole_records(bytes(record[:-4]))[1]
 
 
-def _plain(data: bytes, start: int) -> Span | None:
+def _plain_span(data: bytes, start: int) -> Span | None:
     head_end = data.find(b"\r\n\r\n", start, start + _BLOCK_BYTES)
     if head_end < 0:
         return Span(start, None) if start + _BLOCK_BYTES > len(data) else None
@@ -108,7 +110,7 @@ def _plain(data: bytes, start: int) -> Span | None:
 
 
 def captures_in(record: bytes) -> list[Capture] | None:
-    """The successful responses in an unpacked span, or None if it cannot be read."""
+    """Return the successful responses in an unpacked span, or None if it cannot be read."""
     try:
         return [capture for parsed in WARCIterator(io.BytesIO(record)) if (capture := _capture(parsed))]
     except Exception:  # warcio raises plain Exception for some damage.

@@ -20,6 +20,8 @@ _INDEX = "/cdx/search/cdx?"
 
 
 class Wayback(ArchiveSource):
+    """The `wayback` source. A seed is a domain or a URL prefix."""
+
     delay = DELAYS["wayback"]
     index_delay = 2.5  # The index allows 30 calls a minute.
     defaults: ClassVar[Mapping[str, str]] = {"from": "", "to": "", "captures": "yearly"}
@@ -69,7 +71,7 @@ class Wayback(ArchiveSource):
         return SourcePage(cursors=[following] if resume_key else [], page_cursors=captures, wait=self.index_delay)
 
     def _captures_in(self, answer: Any) -> tuple[dict[str, str], str]:
-        """The page that each capture to read shows, and the key of the listing's next part, if there is one."""
+        """Return a map from each replay URL to its page's URL, and the index's resume key, or "" at the end."""
         if not isinstance(answer, list):
             raise TypeError("not a list of rows")
         names, *rows = answer or [[]]

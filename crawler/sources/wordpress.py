@@ -27,9 +27,12 @@ _POST_PARAMETERS = {
 
 
 class WordPress(JsonSource):
-    """An upload's `post` is only the post that it was uploaded to, so further cursors check whether that shows it.
+    """Reads the REST API.
 
-    They ask for those posts, then for those pages, and last for the uploads that neither showed. The uploads still
+    An upload's `post` field names only the post that it was uploaded to, so further cursors check whether that post
+    shows it.
+
+    These ask for the ids as posts, then as pages, and last for the uploads that neither showed. The uploads still
     to be checked travel in the cursor's fragment, each as "UPLOAD_ID.POST_ID.FILE_DIGEST".
     """
 
@@ -96,7 +99,7 @@ def _route_of(cursor: str) -> str:
 
 
 def _cursor(cursor: str, route: str, include: list[str] | None = None) -> str:
-    """The first page of another route of the same site."""
+    """Return the first page of another route of the same site."""
     if "rest_route" in query_of(cursor):
         url = with_query(cursor, rest_route=_API + route)
     else:
@@ -110,7 +113,10 @@ def _check_cursor(cursor: str, route: str, uploads: list[str]) -> str:
 
 
 def _after_check(cursor: str, shown: set[str]) -> SourcePage:
-    """`shown` holds "POST_ID.FILE_DIGEST" for each picture of the posts that the cursor asked for."""
+    """Return the next cursor for the uploads that the checked posts do not show.
+
+    `shown` holds "POST_ID.FILE_DIGEST" for each picture of those posts.
+    """
     left = [upload for upload in cursor.partition("#")[2].split(",") if upload.partition(".")[2] not in shown]
     if not left:
         return SourcePage()
@@ -120,7 +126,10 @@ def _after_check(cursor: str, shown: set[str]) -> SourcePage:
 
 
 def _file_digest(url: str) -> str:
-    """The same for every size of an upload. The folder, its year and month, tells uploads of one name apart."""
+    """Return a digest that all sizes of an upload share.
+
+    It includes the year and month folders, to tell apart uploads of the same name.
+    """
     url = web_url(url) or url
     return digest(*urlsplit(url).path.split("/")[-3:-1], picture_family(url))[:10]
 
@@ -151,7 +160,7 @@ def _add_upload(item: Any, page: Collector) -> None:
 
 
 def _good_size(original: str, details: Any) -> str:
-    """The original, or a smaller size that is large enough. Themes also register crops, which will not do."""
+    """Return the URL of the original, or of a smaller size that is large enough. Cropped sizes are ignored."""
     if not (details.get("width") and details.get("height")):
         return original
     shape = int(details["height"]) / int(details["width"])

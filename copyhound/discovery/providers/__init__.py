@@ -29,6 +29,7 @@ def provider_names() -> list[str]:
 
 
 def load_provider(name: str, settings: Settings) -> Provider:
+    """Create the named provider. Raises `InputRefused` for an unknown name."""
     if name not in _entry_points():
         raise InputRefused(f"There is no provider named {name[:80]!r}. Choose one of: {', '.join(provider_names())}.")
     kind: type[Provider] = _entry_points()[name].load()

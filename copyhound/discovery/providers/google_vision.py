@@ -23,6 +23,8 @@ _STATUS_OF_RPC_CODE = {3: "picture_refused", 7: "key_refused", 8: "rate_limited"
 
 
 class GoogleVision(Provider):
+    """Searches by picture, and returns the pages and files with a full or partial match."""
+
     title = "Google Cloud Vision"
     default_url = "https://vision.googleapis.com"
 
@@ -54,7 +56,7 @@ def _matching_pictures(holder: dict[str, Any]) -> list[str]:
 
 
 def _request_error(reply: Capture, error: object) -> ProviderError:
-    """Google answers a wrong key with 400, and both a rate limit and a spent quota with 429."""
+    """Classify a failed request. Google sends 400 for a wrong key, and 429 for both a rate limit and a spent quota."""
     message = str(error.get("message", "")) if isinstance(error, dict) else ""
     text = json.dumps(error).lower()
     if "api_key" in text or "api key" in text:

@@ -68,6 +68,8 @@ class Query:
 
 @dataclass(frozen=True)
 class Hit:
+    """One search result: a page, picture or site that may show the work."""
+
     url: str
     kind: LeadKind = "page"
     image_url: str = ""
@@ -75,13 +77,18 @@ class Hit:
 
 @dataclass(frozen=True)
 class Answer:
+    """One page of a provider's search results."""
+
     hits: list[Hit]
     next: Query | None = None  # The following page of results.
     warning: str = ""  # Why the hits may be incomplete.
 
 
 class Provider(ABC):
-    """A provider named `some-name` reads `COPYHOUND_SOME_NAME_KEY` and `COPYHOUND_SOME_NAME_URL`."""
+    """The base class of search services that suggest leads.
+
+    A provider named `some-name` reads `COPYHOUND_SOME_NAME_KEY` and `COPYHOUND_SOME_NAME_URL`.
+    """
 
     title: ClassVar[str]
     default_url: ClassVar[str] = ""
@@ -96,7 +103,7 @@ class Provider(ABC):
         self._own_url = self._setting("url")
 
     def queries(self, work: Work) -> list[Query]:
-        """The first page of each search for a work. The caller adds the picture."""
+        """Return the first page of each search for a work. The caller adds the picture."""
         return [Query()]
 
     @abstractmethod
@@ -105,12 +112,13 @@ class Provider(ABC):
 
     @property
     def missing_setting(self) -> str | None:
+        """The name of an environment variable that must be set before the provider can be used, or None."""
         if self.needs_key and not self.key:
             return self._variable("key")
         return None if self._own_url or self.default_url else self._variable("url")
 
     def ask(self, query: Query) -> Answer:
-        """`search`, with every failure as a `ProviderError` and no secret in what comes back."""
+        """Call `search`, turning every failure into a `ProviderError` and removing secrets from the result."""
         try:
             answer = self.search(query)
             hits = [hit for hit in answer.hits if self._is_usable(hit.url)]
@@ -123,7 +131,10 @@ class Provider(ABC):
         raise failure  # Outside the handlers, so that no traceback carries the first error.
 
     def request(self, path: str, body: bytes | None = None, headers: Mapping[str, str] | None = None) -> Capture:
-        """GET a path under the base address, or POST `body` to it. A redirect would carry the key elsewhere."""
+        """GET a path under the base URL, or POST `body` to it.
+
+        Redirects are not followed, as they could leak the key.
+        """
         headers = {"Accept": "application/json", **(headers or {})}
         if not (self.key.isascii() and self.key.isprintable()):
             raise ProviderError("key_refused", f"{self._variable('key')} holds a character that no key has.")
@@ -153,7 +164,11 @@ class Provider(ABC):
 
     @cached_property
     def _guard(self) -> AddressGuard:
-        """The operator's own address is trusted like that of a store, without opening its network to the crawler."""
+        """The address guard for this provider.
+
+        A URL that the operator configured may be on any network, as a store may. This does not open that network to the
+        crawler.
+        """
         return AddressGuard(_EVERY_NETWORK if self._own_url else self._settings.allow_networks)
 
     @property
@@ -191,7 +206,11 @@ class Provider(ABC):
 
 
 def json_object(reply: Capture) -> dict[str, Any]:
-    """The reply's JSON. For an error status with any other body, an empty object."""
+    """Parse the reply as a JSON object.
+
+    For an error status with any other body, return {}. For a success status, an empty or malformed body raises
+    `ProviderError`.
+    """
     try:
         parsed = json.loads(reply.body) if reply.body.strip() else {}
     except (ValueError, RecursionError):
@@ -208,21 +227,30 @@ def json_object(reply: Capture) -> dict[str, Any]:
 
 
 def error_for(reply: Capture, message: object = "", status: str = "", code: int = 0) -> ProviderError:
-    """The error that an HTTP status usually means, unless `status` is given. `code` overrides the reply's status."""
+    """Return the error that an HTTP status usually means, unless `status` is given.
+
+    `code` overrides the HTTP status.
+    """
     code = code or reply.status
     status = status or _STATUS_OF_CODE.get(code, "outage" if code >= 500 else "request_refused")
     return ProviderError(status, f"HTTP {code} {message or ''}", retry_after(reply.header("Retry-After")) or 0)
 
 
 def objects_in(value: object) -> list[dict[str, Any]]:
-    """A list of JSON objects. Anything else is a malformed reply, which must not pass for one with no results."""
+    """Return the value if it is a list of JSON objects.
+
+    Anything else raises `ProviderError`, so that a malformed reply is not mistaken for one with no results.
+    """
     if not (isinstance(value, list) and all(isinstance(item, dict) for item in value)):
         raise ProviderError("malformed_reply", "Its list of results is missing, or is not a list of objects.")
     return value
 
 
 def require_urls(results: list[dict[str, Any]], name: str) -> list[dict[str, Any]]:
-    """The results that have a URL under `name`. If there are results and none has, the format has changed."""
+    """Return the results that have a URL under `name`.
+
+    Raises `ProviderError` if there are results and none has one, since the format must have changed.
+    """
     usable = [result for result in results if isinstance(result.get(name), str)]
     if results and not usable:
         raise ProviderError("malformed_reply", f"None of its results has a `{name}`.")

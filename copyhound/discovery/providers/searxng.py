@@ -33,6 +33,8 @@ _COMMAND_MARKS = re.compile(r"(?<!\S)[!:<?]+")
 
 
 class Searxng(Provider):
+    """Searches for a work's title, creator, credit line and file name, each as a quoted phrase."""
+
     title = "SearXNG"
     needs_key = False
     sends_picture = False
@@ -77,7 +79,7 @@ def _phrase(text: str) -> str:
 
 
 def _picture_of(page_url: str, source: object) -> str:
-    """`img_src` may lack its scheme."""
+    """Resolve a result's `img_src`, which may lack its scheme, against its page's URL."""
     try:
         return urljoin(page_url, source) if source and isinstance(source, str) else ""
     except ValueError:

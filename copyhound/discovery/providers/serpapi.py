@@ -22,6 +22,8 @@ _NO_RESULTS = "hasn't returned any results"
 
 
 class SerpApi(Provider):
+    """Searches by picture, and returns the pages that Google Lens lists as exact matches."""
+
     title = "Google Lens (SerpApi)"
     default_url = "https://serpapi.com"
 
@@ -47,7 +49,7 @@ class SerpApi(Provider):
 
 
 def _raise_for_error(reply: Capture, document: dict[str, Any], otherwise: str) -> None:
-    """A spent plan and the hourly limit both come as 429, and only the message tells them apart."""
+    """Raise the reply's error, if any. A spent plan and the hourly limit are both 429, and differ only in message."""
     message = str(document.get("error") or "")
     if "run out of searches" in message:
         raise error_for(reply, message, "quota_spent")

@@ -19,6 +19,8 @@ PAGE_SIZE, MAX_PAGES = 100, 5
 
 
 class TinEye(Provider):
+    """Searches by picture, and returns the backlinks of up to `MAX_PAGES` pages of matches."""
+
     title = "TinEye"
     default_url = "https://api.tineye.com"
 
