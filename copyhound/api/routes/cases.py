@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from fastapi import Query
 from pydantic import Field
 
-from backends.errors import InputRefused
+from backends.errors import Conflict, InputRefused
 from copyhound.api.access import Asking
 from copyhound.api.conventions import Body, Cursor, Json, Limit, Listing, OwnerQuery, Text, api_router, listing
 from copyhound.api.records import FindingRecord, Record
@@ -53,6 +53,7 @@ class CaseReview(Body):
     note: Text = Field("", description="Kept in the timeline. The other side never sees it")
     picture_id: Text | None = Field(None, description="Decide on this picture alone. A possible match needs that")
     due_on: date | None = Field(None, description="Null removes the due date")
+    if_state: CaseState | None = Field(None, description="Answer 409, and change nothing, unless this is the state now")
 
 
 class Merging(Body):
@@ -111,6 +112,9 @@ def change_case(caller: Asking, case_id: str, review: CaseReview) -> Json:
     case = caller.services.cases.get(case_id, caller.owner_id)
     if not (review.state or review.note.strip() or due_on is not KEEP):
         raise InputRefused("Give a state, a note or a due date.")
+    if review.if_state not in (None, case.state):
+        state = case.state.replace("_", " ")
+        raise Conflict(f"The case has become “{state}” meanwhile, so it was not changed. Look at it again.")
     review_case(backends, case.id, review.state, review.note, review.picture_id, due_on, caller.principal.name)
     return details_of(backends, case.id)
 

@@ -16,7 +16,7 @@ const drafts = (root) => [...keyedFields(root)].filter(([, field]) => isDraft(fi
 /** A tick or a choice is worth a question only where it changes a stored record. */
 export function hasUnsaved(root = document) {
   const isWorthAsking = (field) => !(isTick(field) || field.options) || ["PATCH", "PUT"].includes(methodOf(field.form));
-  return [...root.querySelectorAll(FIELDS)].some((field) => isDraft(field) && isWorthAsking(field));
+  return [...root.querySelectorAll(FIELDS)].some((field) => isDraft(field) && !field.hidden && isWorthAsking(field));
 }
 
 export function unfold(field) {

@@ -9,6 +9,8 @@ const FIELD_FAULT = /^([a-z][a-z_]*)((?:\.[^\s:]+)*): (.*)$/;
 const QUOTED_NAME = /`([a-z][a-z_]*)`/g;
 const PLAINER = [
   [/^Field required$/, "Fill this in."],
+  [/^Input should be a valid date.*/, "That is not a date."],
+  [/^List should have at least 1 item.*/, "Give at least one."],
   [/^(?:Input|String|List|Value|Dictionary|Decimal input) should/, "It should"],
   [/ after validation, not \d+$|, unable to parse .*$/, ""],
 ];
@@ -21,11 +23,13 @@ function inFormsWords(message, fields) {
     if (name === "body") return fault;
     const field = name && named(name);
     if (!field && !name?.includes("_")) return line;
+    // A field that takes a number or text has a fault for each reading, of which the first says it.
+    if (faulty.includes(field) && !/^\.\d/.test(path)) return null;
     if (field) faulty.push(field);
     const entry = field?.dataset.as === "lines" && /^\.\d+$/.test(path) ? `, entry ${Number(path.slice(1)) + 1}` : "";
     return `${field ? labelOf(field) : words(name)}${entry}: ${PLAINER.reduce((text, rule) => text.replace(...rule), fault)}`;
   });
-  const text = lines.join("\n").replace(QUOTED_NAME, (quoted, name) => (named(name) ? `“${labelOf(named(name))}”` : quoted));
+  const text = lines.filter((line) => line !== null).join("\n").replace(QUOTED_NAME, (quoted, name) => (named(name) ? `“${labelOf(named(name))}”` : quoted));
   return { text, faulty };
 }
 

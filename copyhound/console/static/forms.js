@@ -32,7 +32,7 @@ function close(source) {
 async function request(source) {
   const { api, body, done, outcome, then } = source.dataset;
   const [method, path] = api.split(" ");
-  const isEdit = source.matches("form") && ["PATCH", "PUT"].includes(methodOf(source));
+  const isEdit = source.matches("form") && (["PATCH", "PUT"].includes(methodOf(source)) || "replaces" in source.dataset);
   if (isEdit) await mergeSavedChanges(source);
   const values = { ...JSON.parse(body ?? "{}"), ...valuesOf(source) };
   const hasValues = Object.keys(values).length > 0;

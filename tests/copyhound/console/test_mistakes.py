@@ -5,10 +5,13 @@ from datetime import date
 from playwright.sync_api import expect
 
 from copyhound.api.sessions import COOKIE, Sessions
+from rights.cases.decisions import decide
+from rights.cases.store import Cases
 from rights.credentials import Credentials
 from rights.licenses import Licenses
 from rights.licenses.granting import allow_site, end_license
 from rights.owners import Owners
+from rights.settlements.prices import Prices
 from rights.webhooks import Outbox, Webhooks
 from rights.works import Works
 from tests.support.console import button, enter, file, follow, submit
@@ -231,3 +234,34 @@ def test_adding_a_known_webhook_warns_before_it_updates(backends, studio, page, 
     button(page, "Add the webhook").click()
     expect(page.locator("#outcome")).to_contain_text("The webhook was updated")
     assert Webhooks(backends).get(webhook.id).verdicts == ["infringing"]
+
+
+def test_a_stale_tab_overrules_neither_a_price_nor_a_decision_on_a_case(backends, studio, page):
+    prices = Prices(backends)
+    prices.put(studio.owner.id, "Web", "300 EUR")
+    enter(page, backends, studio.owner, "/prices")
+    prices.put(studio.owner.id, "Web", "450 EUR")
+    submit(page, "Change", {"months": "24"})
+    told(page, "Price saved")
+    assert [(float(price.amount), price.months) for price in prices.all(studio.owner.id)] == [(450, 24)]
+
+    [case] = Cases(backends).of_findings([studio.see().id]).values()
+    page.goto(f"/cases/{case.id}")
+    decide(backends, case.id, "notice_sent")
+    button(page, "Dismiss").click()
+    told(page, "The case has become “notice sent” meanwhile")
+    expect(page.locator("[data-case-state]")).to_have_text("Notice sent")
+
+    page.route("**/api/v1/cases/*/contacts", lambda route: route.abort())
+    page.goto(f"/cases/{case.id}/contacts")
+    told(page, "Copyhound did not answer")
+    expect(page.get_by_text("has not been looked up")).to_be_visible()
+    expect(page.get_by_text("is looking up")).to_be_hidden()
+
+    page.goto("/licenses")
+    button(page, "Add a license").click()
+    page.get_by_text("Fee and more conditions").click()
+    page.locator("#add [name=domain]").fill("example.org")
+    page.locator("#add [name=max_pages]").fill("-5")
+    page.locator("#add form").evaluate("form => { form.noValidate = true; form.requestSubmit(); }")
+    expect(page.get_by_role("alert")).to_have_text("Most pages: It should be greater than 0")
