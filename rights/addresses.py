@@ -20,18 +20,18 @@ MIN_CONTENT_CHARACTERS = 200
 
 
 def plain_url(url: str) -> str:
-    """The URL without its fragment, its index file and the parameters that leave the page the same."""
+    """Return the URL without its fragment, its index file and the parameters that leave the page the same."""
     try:
         parts = urlsplit(url)
     except ValueError:
         return url
-    kept = [pair for pair in parts.query.split("&") if pair and not _keeps_the_page(pair)]
+    kept = [pair for pair in parts.query.split("&") if pair and not _is_ignorable_parameter(pair)]
     # An application's route is the one kind of fragment that names a page.
     route = parts.fragment if parts.fragment.startswith(("/", "!")) else ""
     return urlunsplit((parts.scheme, parts.netloc, _INDEX_FILE.sub("/", parts.path), "&".join(kept), route))
 
 
-def _keeps_the_page(pair: str) -> bool:
+def _is_ignorable_parameter(pair: str) -> bool:
     name, _, value = unquote(pair).lower().partition("=")
     # To Blogger `m=1` is the mobile layout, but to WordPress `m=202503` is a month's archive.
     return bool(_SAME_PAGE_PARAMETER.fullmatch(name)) and (name != "m" or value in ("0", "1"))
@@ -39,7 +39,10 @@ def _keeps_the_page(pair: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def page_identity(url: str) -> str:
-    """Equal for the addresses of one page. Scheme, "www.", a last slash and the order of parameters do not count."""
+    """Return a key that is equal for all URLs of one page.
+
+    The scheme, "www.", a trailing slash and the order of parameters are ignored.
+    """
     try:
         parts = urlsplit(plain_url(url))
         port = "" if parts.port in (None, 80, 443) else f":{parts.port}"
@@ -52,17 +55,20 @@ def page_identity(url: str) -> str:
 
 
 def content_key(url: str, title: str, text: str) -> str:
-    """Equal for one party's pages that have the same last path segment, title and text. Empty if that says little."""
+    """Return a key that is equal for one party's pages with the same last path segment, title and text.
+
+    It is empty if the page has no title, or too little text to be told from others.
+    """
     if not title or len(text) < MIN_CONTENT_CHARACTERS:
         return ""
     return digest(party_of(url).key, _path(url).rpartition("/")[2], title, text)
 
 
 def may_follow(page_url: str, target: str) -> bool:
-    """Whether a canonical link or a teaser can make a page part of the use at `target`."""
+    """Return whether a canonical link or a teaser can make a page part of the use at `target`."""
     if not target or page_identity(target) == page_identity(page_url) or party_of(target) != party_of(page_url):
         return False
-    # A banner that links to the front page is no teaser, and a theme that calls every page the front page is wrong.
+    # A link to the front page is a banner, not a teaser, and some themes wrongly make it every page's canonical URL.
     is_front_page = not _path(target) and "?#" in page_identity(target)
     return not is_front_page or not _path(page_url)
 

@@ -13,7 +13,10 @@ from rights.webhooks.endpoints import Webhooks
 
 
 def announce(backends: Backends, owner_id: str, kind: OptInType, records: Iterable[dict[str, Any]]) -> None:
-    """One event for each record, which has an `id`. Call this last in the transaction that changes them."""
+    """Store one event for each record, and enqueue its webhook deliveries.
+
+    Each record has an `id`. Call this last in the transaction that changes the records.
+    """
     now = time.time()
     events = [new_event(owner_id, kind, now, record, {}) for record in records]
     with writing_for(backends, owner_id) as connection:

@@ -24,6 +24,7 @@ class Losses:
     licenses: int
 
     def in_words(self) -> str:
+        """Return the warning that is shown before a work is removed."""
         counts = {"file": self.files, "finding": self.findings, "evidence capture": self.captures}
         *others, last = [f"{count:,} {name}{'s' * (count != 1)}" for name, count in counts.items() if count]
         deleted = f"This deletes {', '.join(others)}{' and ' * bool(others)}{last} for good."
@@ -33,6 +34,7 @@ class Losses:
 
 
 def losses_of(backends: Backends, work: Work) -> Losses:
+    """Count the files, findings, captures and licenses that removing a work would affect."""
     of_work = findings.c.work_id == work.id
     with backends.database.read() as connection:
         file_ids = [file.id for file in Works(backends).files(work.id)]
@@ -62,7 +64,7 @@ def set_archived(backends: Backends, owner_id: str, work_ids: Iterable[str], arc
 
 
 def delete_work(backends: Backends, work_id: str, owner_id: str | None = None, remember: bool = True) -> Work:
-    """Delete a work's rows, and say so in an event. The caller then runs the clean-ups."""
+    """Delete a work's rows and emit `work.removed`. The caller then runs the clean-ups."""
     works = Works(backends)
     with writing_for(backends, works.get(work_id, owner_id).owner_id):
         work = works.get(work_id)

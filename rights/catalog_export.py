@@ -16,6 +16,7 @@ COLUMNS = (*EXPORTED_FACTS[:2], "file", *DETAILS, *EXPORTED_FACTS[2:])
 
 
 def catalog_rows(backends: Backends, owner_id: str | None) -> Iterator[dict[str, Any]]:
+    """Yield a row with `COLUMNS` for each file that has not been replaced. With no owner, yield every owner's."""
     works, names = Works(backends), {owner.id: owner.name for owner in Owners(backends).all()}
     for some in batches(works.all(owner_id)):
         for work in works.described(some):

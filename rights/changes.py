@@ -1,4 +1,4 @@
-"""How an owner's records are changed: one writer at a time, and with a note of the verdicts that may now be stale."""
+"""The per-owner write lock, and the queue of findings whose verdicts a change may have made stale."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -18,7 +18,7 @@ _LOCK = select(owners.c.id).where(owners.c.id == bindparam("id"), IS_LISTED).wit
 
 @contextmanager
 def writing_for(backends: Backends, owner_id: str) -> Iterator[Connection]:
-    """A transaction that holds the owner's lock. Raises `NotFound` once the owner's deletion has begun."""
+    """Open a transaction that holds the owner's lock. Raises `NotFound` once the owner's deletion has begun."""
     with backends.database.write() as connection:
         if not connection.scalar(_LOCK, {"id": owner_id}):
             raise unknown_owner(owner_id)
@@ -35,7 +35,10 @@ def unknown_owner(name: str) -> NotFound:
 
 
 def change_terms(connection: Connection, owner_id: str) -> None:
-    """Refuse every verdict that was reached before this transaction and is not stored yet."""
+    """Increment the owner's terms revision, so that verdicts computed earlier can no longer be committed.
+
+    An owner's terms are everything that a verdict depends on: licenses, own domains and works.
+    """
     connection.execute(
         owners.update().where(owners.c.id == owner_id).values(terms_revision=owners.c.terms_revision + 1)
     )
@@ -63,10 +66,11 @@ def queue_twins_of(connection: Connection, owner_id: str, file_ids: Sequence[str
 
 
 def on_domain() -> ColumnElement[bool]:
-    """The findings on a domain or its subdomains, given the parameters of `domain_parameters`."""
+    """Return the SQL condition for findings on a domain or its subdomains. Bind it with `domain_parameters`."""
     return (findings.c.reversed_host >= bindparam("low")) & (findings.c.reversed_host < bindparam("high"))
 
 
 def domain_parameters(site: str) -> dict[str, str]:
+    """Return the range of reversed host names that `on_domain` needs for a site."""
     low = reversed_host(site.partition("/")[0])
     return {"low": low, "high": f"{low[:-1]}/"}  # "/" is the character after ".".

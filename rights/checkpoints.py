@@ -1,4 +1,4 @@
-"""The records from which a registration of many files goes on after it was stopped."""
+"""Checkpoints that let an interrupted bulk registration resume."""
 
 from collections.abc import Collection, Mapping
 
@@ -17,17 +17,18 @@ _FILE_AT = select(file_sources.c.file_id).where(
 
 
 class Checkpoints:
+    """Records which of an owner's files have been read, and which have yet to be grouped into works."""
     def __init__(self, backends: Backends, owner_id: str) -> None:
         self._backends, self._owner_id = backends, owner_id
 
     def file_at(self, location: str, stamp: str) -> str | None:
-        """The id of the file that was read at a location, if that still has the same stamp."""
+        """Return the id of the file that was read at a location, if that still has the same stamp."""
         with self._backends.database.read() as connection:
             found: str | None = connection.scalar(_FILE_AT, {"source": self._source(location), "stamp": stamp})
         return found
 
     def note_sources(self, read: Mapping[str, tuple[str, str]]) -> None:
-        """Takes the stamp and the file id of each location. A file that was deleted meanwhile is left out."""
+        """Store the stamp and file id of each location, skipping files that were deleted meanwhile."""
         with writing_for(self._backends, self._owner_id) as connection:
             file_ids = [file_id for _, file_id in read.values()]
             existing = set(connection.scalars(select(works.c.id).where(works.c.id.in_(file_ids))))
@@ -42,7 +43,7 @@ class Checkpoints:
                 connection.execute(insert.on_conflict_do_update(index_elements=["source"], set_=changes), rows)
 
     def note_ungrouped(self, file_id: str, batch_started_at: float, position: int) -> None:
-        """Call in the transaction that stores the file's row."""
+        """Record that a file has yet to be grouped. Call in the transaction that stores the file's row."""
         with writing_for(self._backends, self._owner_id) as connection:
             row = {"file_id": file_id, "batch_started_at": batch_started_at, "position": position}
             insert_missing(connection, ungrouped_files, [row])
@@ -58,7 +59,7 @@ class Checkpoints:
             )
 
     def ungrouped(self) -> list[str]:
-        """In the order in which they are to be grouped."""
+        """Return the ids of the files that have yet to be grouped, in the order in which to group them."""
         query = select(ungrouped_files.c.file_id).order_by(
             ungrouped_files.c.batch_started_at, ungrouped_files.c.position
         )

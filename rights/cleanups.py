@@ -26,7 +26,10 @@ RemoveSignature = Callable[[str], None]
 
 
 def queue_deleted_work(connection: Connection, work_id: str) -> None:
-    """Call before deleting a work's row. A registration of it that is under way can no longer finish."""
+    """Enqueue the clean-up of a work and its findings, and make any registration of it in progress fail.
+
+    Call this before deleting the work's row.
+    """
     of_findings = select(literal("finding"), findings.c.id, literal(0)).where(findings.c.work_id == work_id)
     connection.execute(cleanups.insert().from_select(["kind", "record_id", "due_at"], of_findings))
     connection.execute(cleanups.update().where(cleanups.c.record_id == work_id).values(writer=None))
@@ -34,7 +37,10 @@ def queue_deleted_work(connection: Connection, work_id: str) -> None:
 
 
 class Cleanups:
-    """Without `remove_signature`, only blobs are deleted, and a work stays queued for a caller that has it."""
+    """Deletes the blobs and signatures of records that no longer exist.
+
+    Without `remove_signature`, only blobs are deleted, and a work stays queued for a caller that can remove signatures.
+    """
 
     def __init__(self, backends: Backends, remove_signature: RemoveSignature | None = None) -> None:
         self._backends = backends
@@ -42,7 +48,7 @@ class Cleanups:
 
     @contextmanager
     def guarding(self, work_id: str) -> Iterator[Callable[[], AbstractContextManager[Connection]]]:
-        """Around writing a work's blobs and signature. The result opens the transaction in which to store its row.
+        """Guard the writing of a work's blobs and signature. Yields a function that opens the transaction for its row.
 
         If the block fails, or the work or its owner is deleted meanwhile, what was written is deleted again.
         """
@@ -74,6 +80,7 @@ class Cleanups:
             insert_all(connection, cleanups, [{"kind": kind, "record_id": each, "due_at": 0} for each in record_ids])
 
     def run(self, now: float) -> None:
+        """Carry out every clean-up that is due at `now`."""
         is_due, after = cleanups.c.due_at <= now, 0
         while True:
             with self._backends.database.read() as connection:
@@ -86,13 +93,13 @@ class Cleanups:
             after = due[-1].row_number
 
     def _clean_up(self, owner_id: str, rows: list[Row[Any]], now: float) -> None:
-        """The owner's lock is held throughout, so that no registration begins between the check and the deleting."""
+        """Carry out one owner's clean-ups under their lock, so that no registration starts between check and delete."""
         started = time.monotonic()
         with self._backends.database.write() as connection:
             lock_owner(connection, owner_id)
             while rows and time.monotonic() < started + _LOCK_SECONDS:
                 row = rows.pop()
-                if not _is_wanted(connection, row.kind, row.record_id, now):
+                if not _is_in_use(connection, row.kind, row.record_id, now):
                     self._backends.blobs.delete_under(blob_folder(owner_id, f"{row.kind}s", row.record_id))
                     if row.kind == "work":
                         if not self._remove_signature:
@@ -104,7 +111,7 @@ class Cleanups:
             self._clean_up(owner_id, rows, now)
 
 
-def _is_wanted(connection: Connection, kind: str, record_id: str, now: float) -> bool:
+def _is_in_use(connection: Connection, kind: str, record_id: str, now: float) -> bool:
     table = works if kind == "work" else findings
     is_being_written = (cleanups.c.record_id == record_id) & cleanups.c.writer.is_not(None) & (cleanups.c.due_at > now)
     return bool(connection.scalar(select(exists().where(table.c.id == record_id) | exists().where(is_being_written))))

@@ -15,7 +15,10 @@ Rows = Iterable[Mapping[Any, Any]]
 
 
 def recount(connection: Connection, removed: Rows, added: Rows) -> None:
-    """Call in the transaction that takes these rows out of `findings` and puts those in. It holds the owner's lock."""
+    """Update the running counts for rows removed from and added to `findings`.
+
+    Call this in the same transaction, with the owner's lock held.
+    """
     changes, of_works = Counter[tuple[Any, ...]](), Counter[str]()
     for rows, change in ((removed, -1), (added, 1)):
         for row in rows:

@@ -29,16 +29,16 @@ OPERATOR_NAME = "operator"
 MAX_KEYS = 100
 MIN_PASSWORD, MAX_PASSWORD = 10, 1024
 _KEY_PREFIX = "chk_"
-# The operator's keys carry this in place of an owner's mark. No owner has it, since marks hold no 0.
+# The operator's key ids carry this in place of an owner's id. No real id can equal it, since base32 has no 0.
 _OPERATOR = "own_000000"
 # 32 MiB and about a tenth of a second for each guess.
 _SCRYPT = {"n": 2**15, "r": 8, "p": 1}
-_HASHERS = threading.BoundedSemaphore(2)
+_HASHING_SLOTS = threading.BoundedSemaphore(2)
 
 
 @dataclass(frozen=True)
 class Principal:
-    """Who is asking. `owner_id` is None for the operator, which is what the record classes take to mean "all"."""
+    """The authenticated caller. `owner_id` is None for the operator, which the stores take to mean every owner."""
 
     owner_id: str | None
     name: str
@@ -51,6 +51,7 @@ class Principal:
 
 
 class ApiKey(BaseModel):
+    """The stored record of an API key, which holds only the key's hash."""
     id: str
     owner_id: str | None
     name: str
@@ -62,19 +63,19 @@ class ApiKey(BaseModel):
 
 
 class Credentials:
-    """Where a method takes `owner_id`, None stands for the operator."""
+    """Stores and checks API keys and passwords. An `owner_id` of None stands for the operator."""
 
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._owners = Owners(backends)
 
     def first_operator_key(self) -> str | None:
-        """A new key if the operator has neither key nor password, else None. Of several callers, one gets it."""
+        """Return a new key if the operator has neither key nor password, else None. Of several callers, one gets it."""
         with self._writing(None):
             return None if self.keys(None) or self.has_password(None) else self.add_key(None, "first start")[1]
 
     def add_key(self, owner_id: str | None, name: str = "default") -> tuple[ApiKey, str]:
-        """The record, and the key itself, which cannot be shown again."""
+        """Create an API key. Returns its record and its secret, which cannot be shown again."""
         record, secret = _new_key(owner_id, checked_name(name, "A key"))
         with self._writing(owner_id) as connection:
             if len(self.keys(owner_id)) >= MAX_KEYS:
@@ -86,7 +87,7 @@ class Credentials:
         return self._keys_where(api_keys.c.owner_id == owner_id)
 
     def revoke(self, key_id: str, owner_id: str | None = None) -> ApiKey:
-        """The operator may revoke anybody's key."""
+        """Delete an API key. The operator may revoke anybody's key."""
         record = self._key(key_id)
         if not record or owner_id not in (None, record.owner_id):
             raise NotFound(f"There is no key {key_id[:80]!r}. See `copyhound owners keys`.")
@@ -95,19 +96,19 @@ class Credentials:
         return record
 
     def authenticate(self, secret: str) -> Principal | None:
-        """Whose API key this is."""
+        """Return the principal that an API key belongs to, or None if the key is not valid."""
         record = self._key("key_" + secret.removeprefix(_KEY_PREFIX).partition("_")[0])
         if not (record and hmac.compare_digest(record.sha256, _sha256(secret))):
             return None
         return self._principal(record.owner_id, record.id)
 
     def set_password(self, owner_id: str | None, password: str) -> None:
-        """Sessions that began with the earlier password end, and so do emailed links that could set another."""
+        """Set a password, ending the sessions and emailed password links that predate it."""
         if not MIN_PASSWORD <= len(password) <= MAX_PASSWORD:
             raise InputRefused(f"A password needs from {MIN_PASSWORD} to {MAX_PASSWORD} characters.")
         if owner_id and folded(self._owners.get(owner_id).name) == OPERATOR_NAME:
             raise Conflict(f"The name {OPERATOR_NAME!r} signs in the operator. This owner can use an API key.")
-        hashed = _stretched(password, _new_salt())
+        hashed = _scrypt_hash(password, _new_salt())
         with self._writing(owner_id) as connection:
             row = upsert(connection, passwords).values(holder=owner_id or OPERATOR_NAME, owner_id=owner_id, hash=hashed)
             connection.execute(row.on_conflict_do_update(index_elements=["holder"], set_={"hash": hashed}))
@@ -120,17 +121,20 @@ class Credentials:
         return bool(self._password_hash(owner_id))
 
     def sign_in(self, name: str, password: str) -> Principal | None:
-        """An unknown name costs as much time as a wrong password. Limiting attempts is up to the caller."""
+        """Return the principal with this name and password, or None.
+
+        An unknown name costs as much time as a wrong password. Limiting attempts is up to the caller.
+        """
         try:
             owner_id = None if folded(name) == OPERATOR_NAME else self._owners.find(name).id
             stored = self._password_hash(owner_id)
         except NotFound:
             owner_id = stored = None
-        offered = _stretched(password, stored.rpartition("$")[0] if stored else _new_salt())
+        offered = _scrypt_hash(password, stored.rpartition("$")[0] if stored else _new_salt())
         return self._principal(owner_id, digest(stored)) if stored and hmac.compare_digest(stored, offered) else None
 
     def resume(self, owner_id: str | None, credential: str) -> Principal | None:
-        """A session's principal, or None once its key is revoked, its password changed or its owner removed."""
+        """Return a session's principal, or None once its key is revoked, its password changed or its owner removed."""
         if record := self._key(credential):
             return self._principal(owner_id, credential) if record.owner_id == owner_id else None
         stored = self._password_hash(owner_id)
@@ -176,17 +180,17 @@ def _new_key(owner_id: str | None, name: str) -> tuple[ApiKey, str]:
 
 
 def _sha256(secret: str) -> str:
-    """A key is 160 random bits, so unlike a password it needs no slow hash."""
+    """Hash an API key. A key is 160 random bits, so unlike a password it needs no slow hash."""
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
 def _new_salt() -> str:
-    """The costs are stored with each password, so that they can rise without locking anybody out."""
+    """Return a salt prefixed with the scrypt costs, so that the costs can rise without locking anybody out."""
     return "scrypt${n}${r}${p}$".format(**_SCRYPT) + secrets.token_hex(16)
 
 
-def _stretched(password: str, salt: str) -> str:
+def _scrypt_hash(password: str, salt: str) -> str:
     n, r, p = map(int, salt.split("$")[1:4])
     typed = unicodedata.normalize("NFKC", password[: MAX_PASSWORD + 1]).encode(errors="surrogatepass")
-    with _HASHERS:
+    with _HASHING_SLOTS:
         return f"{salt}${hashlib.scrypt(typed, salt=salt.encode(), n=n, r=r, p=p, maxmem=256 * n * r).hex()}"

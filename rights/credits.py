@@ -28,7 +28,7 @@ _CREDIT_LINE = re.compile(
 _ALL_PICTURES = re.compile(
     r"\b(?:all|alle|toutes|todas)\b.{0,8}\b(?:photo|foto|image|picture|bild)|\b(?:photos|fotos)\b"
 )
-_MARK_REACH = 80  # Characters before a name in which a word such as "Photo" makes it a credit.
+_MAX_MARK_DISTANCE_CHARACTERS = 80  # Characters before a name in which a word such as "Photo" makes it a credit.
 _AGENCIES = {
     "Getty Images": r"getty(?: ?images)?(?! (?:museum|center|villa))",
     "iStock": r"istock(?:photo)?",
@@ -54,7 +54,7 @@ _AGENCY = re.compile("|".join(rf"(\b(?:{pattern})\b)" for pattern in _AGENCIES.v
 
 
 def comparable(text: str) -> str:
-    """`text` without the differences a reader overlooks: case, spacing, Unicode form, kind of quote or dash."""
+    """Return `text` without the differences a reader overlooks: case, spacing, Unicode form, kind of quote or dash."""
     folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text.translate(_PLAIN_MARKS)).casefold())
     kinds = {ord(character): unicodedata.category(character) for character in set(folded)}
     plain = {code: "-" if kind == "Pd" else "" for code, kind in kinds.items() if kind in ("Pd", "Cf", "Cc")}
@@ -62,13 +62,13 @@ def comparable(text: str) -> str:
 
 
 def agency_in(caption: str, own_name: str = "") -> str:
-    """The picture agency that a caption names, or "". An owner is not told of itself."""
+    """Return the picture agency that a caption names, or "". An owner is not told of itself."""
     named = (list(_AGENCIES)[(found.lastindex or 1) - 1] for found in _AGENCY.finditer(caption))
     return next((name for name in named if name.casefold() not in own_name.casefold()), "")
 
 
 def credited_in(caption: str) -> str:
-    """Whom a caption credits, as written, or "". "Photo: the harbour at dawn" credits nobody."""
+    """Return whom a caption credits, as written, or "". "Photo: the harbour at dawn" credits nobody."""
     if (found := _CREDIT_LINE.search(caption)) and not (found[1][0].islower() and found[1].count(" ") > 2):
         return found[1].strip(" )].")
     return agency_in(caption)
@@ -76,13 +76,13 @@ def credited_in(caption: str) -> str:
 
 @dataclass(frozen=True)
 class Words:
-    """A text in which to look for a credit."""
+    """A text in which to look for a credit, with its normalised forms cached."""
 
     text: str = ""
 
     @cached_property
     def spellings(self) -> set[str]:
-        """Its words in lower case with single spaces, in each way of spelling accented letters."""
+        """The text in lower case with single spaces, once for each way of transliterating accented letters."""
         # Text stored by the first release has no space between paragraphs.
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.text).translate(_PLAIN_MARKS)
         folded = unicodedata.normalize("NFKC", spaced).casefold().replace("(c)", " © ")
@@ -97,12 +97,13 @@ class Words:
         return any(_pattern(name, with_initial=True).search(text) for text in self.spellings)
 
     def has_credit(self, credit: str) -> bool:
-        """Whether it has the credit as required, or every name in it after a word or sign that makes a credit."""
+        """Return whether it has the credit as required, or every name in it after a word or sign that makes a credit.
+        """
         if any(_pattern(credit).search(text) for text in self.spellings):
             return True
         return all(
             any(
-                _MARK.search(text, max(0, found.start() - _MARK_REACH), found.end() + 2)
+                _MARK.search(text, max(0, found.start() - _MAX_MARK_DISTANCE_CHARACTERS), found.end() + 2)
                 for text in self.spellings
                 for found in _pattern(name, with_initial=True).finditer(text)
             )
@@ -110,14 +111,16 @@ class Words:
         )
 
     def mentions(self, credit: str) -> bool:
+        """Return whether the text contains any of the names in a credit."""
         return bool(self.text) and any(map(self.has_name, names_in(credit)))
 
     def credits_all_pictures(self) -> bool:
+        """Return whether the text has wording such as "All photos", which applies a credit to a whole gallery."""
         return any(_ALL_PICTURES.search(text) for text in self.spellings)
 
 
 def names_in(credit: str) -> list[str]:
-    """The names that a credit consists of: "© 2025 Ann Lee / Harbour Studio" has two."""
+    """Return the names that a credit consists of: "© 2025 Ann Lee / Harbour Studio" has two."""
     names = (
         _RESERVATION.sub("", _PREAMBLE.sub("", part)).strip() for part in re.split(r"[|©]|(?<![:/])/(?!/)", credit)
     )
@@ -126,7 +129,7 @@ def names_in(credit: str) -> list[str]:
 
 @lru_cache(maxsize=512)
 def _pattern(name: str, with_initial: bool = False) -> re.Pattern[str]:
-    """Finds a name in `Words.spellings`, however it is spaced, and not inside a longer word."""
+    """Compile a pattern that finds a name in `spellings`, however it is spaced, but not inside a longer word."""
     forms = []
     for spelling in sorted(filter(None, Words(name).spellings)):
         words = spelling.split()

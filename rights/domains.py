@@ -16,7 +16,7 @@ _HOST_NAME = re.compile(r"(?=.{1,253}$)(?:[a-z0-9_-]{1,63}\.)+(?!\d+$)[a-z0-9-]{
 
 
 def normalise_domain(text: str) -> str:
-    """The domain in `text`, which may be a whole URL: lower case, ASCII, without "www." or "*."."""
+    """Return the domain in `text`, which may be a whole URL: lower case, ASCII, without "www." or "*."."""
     host = host_of(text.strip()).removeprefix("*.").removeprefix(".")
     is_email = "@" in text and "/" not in text
     if is_email or not (is_ip_address(host) or _HOST_NAME.fullmatch(host)):
@@ -33,7 +33,10 @@ def normalise_site(text: str) -> str:
 
 
 def covers(site: str, url: str) -> bool:
-    """Whether `url` is on a normalised site. A prefix ends at a path boundary: /blog does not cover /blogroll."""
+    """Return whether `url` is on a normalised site.
+
+    A prefix ends at a path boundary: /blog does not cover /blogroll.
+    """
     domain, slash, path = site.partition("/")
     host = host_of(url)
     if not slash:

@@ -18,7 +18,10 @@ HELP = "A type such as work.removed, a family such as work.*, or * for all. By d
 
 
 def chosen_types(names: Iterable[str]) -> list[EventType]:
-    """The types that these names mean today. A webhook stores the result, so it never gets a type that comes later."""
+    """Expand names and wildcards into event types.
+
+    A webhook stores the expanded list, so it never receives a type that a later release adds.
+    """
     known, chosen = (*DEFAULT_TYPES, *OPT_IN_TYPES), set[EventType]()
     for name in (name.strip() for listed in names for name in listed.split(",")):
         if not (meant := {each for each in known if name in (each, f"{each.partition('.')[0]}.*", "*")}):

@@ -19,13 +19,13 @@ from rights.paging import Page, check_limit, checked_cursor
 __all__ = ["EVENT_TYPES", "Event", "EventType", "Events", "append_events", "new_event"]
 
 EVENT_TYPES = DEFAULT_TYPES
-_POSITIONS_A_MILLISECOND = 1_000_000
-_LAST_POSITION = 2**63 - 1
+_POSITIONS_PER_MILLISECOND = 1_000_000
+_MAX_POSITION = 2**63 - 1
 _CURSOR = re.compile(r"\d{1,15}-\d{1,15}-own_[a-z2-7]+")
 
 
 class Event(BaseModel):
-    """As JSON, this is the body of a webhook, and `id` is its `webhook-id`."""
+    """A change to a finding or another record. Its JSON is a webhook's body, and `id` is the `webhook-id`."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -37,7 +37,7 @@ class Event(BaseModel):
 
     @property
     def finding_id(self) -> str | None:
-        """The finding that it is about, and with which it is deleted."""
+        """The id of the finding that the event is about, if any. The event is deleted with that finding."""
         return self.data["id"] if self.type.startswith("finding.") else None
 
 
@@ -49,13 +49,13 @@ def new_event(
 
 
 def append_events(connection: Connection, new: Sequence[Event]) -> None:
-    """Do this last in a transaction. It takes the next positions, and no other writer gets any until this one ends.
+    """Append events to the log. Call this last in a transaction, because it blocks other appends until the commit.
 
     Positions therefore become visible in order, and a cursor never passes an event that is yet to commit.
     """
     if not new:
         return
-    now, last = int(time.time() * 1000) * _POSITIONS_A_MILLISECOND, store.c.last_event_position
+    now, last = int(time.time() * 1000) * _POSITIONS_PER_MILLISECOND, store.c.last_event_position
     taken = store.update().values(last_event_position=case((last < now, now - 1), else_=last) + len(new))
     first = connection.execute(taken.returning(last)).scalar_one() - len(new) + 1
     rows = [
@@ -66,6 +66,7 @@ def append_events(connection: Connection, new: Sequence[Event]) -> None:
 
 
 class Events:
+    """Reads and trims the event log."""
     def __init__(self, backends: Backends) -> None:
         self._database = backends.database
 
@@ -77,7 +78,9 @@ class Events:
         finding_id: str | None = None,
         types: Iterable[str] = (),
     ) -> Page[tuple[str, Event]]:
-        """Oldest first, each with the cursor that follows it. `next_cursor` is where to ask again, now or later.
+        """Return the events after a cursor, oldest first, each with the cursor that follows it.
+
+        `next_cursor` is where to continue, now or later.
 
         `types` are as `chosen_types` takes them. Without any, only the default types are read.
         """
@@ -90,14 +93,14 @@ class Events:
             query = query.where(events.c.finding_id == finding_id)
         if checked_cursor(cursor, _CURSOR):
             milliseconds, sequence, last_owner = str(cursor).split("-")
-            last = min(int(milliseconds) * _POSITIONS_A_MILLISECOND + int(sequence), _LAST_POSITION)
+            last = min(int(milliseconds) * _POSITIONS_PER_MILLISECOND + int(sequence), _MAX_POSITION)
             query = query.where(
                 events.c.position >= last, tuple_(events.c.position, events.c.owner_id) > (last, last_owner)
             )
         with self._database.read() as connection:
             found = [
                 (
-                    "{}-{}-{}".format(*divmod(row.position, _POSITIONS_A_MILLISECOND), row.owner_id),
+                    "{}-{}-{}".format(*divmod(row.position, _POSITIONS_PER_MILLISECOND), row.owner_id),
                     Event.model_validate(row._asdict()),
                 )
                 for row in connection.execute(query)
@@ -105,7 +108,8 @@ class Events:
         return Page(found, found[-1][0] if found else cursor)
 
     def trim(self, owner_id: str, before: float) -> None:
-        is_old = events.c.position < int(before * 1000) * _POSITIONS_A_MILLISECOND
+        """Delete an owner's events from before a Unix time."""
+        is_old = events.c.position < int(before * 1000) * _POSITIONS_PER_MILLISECOND
         some = select(events.c.id).where(events.c.owner_id == owner_id, is_old).limit(5000)
         while True:
             with self._database.write() as connection:

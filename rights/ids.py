@@ -1,4 +1,4 @@
-"""Record ids. Each carries its owner's mark, so a record's owner and blob folder follow from its id."""
+"""Record ids. Each includes its owner's six-character id (the mark), from which its owner and blob folder follow."""
 
 import base64
 import re
@@ -15,18 +15,22 @@ def new_owner_id() -> str:
 
 
 def record_id(prefix: str, owner_id: str, *identity: str) -> str:
-    """The same owner and identity always get the same id."""
+    """Return a deterministic id: the same prefix, owner and identity always give the same one."""
     letters = _letters(bytes.fromhex(digest(owner_id, *identity)))[:14]
     return f"{prefix}_{owner_id.removeprefix('own_')}{letters}"
 
 
 def owner_of(any_id: str) -> str:
-    """The id of the owner that a work, finding, webhook or key belongs to. A malformed id gives one nobody has."""
+    """Return the id of the owner that a work, finding, webhook or key belongs to.
+
+    A malformed id gives one nobody has.
+    """
     found = _ID.fullmatch(any_id)
     return f"own_{found[1] if found else ''}"
 
 
 def blob_folder(owner_id: str, *parts: str) -> str:
+    """Return the blob key prefix of an owner, or of a folder below it. It ends in "/"."""
     return "/".join(("owners", owner_id, *parts, ""))
 
 

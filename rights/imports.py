@@ -25,6 +25,7 @@ WAITING: tuple[Status, ...] = ("found", "left_out")
 
 
 class Import(BaseModel):
+    """One import of an owner's portfolio site, which starts at `start_url`."""
     model_config = ConfigDict(frozen=True)
 
     id: str
@@ -45,6 +46,7 @@ class Import(BaseModel):
 
 
 class FoundFile(BaseModel):
+    """An image file that a portfolio import found, and its status in that import."""
     model_config = ConfigDict(frozen=True)
 
     import_id: str
@@ -78,18 +80,19 @@ class FoundFile(BaseModel):
         return PurePosixPath(self.file_name).stem
 
     def added(self, file: Work) -> bool:
-        """Whether this import registered the file, rather than an upload before or since."""
+        """Return whether this import registered the file, rather than an upload before or since."""
         if self.status not in ("queued", "added") or self.queued_at is None:
             return False
         return self.queued_at <= file.registered_at <= (self.added_at or file.registered_at)
 
 
 def titled(files: Iterable[FoundFile]) -> FoundFile:
-    """The one of a picture's files whose words name it."""
+    """Return the file whose title the picture takes: the one with the highest `title_rank`, then the largest."""
     return max(files, key=lambda file: (file.title_rank, file.pixels))
 
 
 class Imports:
+    """Stores portfolio imports and the files that they found."""
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._read = backends.database.read
@@ -106,7 +109,7 @@ class Imports:
         return next(iter(self._where(imports.c.id == import_id)), None)
 
     def for_owner(self, owner_id: str | None) -> list[Import]:
-        """Newest first. None gives every owner's."""
+        """Return an owner's imports, newest first. With None, return every owner's."""
         return self._where(*([imports.c.owner_id == owner_id] if owner_id else []))
 
     def has_kept_files(self, of: Import) -> bool:
@@ -128,6 +131,7 @@ class Imports:
             insert_missing(connection, import_files, [file.model_dump()])
 
     def change_files(self, of: Import, *conditions: ColumnElement[bool], **values: object) -> int:
+        """Update the import's files that meet the conditions, and return how many there were."""
         with writing_for(self._backends, of.owner_id) as connection:
             statement = import_files.update().where(import_files.c.import_id == of.id, *conditions)
             return connection.execute(statement.values(**values)).rowcount
@@ -136,14 +140,14 @@ class Imports:
         return next(iter(self.files(of, import_files.c.sha256 == sha256)), None)
 
     def files(self, of: Import, *conditions: ColumnElement[bool]) -> list[FoundFile]:
-        """In the order in which they were found."""
+        """Return the import's files that meet the conditions, in the order in which they were found."""
         query = select(import_files).where(import_files.c.import_id == of.id, *conditions)
         with self._read() as connection:
             rows = connection.execute(query.order_by(import_files.c.row_number))
             return [FoundFile.model_validate(row._asdict()) for row in rows]
 
     def pictures(self, of: Import, picture_ids: Sequence[str]) -> list[list[FoundFile]]:
-        """The files of each picture, largest first. Unknown ids are left out."""
+        """Return the files of each picture, largest first. Unknown ids are left out."""
         found = defaultdict(list)
         for some in batches(picture_ids):
             for file in self.files(of, import_files.c.picture_id.in_(some)):
@@ -159,21 +163,21 @@ class Imports:
             return list(connection.scalars(grouped))
 
     def counts(self, of: Import) -> dict[Status, int]:
-        """The number of pictures that have a file of each status."""
+        """Return the number of pictures that have a file of each status."""
         query = select(import_files.c.status, func.count(import_files.c.picture_id.distinct()))
         with self._read() as connection:
             rows = connection.execute(query.where(import_files.c.import_id == of.id).group_by(import_files.c.status))
             return {status: count for status, count in rows}  # noqa: C416
 
     def outlines(self, of: Import) -> Sequence[Any]:
-        """What is needed to guess which files show one picture, for those that are new to the owner."""
+        """Return the columns needed to guess which files show one picture, for the files that are new to the owner."""
         columns = (import_files.c[name] for name in ("sha256", "address_key", "page_url", "sketch"))
         is_new = import_files.c.status.in_((*WAITING, "queued", "added"))
         with self._read() as connection:
             return connection.execute(select(*columns).where(import_files.c.import_id == of.id, is_new)).all()
 
     def unwanted(self, owner_id: str, before: Import) -> list[FoundFile]:
-        """The files that the owner left out of other imports, or whose works they have deleted."""
+        """Return the files that the owner left out of other imports, or whose works they have deleted."""
         others = select(imports.c.id).where(imports.c.owner_id == owner_id, imports.c.id != before.id)
         of_others = select(import_files).where(import_files.c.import_id.in_(others))
         with self._read() as connection:

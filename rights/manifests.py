@@ -27,7 +27,7 @@ _COLUMNS = {
 }
 # In a table with no other column for the file, "path" names the file.
 _PATH_AS_FILE = {name: others for name, others in _COLUMNS.items() if name != "path"} | {"file": ("path",)}
-# What an exported catalog says of a file besides its details. Reading it again passes over these without a note.
+# The columns of an exported catalog that cannot be edited. Reading it as a manifest ignores them without a warning.
 EXPORTED_FACTS = ("id", "work_id", "owner", "kind", "sha256", "width", "height", "registered_at", "archived_at")
 
 
@@ -55,8 +55,9 @@ class ManifestEntry:
 
 
 class Manifest:
+    """A parsed manifest, which looks up the entry for a file by its path."""
     def __init__(self, entries: Iterable[ManifestEntry], notes: Iterable[str] = ()) -> None:
-        """`notes` say what the manifest's file holds that was not read."""
+        """`notes` are warnings about parts of the manifest that were not read."""
         self.notes = list(notes)
         self.entries = list(entries)
         self._by_name: dict[str, list[tuple[tuple[str, ...], ManifestEntry]]] = defaultdict(list)
@@ -65,7 +66,7 @@ class Manifest:
             self._by_name[parts[-1]].append((parts, entry))
 
     def entry_for(self, path: PurePath | str) -> ManifestEntry | None:
-        """The entry that names this file, with or without its extension, in any case.
+        """Return the entry that names this file, with or without its extension, in any case.
 
         Folders tell files of one name apart. They need not all agree, since a manifest may come from another machine.
         """
@@ -80,7 +81,7 @@ class Manifest:
         return best[0] if best else None
 
     def id_holders(self, paths: Iterable[PurePath | str]) -> dict[str, str]:
-        """The first of `paths` that each external id fits. A row without an ending can fit several."""
+        """Return the first of `paths` that each external id fits. A row without an ending can fit several."""
         holders: dict[str, str] = {}
         for path in paths:
             with suppress(InputRefused):
@@ -89,19 +90,24 @@ class Manifest:
         return holders
 
     def details_for(self, path: PurePath | str, holders: Mapping[str, str]) -> dict[str, str]:
-        """Only its holder gets an external id, or the files would replace each other in turn."""
+        """Return the manifest's details for a file.
+
+        Only the path named in `holders` gets an external id. Otherwise files that share it would replace each other in
+        turn.
+        """
         details = entry.details() if (entry := self.entry_for(path)) else {}
         if holders.get(details.get("external_id", ""), str(path)) != str(path):
             del details["external_id"]
         return details
 
     def unused(self, paths: Iterable[PurePath | str]) -> list[ManifestEntry]:
-        """The entries that name none of `paths`, which usually means a typing mistake."""
+        """Return the entries that name none of `paths`, which usually means a typing mistake."""
         used = {entry.file for entry in map(self.entry_for, paths) if entry}
         return [entry for entry in self.entries if entry.file not in used]
 
 
 def read_manifest(data: bytes, file_name: str, encoding: str | None = None) -> Manifest:
+    """Parse a manifest, or raise `InputRefused` with every row that is wrong."""
     problems = Problems(file_name)
     entries: dict[tuple[str, ...], ManifestEntry] = {}
     by_external_id: dict[str, ManifestEntry] = {}
@@ -154,7 +160,7 @@ def _parts(path: str) -> tuple[str, ...]:
 
 
 def _fit(written: tuple[str, ...], actual: tuple[str, ...]) -> tuple[int, bool]:
-    """How many of the innermost folders agree, and whether that is all the manifest gives."""
+    """Return how many of the innermost folders agree, and whether that is all the manifest gives."""
     shared = 0
     while shared < min(len(written), len(actual)) and written[-1 - shared] == actual[-1 - shared]:
         shared += 1

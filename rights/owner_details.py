@@ -19,7 +19,10 @@ _LIMITS = {"postal_address": (8, 500), "payment_instructions": (12, 1000), "phon
 
 
 class Details(BaseModel):
-    """A field that was not entered is empty. Only the address and the payment instructions hold line breaks."""
+    """An owner's legal and contact details.
+
+    A field that was not entered is empty. Only the address and the payment instructions hold line breaks.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -33,11 +36,12 @@ class Details(BaseModel):
     payment_instructions: str = Field("", title="payment instructions", description="For invoices")
 
     def missing(self, *names: str) -> list[str]:
-        """Those of these fields that are empty, in words."""
+        """Return the display names of those of the given fields that are empty."""
         return [_title(name) for name in names if not getattr(self, name)]
 
 
 class OwnerDetails:
+    """Stores each owner's legal and contact details."""
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 

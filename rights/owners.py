@@ -30,6 +30,7 @@ MAX_DOMAINS = 1000
 
 
 class Owner(BaseModel):
+    """A rights holder. Pages on its `domains` are its own and never infringe."""
     model_config = ConfigDict(frozen=True)
 
     id: str
@@ -42,11 +43,12 @@ class Owner(BaseModel):
 
 
 class Owners:
+    """Stores owners."""
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 
     def add(self, name: str, domains: Iterable[str] = ()) -> Owner:
-        """Names are unique regardless of case and spacing. A domain with a path is a URL prefix."""
+        """Create an owner. Names are unique regardless of case and spacing. A domain with a path is a URL prefix."""
         name, sites = checked_name(name, "An owner"), _normalised(domains)
         with self._backends.database.write() as connection:
             while not self._where(owners.c.folded_name == folded(name)):  # Else the id was taken, and another is tried.
@@ -65,7 +67,7 @@ class Owners:
         return next(iter(self._where(owners.c.folded_name == folded(name_or_id))), None) or self.get(name_or_id)
 
     def ensure(self, name: str) -> Owner:
-        """The owner of this name or id, added if there is none."""
+        """Return the owner of this name or id, added if there is none."""
         try:
             return self.find(name)
         except NotFound:
@@ -74,7 +76,7 @@ class Owners:
         return self.find(name)
 
     def ids(self, owner_id: str | None = None) -> list[str]:
-        """The owners that a query spans: the one it names, or everybody."""
+        """Return the owners that a query spans: the one it names, or everybody."""
         return [owner_id] if owner_id else sorted(owner.id for owner in self.all())
 
     def all(self) -> list[Owner]:

@@ -1,4 +1,4 @@
-"""What is known of a page's words, in which a license's credit is looked for."""
+"""The text of a page, in which the credit that a license requires is looked for."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,10 +9,11 @@ _SEPARATOR = "\f"
 
 @dataclass(frozen=True)
 class PageText:
+    """A page's text, split by how surely a visitor sees it."""
     shown: str = ""  # The words that a visitor reads.
     # Words that a visitor may or may not get to read: attributes, script data, and other decodings of the page.
     possibly_shown: str = ""
-    gap: str = ""  # Why the page may show words that are in neither. Empty if it was read whole.
+    gap: str = ""  # Why the page may show text that was not extracted. Empty if it was read completely.
     comments: str = ""  # What readers wrote, which is not in `shown`.
     captions: str = ""  # The captions of pictures, one a line, which are not in `shown` either.
 

@@ -1,4 +1,4 @@
-"""Lists are read a page at a time, by a cursor that stays valid while records come and go."""
+"""Cursor pagination. A cursor stays valid while records are added and deleted."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -15,17 +15,18 @@ _POSITION = re.compile(r"\d{13}[a-z]{3}_[a-z2-7]{20}")
 
 @dataclass(frozen=True)
 class Page(Generic[Item]):
+    """One page of a list. `next_cursor` fetches the next page, and is None if there is none."""
     items: list[Item]
     next_cursor: str | None = None
 
 
 def position(seconds: float, record_id: str) -> str:
-    """The cursor that follows a record in a list by date."""
+    """Return the cursor that follows a record in a list by date."""
     return f"{milliseconds(seconds):013d}{record_id}"
 
 
 def position_in(cursor: str) -> tuple[int, str]:
-    """The milliseconds and the id in a cursor that `position` made."""
+    """Return the milliseconds and the id in a cursor that `position` made."""
     return int(checked_cursor(cursor, _POSITION)[:13]), cursor[13:]
 
 
@@ -41,11 +42,12 @@ def check_limit(limit: int) -> None:
 
 
 def page_of(found: list[Item], limit: int, cursor_after: Callable[[Item], str]) -> Page[Item]:
-    """A page from a query that asked for one record more than `limit`, to learn whether another page follows."""
+    """Return a page from a query that asked for one record more than `limit`, to learn whether another page follows."""
     return Page(found[:limit], cursor_after(found[limit - 1]) if found[limit:] else None)
 
 
 def every_item(read_page: Callable[[str | None], Page[Item]]) -> Iterator[Item]:
+    """Yield the items of every page, calling `read_page` with each cursor in turn."""
     page = read_page(None)
     yield from page.items
     while page.next_cursor:

@@ -1,4 +1,4 @@
-"""Deletes an owner in two steps, so that a large one holds up nobody and a crash can be finished."""
+"""Deletes an owner in two steps, so that a large deletion blocks no other writer and can resume after a crash."""
 
 import time
 
@@ -12,11 +12,11 @@ from rights.cleanups import Cleanups, RemoveSignature
 from rights.ids import blob_folder
 from rights.works import delete_work_rows
 
-_WORKS_AT_ONCE = 50
+_WORKS_PER_BATCH = 50
 
 
 def begin_purge(backends: Backends, owner_id: str) -> None:
-    """From this moment the owner cannot be found or signed in as, gets no alert, and nothing is written for them."""
+    """Mark an owner as being deleted. From then on they cannot be found, sign in, get alerts or be written to."""
     with backends.database.write() as connection:
         if not connection.execute(owners.update().where(owners.c.id == owner_id).values(folded_name=None)).rowcount:
             raise unknown_owner(owner_id)
@@ -25,12 +25,15 @@ def begin_purge(backends: Backends, owner_id: str) -> None:
 
 
 def finish_purge(backends: Backends, owner_id: str, remove_signature: RemoveSignature | None = None) -> None:
-    """Safe to repeat. The owner's row goes last, so that `unfinished_purges` lists a purge until it is complete."""
+    """Delete an owner's remaining data.
+
+    Safe to repeat. The owner's row goes last, so that `unfinished_purges` lists a purge until it is complete.
+    """
     while True:
         with backends.database.write() as connection:
             lock_owner(connection, owner_id)
             some = connection.scalars(
-                select(works.c.id).where(works.c.owner_id == owner_id).limit(_WORKS_AT_ONCE)
+                select(works.c.id).where(works.c.owner_id == owner_id).limit(_WORKS_PER_BATCH)
             ).all()
             for work_id in some:
                 delete_work_rows(connection, work_id)

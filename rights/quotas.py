@@ -18,6 +18,7 @@ MAX_QUOTA = 10**9
 
 @dataclass(frozen=True)
 class Quota:
+    """An owner's monthly limit of fetched URLs, and how much of it is used."""
     limit: int
     used: int  # Reservations included.
     resets_on: date
@@ -44,7 +45,9 @@ class QuotaExceeded(CopyhoundError):
 
 
 class Quotas:
-    """Every charge holds the owner's lock, so the limit is exact across processes.
+    """Stores quotas and the charges against them.
+
+    Every charge holds the owner's lock, so the limit is exact across processes.
 
     A charge joins the caller's transaction if there is one, and is then undone with it.
     """
@@ -71,7 +74,7 @@ class Quotas:
         self.reserve(owner_id, urls, "")
 
     def reserve(self, owner_id: str, urls: int, reference: str) -> None:
-        """Charge the most that some work can take. `settle` gives back what it did not."""
+        """Charge the most URLs that a job can fetch. `settle` later refunds those that it did not."""
         if urls < 0:
             raise ValueError("A charge cannot be negative.")
         with writing_for(self._backends, owner_id) as connection:
@@ -85,7 +88,7 @@ class Quotas:
             )
 
     def reservations(self, owner_id: str) -> list[str]:
-        """The references of the reservations that are not settled."""
+        """Return the references of the reservations that are not settled."""
         query = select(quota_charges.c.reference).where(quota_charges.c.owner_id == owner_id)
         with self._backends.database.read() as connection:
             return list(connection.scalars(query.where(quota_charges.c.is_reserved)))

@@ -1,4 +1,4 @@
-"""Pictures of which an owner has said: this is not my work."""
+"""Rejections: pictures that an owner has said are not their work."""
 
 from typing import Any
 
@@ -17,6 +17,7 @@ from rights.works import Works
 
 
 class Rejection(BaseModel):
+    """An owner's statement that a matched picture is not the work."""
     model_config = ConfigDict(frozen=True)
 
     id: str
@@ -42,11 +43,12 @@ def rejection_id(file_id: str, sha256: str) -> str:
 
 
 class Rejections:
+    """Stores rejections and their previews."""
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 
     def add(self, rejection: Rejection, preview: bytes | None) -> Rejection:
-        """If the picture was rejected for that file before, the earlier record stays."""
+        """Store a rejection and return it. If the picture was already rejected for that file, return that record."""
         with Cleanups(self._backends).guarding(rejection.file_id) as storing:
             Works(self._backends).file(rejection.file_id)
             if preview:
@@ -63,7 +65,7 @@ class Rejections:
         return Rejection.model_validate(row._asdict())
 
     def of_work(self, work_id: str) -> list[Rejection]:
-        """For any of its versions, newest first."""
+        """Return for any of its versions, newest first."""
         file_ids = [file.id for file in Works(self._backends).files(work_id)]
         with self._backends.database.read() as connection:
             queries = (select(rejections).where(rejections.c.file_id.in_(some)) for some in batches(file_ids))

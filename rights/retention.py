@@ -1,4 +1,4 @@
-"""Forgets what is kept only for a time. Findings, their history and their evidence stay until their work is removed."""
+"""Deletes expired records. Findings, their history and their evidence stay until their work is removed."""
 
 from backends.clock import DAY
 from backends.connections import Backends
@@ -10,7 +10,7 @@ from rights.webhooks import Outbox, Webhooks
 
 
 def trim(backends: Backends, now: float) -> None:
-    """Forget events and finished deliveries older than the retention period."""
+    """Delete events and finished deliveries older than the retention period, and other records that have expired."""
     before = now - backends.settings.retention_days * DAY
     events, outbox = Events(backends), Outbox(backends)
     for owner_id in Owners(backends).ids():

@@ -9,6 +9,7 @@ from rights.texts import printable
 
 
 def html_templates(package: str, filters: Mapping[str, Callable[..., Any]]) -> Environment:
+    """Return a Jinja environment for a package's templates that escapes HTML and strips control characters."""
     environment = Environment(
         loader=PackageLoader(package),
         autoescape=True,

@@ -1,4 +1,4 @@
-"""Text from files, pages and people, made fit to store."""
+"""Cleans untrusted text for storing, and formats video times."""
 
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -10,11 +10,13 @@ __all__ = ["checked_name", "encodable", "folded", "one_line", "printable", "stre
 
 
 def one_line(text: str, limit: int) -> str:
+    """Return `text` on one line, without control characters and cut to `limit` characters."""
     # Some control characters separate words, as the vertical tab does in text pasted from a word processor.
     return " ".join(printable(" ".join(text.split())).split())[:limit]
 
 
 def checked_name(text: str, what: str) -> str:
+    """Return a cleaned name, or raise `InputRefused`. `what` is the subject of the message, such as "An owner"."""
     name = unicodedata.normalize("NFC", one_line(text, 1000))
     if not 1 <= len(name) <= 200:
         raise InputRefused(f"{what} needs a name of 1 to 200 characters.")
@@ -27,14 +29,14 @@ def timecode(seconds: float) -> str:
 
 
 def stretch(start: float, end: float) -> str:
-    """A part of a video. A picture has no times, and its range is from 0 to 0."""
+    """Format a time range of a video, given in seconds. The range from 0 to 0 stands for a still picture."""
     if start == end:
         return timecode(start) if start else "a still picture"
     return f"{timecode(start)} to {timecode(end)}"
 
 
 def times_in_words(times: Iterable[Mapping[str, float]]) -> list[str]:
-    """A match's time ranges, as in "0:02.0 to 0:07.0 shows 1:00.0 to 1:05.0"."""
+    """Return a match's time ranges, as in "0:02.0 to 0:07.0 shows 1:00.0 to 1:05.0"."""
     return [
         f"{stretch(each['copy_start'], each['copy_end'])} shows {stretch(each['work_start'], each['work_end'])}"
         for each in times

@@ -47,7 +47,7 @@ class Use:
     width: int | None = None
     height: int | None = None
     page_text: str = ""
-    # Both as in `PageText`. With either, a credit that `page_text` lacks is a doubt and not a breach.
+    # See `PageText`. If either applies, a credit that `page_text` lacks needs review and is not a breach.
     possibly_shown_text: str = ""
     page_text_gap: str = ""
     # Other pages that still show this work and were found first. Only a license with `max_pages` reads them.
@@ -56,16 +56,19 @@ class Use:
     license_url: str = ""
     creator: str = ""
     version_ids: Sequence[str] = ()  # A license that names any of the work's files covers the work.
-    version_collections: Sequence[str] = ()  # So does one for the collection of any of them.
-    offered_width: int | None = None  # The largest width in the picture's `srcset`,
-    offered_scale: float = 1  # and how many times the declared size of this copy that is.
+    # A license for the collection of any of the work's files covers the work too.
+    version_collections: Sequence[str] = ()
+    offered_width: int | None = None  # The largest width in the picture's `srcset`, in pixels.
+    offered_scale: float = 1  # That width divided by the declared width of this copy.
     caption: str = ""  # The picture's own caption and credit.
     beside: str = ""  # Other words that belong to the work on this page, such as alt texts.
-    other_captions: str = ""  # One a line. These two are not in `page_text`.
+    # Other pictures' captions, one a line. Neither they nor `comment_text` are in `page_text`.
+    other_captions: str = ""
     comment_text: str = ""
     teaser_captions: str = ""  # What stands beside the work on the pages that lead here.
     owner_name: str = ""
-    # The page that this copy leads to. A sure teaser needs no credit and takes no page. No teaser breaks a condition.
+    # A teaser is a copy that links to another page, the one in `teaser_for`. Its breaches only need review. A sure
+    # teaser also needs no credit and does not count against a limit on pages.
     teaser_for: str = ""
     is_sure_teaser: bool = False
 
@@ -75,6 +78,7 @@ class Use:
 
     @cached_property
     def comparable_text(self) -> str:
+        """The page's text, normalised for comparison."""
         return self.page_words.compact
 
     @cached_property
@@ -84,6 +88,7 @@ class Use:
 
 @dataclass(frozen=True)
 class Judgement:
+    """A verdict on a use, with its reason and the license that it rests on."""
     verdict: Verdict
     reason: str
     license_id: str | None = None
@@ -125,19 +130,25 @@ def judge(use: Use, own_domains: Iterable[str], licenses: Iterable[License]) -> 
 
 
 def with_provenance(reason: str, provenance: str, day: date) -> str:
-    """A reason that also says so if Copyhound did not see the live page. Every list and alert shows it."""
+    """Return the reason, with a remark added if the page was not seen live. Every list and alert shows the result."""
     return reason if provenance == "live" else f"{reason}{_PROVENANCE_REMARK}{day}, since {_PROVENANCES[provenance]}"
 
 
 def missing_credit(reason: str) -> str:
-    """The credit that a judgement with this reason asks for, if nothing else is wrong with the use. Otherwise ""."""
+    """Return the credit that a judgement with this reason asks for, if nothing else is wrong with the use.
+
+    Otherwise "".
+    """
     found = _ONLY_CREDIT.fullmatch(reason.partition(_AGENCY_REMARK)[0].partition(_PROVENANCE_REMARK)[0])
     return (found[1] or found[2]) if found else ""
 
 
 @dataclass
 class _Assessment:
-    """How a use stands under one license that covers its work and its site."""
+    """The result of checking a use against one license that covers its work and its site.
+
+    `breaches` are the conditions that the use breaks, and `doubts` are those that a person must check.
+    """
 
     license: License
     in_force: bool
@@ -233,7 +244,7 @@ class _Assessment:
         return "infringing" if self.breaches else "needs_review" if self.doubts else "licensed"
 
     def rank(self) -> tuple[int, bool, int, int, str]:
-        """Lowest for the license that best explains the use, whatever order the licenses came in."""
+        """Return a sort key that is lowest for the license that best explains the use, regardless of input order."""
         latest_first = -(self.license.last_day or date.max).toordinal()
         severity = ("licensed", "needs_review", "infringing").index(self.verdict)
         return severity, not self.in_force, len(self.breaches or self.doubts), latest_first, self.license.id
@@ -251,7 +262,7 @@ class _Assessment:
 
 
 def _credits_all(credit: str) -> Callable[[str], bool]:
-    """Tells whether a caption gives the credit for a whole gallery, as "All photos: Ann Lee" does."""
+    """Return a predicate for captions that give the credit for a whole gallery, as "All photos: Ann Lee" does."""
     return lambda caption: Words(caption).credits_all_pictures() and Words(caption).has_credit(credit)
 
 

@@ -1,6 +1,6 @@
-"""Which files belong to which work: grouping at registration, replacing, and merging and splitting by hand.
+"""Groups files into works: automatically at registration, by replacement, and by manual merges and splits.
 
-Each change queues the findings that it touches. The roles then move and join those, as does `Findings.rejudge`.
+Each change queues the affected findings. The running roles, or `Findings.rejudge`, then move and join them.
 """
 
 import time
@@ -23,18 +23,19 @@ Relation = Literal["same", "near", "apart"]  # See the table `work_twins`.
 
 
 class Versions:
+    """Changes which files are versions of which work. A file's twins are look-alike files of other works."""
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._works = Works(backends)
 
     def relations(self, file_id: str) -> dict[str, Relation]:
-        """A file's twins, by their file ids."""
+        """Return a file's twins, by their file ids."""
         with self._backends.database.read() as connection:
             rows = connection.execute(select(work_twins).where(work_twins.c.file_id == file_id))
             return {row.twin_id: row.relation for row in rows}
 
     def relate(self, file: Work, relations: Mapping[str, Relation]) -> None:
-        """Record a file's twins among other works. What is on record stays, since it may be a person's decision."""
+        """Record a file's twins among other works. Existing relations are kept, since a person may have set them."""
         if relations:
             with writing_for(self._backends, file.owner_id) as connection:
                 of_files = self._works.works_of([file.id, *relations])
@@ -63,7 +64,7 @@ class Versions:
         for group in groups:
             # A crop can be the same as two frames of a burst, and a diptych as each of its halves. Neither joins them.
             known = [relations.get(other.id) for other in group if may_join(other) and not other.replaced_at]
-            if "apart" not in known and 2 * known.count(None) < max(1, len(known)) and _one_creator(file, group[0]):
+            if "apart" not in known and 2 * known.count(None) < max(1, len(known)) and _have_same_creator(file, group[0]):
                 fitting.append(group[0])
         if not fitting:
             return None
@@ -102,7 +103,7 @@ class Versions:
         return kept
 
     def lead_with(self, file_id: str) -> None:
-        """Make one of a work's versions the file that stands for it. Any of its ids still leads to the work."""
+        """Make a version the primary file of its work. The ids of all its files still resolve to the work."""
         with writing_for(self._backends, self._works.file(file_id).owner_id):
             work = (files := self._works.files(file_id))[0]
             if work.id != file_id:
@@ -110,7 +111,10 @@ class Versions:
                 queue_regrouping(self._backends, work.owner_id, [file_id, work.id])
 
     def merge_offered(self, work_id: str, twin_id: str) -> bool:
-        """Merge an offered pair, unless earlier merges gave them files that are known to differ."""
+        """Merge a pair from `offers`, unless they now have files that are known to differ.
+
+        Returns whether it merged.
+        """
         with writing_for(self._backends, self._works.file(work_id).owner_id):
             files, others = self._works.files(work_id), self._works.files(twin_id)
             known = [self.relations(file.id) for file in files]
@@ -120,7 +124,7 @@ class Versions:
         return True
 
     def other_named(self, work: Work, name: str) -> Work:
-        """The one work of the same owner that a person means by `name`, preferably not `work` itself."""
+        """Return the one work of the same owner that a person means by `name`, preferably not `work` itself."""
         named = self._works.named(work.owner_id, name)
         if len(others := [each for each in named if each.id != work.id] or named) == 1:
             return others[0]
@@ -165,7 +169,7 @@ class Versions:
             self._overwrite(connection, {(a.id, b.id): "apart" for a in files for b in files if a.work_id < b.work_id})
 
     def offers(self, owner_id: str | None, limit: int | None = None) -> list[tuple[Work, Work]]:
-        """Pairs of works that show the same picture, each with the older first."""
+        """Return pairs of works that show the same picture, each with the older first."""
         one, other = works.alias(), works.alias()
         first, second = (func.coalesce(table.c.version_of, table.c.id) for table in (one, other))
         pairs = work_twins.join(one, one.c.id == work_twins.c.file_id).join(other, other.c.id == work_twins.c.twin_id)
@@ -210,12 +214,15 @@ def _insert_pairs(connection: Connection, pairs: Mapping[tuple[str, str], Relati
 
 
 def _without_lost_ids(files: Sequence[Work]) -> list[Work]:
-    """An earlier version that is parted from the file that replaced it gives up their external id."""
+    """Return the files, clearing the external id of an earlier version that is split from its replacement."""
     held = {file.external_id for file in files if not file.replaced_at}
     return [file if file.external_id in held else file.having(external_id="", replaced_at=None) for file in files]
 
 
-def _one_creator(file: Work, other: Work) -> bool:
-    """Grouping two creators' files would pay one of them for the other's sales."""
+def _have_same_creator(file: Work, other: Work) -> bool:
+    """Return whether two files name the same creator.
+
+    Grouping two creators' files would pay one of them for the other's sales.
+    """
     shorter, longer = sorted((file.creator, other.creator), key=len)
     return all(name_key(word) in name_key(longer) for word in shorter.split())

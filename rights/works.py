@@ -30,7 +30,7 @@ Line = Annotated[str, BeforeValidator(lambda text: one_line(text, 2000) if isins
 Part = tuple[float, float, float, float]  # Left, top, right and bottom, as shares of the upright picture's sides.
 
 MAX_KEYWORDS = 200
-# What an owner can say of a file.
+# The fields of a file that its owner can edit.
 DETAILS = (
     "external_id",
     "title",
@@ -46,7 +46,7 @@ DETAILS = (
 
 
 def keywords_of(given: Any) -> Any:
-    """Takes a list, or one text with semicolons, bars or else commas between its keywords."""
+    """Parse keywords from a list, or from a text separated by semicolons, bars or else commas."""
     if isinstance(given, str):
         given = given.split(next((mark for mark in ";|" if mark in given), ","))
     if not isinstance(given, list | tuple):
@@ -55,7 +55,7 @@ def keywords_of(given: Any) -> Any:
 
 
 class Work(BaseModel):
-    """One registered file. A work's first file also stands for the work, and its further files are its versions."""
+    """One registered file. A work is represented by its first file, and its other files are its versions."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -87,7 +87,7 @@ class Work(BaseModel):
 
     @property
     def work_id(self) -> str:
-        """The id of the work that this file belongs to."""
+        """Return the id of the work that this file belongs to."""
         return self.version_of or self.id
 
     @property
@@ -103,6 +103,7 @@ class Work(BaseModel):
         return f"{self.folder}preview.jpg"
 
     def having(self, **changes: Any) -> "Work":
+        """Return a validated copy with these fields changed."""
         return Work.model_validate(self.model_dump() | changes)
 
     def public(self) -> dict[str, object]:
@@ -112,7 +113,7 @@ class Work(BaseModel):
 
 
 def work_id(owner_id: str, sha256: str) -> str:
-    """The same file registered again by the same owner is the same work."""
+    """Return the id of a file. The same owner and SHA-256 always give the same id."""
     return record_id("wrk", owner_id, sha256)
 
 
@@ -122,7 +123,7 @@ _BY_IDS = _WORKS.where(works.c.id.in_(bindparam("ids", expanding=True)))
 
 
 class Works:
-    """Where a method takes `owner_id`, it sees only that owner's works; None sees everybody's."""
+    """Stores works and their files. `owner_id` limits a method to that owner's works, and None means every owner."""
 
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
@@ -149,7 +150,7 @@ class Works:
             versions = [work for work in new if work.version_of]
             before = (known[work.id] for work in changed)
             self._index_versions(connection, {work.work_id for work in (*versions, *changed, *before)})
-            rejudged = [*versions, *(work for work in changed if _judged_by(work) != _judged_by(known[work.id]))]
+            rejudged = [*versions, *(work for work in changed if _verdict_inputs(work) != _verdict_inputs(known[work.id]))]
             if stale := [{"work_id": work.work_id} for work in rejudged]:
                 change_terms(connection, owner_id)
                 queue_for_rejudging(connection, owner_id, findings.c.work_id == bindparam("work_id"), for_each=stale)
@@ -157,7 +158,7 @@ class Works:
                 queue_twins_of(connection, owner_id, [file.id for group in groups for file in group])
 
     def _index_versions(self, connection: Connection, work_ids: Iterable[str]) -> None:
-        """A search reads only the row that stands for a work, so that row holds the words of all its files."""
+        """Store the search text of all of a work's files in its first file's row, which is the only one searched."""
         for group in self.files_of(work_ids).values():
             texts = dict.fromkeys(text for file in group for text in derived.work_texts(dict(file)))
             connection.execute(works.update().where(works.c.id == group[0].id).values(search_text=searchable(*texts)))
@@ -187,14 +188,14 @@ class Works:
         return file
 
     def holding(self, owner_id: str, external_id: str) -> Work | None:
-        """The current file of an external id."""
+        """Return the current file of an external id."""
         query = _WORKS.where(works.c.external_id == external_id, works.c.owner_id == owner_id)
         with self._database.read() as connection:
             row = connection.execute(query.where(works.c.replaced_at.is_(None))).first() if external_id else None
         return Work.model_validate(row._asdict()) if row else None
 
     def stamped_files(self, owner_id: str) -> Iterator[tuple[Work, str]]:
-        """Each of an owner's files, with the state that it had on disk when a sync last read it."""
+        """Return each of an owner's files, with the state that it had on disk when a sync last read it."""
         query = _WORKS.add_columns(works.c.file_stamp).where(works.c.owner_id == owner_id)
         with self._database.read() as connection:
             rows = connection.execute(query).all()
@@ -218,33 +219,34 @@ class Works:
             return {row.work_id: (row.method, row.hex) for query in queries for row in connection.execute(query)}
 
     def get(self, work_id: str, owner_id: str | None = None) -> Work:
-        """The work that has this id, or a version with it."""
+        """Return the work that has this id, or a version with it."""
         with self._database.read():
             file = self.file(work_id, owner_id)
             return self.file(file.version_of) if file.version_of else file
 
     def file(self, work_id: str, owner_id: str | None = None) -> Work:
+        """Return the file with this id, even if it is a version of another work. Raises `NotFound`."""
         work = self.get_many([work_id]).get(work_id)
         if not work or owner_id not in (None, work.owner_id):
             raise NotFound(f"There is no work {work_id[:80]!r}. See `copyhound works list`.")
         return work
 
     def get_many(self, work_ids: Iterable[str]) -> dict[str, Work]:
-        """The files that exist, in the order given."""
+        """Return the files that exist, in the order given."""
         wanted = dict.fromkeys(work_ids)
         with self._database.read() as connection:
             found = {row.id: row for some in batches(wanted) for row in connection.execute(_BY_IDS, {"ids": some})}
         return {work_id: Work.model_validate(found[work_id]._asdict()) for work_id in wanted if work_id in found}
 
     def works_of(self, file_ids: Iterable[str]) -> dict[str, Work]:
-        """The work that each file belongs to, by the id given. Unknown ids are left out."""
+        """Return the work that each file belongs to, by the id given. Unknown ids are left out."""
         with self._database.read():
             files = self.get_many(file_ids)
             found = files | self.get_many({file.work_id for file in files.values()} - files.keys())
         return {file_id: found[file.work_id] for file_id, file in files.items() if file.work_id in found}
 
     def files(self, work_id: str) -> list[Work]:
-        """The files of a work, given any of its ids: the one that stands for it, then the others by date."""
+        """Return the files of a work, given any of its ids: the one that stands for it, then the others by date."""
         return self.files_of([work_id]).get(work_id, [])
 
     def files_of(self, work_ids: Iterable[str]) -> dict[str, list[Work]]:
@@ -259,7 +261,9 @@ class Works:
         return {any_id: files[work.id] for any_id, work in given.items()}
 
     def near_twins(self, work_ids: Iterable[str]) -> dict[str, set[str]]:
-        """For each id given, the ids of the owner's other works that look like its work, such as frames of a burst."""
+        """Return for each id given, the ids of the owner's other works that look like its work, such as frames of a
+        burst.
+        """
         twins: dict[str, set[str]] = {work_id: set() for work_id in work_ids}
         of_files: dict[str, set[str]] = defaultdict(set)
         pairs = select(work_twins.c.file_id, func.coalesce(works.c.version_of, works.c.id)).join(
@@ -275,7 +279,7 @@ class Works:
         return twins
 
     def named(self, owner_id: str, name: str) -> list[Work]:
-        """The works that `name` may mean, oldest first. Any version's names count.
+        """Return the works that `name` may mean, oldest first. Any version's names count.
 
         The first of these that fits decides: an id, an external id, a path, a title or a whole file name, and a file
         name with another extension or none.
@@ -311,7 +315,10 @@ class Works:
         text: str = "",
         archived: bool | None = None,
     ) -> Page[Work]:
-        """Newest first. `text` is an id, or words that must each be among the names and words of the work's files."""
+        """Return a page of works, newest first.
+
+        `text` is an id, or words that must all occur in the names and descriptions of the work's files.
+        """
         return self._page(owner_id, cursor, limit, text, _IS_WORK, *_archived(archived))
 
     def _page(
@@ -357,7 +364,9 @@ class Works:
         return indexed_has_words(connection, works, text, for_a_page)
 
     def described(self, given: Sequence[Work]) -> list[dict[str, Any]]:
-        """Works as the API and the command line show them: with their files, and the keywords of all current ones."""
+        """Return works as the API and the command line show them: with their files, and the keywords of all current
+        ones.
+        """
         files, records = self.files_of(work.id for work in given), []
         for work in given:
             group = files.get(work.id, [work])
@@ -366,17 +375,17 @@ class Works:
         return records
 
     def current_file(self, file: Work) -> Work:
-        """The file that replaced this one, or else this one."""
+        """Return the file that replaced this one, or else this one."""
         return (self.holding(file.owner_id, file.external_id) if file.replaced_at else None) or file
 
     def kinds(self, owner_id: str | None = None) -> dict[str, str]:
-        """The kind of every file, by id."""
+        """Return the kind of every file, by id."""
         query = select(works.c.id, works.c.kind).where(*([works.c.owner_id == owner_id] if owner_id else []))
         with self._database.read() as connection:
             return {row.id: row.kind for row in connection.execute(query)}
 
     def was_deleted(self, work_id: str) -> bool:
-        """Whether somebody removed this work, and has not registered it again."""
+        """Return whether somebody removed this work, and has not registered it again."""
         with self._database.read() as connection:
             return bool(connection.scalar(select(deleted_works.c.work_id).where(deleted_works.c.work_id == work_id)))
 
@@ -401,6 +410,7 @@ class Works:
 
 
 def delete_work_rows(connection: Connection, work_id: str) -> None:
+    """Delete one file's row and findings, and enqueue the clean-up of their blobs."""
     queue_twins_of(connection, owner_of(work_id), [work_id])
     uncount_findings_of(connection, work_id)
     withdraw_findings_of(connection, work_id, time.time())
@@ -409,12 +419,12 @@ def delete_work_rows(connection: Connection, work_id: str) -> None:
 
 
 def path_parts(path: str) -> list[str]:
-    """The folders and file name in a path of any operating system."""
+    """Return the folders and file name in a path of any operating system."""
     return [part for part in path.replace("\\", "/").split("/") if part not in ("", ".", "..")] or [""]
 
 
 def _closest_to(folders: Sequence[str], files: Sequence[Work]) -> list[Work]:
-    """The files whose innermost folders agree longest with these. One whose folder is unknown comes last."""
+    """Return the files whose innermost folders agree longest with these. One whose folder is unknown comes last."""
 
     def agreement(file: Work) -> int:
         pairs = list(zip(reversed(folders), reversed(path_parts(file.path)), strict=False)) if file.path else []
@@ -433,6 +443,6 @@ def _row(work: Work) -> dict[str, Any]:
     return fields | derived.work_columns(fields)
 
 
-def _judged_by(work: Work) -> tuple[str, ...]:
-    """What findings copy from a work, or draw their verdicts from."""
+def _verdict_inputs(work: Work) -> tuple[str, ...]:
+    """Return what findings copy from a work, or draw their verdicts from."""
     return work.title, work.collection, work.license_url, work.creator

@@ -1,4 +1,4 @@
-"""Makes findings of addresses: which stored finding each use continues, and which are joined or split."""
+"""Builds findings from addresses, deciding which stored findings continue and which are joined or split."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -9,17 +9,18 @@ from rights.findings.attribution import Sourced
 from rights.findings.model import Entry, Finding, State, finding_id
 from rights.findings.revisions import Revision
 
-# When findings are joined, the review that went furthest stands. Dismissing a duplicate did not dismiss the use.
+# When findings are joined, the earliest state in this list wins. Dismissing a duplicate does not dismiss the use.
 _PRECEDENCE: tuple[State, ...] = ("notice_sent", "confirmed", "new", "resolved", "dismissed")
 
 
 def stored_addresses(revision: Revision) -> list[Sourced]:
+    """Return every address of the revision's stored findings, each with the id of its finding."""
     findings = (stored.finding for stored in revision.stored.values())
     return [Sourced(address, frozenset({one.id})) for one in findings for address in one.each_address]
 
 
 def arranged(revision: Revision, addresses: Iterable[Sourced], has_page_changed: bool = False) -> list[Finding]:
-    """The judged findings that these addresses make. The revision is told which are joined, and which are no news.
+    """Group addresses into findings and judge them. Joined and unalerted findings are noted on `revision`.
 
     With `has_page_changed`, an address that leaves its use does so by the site's doing, and is a new use to review.
     """
@@ -34,7 +35,7 @@ def arranged(revision: Revision, addresses: Iterable[Sourced], has_page_changed:
     continued = defaultdict(list)
     for each, numbers in claims.items():
         before = revision.stored[each].finding
-        strengths = [_claim(before, uses[number]) for number in numbers]
+        strengths = [_id_priority(before, uses[number]) for number in numbers]
         continued[numbers[strengths.index(max(strengths))]].append(before)
 
     drafts: list[Finding] = []
@@ -43,9 +44,9 @@ def arranged(revision: Revision, addresses: Iterable[Sourced], has_page_changed:
         parents = [revision.stored[each].finding for each in sources[number]]
         is_news = not continued[number] and has_page_changed and not any(one.is_announced for one in use)
         if continued[number]:
-            finding = _continued(revision, continued[number], use)
+            finding = _continued_finding(revision, continued[number], use)
         else:
-            finding = _begun(revision, parents, use, is_news, {draft.id for draft in drafts})
+            finding = _new_finding(revision, parents, use, is_news, {draft.id for draft in drafts})
         drafts.append(folding.summarised(finding, use))
         told.append(set() if is_news else {parent.verdict for parent in parents if parent.is_announced})
     revision.line_up(drafts)
@@ -58,13 +59,13 @@ def arranged(revision: Revision, addresses: Iterable[Sourced], has_page_changed:
     return findings
 
 
-def _claim(before: Finding, use: Sequence[Finding]) -> tuple[bool, bool, bool]:
-    """Highest for the use that should keep the id of a finding that is split."""
+def _id_priority(before: Finding, use: Sequence[Finding]) -> tuple[bool, bool, bool]:
+    """Return a sort key that is highest for the use that should keep the id of a finding that is split."""
     named = {finding_id(one.file_of(copy), one.page_url) for one in use for copy in one.copies}
     return before.id in named, use[0].work_id == before.work_id, any(one.page_url == before.page_url for one in use)
 
 
-def _continued(revision: Revision, findings: list[Finding], use: Sequence[Finding]) -> Finding:
+def _continued_finding(revision: Revision, findings: list[Finding], use: Sequence[Finding]) -> Finding:
     kept, *joined = sorted(findings, key=lambda one: (not one.is_announced, one.first_seen, one.id))
     state = min((one.state for one in findings if one.is_announced), key=_PRECEDENCE.index, default=kept.state)
     if state == "resolved" and any(one.is_present for one in use) and not any(one.is_present for one in findings):
@@ -80,7 +81,7 @@ def _continued(revision: Revision, findings: list[Finding], use: Sequence[Findin
     return kept.having(state=state, history=history)
 
 
-def _begun(
+def _new_finding(
     revision: Revision, parents: list[Finding], use: Sequence[Finding], is_news: bool, taken: set[str]
 ) -> Finding:
     first = use[0]

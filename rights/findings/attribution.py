@@ -17,7 +17,7 @@ class Sourced(NamedTuple):
 
 
 def by_work(given: Iterable[Sourced], works: Mapping[str, Work]) -> list[Sourced]:
-    """One address for each work and page, with every copy under the work that its file now belongs to."""
+    """Return one address for each work and page, with every copy under the work that its file now belongs to."""
     pieces = defaultdict(list)
     for address, origins in given:
         for piece in _split(address, works):
@@ -29,7 +29,7 @@ def by_work(given: Iterable[Sourced], works: Mapping[str, Work]) -> list[Sourced
 
 
 def settled_ties(given: Sequence[Sourced], works: Mapping[str, Work]) -> list[Sourced]:
-    """Count a copy that fits several frames alike for the frame that its page, or a page linked with it, shows."""
+    """Assign each copy that fits several near twins equally to the twin that its page, or a linked page, shows."""
 
     def candidates(address: Finding, copy: Copy) -> dict[str, str]:
         files = (*copy.context.twins, address.file_of(copy))
@@ -60,7 +60,7 @@ def settled_ties(given: Sequence[Sourced], works: Mapping[str, Work]) -> list[So
 
 
 def counted_for(copy: Copy, file_id: str, former_file_id: str) -> Copy:
-    """A tied copy, under another of the files that it fits."""
+    """Return a tied copy reassigned to another of the files that it fits."""
     twins = sorted({*copy.context.twins, former_file_id} - {file_id})
     return copy.having(context=copy.context.having(file_id=file_id, twins=twins))
 
@@ -82,7 +82,7 @@ def _split(address: Finding, works: Mapping[str, Work]) -> list[Finding]:
 
 
 def _joined(alike: Sequence[Finding]) -> Finding:
-    """One address from several for the same work and page."""
+    """Merge several addresses of the same work and page into one."""
     if len(alike) == 1:
         return alike[0]
     latest = max(alike, key=lambda address: (address.is_present, address.provenance == "live", address.last_seen))

@@ -1,4 +1,4 @@
-"""Findings that lead to a page which their crawl had not read yet, and what becomes of them once it has ended."""
+"""Resolves findings that link to a page which their crawl had not read yet, once the crawl has ended."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -26,6 +26,7 @@ class CrawlRecord:
     failing_hosts: Collection[str] = ()  # Hosts from which a picture could not be fetched.
 
     def destination(self, url: str) -> str:
+        """Return the URL that `url` finally redirects to."""
         for _ in range(_MAX_REDIRECTS):
             if page_identity(url) not in self.read:
                 url = self.redirects.get(page_identity(url), url)
@@ -33,13 +34,14 @@ class CrawlRecord:
 
 
 def awaited_crawls(backends: Backends) -> set[str]:
+    """Return the ids of the crawls whose end some finding is waiting for."""
     awaited = select(findings.c.awaited_crawl).where(findings.c.awaited_crawl.is_not(None)).distinct()
     with backends.database.read() as connection:
         return set(connection.scalars(awaited))
 
 
 def settle(backends: Backends, crawl_id: str, record: CrawlRecord, now: float) -> None:
-    """Judge by itself each address whose link the ended crawl did not bear out."""
+    """Judge on its own each address whose link the ended crawl did not confirm to show the work."""
 
     def settled(address: Finding) -> Finding:
         if address.awaited_crawl != crawl_id:
@@ -53,25 +55,28 @@ def settle(backends: Backends, crawl_id: str, record: CrawlRecord, now: float) -
         links = address.links.having(state=state, redirects=address.links.redirects | moved)
         return address.having(links=links, awaited_crawl=None)
 
-    for finding_id in _still(backends, findings.c.awaited_crawl == crawl_id):
+    for finding_id in _ids_still_matching(backends, findings.c.awaited_crawl == crawl_id):
         rearrange(backends, finding_id, now, settled)
         rejudge_queued(backends, owner_of(finding_id), now)
 
 
 def release_overdue(backends: Backends, now: float) -> None:
-    """Announce the findings that have been held for too long. They are still settled when their crawl ends."""
+    """Emit the first event of findings held for over `MAX_HOLD_SECONDS`.
+
+    They are still resolved when the crawl ends.
+    """
 
     def released(address: Finding) -> Finding:
         is_overdue = address.links.state == "pending" and address.last_seen < now - MAX_HOLD_SECONDS
         return address.having(links=address.links.having(state="unchecked")) if is_overdue else address
 
     is_held = findings.c.awaited_crawl.is_not(None) & ~findings.c.is_announced
-    for finding_id in _still(backends, is_held & (findings.c.last_seen + MAX_HOLD_SECONDS < now)):
+    for finding_id in _ids_still_matching(backends, is_held & (findings.c.last_seen + MAX_HOLD_SECONDS < now)):
         rearrange(backends, finding_id, now, released)
 
 
-def _still(backends: Backends, condition: ColumnElement[bool]) -> Iterator[str]:
-    """The findings that meet a condition. Settling one settles its kin, so each is checked again in its turn."""
+def _ids_still_matching(backends: Backends, condition: ColumnElement[bool]) -> Iterator[str]:
+    """Yield the ids of findings that meet a condition, rechecking each, since resolving one can resolve others."""
     with backends.database.read() as connection:
         finding_ids = connection.scalars(select(findings.c.id).where(condition)).all()
     for finding_id in finding_ids:

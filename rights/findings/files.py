@@ -18,6 +18,7 @@ class FindingFiles:
         self._new_texts: dict[tuple[str, str], str] = {}
 
     def offer_text(self, page_url: str, text: str) -> None:
+        """Make a page's new text available to `page_text` before it is stored."""
         self._new_texts[page_url, digest(text)] = text
 
     def page_text(self, address: Finding) -> str:
@@ -27,6 +28,7 @@ class FindingFiles:
         return self._new_texts.get(name) or self._locker.page_text(self._text_homes.get(name, address))
 
     def put_in_place(self, findings: Sequence[Finding]) -> None:
+        """Copy captures and page texts into the folders of the findings that now have them. Call before the commit."""
         held = {(one.id, one.page_url, one.page_text_digest) for one in self._addresses}
         for finding in findings:
             for capture in finding.evidence:
@@ -37,6 +39,7 @@ class FindingFiles:
                     self._locker.put_page_text(one, text)
 
     def discard_left_behind(self, findings: Sequence[Finding], joined_ids: Sequence[str]) -> None:
+        """Delete captures that moved to another finding, and the folders of joined findings. Call after the commit."""
         kept = {(capture.id, finding.id) for finding in findings for capture in finding.evidence}
         written = {finding.id for finding in findings}
         for capture_id, home in self._captures.items():

@@ -25,7 +25,7 @@ Conditions = list[ColumnElement[bool]]
 
 @dataclass(frozen=True, kw_only=True)
 class Filters:
-    """Whatever is left out matches everything. With no `owner_id`, that includes every owner."""
+    """Filters on findings. A field that is left out matches everything, so no `owner_id` means every owner."""
 
     owner_id: str | None = None
     verdicts: Collection[Verdict] = ()
@@ -48,6 +48,7 @@ class Filters:
             raise InputRefused(f"The period ends on {self.until}, before it starts on {self.since}.")
 
     def on_findings(self, connection: Connection, for_a_page: bool = False) -> Conditions:
+        """Return the filters as SQL conditions on the `findings` table."""
         conditions = self._on_status(findings) + indexed_has_words(connection, findings, self.text, for_a_page)
         if self.provenance:
             conditions.append(has_provenance(self.provenance))
@@ -76,15 +77,19 @@ class Filters:
         return conditions
 
     def must_leave_out_archived(self, connection: Connection) -> bool:
-        """An archived copy is neither up nor gone, but the column `present` and the running counts have it as gone."""
+        """Return whether archived copies must be excluded explicitly.
+
+        They are neither up nor gone, but the column `present` and the running counts have them as gone.
+        """
         return self.present is False and self.may_meet_archived(connection)
 
     def may_meet_archived(self, connection: Connection) -> bool:
+        """Return whether the owner has any finding that is known only from a web archive."""
         of_owner = [findings.c.owner_id == self.owner_id] if self.owner_id else []
         return bool(connection.scalar(select(findings.c.id).where(has_provenance("archive"), *of_owner).limit(1)))
 
     def on_counts(self, by: str | None = None) -> Conditions | None:
-        """The same conditions on the running counts by day or by site, or None if those cannot express them.
+        """Return the filters as conditions on the running counts by day or site, or None if those cannot express them.
 
         `without_gone` is left to `queries.Source`.
         """
@@ -112,6 +117,9 @@ class Filters:
 
 
 def has_provenance(provenance: str) -> ColumnElement[bool]:
-    """SQLite uses a partial index only if the query repeats its condition, without parameters."""
+    """Return the SQL condition for findings with this provenance.
+
+    SQLite uses a partial index only if the query repeats its condition, without parameters.
+    """
     is_it = findings.c.provenance == provenance
     return is_it if provenance == "live" else is_it & (findings.c.provenance != literal_column("'live'"))

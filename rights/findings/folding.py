@@ -1,4 +1,4 @@
-"""Which addresses make one use, and the finding that sums them up. Pure.
+"""Groups addresses into uses, and summarises each use as one finding. Pure.
 
 An address is a `Finding` for one page. A finding with one address is that address, and one with several lists them.
 """
@@ -17,12 +17,12 @@ InOneScope = Callable[[Finding, str], bool]  # Whether an address and a URL are 
 
 
 def summarised(finding: Finding, addresses: Sequence[Finding]) -> Finding:
-    """`finding`, which gives the id and the review, as a use of these judged addresses."""
+    """Return one finding that summarises these judged addresses, with the id and review state of `finding`."""
     shared = {name: getattr(finding, name) for name in ("id", "state", "history", "is_announced")}
     if len(addresses) == 1:
         return addresses[0].having(**shared)
     ordered = sorted(addresses, key=lambda address: (address.first_seen, address.page_url))
-    main = max(ordered, key=_weight)
+    main = max(ordered, key=_verdict_priority)
     alike = [one for one in ordered if one.provenance == main.provenance]
     captures = [each.model_copy(update={"page_url": one.page_url}) for one in ordered for each in one.evidence]
     return main.having(
@@ -39,14 +39,18 @@ def summarised(finding: Finding, addresses: Sequence[Finding]) -> Finding:
 
 
 def changed(finding: Finding, change: Callable[[Finding], Finding], page_url: str | None = None) -> Finding:
-    """The finding with a change made to one of its addresses, or to each."""
+    """Return the finding with a change made to one of its addresses, or to each."""
     chosen = finding.at(page_url) if page_url is not None else None
     addresses = [change(one) if page_url is None or one is chosen else one for one in finding.each_address]
     return summarised(finding, addresses)
 
 
-def _weight(address: Finding) -> tuple[bool, bool, bool, bool, int, bool, bool, int]:
-    """The worst of the surest addresses carries the verdict. Among equals it is the page that the others lead to."""
+def _verdict_priority(address: Finding) -> tuple[bool, bool, bool, bool, int, bool, bool, int]:
+    """Return a sort key that is highest for the address whose verdict applies to the whole use.
+
+    Confirmed matches count before possible ones, and then the most serious verdict. Among equals, the page that the
+    others link to wins.
+    """
     copy = address.copies[0]
     presence = not copy.context.rejection_id, address.is_present, address.provenance == "live"
     standing = *presence, copy.is_certain, SEVERITY.index(address.verdict)
@@ -54,9 +58,9 @@ def _weight(address: Finding) -> tuple[bool, bool, bool, bool, int, bool, bool, 
 
 
 def grouped(addresses: Sequence[Finding], in_one_scope: InOneScope) -> list[list[Finding]]:
-    """The addresses by use, each with the state of its link brought up to date."""
+    """Group addresses by use, updating the state of each one's link."""
     addresses = sorted(addresses, key=lambda address: (address.first_seen, address.page_url, address.work_id))
-    uses, pages = _Sets(len(addresses)), defaultdict[tuple[str, str], list[int]](list)
+    uses, pages = _DisjointSets(len(addresses)), defaultdict[tuple[str, str], list[int]](list)
 
     def join_alike(number: int, name: str) -> None:
         address = addresses[number]
@@ -102,7 +106,7 @@ def _showed_the_work(target: Finding, source: Finding) -> bool:
     return target.gone_since is None or source.last_seen <= target.gone_since + _TAKEDOWN_SECONDS
 
 
-class _Sets:
+class _DisjointSets:
     """Disjoint sets of the numbers below `count`. None grows past `MAX_ADDRESSES`."""
 
     def __init__(self, count: int) -> None:

@@ -17,6 +17,7 @@ from rights.works import Work
 
 
 def day_of(seconds: float) -> date:
+    """Return the UTC date of a Unix time."""
     return datetime.fromtimestamp(seconds, UTC).date()
 
 
@@ -36,6 +37,7 @@ class OwnerTerms:
         return [file.id for file in self.files.get(work.id, [work])]
 
     def covering(self, work: Work, page_url: str) -> list[License]:
+        """Return the licenses that cover any file of this work on this page, whether or not they are in force."""
         files = self.files.get(work.id, [work])
         return [
             license
@@ -44,7 +46,7 @@ class OwnerTerms:
         ]
 
     def keeps_fee(self, before: Finding, after: Finding) -> bool:
-        """Whether a finding that now rests on another license goes on owing the fee of the earlier one."""
+        """Return whether a finding that now rests on another license goes on owing the fee of the earlier one."""
         if before.license_id == after.license_id or not (before.license_id and after.license_id):
             return False
         work = self.files[after.work_id][0]
@@ -58,7 +60,11 @@ class OwnerTerms:
         return [twin for twin in twins.values() if twin.id != work.id]
 
     def in_one_scope(self, address: Finding, url: str) -> bool:
-        """Whether one license in force covers both pages, or else the same licenses do, and both or neither are own."""
+        """Return whether an address and a URL are licensed alike, so that they may be one use.
+
+        They are if both or neither are on the owner's sites, and either one license in force covers both or the same
+        licenses do.
+        """
         work, pages = self.files[address.work_id][0], (address.page_url, url)
         if len({any(covers(domain, page) for domain in self.owner.domains) for page in pages}) > 1:
             return False
@@ -78,13 +84,16 @@ def judged(
     has_article: bool = False,
     teaser_captions: str = "",
 ) -> Finding:
-    """Judge one address, by the worst copy among the surest. The callables run only if a license needs them.
+    """Return one address with its verdict.
+
+    Confirmed copies count before possible ones, and the most serious verdict among them applies. The callables run only
+    if a license needs them.
 
     `has_article` says that another address of the use shows the work for its own sake.
     """
     works = [work, *(twin for copy in finding.copies for twin in terms.twins_of(work, copy))]
     licenses = list({one.id: one for each in works for one in terms.covering(each, finding.page_url)}.values())
-    teaser_for, is_sure = _teaser_standing(finding, terms, has_article)
+    teaser_for, is_sure = _teaser_status(finding, terms, has_article)
     may_need_credit = any(each.license_url for each in works) or any(license.credit for license in licenses)
     text = PageText.parse(page_text() if may_need_credit and not is_sure else "")
     earlier = earlier_pages() if any(license.max_pages for license in licenses) else ()
@@ -103,7 +112,8 @@ def judged(
             creator=of.creator,
             page_url=finding.page_url,
             image_url=copy.image_url,
-            # A copy taken down in time does not infringe when its license later ends. Nor does one that may be.
+            # A copy that is gone, or not known to be live, is judged as of its last sighting, so a license that ends
+            # later does not make it infringing.
             on=day_of(finding.last_seen if finding.standing else now),
             confidence=copy.confidence,
             confirmed_by_person=copy.confirmed_by_person,
@@ -135,7 +145,7 @@ def judged(
         others = [(twin, judgement(copy, twin)) for twin in terms.twins_of(work, copy)]
         return _most_favourable(judgement(copy, work), others, copy)
 
-    ranked = sorted(((copy, with_twins(copy)) for copy in finding.copies), key=_weight, reverse=True)
+    ranked = sorted(((copy, with_twins(copy)) for copy in finding.copies), key=_verdict_priority, reverse=True)
     worst = ranked[0][1]
     return finding.having(
         copies=[copy for copy, _ in ranked[:MAX_COPIES]],
@@ -148,8 +158,8 @@ def judged(
     )
 
 
-def _teaser_standing(address: Finding, terms: OwnerTerms, has_article: bool) -> tuple[str, bool]:
-    """The page that the address is taken to be a teaser for, if any, and whether it has the full benefit of that."""
+def _teaser_status(address: Finding, terms: OwnerTerms, has_article: bool) -> tuple[str, bool]:
+    """Return the page that the address is a teaser for, if any, and whether it counts as a sure teaser."""
     links, state = [url for url in address.teaser_links if terms.in_one_scope(address, url)], address.links.state
     if not links or state in ("", "refuted"):
         return "", False
@@ -157,7 +167,7 @@ def _teaser_standing(address: Finding, terms: OwnerTerms, has_article: bool) -> 
 
 
 def _most_favourable(own: Judgement, others: Sequence[tuple[Work, Judgement]], copy: Copy) -> Judgement:
-    """The judgement of a copy that may as well show any of these twins of its work."""
+    """Return the judgement of a copy that may as well show any of these twins of its work."""
     if not others:
         return own
 
@@ -175,13 +185,13 @@ def _most_favourable(own: Judgement, others: Sequence[tuple[Work, Judgement]], c
     return replace(best, reason=f"The copy fits “{twin.title}” as well. {best.reason}", valid_until=valid_until)
 
 
-def _weight(judged_copy: tuple[Copy, Judgement]) -> tuple[bool, int, bool, int, str]:
+def _verdict_priority(judged_copy: tuple[Copy, Judgement]) -> tuple[bool, int, bool, int, str]:
     copy, judgement = judged_copy
     pixels = (copy.width or 0) * (copy.height or 0)
     return copy.is_certain, SEVERITY.index(judgement.verdict), copy.confidence == "confirmed", pixels, copy.image_url
 
 
 def counts_as_use(finding: Finding) -> bool:
-    """Whether a finding takes up one of the pages that a license allows."""
+    """Return whether a finding takes up one of the pages that a license allows."""
     is_open = finding.is_present and finding.state != "dismissed"
     return is_open and finding.is_announced and finding.copies[0].is_certain

@@ -18,7 +18,7 @@ from rights.domains import host_of
 from rights.findings.model import Finding
 
 _COLUMNS = (findings.c.id, findings.c.work_id)
-_KIN = union(
+_RELATED_FINDINGS = union(
     select(*_COLUMNS)
     .join_from(finding_keys, findings)
     .where(finding_keys.c.key.in_(bindparam("keys", expanding=True))),
@@ -27,6 +27,7 @@ _KIN = union(
 
 
 def keys_of(finding: Finding | None) -> set[str]:
+    """Return the lookup keys of a finding, as described at the top of this module."""
     keys = set()
     for address in finding.each_address if finding else ():
         keys |= _page_keys("at", address, [address.page_url]) | _page_keys("to", address, address.targets)
@@ -40,24 +41,26 @@ def keys_of(finding: Finding | None) -> set[str]:
 
 @dataclass
 class Search:
-    """What to look findings up by. It is run again at commit, to notice one that another writer added meanwhile."""
+    """A lookup of related findings. It is run again at commit, to notice any that another writer has added."""
 
     file_ids: set[str] = field(default_factory=set)
     keys: set[str] = field(default_factory=set)
     page_keys: set[str] = field(default_factory=set)  # For findings of earlier releases, which have no keys.
 
     def include(self, address: Finding) -> None:
+        """Extend the lookup to the findings that may share a use with this address."""
         urls = [address.page_url, *address.targets]
         self.keys |= _page_keys("at", address, urls) | _page_keys("to", address, urls[:1]) | _content_keys(address)
         self.keys |= _page_keys("awaits", address, address.targets if address.links.state == "pending" else ())
         self.page_keys |= {page_key(each) for url in urls for each in (url, plain_url(url))}
 
     def run(self, connection: Connection) -> set[str]:
+        """Return the ids of the stored findings that match."""
         keys, pages = list(batches(self.keys)), list(batches(self.page_keys))
         found = set()
         while keys or pages:
             wanted = {"keys": keys.pop() if keys else [], "pages": pages.pop() if pages else []}
-            found |= {row.id for row in connection.execute(_KIN, wanted) if row.work_id in self.file_ids}
+            found |= {row.id for row in connection.execute(_RELATED_FINDINGS, wanted) if row.work_id in self.file_ids}
         return found
 
 

@@ -1,4 +1,4 @@
-"""How a finding changes when it is seen, reviewed or gone, and what each change announces. Pure."""
+"""How a finding changes when it is seen, reviewed or removed, and which event each change emits. Pure."""
 
 import hashlib
 from collections.abc import Collection
@@ -18,10 +18,11 @@ from rights.texts import encodable, one_line
 MAX_COPIES = 8
 MAX_EVIDENCE = 24
 # The matcher names the work in every match; the finding does so once.
-_ABOUT_THE_WORK = ("work_id", "title", "owner")
+_WORK_FIELDS = ("work_id", "title", "owner")
 
 
 def copy_in(observation: Observation) -> Copy:
+    """Build the `Copy` that an observation describes."""
     caption, credit = one_line(observation.caption, 500), one_line(observation.credit, 200)
     link = observation.link and encodable(observation.link)
     if link and not may_follow(encodable(observation.page_url), link):
@@ -39,7 +40,7 @@ def copy_in(observation: Observation) -> Copy:
     return Copy(
         image_url=encodable(observation.image_url),
         confidence=observation.confidence,
-        match={name: value for name, value in observation.match.items() if name not in _ABOUT_THE_WORK},
+        match={name: value for name, value in observation.match.items() if name not in _WORK_FIELDS},
         media_sha256=hashlib.sha256(observation.media.body).hexdigest(),
         crawl_id=observation.crawl_id,
         width=observation.width,
@@ -51,7 +52,7 @@ def copy_in(observation: Observation) -> Copy:
 
 
 def seen(before: Finding | None, observation: Observation, copy: Copy) -> Finding:
-    """The address with this observation in it, not yet judged."""
+    """Return the address with this observation in it, not yet judged."""
     at = observation.seen_at
     finding = before or Finding(
         id=finding_id(observation.work_id, observation.page_url),
@@ -68,7 +69,7 @@ def seen(before: Finding | None, observation: Observation, copy: Copy) -> Findin
         provenance=observation.provenance,
     )
     finding = finding.having(first_seen=min(at, finding.first_seen))
-    if _is_outweighed(observation, finding):
+    if _is_superseded(observation, finding):
         return finding
     is_alike, is_archived = observation.provenance == finding.provenance, observation.provenance == "archive"
     # Whether the copies that are known may be on the page as this observation saw it.
@@ -83,7 +84,7 @@ def seen(before: Finding | None, observation: Observation, copy: Copy) -> Findin
                 told = {name: getattr(known.context, name) for name in ("link", "offered_width", "offered_scale")}
                 caption = copy.context.caption or known.context.caption
                 copy = copy.having(context=copy.context.having(**told, caption=caption))
-    # A page's pictures arrive one by one, so a copy is known to be gone only when a whole crawl has passed it by.
+    # A page's pictures arrive one by one, so a copy is dropped only after a whole crawl has not seen it.
     is_new_crawl = observation.crawl_id != finding.crawl_id
     others = [
         known
@@ -107,8 +108,8 @@ def seen(before: Finding | None, observation: Observation, copy: Copy) -> Findin
     return _with_links(before, finding, observation)
 
 
-def _is_outweighed(observation: Observation, address: Finding) -> bool:
-    """Whether what is known says more about how the page stands now than the observation does."""
+def _is_superseded(observation: Observation, address: Finding) -> bool:
+    """Return whether the stored address is better or newer evidence of the page's state than the observation."""
     at, is_after_removal = (
         observation.seen_at,
         address.gone_since is not None and observation.seen_at > address.gone_since,
@@ -133,7 +134,7 @@ def _with_links(before: Finding | None, address: Finding, observation: Observati
         written = {canonical, *(copy.context.link for copy in address.copies)}
         redirects = {link: end for link, end in address.links.redirects.items() if link in written}
         address = address.having(links=Links(canonical=canonical, content_key=key, redirects=redirects))
-    # Only a new address gets the benefit of the doubt, or a site could withdraw a finding by changing a link.
+    # Only a new address may wait for its link to be checked. Otherwise a site could hide a finding by changing a link.
     state: LinkState = "pending"
     if before and (before.targets or before.is_announced):
         is_same = list(map(page_identity, before.targets)) == list(map(page_identity, address.targets))
@@ -147,13 +148,17 @@ def _with_links(before: Finding | None, address: Finding, observation: Observati
 
 
 def _same_file(one: Copy, other: Copy) -> bool:
-    """Signed addresses change their query on every visit."""
+    """Return whether two copies have the same bytes and URL, ignoring the query, which signed URLs change each time."""
     same_place = one.image_url.partition("?")[0] == other.image_url.partition("?")[0]
     return same_place and one.media_sha256 == other.media_sha256
 
 
 def lacks_evidence(finding: Finding, copy: Copy) -> bool:
-    """A use that outlives its license needs proof from after the license, so a new verdict asks for a new capture."""
+    """Return whether a copy needs an evidence capture.
+
+    It does if it has none, or if it has become infringing since: a use that outlives its license needs proof from after
+    the license.
+    """
     if finding.gone_since is not None:
         return False
     kept = next((known for known in finding.copies if known.image_url == copy.image_url), None)
@@ -164,7 +169,7 @@ def lacks_evidence(finding: Finding, copy: Copy) -> bool:
 
 
 def with_evidence(finding: Finding, evidence: Evidence) -> Finding:
-    """Past the limit, the earliest captures and those of current copies stay."""
+    """Return the finding with a capture added. Past `MAX_EVIDENCE`, the earliest and those of current copies stay."""
     copies = [
         copy.having(evidence_id=evidence.id) if copy.image_url == evidence.image_url else copy
         for copy in finding.copies
@@ -177,7 +182,10 @@ def with_evidence(finding: Finding, evidence: Evidence) -> Finding:
 
 
 def removed(finding: Finding, at: float, image_urls: Collection[str] | None) -> Finding:
-    """A visit older than the last sighting cannot show that a copy is gone."""
+    """Return the address without these copies, or marked as removed if none is left. None means all copies.
+
+    A visit older than the last sighting changes nothing.
+    """
     if not finding.is_present or at < finding.last_seen:
         return finding
     left = [copy for copy in finding.copies if image_urls is not None and copy.image_url not in image_urls]
@@ -186,6 +194,7 @@ def removed(finding: Finding, at: float, image_urls: Collection[str] | None) -> 
 
 
 def reviewed(finding: Finding, state: State | None, note: str, by: str, at: float) -> Finding:
+    """Return the finding with a person's review state and note applied, and recorded in its history."""
     state = state or finding.state
     if finding.is_rejected and state != "dismissed":
         finding = unmarked(finding)
@@ -206,12 +215,12 @@ def _unconfirmed(address: Finding) -> Finding:
 
 
 def _confirmed(address: Finding) -> Finding:
-    """People are shown the first copy, so that is the one they vouch for."""
+    """Mark the first copy as confirmed by a person, since that is the copy that reviewers are shown."""
     return address.having(copies=[address.copies[0].having(confirmed_by_person=True), *address.copies[1:]])
 
 
 def with_history(before: Finding | None, finding: Finding, at: float) -> Finding:
-    """Write down what changed, other than by a review."""
+    """Return the finding with history entries for what changed since `before`, other than by a review."""
     entries = []
     verdict = f"{finding.verdict.replace('_', ' ')}: {finding.reason}"
     if not before:
@@ -233,7 +242,7 @@ def with_history(before: Finding | None, finding: Finding, at: float) -> Finding
 
 
 def announcement(before: Finding | None, finding: Finding) -> tuple[EventType, dict[str, str]] | None:
-    """The one event that a change emits, with the earlier values of what changed."""
+    """Return the one event that a change emits, with the earlier values of what changed."""
     if not finding.is_announced:
         return None
     if not (before and before.is_announced):
@@ -242,5 +251,5 @@ def announcement(before: Finding | None, finding: Finding) -> tuple[EventType, d
     previous = {name: getattr(before, name) for name in fields if getattr(before, name) != getattr(finding, name)}
     if (before.gone_since is None) != (finding.gone_since is None):
         return "finding.reopened" if finding.is_present else "finding.removed", previous
-    # A better match of a copy whose verdict stands is no news.
+    # A change of confidence alone emits no event.
     return ("finding.updated", previous) if previous.keys() - {"confidence"} else None

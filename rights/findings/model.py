@@ -1,4 +1,4 @@
-"""What a worker observes, and the finding that is kept of it."""
+"""The models of an observation, which a worker reports, and of the finding that is stored for it."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -68,7 +68,7 @@ class Observation:
     link: str | None = None
     offered_width: int | None = None
     offered_scale: float = 1
-    outfitted: tuple[str, ...] = ()  # Files that were matched in the same place, and fit worse.
+    outfitted: tuple[str, ...] = ()  # The ids of files that were matched in the same place, but fit worse.
     provenance: Provenance = "live"
 
     @cached_property
@@ -84,6 +84,7 @@ class _Record(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     def having(self, **changes: object) -> Self:
+        """Return a copy with these fields changed, without validating them."""
         return self.model_copy(update=changes)
 
 
@@ -139,6 +140,7 @@ class Copy(_Record):
 
     @property
     def is_certain(self) -> bool:
+        """Whether the matcher or a person has confirmed the match."""
         return self.confidence == "confirmed" or self.confirmed_by_person
 
 
@@ -188,7 +190,7 @@ class Entry(_Record):
 
 
 class Finding(_Record):
-    """One use of a work. With several addresses, the page's fields are those of the one that carries the verdict."""
+    """One use of a work. With several addresses, the page fields are those of the address whose verdict applies."""
 
     id: str
     owner_id: str
@@ -224,30 +226,32 @@ class Finding(_Record):
 
     @property
     def each_address(self) -> list["Finding"]:
+        """The finding's addresses. A finding with only one is its own address."""
         return self.addresses or [self]
 
     def at(self, page_url: str) -> "Finding | None":
-        """The address with this URL, which has its own copies, captures and dates."""
+        """Return the address with this URL, which has its own copies, captures and dates."""
         wanted = encodable(page_url)
         return next((address for address in self.each_address if address.page_url == wanted), None)
 
     def file_of(self, copy: Copy) -> str:
+        """Return the id of the work's file that a copy fits best."""
         return copy.context.file_id or self.work_id
 
     @property
     def file_id(self) -> str:
-        """The version of the work that the copy was compared with."""
+        """The id of the work's file that the first copy was compared with."""
         return self.file_of(self.copies[0])
 
     @property
     def teaser_links(self) -> list[str]:
-        """Where the copies lead. Empty if the page shows any of them for its own sake."""
+        """The pages that the copies link to. Empty if any copy is not a teaser."""
         links = {copy.context.link for copy in self.copies}
         return [] if "" in links else sorted({self.links.destination(link) for link in links if link})
 
     @property
     def targets(self) -> list[str]:
-        """The pages whose use this address may be a part of."""
+        """The teaser links and the canonical URL: the pages whose use this address may be a part of."""
         return [*self.teaser_links, *filter(None, [self.links.destination(self.links.canonical)])]
 
     @property
@@ -280,12 +284,12 @@ class Finding(_Record):
 
     @property
     def gone_since(self) -> float | None:
-        """When the copy was found to be taken down. An archive cannot tell that."""
+        """The Unix time at which the copy was found to be removed, or None. Always None for an archived copy."""
         return None if self.provenance == "archive" else self.removed_at
 
     @property
     def standing(self) -> str:
-        """One word for a copy that Copyhound does not itself see on the live page. Otherwise empty."""
+        """Why the copy is not seen on the live page: "gone", "archive" or "supplied". Empty if it is seen there."""
         return "gone" if self.gone_since is not None else "" if self.provenance == "live" else self.provenance
 
     def check_of(self, url: str) -> UrlCheck | None:
@@ -293,7 +297,7 @@ class Finding(_Record):
 
     @property
     def obstacles(self) -> list[UrlCheck]:
-        """Why pages and files that still count as up could not be seen: they are blocked, or show a placeholder."""
+        """The checks of pages and files that still count as up, but are blocked or show a placeholder."""
         return [
             check
             for address in self.each_address
@@ -312,13 +316,16 @@ class Finding(_Record):
 
     @property
     def dated_files(self) -> list[ArchiveDate]:
-        """The archive's latest answer for each of the use's files that it was asked about."""
+        """The web archive's latest answer for each of the use's files that it was asked about."""
         answers = sorted((each for one in self.each_address for each in one.archive_dates), key=lambda e: e.asked_at)
         return list({answer.url: answer for answer in answers}.values())
 
     @property
     def still_served(self) -> list[UrlCheck]:
-        """The files that the pages have dropped and that could still be downloaded. A notice should list them."""
+        """The checks of files that the pages no longer show but that can still be downloaded.
+
+        A notice should list them.
+        """
         return [check for check in self.dropped_files if check.result == "served"]
 
     @property
@@ -337,11 +344,11 @@ class Finding(_Record):
 
     @property
     def shown_evidence(self) -> Evidence | None:
-        """The latest capture of the copy that carries the verdict."""
+        """The latest capture of the copy whose verdict applies."""
         return next((evidence for evidence in self.evidence if evidence.id == self.copies[0].evidence_id), None)
 
     def public(self) -> dict[str, Any]:
-        """A line of `findings list --json`, and the `data` of an event."""
+        """Return a line of `findings list --json`, and the `data` of an event."""
         return {
             "id": self.id,
             "work_id": self.work_id,
@@ -370,6 +377,7 @@ class Finding(_Record):
         }
 
     def detailed(self) -> dict[str, Any]:
+        """Return `public` with the finding's addresses, copies, checks, evidence and history."""
         return self.public() | {
             "page_title": self.page_title,
             "addresses": self.public_addresses(),
@@ -381,7 +389,7 @@ class Finding(_Record):
         }
 
     def public_addresses(self) -> list[dict[str, Any]]:
-        """The one that carries the verdict comes first."""
+        """Return the addresses as JSON, starting with the one whose verdict applies."""
         return [
             {
                 "page_url": address.page_url,

@@ -1,4 +1,4 @@
-"""Tells which verdicts a change would flip, by making it in a transaction that is rolled back."""
+"""Dry runs: finds which verdicts a change would alter, by making it in a transaction that is rolled back."""
 
 import time
 from collections import Counter
@@ -26,7 +26,7 @@ Result = TypeVar("Result")
 # The owner's records are locked while the findings are read, so a preview stops at either limit and says so.
 MAX_FINDINGS = 10_000
 MAX_READING_SECONDS = 10
-_GROUPS_IN_WORDS = 10
+_MAX_LISTED_GROUPS = 10
 
 
 class Flip(NamedTuple):
@@ -55,13 +55,13 @@ class Preview:
 
     @property
     def groups(self) -> list[tuple[Flip, int]]:
-        """Those that would become infringing come first, and then the largest."""
+        """Each kind of change with its count: the most serious new verdict first, and then the largest count."""
         return sorted(self.flips.items(), key=lambda group: (-SEVERITY.index(group[0].after), -group[1], group[0]))
 
     def in_words(self) -> str:
         lines = [f"{self.count:,} finding{'s' * (self.count != 1)} would change verdict{':' if self.count else '.'}"]
-        lines += [f"  {flip.in_words(count)}" for flip, count in self.groups[:_GROUPS_IN_WORDS]]
-        if others := self.groups[_GROUPS_IN_WORDS:]:
+        lines += [f"  {flip.in_words(count)}" for flip, count in self.groups[:_MAX_LISTED_GROUPS]]
+        if others := self.groups[_MAX_LISTED_GROUPS:]:
             lines.append(f"  and {sum(count for _, count in others):,} more")
         if self.unchecked:
             lines.append(f"Another {self.unchecked:,} were not checked, and may change too.")
@@ -106,7 +106,7 @@ def preview(backends: Backends, owner_id: str, change: Callable[[], Result]) -> 
 def _read_queued(
     backends: Backends, connection: Connection, owner_id: str
 ) -> tuple[list[tuple[Revision, Sequence[str]]], int]:
-    """All that is needed to judge the queued findings, each revision with its findings' ids, and how many are left."""
+    """Read the queued findings. Returns each revision with its findings' ids, and the number left unread."""
     is_queued, now = rejudge_queue.c.owner_id == owner_id, time.time()
     total = connection.execute(select(func.count()).where(is_queued)).scalar_one()
     # Past the limit, the uses that are allowed now matter most: those are the ones that could be accused.
@@ -133,7 +133,7 @@ def _revisions(
 
 
 def _judged(revision: Revision, finding_ids: Sequence[str]) -> Iterator[tuple[Finding, Finding]]:
-    """Findings before and after. One that is split off is compared with the finding that it leaves."""
+    """Yield each finding before and after judging. One that is split off is paired with the finding that it left."""
     before = [revision.stored[id].finding for id in finding_ids if id in revision.stored]
     if not revision.search:
         yield from ((finding, revision.judged(finding)) for finding in before)

@@ -36,8 +36,8 @@ AnySelect = Select[*tuple[Any, ...]]
 _RANK = re.compile(r"\d{1,9}")
 _AFTER_SCORE = re.compile(r"-?\d{1,9}(\.\d{1,30})?(e-\d{1,3})?~[a-z]{3}_[a-z2-7]{20}")
 _AFTER_SITE = re.compile(r"\d{13}[a-z]{3}_[a-z2-7]{20}~[ -~]*")
-_FEW_FINDINGS = 20_000  # So few are grouped directly.
-_RARE_FINDINGS = 3000  # So few are sorted, rather than read in order.
+_FEW_FINDINGS = 20_000  # Up to this many findings are grouped without first narrowing the works.
+_RARE_FINDINGS = 3000  # Up to this many findings are sorted, rather than read in index order.
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ class Group:
 
 @dataclass(frozen=True)
 class Totals:
+    """The number of findings in all, by verdict and by review state."""
     count: int = 0
     verdicts: dict[str, int] = field(default_factory=dict)
     states: dict[str, int] = field(default_factory=dict)
@@ -58,7 +59,7 @@ class Totals:
 
 @dataclass(frozen=True)
 class Source:
-    """Where to count the findings that meet some filters: in the running counts if they can tell, or row by row."""
+    """The table and conditions with which to count findings: the running counts if possible, or else `findings`."""
 
     table: FromClause
     conditions: Conditions
@@ -87,7 +88,7 @@ class Source:
         return func.coalesce(func.sum(each), 0)
 
     def key(self, by: str) -> ColumnElement[Any]:
-        """The site, the work's id or the day. `day_in` reads a day."""
+        """Return the column to group by: the site, the work's id or the day. `day_in` converts a day to a date."""
         if self.table is not findings:
             return self.table.c["key"]
         day = cast(findings.c.first_seen_ms // literal_column(str(DAY * 1000), Integer), Integer)
@@ -102,6 +103,7 @@ def day_in(key: str | int) -> date:
 
 
 def page_of_ids(connection: Connection, filters: Filters, cursor: str | None, limit: int, order: Order) -> Page[str]:
+    """Return one page of the ids of the findings that meet the filters."""
     check_limit(limit)
     by_date = (findings.c.first_seen_ms, findings.c.id)
     key: tuple[ColumnElement[Any], ...] = {
@@ -116,7 +118,7 @@ def page_of_ids(connection: Connection, filters: Filters, cursor: str | None, li
     if (
         total := _running_total(connection, replace(filters, since=None, until=None))
     ) is not None and total <= _RARE_FINDINGS:
-        query = query.where(*_whole_status(filters))  # Reading in order would pass nearly every row.
+        query = query.where(*_status_index_prefix(filters))  # Reading in order would pass nearly every row.
         key = (_unindexed(key[0]), *key[1:])
     elif filters.crawl_id and _found_few(connection, filters.crawl_id):
         key = (_unindexed(key[0]), *key[1:])  # A crawl's findings lie close together in time, and may be far back.
@@ -135,15 +137,15 @@ def _found_few(connection: Connection, crawl_id: str) -> bool:
     return connection.scalar(found.offset(_FEW_FINDINGS).limit(1)) is None
 
 
-def _whole_status(filters: Filters) -> Conditions:
-    """Conditions that change no result, but give the index on status all its first columns."""
+def _status_index_prefix(filters: Filters) -> Conditions:
+    """Return redundant conditions that bind the leading columns of the status index, so that the database uses it."""
     everybody = [] if filters.owner_id else [findings.c.owner_id.in_(select(owners.c.id))]
     states, verdicts = list(filters.states or STATES), list(filters.verdicts or VERDICTS)
     return [*everybody, findings.c.state.in_(states), findings.c.verdict.in_(verdicts)]
 
 
 def _unindexed(column: ColumnElement[Any]) -> ColumnElement[Any]:
-    """The same value, which keeps the database from reading a whole index only because it is in this order."""
+    """Return an expression equal to the column, which stops the database from scanning an index for its order."""
     return column.op("||")(literal_column("''")) if isinstance(column.type, Text) else column + literal_column("0")
 
 
@@ -164,7 +166,7 @@ def _key_in(cursor: str, order: Order) -> tuple[Any, ...]:
 
 
 def statuses(connection: Connection, filters: Filters) -> Counter[tuple[str, str]]:
-    """How many findings have each state and verdict."""
+    """Return how many findings have each state and verdict."""
     source = Source.of(connection, filters)
     rows = connection.execute(source.grouped(source.table.c.state, source.table.c.verdict))
     return Counter({(state, verdict): count for state, verdict, count in rows})
@@ -179,7 +181,10 @@ def totals(connection: Connection, filters: Filters) -> Totals:
 
 
 def groups(connection: Connection, by: Dimension, filters: Filters, cursor: str | None, limit: int) -> Page[Group]:
-    """Largest first. The cursor is a rank, so a group that grows meanwhile can change pages."""
+    """Return a page of sites or works with their counts, largest first.
+
+    The cursor is a rank, so a group that grows meanwhile can change pages.
+    """
     check_limit(limit)
     start, source = int(checked_cursor(cursor, _RANK) or 0), Source.of(connection, filters, by)
     key, wanted = source.key(by), start + limit + 1
@@ -188,7 +193,7 @@ def groups(connection: Connection, by: Dimension, filters: Filters, cursor: str 
     if by == "work" and not has_many:
         key = _unindexed(key)
         source = replace(
-            source, conditions=[*source.conditions, *(_whole_status(filters) if total is not None else ())]
+            source, conditions=[*source.conditions, *(_status_index_prefix(filters) if total is not None else ())]
         )
     largest = source.grouped(key).order_by(source.count().desc(), key)
     if has_many:
@@ -205,7 +210,10 @@ def groups(connection: Connection, by: Dimension, filters: Filters, cursor: str 
 
 
 def _works_that_may_be_largest(connection: Connection, filters: Filters, largest: AnySelect, wanted: int) -> AnySelect:
-    """A work's total bounds its filtered count. So a look at the busiest works rules out most of the rest."""
+    """Return a query for the works that may be among the `wanted` largest groups.
+
+    A work's total is an upper bound of its filtered count, so counting the busiest works rules out most others.
+    """
     candidates = select(works.c.id).where(*([works.c.owner_id == filters.owner_id] if filters.owner_id else []))
     busiest = connection.scalars(candidates.order_by(works.c.finding_count.desc()).limit(min(2 * wanted, 5000)))
     last_wanted = largest.where(findings.c.work_id.in_(busiest.all())).offset(wanted - 1).limit(1)
@@ -214,7 +222,7 @@ def _works_that_may_be_largest(connection: Connection, filters: Filters, largest
 
 
 def by_day(connection: Connection, owner_id: str | None, first: date, last: date) -> dict[date, dict[str, int]]:
-    """How many findings first seen on each day now have each verdict. Dismissed ones are left out."""
+    """Return how many findings first seen on each day now have each verdict. Dismissed ones are left out."""
     days = [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
     counts = {day: dict.fromkeys(map(str, VERDICTS), 0) for day in days}
     if days:

@@ -18,7 +18,10 @@ from rights.ids import owner_of
 
 
 def record(backends: Backends, observation: Observation, clock: Callable[[], float]) -> Finding | None:
-    """None if the work is gone, or is archived and this would be a new finding."""
+    """Store an observation with its evidence, and return its finding.
+
+    Returns None if the work is gone, or is archived and this would be a new finding.
+    """
     found_by = observation.found_by or origin_of(backends, owner_of(observation.work_id), observation.crawl_id)
     found_by = "supplied" if observation.provenance == "supplied" else found_by
     observation = replace(observation, found_by=found_by)
@@ -53,11 +56,11 @@ def record(backends: Backends, observation: Observation, clock: Callable[[], flo
             if revision.moved_other_pages:
                 rejudge_queued(backends, finding.owner_id, clock())
             break
-    # Another worker's capture can make this one needless.
+    # Discard captures that another worker's capture has made unnecessary.
     for home, evidence in captured.items():
         if not (result and result.id == home and any(each.id == evidence.id for each in result.evidence)):
             locker.discard(home, evidence.id)
-    # So can another worker's finding, for another address of the use.
+    # Discard page texts of findings that were never stored, because another worker stored the use first.
     for each in written:
         if revision and not (result and result.id == each) and not revision.exists(each):
             locker.discard(each, TEXTS)
@@ -67,7 +70,7 @@ def record(backends: Backends, observation: Observation, clock: Callable[[], flo
 def _with_observation(
     revision: Revision, observation: Observation, copy: Copy, page_url: str
 ) -> tuple[list[Sourced], str]:
-    """The revision's addresses with the observation in them, and the id of the work that it counts for."""
+    """Return the revision's addresses with the observation in them, and the id of the work that it counts for."""
     works, stored = revision.works, by_work(stored_addresses(revision), revision.works)
     tied = {works[each].id: each for each in (*observation.twins, observation.work_id) if each in works}
     rivals = tied.keys() | {works[each].id for each in observation.outfitted if each in works}
@@ -105,7 +108,7 @@ def _is_among(copy: Copy, copies: list[Copy]) -> bool:
 
 
 def _showing(findings: list[Finding], page_url: str, work_id: str, copy: Copy) -> Finding:
-    """The finding that got the copy. A tie may have been settled for a twin of the work."""
+    """Return the finding that got the copy. A tie may have been settled for a twin of the work."""
 
     def fit(finding: Finding) -> tuple[bool, bool, bool]:
         address = finding.at(page_url)

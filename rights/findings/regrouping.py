@@ -14,13 +14,20 @@ from rights.works import Works
 
 
 def regroup(backends: Backends, owner_id: str, work_ids: Iterable[str]) -> None:
-    """History, evidence and review are kept, every finding's id goes on resolving, and no alert is sent."""
+    """Move and join the findings of these works.
+
+    History, evidence and review are kept, every finding's id goes on resolving, and no alert is sent.
+    """
     queue_regrouping(backends, owner_id, work_ids)
     rejudge_queued(backends, owner_id, time.time())
 
 
 def queue_regrouping(backends: Backends, owner_id: str, work_ids: Iterable[str]) -> None:
-    """Call in the transaction that changes the works. The roles then finish the regrouping even after a crash."""
+    """Enqueue the findings of these works for regrouping.
+
+    Call this in the transaction that changes the works, so that the running roles finish the regrouping even after a
+    crash.
+    """
     with writing_for(backends, owner_id) as connection:
         change_terms(connection, owner_id)
         files = Works(backends).files_of(work_ids).values()

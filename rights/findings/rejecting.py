@@ -8,6 +8,7 @@ from rights.rejections import Rejection
 
 
 def shown_files(finding: Finding) -> set[str]:
+    """Return the SHA-256 digests of all of a finding's copies."""
     return {copy.media_sha256 for address in finding.each_address for copy in address.copies}
 
 
@@ -16,13 +17,16 @@ def is_marked_by(rejection: Rejection, finding: Finding) -> bool:
 
 
 def is_left_to(rejection: Rejection, finding: Finding) -> bool:
-    """A rejection settles other findings too, but never against what a person decided about them."""
+    """Return whether a rejection made on another finding may apply to this one. It never overrides a review."""
     was_reviewed = any(each.at > rejection.created_at and each.text.startswith("Marked as") for each in finding.history)
     return finding.state == "new" and not was_reviewed
 
 
 def rejected(finding: Finding, rejection: Rejection, files: Collection[str], by: str, note: str, at: float) -> Finding:
-    """Dismissed, unless it has another copy, which then carries the verdict. `files` are SHA-256 digests."""
+    """Return the finding with a rejection applied to the copies whose SHA-256 digests are in `files`.
+
+    It is dismissed, unless it has another copy, whose verdict then applies.
+    """
 
     def without(address: Finding) -> Finding:
         others = [copy for copy in address.copies if copy.media_sha256 not in files]
@@ -37,6 +41,7 @@ def rejected(finding: Finding, rejection: Rejection, files: Collection[str], by:
 
 
 def restored(finding: Finding, rejection: Rejection, by: str, at: float) -> Finding:
+    """Return the finding with a rejection taken back."""
     if not is_marked_by(rejection, finding):
         return finding
     entry = Entry(at=at, text="“Not my picture” was taken back", by=by)
@@ -45,7 +50,7 @@ def restored(finding: Finding, rejection: Rejection, by: str, at: float) -> Find
 
 
 def reopened_if_outgrown(before: Finding | None, finding: Finding, at: float) -> Finding:
-    """What was dismissed for showing somebody else's picture is new again once it shows another."""
+    """Reopen a finding that was dismissed by a rejection, if it now has a copy that is not rejected."""
     if not (before and before.is_rejected and before.state == "dismissed") or finding.is_rejected:
         return finding
     entry = Entry(at=at, text="Reopened, because another picture on the page matches the work")
@@ -53,7 +58,7 @@ def reopened_if_outgrown(before: Finding | None, finding: Finding, at: float) ->
 
 
 def unmarked(finding: Finding, rejection_id: str | None = None) -> Finding:
-    """Without the marks of one rejection, or of any."""
+    """Return the finding with one rejection cleared from its copies, or with every rejection cleared."""
 
     def cleared(copy: Copy) -> Copy:
         return _marked(copy, "") if rejection_id in (None, copy.context.rejection_id) else copy

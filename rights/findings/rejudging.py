@@ -18,13 +18,13 @@ from rights.findings.revisions import Revision, attempts
 from rights.findings.rows import read_findings
 from rights.ids import owner_of
 
-_BATCH = 200
+_BATCH_SIZE = 200
 _is_postponed = ContextVar("is_rejudging_postponed", default=False)
 
 
 @contextmanager
 def postponed() -> Iterator[None]:
-    """In this block, findings stay queued. Judging moves files in the blob store, which no rollback would undo."""
+    """Leave findings queued within this block. Judging moves files in the blob store, which no rollback would undo."""
     token = _is_postponed.set(True)
     try:
         yield
@@ -33,7 +33,7 @@ def postponed() -> Iterator[None]:
 
 
 def rejudge_queued(backends: Backends, owner_id: str, now: float) -> int:
-    """Empty the owner's queue. Returns how many findings changed verdict."""
+    """Judge every finding in the owner's queue. Returns how many changed verdict."""
     changed = 0
     while not _is_postponed.get() and (in_batch := _rejudge_batch(backends, owner_id, now)) is not None:
         changed += in_batch
@@ -60,7 +60,7 @@ def rearrange(
     change: Callable[[Finding], Finding] | None = None,
     is_silent: bool = False,
 ) -> int:
-    """Fold and judge a finding and its kin anew. `change` applies news of the site to each of its addresses first.
+    """Regroup and judge a finding and its related findings. `change` is first applied to each of its addresses.
 
     Returns how many changed verdict.
     """
@@ -82,12 +82,12 @@ def rearrange(
 
 
 def _rejudge_batch(backends: Backends, owner_id: str, now: float) -> int | None:
-    """How many of the next batch changed verdict, or None if nothing is queued."""
+    """Judge the next batch of queued findings. Returns how many changed verdict, or None if none is queued."""
     queued = select(rejudge_queue.c.finding_id, rejudge_queue.c.is_silent).where(rejudge_queue.c.owner_id == owner_id)
     for attempt in attempts():
         with backends.database.read() as connection:
             # While crawls are writing to the same findings, a smaller batch is less likely to be overtaken.
-            rows = connection.execute(queued.limit(max(1, _BATCH >> attempt)))
+            rows = connection.execute(queued.limit(max(1, _BATCH_SIZE >> attempt)))
             is_silent = {row.finding_id: row.is_silent for row in rows}
             revision = Revision.of_findings(backends, owner_id, list(is_silent), now) if is_silent else None
         if not revision:
@@ -103,7 +103,7 @@ def _rejudge_batch(backends: Backends, owner_id: str, now: float) -> int | None:
 
 
 def may_move(finding: Finding, revision: Revision) -> bool:
-    """Whether the terms or the works, as they now are, could join it to another finding or split it."""
+    """Return whether the terms or the works, as they now are, could join it to another finding or split it."""
     file_ids = {finding.work_id, *map(finding.file_of, finding.copies)}
     work_ids = {revision.works[each].id for each in file_ids if each in revision.works}
     return bool(finding.addresses or finding.targets or work_ids != {finding.work_id})

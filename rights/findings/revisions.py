@@ -37,14 +37,14 @@ Changes = Sequence[tuple[Finding | None, Finding]]
 
 
 def attempts() -> Iterator[int]:
-    """For a loop that reads, commits, and starts over when another writer came first."""
+    """Yield attempt numbers for an optimistic retry loop, and raise `Unavailable` when they run out."""
     yield from range(200)
     raise Unavailable("The record keeps changing. Try again.")
 
 
 @dataclass
 class Revision:
-    """Some findings of one owner as they were at one moment, with all that is needed to judge them."""
+    """A snapshot of some findings of one owner, with everything needed to judge them and commit the result."""
 
     backends: Backends
     now: float
@@ -52,18 +52,19 @@ class Revision:
     stored: dict[str, Stored]
     works: dict[str, Work]  # By the id of any of a work's files.
     search: Search | None = None  # What found `stored`, if not their ids.
-    early_id: str | None = None  # The id under which look-back notes an earlier sighting of a new address,
-    seen_earlier_at: float | None = None  # and when that was.
+    early_id: str | None = None  # The id under which look-back records an earlier sighting of a new address.
+    seen_earlier_at: float | None = None  # The Unix time of that earlier sighting.
     moved_other_pages: bool = False
-    joined: dict[str, str] = field(default_factory=dict)  # By the id of a finding that ends, the one that takes it up.
-    unalerted: set[str] = field(default_factory=set)  # Findings whose change is no news to an endpoint.
+    # Maps the id of each finding that is joined to another to that other's id.
+    joined: dict[str, str] = field(default_factory=dict)
+    unalerted: set[str] = field(default_factory=set)  # The ids of findings whose change is not sent to webhooks.
     _arranged: list[Finding] | None = None
 
     @classmethod
     def of_findings(
         cls, backends: Backends, owner_id: str, finding_ids: Sequence[str], now: float
     ) -> "Revision | None":
-        """None if the owner is gone."""
+        """Read the findings with these ids. Returns None if the owner is gone."""
         with backends.database.read() as connection:
             stored = read_findings(connection, finding_ids)
             addresses = [address for one in stored.values() for address in one.finding.each_address]
@@ -80,7 +81,7 @@ class Revision:
         rival_ids: Sequence[str] = (),
         early_id: str | None = None,
     ) -> "Revision | None":
-        """Every finding that may share a use with these addresses, which need not be stored yet."""
+        """Read every finding that may share a use with these addresses, which need not be stored yet."""
         search, stored, files = Search(), dict[str, Stored](), dict[str, list[Work]]()
         every, fresh, wanted = list(addresses), list(addresses), set(rival_ids)
         with backends.database.read() as connection:
@@ -123,6 +124,7 @@ class Revision:
         return FindingFiles(Locker(self.backends.blobs), [one.finding for one in self.stored.values()])
 
     def before(self, finding_id: str) -> Finding | None:
+        """Return a finding as it was read, or None if it is not in the snapshot."""
         return self.stored[finding_id].finding if finding_id in self.stored else None
 
     def exists(self, finding_id: str) -> bool:
@@ -131,10 +133,11 @@ class Revision:
         return finding_id in self.stored or bool(is_stored)
 
     def line_up(self, arranged: Sequence[Finding]) -> None:
-        """Count these against limits on pages, in place of the stored findings that they were made from."""
+        """Count these findings against limits on pages, in place of the stored findings that they were made from."""
         self._arranged = [_released(finding) for finding in arranged]
 
     def judged(self, finding: Finding) -> Finding:
+        """Return the finding with each address judged under the snapshot's terms."""
         work, addresses = self.works[finding.work_id], finding.each_address
         articles = [one for one in addresses if not one.teaser_links]
         has_article = any(one.is_present or not finding.is_present for one in articles)
@@ -148,7 +151,7 @@ class Revision:
         return _released(summarised(finding, list(map(judged_address, addresses))))
 
     def commit(self, judged_findings: Sequence[Finding], dequeue: Sequence[str] = ()) -> list[Finding] | None:
-        """The findings as stored, or None if another writer came first. Events and alerts are stored with them."""
+        """Store findings with their events and alerts. Returns them as stored, or None if another writer came first."""
         pairs = [(self.before(finding.id), finding) for finding in judged_findings]
         changes = [(old, lifecycle.with_history(old, new, self.now)) for old, new in pairs if old != new]
         if not (changes or dequeue):
@@ -160,7 +163,7 @@ class Revision:
                 if not self._is_current(connection, [*(finding.id for _, finding in changes), *self.joined]):
                     return None
                 filing = Filing(connection, self.terms.owner.id, self.now)
-                changes = [(old, _inheriting(new, filing.decision_for(old, new), self.now)) for old, new in changes]
+                changes = [(old, _with_case_state(new, filing.decision_for(old, new), self.now)) for old, new in changes]
                 keep_fees(connection, (new.id for old, new in changes if old and self.terms.keeps_fee(old, new)))
                 write_findings(connection, changes)
                 filing.file(changes)
@@ -183,7 +186,7 @@ class Revision:
         return [written.get(finding.id, finding) for finding in judged_findings]
 
     def _announcements(self, changes: Changes) -> list[tuple[Event, bool]]:
-        """Each event, and whether webhooks hear of it. They hear no more of a finding once it is dismissed."""
+        """Return each event, and whether webhooks receive it. They receive no more once a finding is dismissed."""
         events = []
         for before, after in changes:
             if announced := lifecycle.announcement(before, after):
@@ -209,9 +212,10 @@ class Revision:
         return not self.early_id or _early_sighting(connection, self.early_id) == self.seen_earlier_at
 
     def _queue_pages_that_moved(self, connection: Connection, changes: Changes) -> None:
-        """Under a limit on pages, a use that comes or goes changes the place in line of the work's other uses."""
+        """Queue a work's other findings when a use appears or goes, since that changes their rank under a page limit.
+        """
         for before, after in changes:
-            if _place_in_line(before) != _place_in_line(after):
+            if _page_limit_rank(before) != _page_limit_rank(after):
                 covering = self.terms.covering(self.works[after.work_id], after.page_url)
                 if limited := [license for license in covering if license.max_pages]:
                     scopes = [Terms(work_ids=(after.work_id,), sites=license.sites) for license in limited]
@@ -238,7 +242,7 @@ class Revision:
         return [url for at, other, url in counted[finding.work_id] if (at, other) < place and other != finding.id]
 
 
-def _inheriting(finding: Finding, state: str, now: float) -> Finding:
+def _with_case_state(finding: Finding, state: str, now: float) -> Finding:
     if not state:
         return finding
     entry = Entry(at=now, text=f"Marked as {state}, like this picture's other pages in its case")
@@ -246,7 +250,7 @@ def _inheriting(finding: Finding, state: str, now: float) -> Finding:
 
 
 def _released(finding: Finding) -> Finding:
-    """A new finding's first event waits while it may yet turn out to be a part of another use."""
+    """Mark a finding as announced, unless it is new and may yet turn out to be a part of another use."""
     is_held = finding.state == "new" and any(one.links.state == "pending" for one in finding.each_address)
     return finding if finding.is_announced or is_held else finding.having(is_announced=True)
 
@@ -258,7 +262,7 @@ def _file_ids(address: Finding) -> set[str]:
     }
 
 
-def _place_in_line(finding: Finding | None) -> tuple[float, str] | None:
+def _page_limit_rank(finding: Finding | None) -> tuple[float, str] | None:
     return (finding.first_seen, finding.work_id) if finding and counts_as_use(finding) else None
 
 

@@ -1,4 +1,4 @@
-"""When the page of each open finding is due for another look."""
+"""Schedules revisits of the pages of open findings."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -21,7 +21,10 @@ SECOND_VISIT_SECONDS = 3600
 
 
 def take_due_pages(backends: Backends, now: float, limit: int) -> list[str]:
-    """Pages to fetch again. Each comes due anew after its interval, so a failed fetch needs no bookkeeping."""
+    """Return the pages that are due for a revisit, and reschedule them.
+
+    Each comes due again after its interval, so a failed fetch needs no bookkeeping.
+    """
     interval = backends.settings.revisit_days * DAY
     pages: dict[str, None] = {}
     with backends.database.read() as connection:

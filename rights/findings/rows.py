@@ -43,8 +43,8 @@ _IDS_ON_PAGE = union(
     select(finding_addresses.c.finding_id).where(finding_addresses.c.page_key == bindparam("page_key")),
 )
 _ADDRESSES = select(finding_addresses).where(finding_addresses.c.finding_id.in_(_IDS))
-_OF_THE_USE = {"id", "owner_id", "work_id", "owner", "title"}  # An address takes these from its finding.
-_SEARCHED_ADDRESSES = 20
+_SHARED_FIELDS = {"id", "owner_id", "work_id", "owner", "title"}  # An address takes these from its finding.
+_MAX_SEARCHED_ADDRESSES = 20
 _PARTS_BY_IDS = {
     name: select(table).where(table.c.finding_id.in_(_IDS)).order_by(table.c.finding_id, table.c.rank)
     for name, table in _PARTS.items()
@@ -61,12 +61,13 @@ _UPDATE = (
 
 
 class Stored(NamedTuple):
+    """A finding as it was read, with the row version that detects concurrent writes."""
     finding: Finding
     version: int
 
 
 def read_findings(connection: Connection, finding_ids: Iterable[str]) -> dict[str, Stored]:
-    """Those that exist, in the order given."""
+    """Return the findings that exist, by id, in the order given."""
     wanted = dict.fromkeys(finding_ids)
     found = {one.finding.id: one for some in batches(wanted) for one in _read(connection, _BY_IDS, {"ids": some})}
     return {finding_id: found[finding_id] for finding_id in wanted if finding_id in found}
@@ -78,7 +79,7 @@ def read_on_page(connection: Connection, page_url: str) -> list[Finding]:
 
 
 def current_ids(connection: Connection, finding_ids: Sequence[str]) -> list[str]:
-    """For each id, that of the finding which it was joined to, or else itself."""
+    """Resolve finding ids: the id of a finding that was joined to another gives that other's id."""
     queries = (select(finding_aliases).where(finding_aliases.c.id.in_(some)) for some in batches(finding_ids))
     joined = {row.id: row.finding_id for query in queries for row in connection.execute(query)}
     return [joined.get(each, each) for each in finding_ids]
@@ -94,14 +95,14 @@ def _read(connection: Connection, query: Select[Any], parameters: dict[str, Any]
             rows[part.finding_id][name].append(part._asdict())
     for address in connection.execute(_ADDRESSES, {"ids": list(rows)}) if rows else ():
         row = rows[address.finding_id]
-        row["addresses"].append(address.record | {name: row[name] for name in _OF_THE_USE})
+        row["addresses"].append(address.record | {name: row[name] for name in _SHARED_FIELDS})
     for row in rows.values():
         row["addresses"].sort(key=lambda address: (address["first_seen"], address["page_url"]))
     return [Stored(Finding.model_validate(row), row["version"]) for row in rows.values()]
 
 
 def write_findings(connection: Connection, changes: Sequence[tuple[Finding | None, Finding]]) -> None:
-    """Turn each finding from its stored state, if it has one, into its new one. The caller holds the owner's lock."""
+    """Write findings, given as pairs of stored state (or None) and new state. The caller holds the owner's lock."""
     rows = [_row(after) for _, after in changes]
     new, updated = [], []
     for (before, after), row in zip(changes, rows, strict=True):
@@ -128,7 +129,7 @@ def write_findings(connection: Connection, changes: Sequence[tuple[Finding | Non
 
 
 def join_findings(connection: Connection, joined: Mapping[str, str], before: Iterable[Finding]) -> None:
-    """Delete findings whose addresses others have taken over, and hand on all that refers to them."""
+    """Delete findings that were joined to others, and point everything that refers to them at those others."""
     for gone, kept in joined.items():
         for table in (events, deliveries, finding_aliases, leads):
             connection.execute(table.update().where(table.c.finding_id == gone).values(finding_id=kept))
@@ -148,7 +149,7 @@ def _write_addresses(connection: Connection, changes: Sequence[tuple[Finding | N
         stale += [{"of": after.id, "page": derived.page_key(url)} for url in old if old[url] != new.get(url)]
         for url, address in new.items():
             if address != old.get(url):
-                record = address.model_dump(mode="json", exclude=_OF_THE_USE | {"state", "history", "addresses"})
+                record = address.model_dump(mode="json", exclude=_SHARED_FIELDS | {"state", "history", "addresses"})
                 fresh.append({"finding_id": after.id, "page_key": derived.page_key(url), "record": record})
     if stale:
         columns = finding_addresses.c
@@ -172,7 +173,10 @@ def _write_keys(connection: Connection, changes: Sequence[tuple[Finding | None, 
 
 
 def _write_parts(connection: Connection, changes: Sequence[tuple[Finding | None, Finding]]) -> None:
-    """Parts that are the same at the start of a list stay. History only grows, so its rows are never rewritten."""
+    """Write copies, evidence and history, keeping the unchanged rows at the start of each list.
+
+    History only grows, so its rows are never rewritten.
+    """
     stale, fresh = defaultdict(list), defaultdict(list)
     for before, after in changes:
         for name in _PARTS:
@@ -198,7 +202,7 @@ def _crawls(finding: Finding | None) -> set[str]:
 def _row(finding: Finding) -> dict[str, Any]:
     fields = {name: value for name, value in vars(finding).items() if name not in (*_PARTS, "owner", "addresses")}
     row = fields | derived.finding_columns(fields, vars(finding.copies[0]), host_of(finding.page_url))
-    if others := [one.page_url[:500] for one in finding.addresses[:_SEARCHED_ADDRESSES]]:
+    if others := [one.page_url[:500] for one in finding.addresses[:_MAX_SEARCHED_ADDRESSES]]:
         row["search_text"] += f" {searchable(*others)}"
     row |= finding.model_dump(include={"url_checks", "archive_dates"})
     return row | {"links": finding.links.model_dump(exclude_defaults=True)}

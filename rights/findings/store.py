@@ -34,13 +34,14 @@ _EVERYTHING = Filters()
 
 
 def checked_note(note: str) -> str:
+    """Return a note without control characters, or raise `InputRefused` if it is too long."""
     if len(note := printable(note).strip()) > MAX_NOTE:
         raise InputRefused(f"A note can be at most {MAX_NOTE:,} characters long. Shorten it.")
     return note
 
 
 class Findings:
-    """Safe to share between threads.
+    """The store of findings. It is safe to share between threads.
 
     Where a method takes `owner_id`, another owner's finding is NotFound, exactly like one that does not exist.
     """
@@ -79,7 +80,9 @@ class Findings:
     def mark_removed(
         self, finding_id: str, at: float, image_urls: Collection[str] | None = None, page_url: str | None = None
     ) -> Finding | None:
-        """The page, read whole at `at`, no longer shows these copies, or any. A failed fetch is not that.
+        """Record that the page, read completely at `at`, no longer shows these copies (by default, any copy).
+
+        Do not call this for a failed fetch.
 
         `page_url` is one of the finding's addresses, by default each. The use is gone once it is gone from all.
         """
@@ -124,7 +127,7 @@ class Findings:
         return self._change(finding_id, reviewed) or self.get(finding_id)
 
     def undo_review(self, finding_id: str, by: str = "", owner_id: str | None = None) -> Finding:
-        """Take back the latest review that still stands, with what it did to the verdict. Its note stays."""
+        """Undo the latest review that is still in effect, and its effect on the verdict. Its note stays."""
         self.get(finding_id, owner_id)
         return self._change(finding_id, lambda old: self._undone(old, one_line(by, 200))) or self.get(finding_id)
 
@@ -144,6 +147,7 @@ class Findings:
         return self._change(finding_id, rejected)
 
     def restore(self, finding_id: str, rejection: Rejection, by: str = "") -> Finding | None:
+        """Take back a rejection on one finding."""
         def restored(old: Finding) -> Finding:
             new = rejecting.restored(old, rejection, one_line(by, 200), self._clock())
             return undoing.as_before_rejection(old, new, rejection.id)
@@ -162,7 +166,7 @@ class Findings:
         return take_due_pages(self._backends, now, limit)
 
     def on_page(self, page_url: str) -> list[Finding]:
-        """Every owner's findings there."""
+        """Return the findings of every owner on a page."""
         with self._read() as connection:
             return read_on_page(connection, page_url)
 
@@ -173,7 +177,7 @@ class Findings:
         raise NotFound(f"There is no finding {finding_id[:80]!r}. See `copyhound findings list`.")
 
     def get_many(self, finding_ids: Iterable[str]) -> list[Finding]:
-        """The id of a finding that was joined to another gives that one."""
+        """Return the findings that exist. The id of a finding that was joined to another gives that one."""
         with self._read() as connection:
             found = read_findings(connection, current_ids(connection, list(finding_ids)))
         return [stored.finding for stored in found.values()]
@@ -181,7 +185,10 @@ class Findings:
     def page(
         self, filters: Filters = _EVERYTHING, cursor: str | None = None, limit: int = 50, order: Order = "date"
     ) -> Page[Finding]:
-        """By default newest first, by first sighting. `score` is best first, and `site` is alphabetical."""
+        """Return a page of findings, by default newest first sighting first.
+
+        The order `score` is best match first, and `site` is alphabetical.
+        """
         with self._read() as connection:
             ids = queries.page_of_ids(connection, filters, cursor, limit, order)
             return Page(self.get_many(ids.items), ids.next_cursor)
@@ -194,14 +201,14 @@ class Findings:
             return queries.totals(connection, filters)
 
     def statuses(self, filters: Filters = _EVERYTHING) -> Counter[tuple[str, str]]:
-        """How many findings have each state and verdict."""
+        """Return how many findings have each state and verdict."""
         with self._read() as connection:
             return queries.statuses(connection, filters)
 
     def groups(
         self, by: Dimension, filters: Filters = _EVERYTHING, cursor: str | None = None, limit: int = 50
     ) -> Page[Group]:
-        """Sites or works with their counts, largest first."""
+        """Return a page of sites or works with their counts, largest first."""
         with self._read() as connection:
             return queries.groups(connection, by, filters, cursor, limit)
 

@@ -47,7 +47,7 @@ def require_state(finding: Finding, expected: State | None) -> None:
 
 
 def undoable(before: Finding, after: Finding, by: str, at: float, rejection_id: str = "") -> Finding:
-    """`after`, with what it replaced kept in the history entry of the change."""
+    """Return `after`, with the decisions that it replaced saved in the change's history entry."""
     if (replaced := Decisions.of(before)) == Decisions.of(after):
         return after
     has_entry = len(after.history) > len(before.history)
@@ -57,7 +57,7 @@ def undoable(before: Finding, after: Finding, by: str, at: float, rejection_id: 
 
 
 def undone(finding: Finding, by: str, at: float, is_rejection: Callable[[str], bool]) -> Finding:
-    """Without its latest review that still stands. `is_rejection` says whether a rejection's id is still on record."""
+    """Return the finding with its latest review undone. `is_rejection` says whether a rejection's id still exists."""
     if not (latest := _latest_decision(finding)):
         raise Conflict(f"The finding on {finding.site} has no review to undo.")
     position, undo = latest
@@ -67,11 +67,11 @@ def undone(finding: Finding, by: str, at: float, is_rejection: Callable[[str], b
     before = Decisions.model_validate(undo["before"])
     before.rejected = {key: each for key, each in before.rejected.items() if is_rejection(each)}
     entry = Entry(at=at, text=f"Undone, and {in_words(before.state)} again", by=by, undo={"undoes": position})
-    return _with(finding, before).having(history=[*finding.history, entry])
+    return _apply_decisions(finding, before).having(history=[*finding.history, entry])
 
 
 def as_before_rejection(before: Finding, restored: Finding, rejection_id: str) -> Finding:
-    """`restored`, which is `before` without a rejection's marks, with the review that the rejection had replaced."""
+    """Give a finding back the review that a rejection had replaced. `restored` is `before` without the rejection."""
     latest = _latest_decision(before)
     if restored == before or not latest or latest[1]["rejection_id"] != rejection_id:
         return restored
@@ -79,14 +79,14 @@ def as_before_rejection(before: Finding, restored: Finding, rejection_id: str) -
     decisions = Decisions.model_validate(undo["before"])
     decisions.rejected = Decisions.of(restored).rejected
     history = [*restored.history[:-1], restored.history[-1].having(undo={"undoes": position})]
-    return (_with(restored, decisions) if before.state == undo["state"] else restored).having(history=history)
+    return (_apply_decisions(restored, decisions) if before.state == undo["state"] else restored).having(history=history)
 
 
 def with_earlier_confirmations(finding: Finding) -> Finding:
-    """For a finding that is given back an earlier state: the copies that were confirmed when it last had that."""
+    """Confirm again the copies that were confirmed when the finding last had its current state."""
     for entry in reversed(finding.history):
         if entry.undo and entry.undo.get("before", {}).get("state") == finding.state:
-            return _with(finding, Decisions(state=finding.state, confirmed=entry.undo["before"]["confirmed"]))
+            return _apply_decisions(finding, Decisions(state=finding.state, confirmed=entry.undo["before"]["confirmed"]))
     return finding
 
 
@@ -104,7 +104,7 @@ def _latest_decision(finding: Finding) -> tuple[int, dict[str, Any]] | None:
     return None
 
 
-def _with(finding: Finding, decisions: Decisions) -> Finding:
+def _apply_decisions(finding: Finding, decisions: Decisions) -> Finding:
     def decided(address: Finding, copy: Copy) -> Copy:
         key = _copy_key(address, copy)
         # A rejection that has come since still stands.

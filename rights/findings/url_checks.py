@@ -8,7 +8,7 @@ MAX_URL_CHECKS = 24
 
 
 def checked(address: Finding, checks: Sequence[UrlCheck]) -> Finding:
-    """The address with these results. One that is older than what is known, or that says nothing, replaces none."""
+    """Return the address with these checks stored. An older or "unknown" result does not replace a known one."""
     known = {check.url: check for check in address.url_checks}
     shown = {address.page_url, *(copy.image_url for copy in address.copies)}
     for check in checks:
@@ -27,7 +27,7 @@ def without_checks(address: Finding, *urls: str) -> Finding:
 
 
 def history_entries(before: Finding, after: Finding) -> list[Entry]:
-    """The lines for a use that has become blocked or a placeholder, and for files that outlast their page."""
+    """Return the lines for a use that has become blocked or a placeholder, and for files that outlast their page."""
     entries, is_seen_again = [], after.last_seen > before.last_seen
     if after.availability != before.availability and after.availability in ("blocked", "placeholder"):
         check = after.obstacles[0]

@@ -42,7 +42,10 @@ def amend_license(
     by: str = "",
     note: str = "",
 ) -> tuple[License, int]:
-    """An empty value clears a term, and terms that are not named stay. Returns it and how many findings changed."""
+    """Change some terms of a license. Returns the license and how many findings changed verdict.
+
+    An empty value clears a term, and terms that are not named stay.
+    """
     store = Licenses(backends)
     owner = Owners(backends).get(store.get(license_id, owner_id).owner_id)
     with writing_for(backends, owner.id) as connection:
@@ -86,7 +89,7 @@ def _changed(old: License, cells: dict[str, str], changes: Mapping[str, Any]) ->
 
 
 def _refuse_ambiguity(given: Mapping[str, Any]) -> None:
-    """A table reads these one way and adds a note. An amendment has no notes, so it asks."""
+    """Refuse ambiguous changes. An import would choose one meaning and warn, but an amendment has no warnings."""
     if given.get("work", "*") != "*" and "collection" in given:
         raise InputRefused("A license is for works or for a collection. Give one of them, and add another license.")
     typed = given.get("domain", "")

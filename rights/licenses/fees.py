@@ -23,7 +23,7 @@ IS_CHARGED = (
 
 
 def fee_stays_due(old: License, new: License, first_seen: date) -> bool:
-    """Whether a use still owes the fee of `old` once its verdict rests on `new`.
+    """Return whether a use still owes the fee of `old` once its verdict rests on `new`.
 
     A license with a fee of its own that already ran when the use was found takes the place of the other.
     """
@@ -54,14 +54,14 @@ def drop_fees_outside(connection: Connection, amended: Iterable[License]) -> Non
 
 
 def hand_on_kept_fee(connection: Connection, gone_id: str, kept_id: str) -> None:
-    """For a finding that is joined to another. One use has one fee, so the other's own comes first."""
+    """Move a kept fee to the finding that its own was joined to, unless that has one. A use owes only one fee."""
     of_gone = select(literal(kept_id), kept_fees.c.license_id).where(kept_fees.c.finding_id == gone_id)
     handed_on = upsert(connection, kept_fees).from_select(["finding_id", "license_id"], of_gone)
     connection.execute(handed_on.on_conflict_do_nothing())
 
 
 def fee_license(connection: Connection, owner_id: str) -> tuple[ColumnElement[str], ColumnElement[bool]]:
-    """The id of the license whose fee a finding owes, and the condition that joins the two tables by it."""
+    """Return the id of the license whose fee a finding owes, and the condition that joins the two tables by it."""
     kept = select(kept_fees.c.finding_id).join(licenses).where(licenses.c.owner_id == owner_id).correlate(None)
     if not connection.scalar(kept.limit(1)):
         return findings.c.license_id, findings.c.license_id == licenses.c.id

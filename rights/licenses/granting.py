@@ -1,4 +1,4 @@
-"""What people do with licenses. Each change returns once the findings it touches have been judged again."""
+"""The operations on licenses. Each returns once the findings that it affects have been judged again."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -33,6 +33,7 @@ from rights.texts import folded
 
 @dataclass(frozen=True)
 class Imported:
+    """The result of a license import. `licenses` has every license in the file, whether new or already stored."""
     licenses: list[License]
     new_ids: set[str]
     warnings: list[str]
@@ -117,7 +118,7 @@ def _stays_ended(license: License) -> str:
 def _plan(
     backends: Backends, owner: Owner, portfolio: StoredPortfolio, reading: Reading, sync: bool
 ) -> tuple[ImportPlan, dict[str, License]]:
-    """The plan, and the stored licenses that have to do with the file. No others are read."""
+    """Return the plan, and the stored licenses that have to do with the file. No others are read."""
     store = Licenses(backends)
     if not store.any_for(owner.id):
         return plan_import(owner.id, reading, []), {}
@@ -165,7 +166,7 @@ def allow_site(backends: Backends, finding: Finding, all_works: bool = False) ->
 
 
 def allowance_for(backends: Backends, finding: Finding, all_works: bool) -> tuple[License, License | None]:
-    """The license that `allow_site` makes, and the same as it is stored now, if it is."""
+    """Return the license that `allow_site` makes, and the same as it is stored now, if it is."""
     return _license_with(backends, finding.owner_id, _allowance_terms(finding, all_works))
 
 
@@ -194,7 +195,7 @@ def _license_with(backends: Backends, owner_id: str, terms: Terms) -> tuple[Lice
 
 
 def is_allowance(license: License) -> bool:
-    """Whether it is one that `allow_site` makes, as opposed to one that somebody bought."""
+    """Return whether it is one that `allow_site` makes, as opposed to one that somebody bought."""
     return license.has(Terms(work_ids=license.work_ids, licensee=license.licensee, sites=(license.licensee,)))
 
 
@@ -263,7 +264,7 @@ def export_licenses(backends: Backends, owner: Owner, format: ExportFormat | Lit
 
 
 def described(backends: Backends, owner: Owner, licenses: Sequence[License]) -> list[dict[str, Any]]:
-    """Licenses as the command line and the API show them."""
+    """Return licenses as the command line and the API show them."""
     portfolio, today = _portfolio_for(backends, owner, licenses), _today()
     return [
         {"id": license.id, "owner": owner.name, "works": portfolio.describe(license), "status": license.status(today)}
@@ -283,7 +284,7 @@ def _portfolio_for(backends: Backends, owner: Owner, licenses: Iterable[License]
 
 
 def _still_in_force(others: Iterable[License], new: Sequence[License]) -> Iterator[str]:
-    """Importing an edited row adds a license and replaces none, which its author may not expect."""
+    """Yield a warning for each stored license that a new one resembles, since importing replaces none."""
     subjects, references, today = {one.subject for one in new}, {one.reference for one in new}, _today()
     for old in others:
         if old.reference and old.reference in references:

@@ -17,6 +17,7 @@ Value = TypeVar("Value")
 
 
 def limits_of(row: Row, dates: DateReader) -> dict[str, Any]:
+    """Return the licensee, dates, credit, alteration and page limit of a row, as fields of `Terms`."""
     return {
         "licensee": row["licensee"],
         "starts": limit(row, "starts", dates.read),
@@ -28,6 +29,7 @@ def limits_of(row: Row, dates: DateReader) -> dict[str, Any]:
 
 
 def preset_of(row: Row) -> str | None:
+    """Return the Creative Commons license that a row names, or None."""
     preset = preset_named(row["license"]) if row["license"] else None
     if not preset and re.match(r"cc[ -]|creative commons", row["license"], re.IGNORECASE):
         raise InputRefused(f"{row['license']!r} is not a Creative Commons license. Write it like CC BY-NC 4.0.")
@@ -39,6 +41,7 @@ def names_a_site(row: Row) -> bool:
 
 
 def sites_of(row: Row, may_be_empty: bool, warnings: list[str]) -> list[str]:
+    """Return the normalised domains and URL prefixes of a row. An empty list means any site."""
     domains, prefixes = listed(row["domain"]), listed(row["url_prefix"])
     if not (domains or prefixes or may_be_empty):
         raise InputRefused(f"it names no domain. Give one like example.org, or {ANY_SITE} for any site.")
@@ -56,11 +59,12 @@ def sites_of(row: Row, may_be_empty: bool, warnings: list[str]) -> list[str]:
 
 
 def limit(row: Row, column: str, reader: Callable[[str], Value]) -> Value | None:
-    """The cell's value, or None if it is empty or says that there is no limit."""
+    """Return the cell's value, or None if it is empty or says that there is no limit."""
     return None if is_blank(row[column]) or UNLIMITED.fullmatch(row[column].casefold()) else read(row, column, reader)
 
 
 def read(row: Row, column: str, reader: Callable[[str], Value]) -> Value:
+    """Parse one cell with `reader`, adding the column's name to any error."""
     try:
         return reader(row[column])
     except InputRefused as error:
@@ -68,10 +72,12 @@ def read(row: Row, column: str, reader: Callable[[str], Value]) -> Value:
 
 
 def longest_side(cell: str) -> int:
+    """Parse a size such as "1200 x 800 px", and return its longer side in pixels."""
     return max(read_count(side.strip()) for side in re.split("[x×]", re.sub(r"px|pixels?", "", cell.lower())))
 
 
 def listed(cell: str) -> list[str]:
+    """Split a cell at spaces, commas, semicolons and bars."""
     return [] if is_blank(cell) else [item for item in re.split(r"[\s,;|]+", cell) if item]
 
 

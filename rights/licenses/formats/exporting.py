@@ -20,6 +20,7 @@ def licenses_as_csv(licenses: Iterable[License], portfolio: Portfolio) -> Iterat
 
 
 def cells_of(license: License, portfolio: Portfolio) -> dict[str, str]:
+    """Return a license as the cells of one row, by column name."""
     has_prefix = any("/" in site or ":" in site for site in license.sites)
     fee = "" if license.fee is None else f"{license.fee:f}"
     values = {
@@ -41,13 +42,14 @@ def cells_of(license: License, portfolio: Portfolio) -> dict[str, str]:
 
 
 def conditions_cell(conditions: Iterable[str]) -> str:
-    """With bars between them, or as a JSON list where a bar would be ambiguous."""
+    """Join conditions into one cell: with bars between them, or as a JSON list if a bar would be ambiguous."""
     listed = list(conditions)
     is_plain = not any("|" in condition or condition.startswith("[") for condition in listed)
     return " | ".join(listed) if is_plain else json.dumps(listed, ensure_ascii=False)
 
 
 def conditions_in(cell: str) -> list[str]:
+    """Split a cell that `conditions_cell` wrote."""
     if cell.startswith('["'):
         try:
             return [str(condition) for condition in json.loads(cell)]

@@ -20,6 +20,7 @@ _HEADINGS = Headings(FIRST_RELEASE_COLUMNS)
 
 
 class FirstReleaseReader:
+    """Parses license rows exactly as version 0.1.0 did."""
     def __init__(self, rows: Sequence[Row], portfolio: Portfolio, date_order: DateOrder | None) -> None:
         self._portfolio = portfolio
         dates = (
@@ -31,7 +32,7 @@ class FirstReleaseReader:
         self._dates = DateReader(dates, date_order)
 
     def terms(self, row: Row) -> Terms | None:
-        """None for a row that was refused, which therefore has no stored license."""
+        """Return a row's terms, or None if version 0.1.0 refused the row and so stored no license for it."""
         try:
             return self._terms(_HEADINGS.row(row.number, row.place, row.pairs))
         except InputRefused:

@@ -1,4 +1,4 @@
-"""What the readers share: the result of reading, and the gathering of one grant's conditions into terms."""
+"""Shared by the license parsers: their result type, and `Grant`, which collects conditions into `Terms`."""
 
 import re
 from collections import defaultdict
@@ -21,6 +21,7 @@ ANY_SITE = "*"
 
 @dataclass
 class Reading:
+    """The result of parsing a license file: the terms of each license, warnings, and hints for the import."""
     terms: list[Terms] = field(default_factory=list)
     # What the file holds that has no bearing on verdicts, or was read in a way that its author should know of.
     warnings: list[str] = field(default_factory=list)
@@ -66,11 +67,12 @@ class Grant:
     is_own_export: bool = False
 
     def add_remark(self, condition: str) -> None:
+        """Add a condition that is stated outside the language's constraints, for a person to check."""
         if (text := clean_cell(condition)[:2000]) not in self.unchecked:
             self.remarks.append(text)
 
     def apply_preset(self) -> None:
-        """Call last: adds what a named standard license forbids, unless the grant says so itself."""
+        """Add the restrictions of a named standard license that the grant does not state itself. Call this last."""
         preset = preset_named(self.preset)
         if self.preset and not preset:
             self.add_remark(f"conforms to: {self.preset}")
@@ -80,24 +82,27 @@ class Grant:
             self.add_remark(f"no alteration ({preset})")
 
     def cannot_check(self, condition: str) -> None:
+        """Add a condition that Copyhound cannot evaluate, so that a person must check it."""
         self.unchecked.append(clean_cell(condition)[:2000])
 
     def at_most(self, name: str, limit: date | int) -> None:
+        """Set an upper limit, keeping the stricter one if it is already set."""
         self.values[name] = min(limit, self.values.get(name, limit))
 
     def not_before(self, moment: str, *, inclusive: bool = True) -> None:
+        """Set the first day, keeping the later one if it is already set."""
         day, clock = _moment(moment)
         first = day + timedelta(days=1) if clock is None and not inclusive and day < date.max else day
         self.values["starts"] = max(first, self.values.get("starts", first))
 
     def not_after(self, moment: str, *, inclusive: bool = True) -> None:
-        """A day on which the license holds for any time at all counts as a whole."""
+        """Set the last day. A day on which the license holds for any time at all counts in full."""
         day, clock = _moment(moment)
         before_the_day = clock in (None, time.min) and not inclusive and day > date.min
         self.at_most("ends", day - timedelta(days=1) if before_the_day else day)
 
     def only_on(self, places: list[str]) -> bool:
-        """False if the places are not all web sites, or if the grant already has its sites."""
+        """Limit the grant to these sites. Returns False if any is not a web site, or if it already has sites."""
         if self.sites is not None or not places:
             return False
         try:
@@ -107,7 +112,7 @@ class Grant:
         return True
 
     def require(self, **values: str | Decimal) -> bool:
-        """False if the grant already has other such values, since terms hold one credit and one fee."""
+        """Set fields of the terms. Returns False if one has another value, since terms hold one credit and one fee."""
         if any(self.values.get(name, value) != value for name, value in values.items()):
             return False
         self.values.update(values)
@@ -137,7 +142,7 @@ class Grant:
 
 
 def joined(terms: Iterable[Terms]) -> list[Terms]:
-    """Rights languages grant each work on its own. Grants that differ only in the work are one license."""
+    """Merge terms that differ only in the work, since rights languages grant each work separately."""
     works: dict[tuple[Terms, bool], list[str]] = defaultdict(list)
     for one in terms:
         works[one.model_copy(update={"work_ids": ()}), bool(one.work_ids)] += one.work_ids
@@ -145,7 +150,7 @@ def joined(terms: Iterable[Terms]) -> list[Terms]:
 
 
 def plain_number(text: str) -> Decimal | None:
-    """A number as JSON and XML write it, or None."""
+    """Return a number as JSON and XML write it, or None."""
     return Decimal(text) if re.fullmatch(r"\d{1,12}(\.\d{1,6})?", text) else None
 
 
@@ -156,7 +161,7 @@ def site_url(site: str) -> str:
 
 
 def _moment(text: str) -> tuple[date, time | None]:
-    """The date and time as written. The zone is dropped, because licenses run in whole days."""
+    """Return the date and time as written. The zone is dropped, because licenses run in whole days."""
     try:
         if re.fullmatch(r"\d{4}-\d\d-\d\d(Z|[+-]\d\d:\d\d)?", text):
             return date.fromisoformat(text[:10]), None

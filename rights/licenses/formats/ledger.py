@@ -47,7 +47,7 @@ _DURATION = re.compile(r"(\d{1,3}) ?(?:(y|yrs?|years?|jahre?|ans?)|months?|monat
 
 
 def sale_of(row: Row, dates: DateReader, notes: list[str]) -> dict[str, Any]:
-    """The fields of `Terms` that concern money. `fee_basis` is among them only if the row states one."""
+    """Return the fields of `Terms` that concern money. `fee_basis` is among them only if the row states one."""
     sale = _fee(row, notes)
     if not is_blank(row["sold_on"]) and not (is_yes(row["sold_on"]) or is_no(row["sold_on"])):
         sale["sold_on"] = cells.read(row, "sold_on", dates.read)
@@ -61,7 +61,7 @@ def sale_of(row: Row, dates: DateReader, notes: list[str]) -> dict[str, Any]:
 
 
 def basis_named(text: str) -> dict[str, Any]:
-    """The `fee_basis` and `fee_period` that words such as "flat" or "per year" stand for."""
+    """Return the `fee_basis` and `fee_period` that words such as "flat" or "per year" stand for."""
     spelled = searchable(text.replace("_", " "))
     for (basis, period), pattern in _BASIS.items():
         if pattern.fullmatch(spelled):
@@ -70,7 +70,7 @@ def basis_named(text: str) -> dict[str, Any]:
 
 
 def is_placeholder(reference: str) -> bool:
-    """Whether an invoice cell only says that there is no invoice, or that there is one."""
+    """Return whether an invoice cell only says that there is no invoice, or that there is one."""
     word = reference.casefold()
     return is_blank(word) or is_no(word) or word in _PLACEHOLDERS or bool(_UNPAID.fullmatch(word))
 
@@ -80,12 +80,12 @@ def is_cancelled(row: Row) -> bool:
 
 
 def is_total(row: Row) -> bool:
-    """Whether the row is labelled like a sum."""
+    """Return whether the row is labelled like a sum."""
     return any(_TOTAL.search(searchable(cell)) for _, cell in row.pairs if 0 < len(cell) < 60)
 
 
 def last_day_of(duration: str, starts: date | None) -> date | None:
-    """The last day of a term such as "2 years", if both it and its first day are known."""
+    """Return the last day of a term such as "2 years", if both it and its first day are known."""
     if not (starts and (found := _DURATION.fullmatch(duration.casefold())) and int(found[1])):
         return None
     return months_after(starts, int(found[1]) * (12 if found[2] else 1)) - timedelta(days=1)

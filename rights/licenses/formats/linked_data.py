@@ -1,4 +1,4 @@
-"""The little of JSON-LD that reading ODRL takes. No context is ever fetched."""
+"""The subset of JSON-LD that is needed to read ODRL. No context is ever fetched."""
 
 import re
 from typing import Any
@@ -10,7 +10,7 @@ _SYNONYMS = {"@id": "uid", "id": "uid", "@type": "type", "rdf:value": "value", "
 
 
 def simplified(value: Any) -> Any:
-    """`value` with one spelling for each key, and lists and typed literals unwrapped."""
+    """Return `value` with one spelling for each key, and lists and typed literals unwrapped."""
     if isinstance(value, list):
         return [simplified(item) for item in value]
     if not isinstance(value, dict):
@@ -22,6 +22,7 @@ def simplified(value: Any) -> Any:
 
 
 def many(value: Any) -> list[Any]:
+    """Return a value as a flat list. None gives an empty list."""
     if isinstance(value, list):
         return [item for part in value for item in many(part)]
     return [] if value is None else [value]
@@ -32,7 +33,7 @@ def as_node(value: Any) -> Node:
 
 
 def text(value: Any) -> str:
-    """A literal, or the identifier of a node."""
+    """Return a literal, or the identifier of a node."""
     if isinstance(value, list):
         return ", ".join(map(text, value))
     if isinstance(value, dict):
@@ -41,12 +42,12 @@ def text(value: Any) -> str:
 
 
 def term(value: Any) -> str:
-    """A word of the ODRL vocabulary without its namespace."""
+    """Return a word of the ODRL vocabulary without its namespace."""
     return _ODRL_PREFIX.sub("", text(value))
 
 
 def in_words(value: Any) -> str:
-    """Any part of a policy, for a person to read."""
+    """Format any part of a policy for a person to read."""
     if isinstance(value, list):
         return ", ".join(map(in_words, value))
     if not isinstance(value, dict):

@@ -61,7 +61,7 @@ def _is_policy(node: Node) -> bool:
 
 
 def _count_rules(policy: Node, by_uid: dict[str, Node]) -> int:
-    """A rule counts once for each target, assignee and action. A policy counts at least once."""
+    """Return a rule counts once for each target, assignee and action. A policy counts at least once."""
     total = 0
     for own in _resolved([policy.get("permission"), policy.get("prohibition")], by_uid):
         parts = (own.get(name, policy.get(name)) for name in ("target", "assignee", "action"))
@@ -70,12 +70,12 @@ def _count_rules(policy: Node, by_uid: dict[str, Node]) -> int:
 
 
 def _resolved(value: Any, by_uid: dict[str, Node]) -> list[Node]:
-    """The nodes in `value`, with those that the document describes elsewhere looked up."""
+    """Return the nodes in `value`, with those that the document describes elsewhere looked up."""
     return [by_uid.get(text(node), node) if set(node) == {"uid"} else node for node in map(as_node, many(value))]
 
 
 @dataclass
-class _Atom:
+class _AtomicRule:
     """A rule for one target, assignee and action."""
 
     rule: Node
@@ -97,18 +97,18 @@ class _Atom:
         return stated | ({"refinement": refinements} if refinements else {})
 
 
-class _Atoms:
-    """Rules by the work they name, so that a policy for thousands of works is read in linear time."""
+class _RuleIndex:
+    """Rules indexed by the work that they name, so that a policy for thousands of works is read in linear time."""
 
-    def __init__(self, atoms: list[_Atom]) -> None:
+    def __init__(self, atoms: list[_AtomicRule]) -> None:
         self._all = atoms
         self._compared = 0
-        self._by_work: dict[tuple[str, ...], list[_Atom]] = defaultdict(list)
+        self._by_work: dict[tuple[str, ...], list[_AtomicRule]] = defaultdict(list)
         for atom in atoms:
             self._by_work[atom.selection.work_ids].append(atom)
 
-    def touching(self, permission: _Atom) -> list[_Atom]:
-        """All but those that surely concern another work or another party."""
+    def touching(self, permission: _AtomicRule) -> list[_AtomicRule]:
+        """Return the rules that may concern the same work and party as a permission."""
         works, party = permission.selection.work_ids, text(permission.assignee)
         atoms = self._by_work[works] + self._by_work[()] if works else self._all
         self._compared += len(atoms)
@@ -125,12 +125,12 @@ class _Policy:
     warnings: list[str]
 
     def grants(self) -> Iterator[Grant]:
-        """One grant for each target, assignee and action that lets a page show a work."""
+        """Return one grant for each target, assignee and action that lets a page show a work."""
         permissions = self._atoms("permission")
         if not permissions:
             raise InputRefused("it permits nothing. Only a policy with a permission is a license.")
-        prohibitions = _Atoms(self._atoms("prohibition"))
-        altering = _Atoms([permission for permission in permissions if permission.verb in _ALTERING])
+        prohibitions = _RuleIndex(self._atoms("prohibition"))
+        altering = _RuleIndex([permission for permission in permissions if permission.verb in _ALTERING])
         for permission in permissions:
             if permission.verb in _OFF_THE_WEB and not self._is_offline_license(permission):
                 self.warnings.append(f"the permission to {permission.verb} does not cover web pages.")
@@ -144,13 +144,16 @@ class _Policy:
                 grant.apply_preset()
                 yield grant
 
-    def _is_offline_license(self, permission: _Atom) -> bool:
-        """Copyhound exports a license for print only as a permission to print, and reads its own export whole."""
+    def _is_offline_license(self, permission: _AtomicRule) -> bool:
+        """Return whether this is an exported print-only license.
+
+        Copyhound exports a license for print only as a permission to print, and reads its own export whole.
+        """
         return permission.verb == "print" and text(self.node.get("uid")).startswith(URN)
 
-    def _atoms(self, kind: str) -> list[_Atom]:
-        """What a policy says outside its rules holds for each of them."""
-        atoms: list[_Atom] = []
+    def _atoms(self, kind: str) -> list[_AtomicRule]:
+        """Expand the rules of one kind, applying to each what the policy states outside its rules."""
+        atoms: list[_AtomicRule] = []
         for own in self._nodes(self.node.get(kind)):
             rule = {name: self.node[name] for name in _SHARED if name in self.node} | own
             targets, assignees, actions = (self._nodes(rule.get(name)) for name in ("target", "assignee", "action"))
@@ -158,13 +161,13 @@ class _Policy:
                 raise InputRefused(f"a {kind} lacks its target or its action. Give both.")
             selected = [(target, self.portfolio.select_uri(text(target))) for target in targets] or [({}, Selection())]
             for (target, selection), assignee, action in product(selected, assignees or [{}], actions):
-                atoms.append(_Atom(rule, target, selection, assignee, action))
+                atoms.append(_AtomicRule(rule, target, selection, assignee, action))
         return atoms
 
     def _nodes(self, value: Any) -> list[Node]:
         return _resolved(value, self.by_uid)
 
-    def _grant(self, permission: _Atom) -> Grant:
+    def _grant(self, permission: _AtomicRule) -> Grant:
         policy, rule, uid = self.node, permission.rule, text(self.node.get("uid"))
         grant = Grant(
             permission.selection,
@@ -238,7 +241,7 @@ class _Policy:
             applied = applied and len(stated) == 1
         return applied and not _unknown_keys(duty, {*_RULE_KEYS, "attributedParty", "compensatedParty"})
 
-    def _prohibit(self, grant: Grant, permission: _Atom, prohibition: _Atom) -> None:
+    def _prohibit(self, grant: Grant, permission: _AtomicRule, prohibition: _AtomicRule) -> None:
         verb, strategy = prohibition.verb, term(self.node.get("conflict")) or "invalid"
         conflicts = _includes(permission.verb, verb) or _includes(verb, permission.verb)
         if conflicts and strategy == "perm":
@@ -278,7 +281,7 @@ def _apply_constraint(grant: Grant, constraint: Node) -> bool:
 
 
 def _restricts(name: str, value: str) -> bool:
-    """Whether a descriptive property, such as Dublin Core's `rights` or `description`, may limit the license."""
+    """Return whether a descriptive property, such as Dublin Core's `rights` or `description`, may limit the license."""
     if name in ("rights", "accessRights", "license", "medium", "audience", "spatial", "temporal", "available"):
         return bool(value) and not is_sales_model(value) and scope_of(value) != "web"
     return name in ("description", "abstract", "title", "type", "comment", "label", "note") and sounds_restricting(
@@ -293,7 +296,7 @@ def _places(constraint: Node) -> list[str]:
 
 
 def _party_name(party: Node) -> str:
-    """A name that a page could show, which an address is not."""
+    """Return a party's name, or "" if it has only a URI, which a page could not show as a credit."""
     names = [text(party.get(name)) for name in ("vcard:fn", "foaf:name", "schema:name", "name")]
     return next(filter(None, names), "" if re.fullmatch(r"[\w+.-]+:\S+", text(party)) else text(party))
 

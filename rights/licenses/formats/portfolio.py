@@ -21,6 +21,7 @@ _EXTENSION = re.compile(r"\.[a-z][a-z0-9]{1,3}$")
 
 
 class Named(NamedTuple):
+    """The names by which a license file can refer to one registered file."""
     id: str
     title: str
     file_name: str = ""
@@ -31,14 +32,14 @@ class Named(NamedTuple):
 
 
 class Selection(NamedTuple):
-    """Some works, one collection, or with neither all the owner's works."""
+    """The works that a license covers: some works, one collection, or all the owner's works if both are empty."""
 
     work_ids: tuple[str, ...] = ()
     collection: str = ""
 
 
 class Portfolio:
-    """Holds one entry for each file. The names of any version stand for its work."""
+    """Resolves the names in a license file to an owner's works. The names of any version stand for its work."""
 
     def __init__(self, owner_name: str, works: Iterable[Named]) -> None:
         self.owner_name = owner_name
@@ -62,7 +63,7 @@ class Portfolio:
         return Selection(tuple(self._find(name) or self._refuse(name) for name in names))
 
     def knows(self, text: str) -> bool:
-        """Whether the text, or the first of a list, names any work."""
+        """Return whether the text, or the first of a list, names any work."""
         return _folded(text) in _ALL or any(self._files_named(name) for name in (text, text.split(";")[0].strip()))
 
     def works_of(self, file_ids: Iterable[str]) -> list[str]:
@@ -75,7 +76,7 @@ class Portfolio:
         return Selection(collection=self._collections[_folded(name)])
 
     def select_uri(self, uri: str) -> Selection:
-        """The works that a URI names: by a work's id anywhere in it, or by a name at its end."""
+        """Return the works that a URI names: by a work's id anywhere in it, or by a name at its end."""
         if uri in (_ALL_WORKS, "*"):
             return Selection()
         parts = [unquote(part) for part in re.split("[/:#]", uri.rstrip("/"))]
@@ -127,13 +128,13 @@ class Portfolio:
             self._collections.setdefault(_folded(name), name)
 
     def _look_up(self, name: str) -> None:
-        """A portfolio that reads its works on demand adds those that may have this name."""
+        """Load the files that may have this name. This is a hook for subclasses that load works on demand."""
 
     def _look_up_collection(self, name: str) -> None:
-        """Likewise for a collection."""
+        """Load the collection with this name. This is a hook for subclasses that load works on demand."""
 
     def _is_removed_work(self, name: str) -> bool:
-        """Whether this is the id of a work that is gone, and that a license still names."""
+        """Return whether this is the id of a work that is gone, and that a license still names."""
         return False
 
     def _titles_near(self, name: str) -> list[str]:

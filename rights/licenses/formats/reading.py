@@ -1,4 +1,4 @@
-"""Tells a license file's format from its content, and reads it."""
+"""Detects a license file's format from its content, and parses it."""
 
 import json
 import re
@@ -35,7 +35,7 @@ def read_licenses(
     date_order: DateOrder | None = None,
     options: RowOptions | None = None,
 ) -> Reading:
-    """All the licenses in a file, or InputRefused with every place that is wrong."""
+    """Parse all the licenses in a file, or raise `InputRefused` with every place that is wrong."""
     refuse_if_too_large(data, file_name)
     if not encoding and (declared := _DECLARED_ENCODING.match(data)):
         encoding = declared[1].decode()
@@ -66,13 +66,13 @@ def read_licenses(
 
 
 def first_notes(notes: Iterable[str]) -> list[str]:
-    """Each note once, up to the limit."""
+    """Return the distinct notes, cut to `MAX_NOTES` with a count of the rest."""
     distinct = list(dict.fromkeys(notes))
     return distinct[:MAX_NOTES] + [f"There are {len(distinct) - MAX_NOTES:,} more notes."] * (len(distinct) > MAX_NOTES)
 
 
 def _license_table(data: bytes, file_name: str, encoding: str | None) -> Table:
-    """Its rows name works or, if it has no column for those, collections."""
+    """Read a license table, which needs a column for works or else one for collections."""
     try:
         return read_table(data, file_name, COLUMNS, ["work"], encoding, RANKED)
     except NoHeader:
@@ -84,7 +84,7 @@ def _license_table(data: bytes, file_name: str, encoding: str | None) -> Table:
 def _read_json(
     text: str, file_name: str, portfolio: Portfolio, date_order: DateOrder | None, options: RowOptions | None
 ) -> Reading:
-    """One value, or one a line."""
+    """Parse licenses from JSON or JSON Lines."""
     decoder, values, position = json.JSONDecoder(object_pairs_hook=_without_repeats), [], 0
     notes: list[str] = []
     while start := _NEXT_VALUE.search(text, position):
@@ -113,7 +113,7 @@ def _not_applied(text: str) -> str:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """JSON keeps only the last of two equal keys, which would drop a condition without a word."""
+    """Build a JSON object, refusing conflicting duplicate keys, which would silently drop a condition."""
     values: dict[str, Any] = {}
     for name, value in pairs:
         if values.setdefault(name, value) is not value and values[name] != value:

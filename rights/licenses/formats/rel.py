@@ -39,13 +39,13 @@ def read_rel(text: str, file_name: str, portfolio: Portfolio) -> Reading:
         raise InputRefused(f"{file_name} is XML, but its root is <{_name(root)}>. MPEG-21 REL has <license>.")
     problems, reading = Problems(file_name), Reading()
     licenses = [root] if _name(root) == "license" else _all(root, "license")
-    most_elements, elements, grants = sum(1 for _ in root.iter()) + _MAX_ELEMENTS_REUSED, 0, 0
+    max_elements, elements, grants = sum(1 for _ in root.iter()) + _MAX_ELEMENTS_REUSED, 0, 0
     for number, license in enumerate(licenses, 1):
         with problems.at(f"license {number}"):
             _fill_in_parts(license)
         # Parts that refer to each other can multiply without end.
-        names = Counter(map(_name, islice(license.iter(), most_elements - elements + 1)))
-        if (elements := elements + names.total()) > most_elements:
+        names = Counter(map(_name, islice(license.iter(), max_elements - elements + 1)))
+        if (elements := elements + names.total()) > max_elements:
             raise TooLarge(f"{file_name}, license {number}: its parts refer to each other too often. Write them out.")
         refuse_if_too_many(grants := grants + max(1, names["grant"]), file_name, "grants")
     problems.refuse_if_any()
@@ -118,7 +118,7 @@ def _grants(license: Element, portfolio: Portfolio, warnings: list[str]) -> Iter
 
 
 def _remarks(license: Element) -> Iterator[str]:
-    """What a license says outside its grants that may limit them."""
+    """Return what a license says outside its grants that may limit them."""
     is_own = license.get("licenseId", "").startswith(URN)  # Its title is the owner's reference, whatever that says.
     for part in license:
         is_free_text = _name(part) in ("title", "otherInfo") and not is_own
@@ -135,7 +135,7 @@ def _selection(parts: list[Element], portfolio: Portfolio) -> Selection:
 
 
 def _flattened(parent: Element, inherited: list[Element]) -> Iterator[tuple[list[Element], list[Element]]]:
-    """Each grant's parts, with the principal and conditions of the groups around it."""
+    """Return each grant's parts, with the principal and conditions of the groups around it."""
     for child in parent:
         if _name(child) == "grant":
             yield list(child), inherited

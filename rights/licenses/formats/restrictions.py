@@ -55,11 +55,11 @@ class Restrictions:
     @classmethod
     def of(cls, row: Row) -> "Restrictions":
         found = cls()
-        if _limits(row["territory"]):
+        if _is_limiting(row["territory"]):
             found._add("territory", row["territory"])
-        if _limits(row["purpose"]) or row["purpose"].casefold() == "never":
+        if _is_limiting(row["purpose"]) or row["purpose"].casefold() == "never":
             found._add_scope("purpose", row["purpose"])
-        if _limits(row["conditions"]):
+        if _is_limiting(row["conditions"]):
             found._add_scope("conditions", row["conditions"], scope_of_remark)
         found._read_license_type(row["license"])
         for heading, cell in (*row.others.items(), *row.strays):
@@ -82,7 +82,7 @@ class Restrictions:
         return scope
 
     def _read_license_type(self, cell: str) -> None:
-        if not _limits(cell):
+        if not _is_limiting(cell):
             return
         if preset_named(cell):
             # A deed's address is recognised by its beginning, so words may follow it.
@@ -119,7 +119,7 @@ class Restrictions:
                 self._scopes.add("offline")
 
     def _read_heading_remark(self, column: str, remark: str, cell: str) -> None:
-        if not _limits(cell) or _HARMLESS_REMARK.fullmatch(remark):
+        if not _is_limiting(cell) or _HARMLESS_REMARK.fullmatch(remark):
             return
         if sounds_restricting(remark) or (column == "max_size" and _OTHER_UNIT.fullmatch(remark)):
             self._add(f"{column} ({remark})", cell)
@@ -133,11 +133,11 @@ def size_is_in_pixels(row: Row) -> bool:
 
 
 def is_numbered(text: str) -> bool:
-    """Whether the text is a number such as L-204."""
+    """Return whether the text is a number such as L-204."""
     return bool(_NUMBERED.fullmatch(text))
 
 
-def _limits(cell: str) -> bool:
+def _is_limiting(cell: str) -> bool:
     return not is_blank(cell) and not UNLIMITED.fullmatch(cell.casefold())
 
 

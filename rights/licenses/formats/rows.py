@@ -35,6 +35,7 @@ _NO_USE = {"sites": (), "offline_only": True}
 
 @dataclass(frozen=True)
 class RowOptions:
+    """Options for reading license rows."""
     fee_basis: str | None = None  # For the fees that state none, in the words of a table.
     # Whether the owner has a license with these terms. With it, the caller calls `Reading.reread_rows` as needed.
     is_stored: Callable[[Terms], bool] | None = None
@@ -63,7 +64,10 @@ def read_rows(
     *,
     is_table: bool = False,
 ) -> Reading:
-    """A table may also have rows that are no license, such as totals. They are left out, with a note."""
+    """Parse rows into license terms.
+
+    A table may also have rows that are no license, such as totals. They are left out, with a note.
+    """
     options, problems = options or RowOptions(), Problems(file_name)
     reader = _RowReader(rows, portfolio, date_order, options.fee_basis)
     reading, first_release = reader.reading, FirstReleaseReader(rows, portfolio, date_order)
@@ -105,7 +109,7 @@ class _RowReader:
         self._has_credit_notes = any(re.match(r"\D*[-−(]\D*\d", row["fee"]) for row in rows)
 
     def leaves_out(self, row: Row) -> bool:
-        """Whether the row is a total, a heading between rows or a remark below them. Adds a note if it is."""
+        """Return whether the row is a total, a heading between rows or a remark below them. Adds a note if it is."""
         if "." in row["domain"] + row["url_prefix"] or row["domain"] == "*" or preset_named(row["license"]):
             return False
         filled = [cell for _, cell in row.pairs if cell]
@@ -148,7 +152,10 @@ class _RowReader:
         return terms
 
     def read_collection_beside_works(self, row: Row, is_granted: bool) -> None:
-        """Call after `read`. A license is for works or for a collection, so granting both takes two."""
+        """Handle a row that names both works and a collection. Call this after `read`.
+
+        A license is for works or for a collection, so granting both takes two licenses.
+        """
         terms = self.reading.terms[-1]
         if not terms.work_ids or is_blank(row["collection"]) or terms.is_credit_note:
             return
@@ -186,7 +193,7 @@ class _RowReader:
         return Terms.checked(reference=reference, licensee=row["licensee"], **selection._asdict(), **sale, **_NO_USE)
 
     def _grant(self, row: Row, has_preset: bool, has_fee: bool) -> dict[str, Any]:
-        """The fields of `Terms` that say what the row allows."""
+        """Return the fields of `Terms` that say what the row allows."""
         is_sale = bool(row["licensee"] and (has_fee or row["reference"]))
         if is_sale and has_fee and not (_names(row) or row["collection"] or cells.names_a_site(row)):
             self._notes.append(f"{row.place} names no work and no site, so it is kept as a sale that allows no use.")
@@ -221,7 +228,7 @@ class _RowReader:
         }
 
     def _selection(self, row: Row) -> Selection:
-        """Of several columns that name the work, those that name one must agree."""
+        """Return the works that a row names. If several columns name works, they must agree."""
         if row["work"] in ("", "*") and not is_blank(row["collection"]):
             return self._portfolio.select_collection(row["collection"])
         found, errors = dict[frozenset[str], tuple[str, Selection]](), []

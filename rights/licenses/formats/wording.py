@@ -40,7 +40,8 @@ _RESTRICTING = re.compile(
 
 
 def scope_of(text: str) -> Scope:
-    """Whether a usage or license type such as "Print + web" covers web pages, only other media, or is unclear."""
+    """Return whether a usage or license type such as "Print + web" covers web pages, only other media, or is unclear.
+    """
     spelled = _plain(text := _WEB_PHRASE.sub("web", text))
     parts = [set(_SALES_MODEL.sub("", _plain(part)).split()) - _FILLERS for part in _CONJUNCTION.split(text.casefold())]
     words = set().union(*parts)
@@ -55,12 +56,12 @@ def scope_of(text: str) -> Scope:
 
 
 def is_sales_model(text: str) -> bool:
-    """Whether a license type, such as "Royalty-free", only says how the license is sold."""
+    """Return whether a license type, such as "Royalty-free", only says how the license is sold."""
     return set(_SALES_MODEL.sub("", _plain(text)).split()) <= _FILLERS - {"only", "nur", "uniquement", "seulement"}
 
 
 def sounds_restricting(text: str) -> bool:
-    """Whether a remark, such as "No social media", is worded like a limit on use."""
+    """Return whether a remark, such as "No social media", is worded like a limit on use."""
     # Addresses are left out: print@example.org and https://example.org/only say nothing.
     words = [word for word in text.split() if "@" not in word and "://" not in word]
     spelled = _plain(" ".join(words))
@@ -69,12 +70,15 @@ def sounds_restricting(text: str) -> bool:
 
 
 def scope_of_remark(text: str) -> Scope:
-    """As `scope_of`, for text whose heading does not say what it means: "Print" under "Restrictions" may forbid it."""
+    """Like `scope_of`, but stricter, for text under a vague heading: "Print" under "Restrictions" may forbid print."""
     words = set(_plain(text).split())
     is_explicit = "only" in words and words <= _WEB | _OFFLINE | _FILLERS | {"and"}
     return scope_of(text) if is_explicit or _NOT_ON_THE_WEB.fullmatch(_plain(text)) else "unclear"
 
 
 def _plain(text: str) -> str:
-    """Words in lower case, without punctuation. Symbols such as a cross stay, as words that are not understood."""
+    """Return words in lower case, without punctuation.
+
+    Symbols such as a cross stay, as words that are not understood.
+    """
     return " ".join(re.findall(r"[^\W_]+|[^\w\s.,;:/+&|()'’\"–—-]", unicodedata.normalize("NFKC", text).casefold()))

@@ -42,12 +42,15 @@ def write_licenses(licenses: Iterable[License], portfolio: Portfolio, format: Ex
 
 
 def _places(license: License) -> list[str]:
-    """A licensee with no site would be read as one whose sites are unknown, so "any site" is spelled out."""
+    """Return a license's sites as URLs.
+
+    A licensee with no site would be read as one whose sites are unknown, so "any site" is spelled out.
+    """
     return [site_url(site) for site in license.sites] or ([ANY_SITE] if license.licensee else [])
 
 
 def _basis(license: License) -> str:
-    """Empty for a fee for each use, which is what a fee means unless it says otherwise."""
+    """Return the fee basis to export. It is empty for a fee per use, which is the default."""
     return "" if license.fee_basis == "use" else license.fee_period or "flat"
 
 
@@ -64,15 +67,15 @@ def _policy(license: License, portfolio: Portfolio) -> dict[str, Any]:
         "duty": list(_duties(license)),
     }
     needs_profile = license.credit or license.max_pages or license.unchecked or _basis(license)
-    return _filled(
+    return _without_empty_values(
         {
             "@type": "Agreement" if license.licensee else "Set",
             "uid": f"{URN}license:{license.id}",
             "profile": odrl.PROFILE if needs_profile else None,
             "dc:identifier": license.reference,
             "dc:conformsTo": license.preset,
-            "permission": [_filled(permission)],
-            "prohibition": [] if license.alteration_allowed else [_filled(rule | {"action": "modify"})],
+            "permission": [_without_empty_values(permission)],
+            "prohibition": [] if license.alteration_allowed else [_without_empty_values(rule | {"action": "modify"})],
         }
     )
 
@@ -114,7 +117,7 @@ def _party(name: str) -> dict[str, str]:
     return {"uid": f"{URN}party:{quote(name, safe='')}", "vcard:fn": name}
 
 
-def _filled(node: Mapping[str, Any]) -> dict[str, Any]:
+def _without_empty_values(node: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in node.items() if value}
 
 
