@@ -18,6 +18,7 @@ _FILE_AT = select(file_sources.c.file_id).where(
 
 class Checkpoints:
     """Records which of an owner's files have been read, and which have yet to be grouped into works."""
+
     def __init__(self, backends: Backends, owner_id: str) -> None:
         self._backends, self._owner_id = backends, owner_id
 

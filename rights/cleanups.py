@@ -76,6 +76,7 @@ class Cleanups:
             raise
 
     def queue(self, kind: str, record_ids: Iterable[str]) -> None:
+        """Enqueue clean-ups, due at once, for records of one kind: "work" or "finding"."""
         with self._backends.database.write() as connection:
             insert_all(connection, cleanups, [{"kind": kind, "record_id": each, "due_at": 0} for each in record_ids])
 

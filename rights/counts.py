@@ -39,5 +39,6 @@ def recount(connection: Connection, removed: Rows, added: Rows) -> None:
 
 
 def uncount_findings_of(connection: Connection, work_id: str) -> None:
+    """Subtract a work's findings from the running counts. Call this before they are deleted."""
     counted = select(*(findings.c[name] for name in _COUNTED)).where(findings.c.work_id == work_id)
     recount(connection, connection.execute(counted).mappings().all(), ())

@@ -52,6 +52,7 @@ class Principal:
 
 class ApiKey(BaseModel):
     """The stored record of an API key, which holds only the key's hash."""
+
     id: str
     owner_id: str | None
     name: str

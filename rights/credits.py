@@ -97,8 +97,7 @@ class Words:
         return any(_pattern(name, with_initial=True).search(text) for text in self.spellings)
 
     def has_credit(self, credit: str) -> bool:
-        """Return whether it has the credit as required, or every name in it after a word or sign that makes a credit.
-        """
+        """Return whether the text has the exact credit, or each of its names after a marker such as "Photo"."""
         if any(_pattern(credit).search(text) for text in self.spellings):
             return True
         return all(

@@ -67,6 +67,7 @@ def append_events(connection: Connection, new: Sequence[Event]) -> None:
 
 class Events:
     """Reads and trims the event log."""
+
     def __init__(self, backends: Backends) -> None:
         self._database = backends.database
 

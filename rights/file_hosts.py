@@ -16,4 +16,5 @@ _NAMED_FOR_FILES = re.compile(r"[^.]*(?:cdn|static|img|assets|usercontent)\..+")
 
 
 def is_file_host(url: str) -> bool:
+    """Return whether a URL is on a CDN or storage host."""
     return bool(_KNOWN.search(host_of(url)) or _NAMED_FOR_FILES.fullmatch(site_of(url)))

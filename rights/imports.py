@@ -26,6 +26,7 @@ WAITING: tuple[Status, ...] = ("found", "left_out")
 
 class Import(BaseModel):
     """One import of an owner's portfolio site, which starts at `start_url`."""
+
     model_config = ConfigDict(frozen=True)
 
     id: str
@@ -47,6 +48,7 @@ class Import(BaseModel):
 
 class FoundFile(BaseModel):
     """An image file that a portfolio import found, and its status in that import."""
+
     model_config = ConfigDict(frozen=True)
 
     import_id: str
@@ -93,6 +95,7 @@ def titled(files: Iterable[FoundFile]) -> FoundFile:
 
 class Imports:
     """Stores portfolio imports and the files that they found."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._read = backends.database.read
@@ -123,6 +126,7 @@ class Imports:
         return self._where(imports.c.id.in_(queued), imports.c.undone_at.is_(None))
 
     def change(self, of: Import, **values: object) -> None:
+        """Update columns of an import."""
         with writing_for(self._backends, of.owner_id) as connection:
             connection.execute(imports.update().where(imports.c.id == of.id), values)
 
@@ -155,6 +159,7 @@ class Imports:
         return [sorted(found[each], key=lambda file: -file.pixels) for each in picture_ids if each in found]
 
     def picture_ids(self, of: Import, statuses: Collection[Status] = ()) -> list[str]:
+        """Return the ids of the import's pictures in the order found, optionally only those with these statuses."""
         query = select(import_files.c.picture_id).where(import_files.c.import_id == of.id)
         if statuses:
             query = query.where(import_files.c.status.in_(statuses))

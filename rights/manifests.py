@@ -56,6 +56,7 @@ class ManifestEntry:
 
 class Manifest:
     """A parsed manifest, which looks up the entry for a file by its path."""
+
     def __init__(self, entries: Iterable[ManifestEntry], notes: Iterable[str] = ()) -> None:
         """`notes` are warnings about parts of the manifest that were not read."""
         self.notes = list(notes)

@@ -42,6 +42,7 @@ class Details(BaseModel):
 
 class OwnerDetails:
     """Stores each owner's legal and contact details."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 

@@ -31,6 +31,7 @@ MAX_DOMAINS = 1000
 
 class Owner(BaseModel):
     """A rights holder. Pages on its `domains` are its own and never infringe."""
+
     model_config = ConfigDict(frozen=True)
 
     id: str
@@ -44,6 +45,7 @@ class Owner(BaseModel):
 
 class Owners:
     """Stores owners."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 
@@ -64,6 +66,7 @@ class Owners:
         raise unknown_owner(owner_id)
 
     def find(self, name_or_id: str) -> Owner:
+        """Return the owner with this name or id, or raise `NotFound`."""
         return next(iter(self._where(owners.c.folded_name == folded(name_or_id))), None) or self.get(name_or_id)
 
     def ensure(self, name: str) -> Owner:

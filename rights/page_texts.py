@@ -10,6 +10,7 @@ _SEPARATOR = "\f"
 @dataclass(frozen=True)
 class PageText:
     """A page's text, split by how surely a visitor sees it."""
+
     shown: str = ""  # The words that a visitor reads.
     # Words that a visitor may or may not get to read: attributes, script data, and other decodings of the page.
     possibly_shown: str = ""

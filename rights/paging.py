@@ -16,6 +16,7 @@ _POSITION = re.compile(r"\d{13}[a-z]{3}_[a-z2-7]{20}")
 @dataclass(frozen=True)
 class Page(Generic[Item]):
     """One page of a list. `next_cursor` fetches the next page, and is None if there is none."""
+
     items: list[Item]
     next_cursor: str | None = None
 
@@ -31,6 +32,7 @@ def position_in(cursor: str) -> tuple[int, str]:
 
 
 def checked_cursor(cursor: str | None, form: re.Pattern[str]) -> str:
+    """Return the cursor, or "" for none. Raises `InputRefused` if it does not match `form`."""
     if cursor and not (cursor.isascii() and form.fullmatch(cursor)):
         raise InputRefused("That cursor did not come from this list. Start again without one.")
     return cursor or ""

@@ -19,6 +19,7 @@ MAX_QUOTA = 10**9
 @dataclass(frozen=True)
 class Quota:
     """An owner's monthly limit of fetched URLs, and how much of it is used."""
+
     limit: int
     used: int  # Reservations included.
     resets_on: date

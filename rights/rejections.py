@@ -18,6 +18,7 @@ from rights.works import Works
 
 class Rejection(BaseModel):
     """An owner's statement that a matched picture is not the work."""
+
     model_config = ConfigDict(frozen=True)
 
     id: str
@@ -44,6 +45,7 @@ def rejection_id(file_id: str, sha256: str) -> str:
 
 class Rejections:
     """Stores rejections and their previews."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 
@@ -65,7 +67,7 @@ class Rejections:
         return Rejection.model_validate(row._asdict())
 
     def of_work(self, work_id: str) -> list[Rejection]:
-        """Return for any of its versions, newest first."""
+        """Return the rejections of all of a work's versions, newest first."""
         file_ids = [file.id for file in Works(self._backends).files(work_id)]
         with self._backends.database.read() as connection:
             queries = (select(rejections).where(rejections.c.file_id.in_(some)) for some in batches(file_ids))

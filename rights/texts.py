@@ -24,6 +24,7 @@ def checked_name(text: str, what: str) -> str:
 
 
 def timecode(seconds: float) -> str:
+    """Format seconds as minutes, seconds and tenths, such as "1:05.0"."""
     minutes, tenths = divmod(round(seconds * 10), 600)
     return f"{minutes}:{tenths / 10:04.1f}"
 

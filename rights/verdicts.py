@@ -89,6 +89,7 @@ class Use:
 @dataclass(frozen=True)
 class Judgement:
     """A verdict on a use, with its reason and the license that it rests on."""
+
     verdict: Verdict
     reason: str
     license_id: str | None = None

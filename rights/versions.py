@@ -24,6 +24,7 @@ Relation = Literal["same", "near", "apart"]  # See the table `work_twins`.
 
 class Versions:
     """Changes which files are versions of which work. A file's twins are look-alike files of other works."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._works = Works(backends)
@@ -64,7 +65,11 @@ class Versions:
         for group in groups:
             # A crop can be the same as two frames of a burst, and a diptych as each of its halves. Neither joins them.
             known = [relations.get(other.id) for other in group if may_join(other) and not other.replaced_at]
-            if "apart" not in known and 2 * known.count(None) < max(1, len(known)) and _have_same_creator(file, group[0]):
+            if (
+                "apart" not in known
+                and 2 * known.count(None) < max(1, len(known))
+                and _have_same_creator(file, group[0])
+            ):
                 fitting.append(group[0])
         if not fitting:
             return None

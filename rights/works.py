@@ -150,7 +150,10 @@ class Works:
             versions = [work for work in new if work.version_of]
             before = (known[work.id] for work in changed)
             self._index_versions(connection, {work.work_id for work in (*versions, *changed, *before)})
-            rejudged = [*versions, *(work for work in changed if _verdict_inputs(work) != _verdict_inputs(known[work.id]))]
+            rejudged = [
+                *versions,
+                *(work for work in changed if _verdict_inputs(work) != _verdict_inputs(known[work.id])),
+            ]
             if stale := [{"work_id": work.work_id} for work in rejudged]:
                 change_terms(connection, owner_id)
                 queue_for_rejudging(connection, owner_id, findings.c.work_id == bindparam("work_id"), for_each=stale)
@@ -202,6 +205,7 @@ class Works:
         return ((Work.model_validate(row._asdict()), row.file_stamp) for row in rows)
 
     def put_stamps(self, owner_id: str, stamps: Mapping[str, str]) -> None:
+        """Store each file's stamp, by id. A stamp describes its state on disk, so that a sync can notice a change."""
         for some in batches(stamps.items(), 5000):
             with writing_for(self._backends, owner_id) as connection:
                 rows = [{"file_id": file_id, "file_stamp": stamp} for file_id, stamp in some]
@@ -261,9 +265,7 @@ class Works:
         return {any_id: files[work.id] for any_id, work in given.items()}
 
     def near_twins(self, work_ids: Iterable[str]) -> dict[str, set[str]]:
-        """Return for each id given, the ids of the owner's other works that look like its work, such as frames of a
-        burst.
-        """
+        """Return, for each id, the ids of the owner's look-alike works, such as other frames of a burst."""
         twins: dict[str, set[str]] = {work_id: set() for work_id in work_ids}
         of_files: dict[str, set[str]] = defaultdict(set)
         pairs = select(work_twins.c.file_id, func.coalesce(works.c.version_of, works.c.id)).join(
@@ -364,9 +366,7 @@ class Works:
         return indexed_has_words(connection, works, text, for_a_page)
 
     def described(self, given: Sequence[Work]) -> list[dict[str, Any]]:
-        """Return works as the API and the command line show them: with their files, and the keywords of all current
-        ones.
-        """
+        """Return works as the API and the command line show them, with their files and the current files' keywords."""
         files, records = self.files_of(work.id for work in given), []
         for work in given:
             group = files.get(work.id, [work])
@@ -397,7 +397,7 @@ class Works:
         return work
 
     def delete_rows(self, work: Work, remember: bool = True) -> None:
-        """The part of `remove` that can share a transaction. The blobs wait in the clean-up queue.
+        """Delete a work's rows, which can share a transaction. Its blobs are left to the clean-up queue.
 
         Without `remember`, a portfolio import may register its files again.
         """

@@ -1,4 +1,4 @@
-"""The attacks of each paper, and those of the web."""
+"""The suites of attacks (image edits) that each paper tests, and one of edits that are common on the web."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

@@ -14,9 +14,12 @@ _LEFT, _TOP, _WIDTH, _HEIGHT = 64, 40, 520, 300
 
 
 def roc_chart(title: str, curves: Mapping[str, Sequence[Point]], marks: Mapping[str, Point], decades: int) -> str:
-    """False alarms run from 10^-decades to 1, and smaller rates lie on the left edge. `marks` are dots, by curve."""
-    least_found = min(found for points in (*curves.values(), marks.values()) for _, found in points)
-    floor = min(90, 10 * int(10 * least_found))
+    """Return a ROC chart as SVG, with a dot on each curve that is named in `marks`.
+
+    False-alarm rates run from 10^-decades to 1, and smaller ones lie on the left edge.
+    """
+    min_recall = min(found for points in (*curves.values(), marks.values()) for _, found in points)
+    floor = min(90, 10 * int(10 * min_recall))
 
     def place(log_rate: float, found: float) -> tuple[float, float]:
         across, down = max(0, 1 + log_rate / decades), (1 - found) / (1 - floor / 100)

@@ -1,4 +1,4 @@
-"""The hash methods and the default matcher, behind what an evaluation needs of them."""
+"""Puts the hash methods and the default matcher behind the one interface that an evaluation uses."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ DEFAULT = "default"
 
 
 class DefaultMatcher:
-    """The product's own matcher as a method. Its hash is a whole enrolment, and it accepts what it confirms."""
+    """The default matcher as a `Method`. Its hash is a whole enrolment, and a hit is accepted if it is confirmed."""
 
     name = DEFAULT
     external = False
@@ -48,6 +48,6 @@ class _DefaultIndex:
 
 
 def contestants_named(names: Sequence[str]) -> list[Method]:
-    """All of them if none is named."""
+    """Return the methods with these names, or all of them and the default matcher if none is named."""
     chosen = [DefaultMatcher() if name.strip().lower() == DEFAULT else method_named(name) for name in names]
     return list({each.name: each for each in chosen or [DefaultMatcher(), *METHODS.values()]}.values())

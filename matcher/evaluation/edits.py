@@ -20,7 +20,7 @@ def _bytes(values: Pixels) -> Pixels:
 
 
 def _plane(pixels: Pixels) -> tuple[int, ...]:
-    """The shape of one value for each pixel, to be shared by its channels."""
+    """Return the shape of one value for each pixel, to be shared by its channels."""
     return pixels.shape[:2] + (1,) * (pixels.ndim - 2)
 
 
@@ -136,6 +136,7 @@ def rotate_and_crop(pixels: Pixels, _: Generator, degrees: float, rescale: bool 
 
 
 def crop(pixels: Pixels, _: Generator, side_kept: float) -> Pixels:
+    """Crop around the centre, keeping the share `side_kept` of each side."""
     top, left = (int(side * (1 - side_kept) / 2) for side in pixels.shape[:2])
     return pixels[top : pixels.shape[0] - top, left : pixels.shape[1] - left]
 
@@ -148,7 +149,7 @@ def remove_lines(pixels: Pixels, _: Generator, rows: int, columns: int) -> Pixel
 
 
 def bend(pixels: Pixels, rng: Generator) -> Pixels:
-    """A smooth random displacement of about 1% of the picture."""
+    """Apply a smooth random displacement of about 1% of the picture's size."""
     height, width = pixels.shape[:2]
     shifts = rng.normal(0, 0.007 * min(width, height), (4, 4, 2)).astype(np.float32)
     places = np.dstack(np.meshgrid(np.arange(width), np.arange(height))).astype(np.float32)
@@ -157,6 +158,7 @@ def bend(pixels: Pixels, rng: Generator) -> Pixels:
 
 
 def border(pixels: Pixels, _: Generator, share: float) -> Pixels:
+    """Add a white border whose width is `share` of the longer side."""
     return np.asarray(ImageOps.expand(Image.fromarray(pixels), round(share * max(pixels.shape)), "white"))
 
 
@@ -180,7 +182,7 @@ def watermark(pixels: Pixels, rng: Generator) -> Pixels:
 
 
 def screenshot(pixels: Pixels, rng: Generator) -> Pixels:
-    """The picture at part size, on a page of text."""
+    """Paste the picture, reduced, onto a page of text."""
     shown = Image.fromarray(scale(pixels, rng, 420 / max(pixels.shape)))
     page = Image.new(shown.mode, (900, 640), "white")
     for top in range(20, 620, 24):

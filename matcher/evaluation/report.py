@@ -20,7 +20,7 @@ _SUITE_TITLES = {
 
 
 def render_report(trial: Trial, scores: Sequence[Score], skipped: Mapping[str, str]) -> bytes:
-    """`skipped` gives the reason for each file that took no part."""
+    """Return the HTML report. `skipped` gives the reason for each file that was left out."""
     templates = Environment(
         loader=PackageLoader("matcher.evaluation"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )

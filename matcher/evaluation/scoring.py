@@ -1,4 +1,4 @@
-"""Sums a trial's outcomes up, method by method."""
+"""Computes each method's scores from the outcomes of a trial."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
@@ -19,7 +19,7 @@ ByAttack = dict[str, dict[str, float]]
 
 @dataclass(frozen=True)
 class Bits:
-    """What is known only of a hash of fixed length."""
+    """Statistics that apply only to fixed-length hashes. The length, effective length and threshold are in bits."""
 
     length: int
     effective: int
@@ -31,6 +31,8 @@ class Bits:
 
 @dataclass(frozen=True)
 class Score:
+    """One method's accuracy, speed and size over a whole trial."""
+
     method: str
     copies: int
     recall: float
@@ -54,6 +56,7 @@ class Score:
 
 
 def score(trial: Trial, outcomes: Sequence[Outcome]) -> list[Score]:
+    """Return the score of each of the trial's methods."""
     by_method = defaultdict(list)
     for outcome in outcomes:
         by_method[outcome.method].append(outcome)
@@ -64,7 +67,7 @@ def score(trial: Trial, outcomes: Sequence[Outcome]) -> list[Score]:
 
 
 def roc(own_scores: Sequence[float], unrelated_scores: Sequence[float]) -> list[tuple[float, float]]:
-    """The corners of the curve. A score of 0 is never accepted."""
+    """Return the ROC curve's corners as (false-match rate, recall). A score of 0 is never accepted."""
     own, unrelated = np.array(own_scores), np.array(unrelated_scores)
     points = []
     for level in np.unique([0.0, *unrelated])[::-1]:

@@ -19,12 +19,12 @@ from matcher.signature import Signature
 # The papers' strengths are in pixels of pictures of about 512 x 512.
 PIXELS = 300_000
 UNEDITED = ("", "unedited")
-_ONE_STRANGER_IN = 4
+_HOLD_OUT_ONE_IN = 4
 
 
 @dataclass(frozen=True)
 class Hashed:
-    """One picture, by each method."""
+    """One picture's hash by each method, and the CPU seconds that each took."""
 
     file: str
     digest: bytes  # of its pixels
@@ -34,7 +34,10 @@ class Hashed:
 
 @dataclass(frozen=True)
 class Subject:
-    """A picture to search for: as it is, and edited too if it has a `turn`, from 0 to 1, among the sampled ones."""
+    """A picture to search for.
+
+    If it is sampled for editing, `turn` is its position in the sample, from 0 to 1, which picks each attack's strength.
+    """
 
     picture: Hashed
     is_work: bool
@@ -43,7 +46,7 @@ class Subject:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one method made of one query."""
+    """The result of one query with one method."""
 
     method: str
     file: str
@@ -62,7 +65,10 @@ def read_picture(data: bytes) -> Picture:
 
 
 def hash_picture(file: str, picture: Picture, methods: Sequence[Method]) -> Hashed:
-    """Raises Featureless for a picture that could not be registered, so that every method gets the same works."""
+    """Hash a picture with every method.
+
+    Raises `Featureless` for a picture that could not be registered, so that every method gets the same works.
+    """
     Signature.of(picture)
     hashed = Hashed(file, hashlib.sha256(picture.rgb.tobytes()).digest(), {}, {})
     for method in methods:
@@ -73,7 +79,7 @@ def hash_picture(file: str, picture: Picture, methods: Sequence[Method]) -> Hash
 
 
 def suites_named(names: Sequence[str]) -> list[str]:
-    """All of them if none is named."""
+    """Return the validated names of suites, or all of them if none is named."""
     for name in (chosen := [name.strip().lower() for name in names]):
         if name not in SUITES:
             raise InputRefused(f"There is no suite {name[:40]!r}. Choose from {', '.join(SUITES)}.")
@@ -81,12 +87,14 @@ def suites_named(names: Sequence[str]) -> list[str]:
 
 
 def evenly(count: int, wanted: int) -> list[int]:
-    """At most `wanted` of the numbers below `count`, spread over all of them."""
+    """Return at most `wanted` of the numbers below `count`, spread over all of them."""
     wanted = min(count, wanted)
     return [(2 * step + 1) * count // (2 * wanted) for step in range(wanted)]
 
 
 class Trial:
+    """One evaluation. About three quarters of the pictures are indexed as works, and the rest are `strangers`."""
+
     def __init__(
         self, pictures: Sequence[Hashed], methods: Sequence[Method], suites: Sequence[str], false_alarm: float
     ) -> None:
@@ -96,7 +104,7 @@ class Trial:
                 "A hundred or more give useful figures."
             )
         self.methods, self.suites, self.false_alarm = methods, suites, false_alarm
-        left_out = set(evenly(len(pictures), max(1, len(pictures) // _ONE_STRANGER_IN)))
+        left_out = set(evenly(len(pictures), max(1, len(pictures) // _HOLD_OUT_ONE_IN)))
         self.works = [picture for number, picture in enumerate(pictures) if number not in left_out]
         self.strangers = [pictures[number] for number in sorted(left_out)]
         self.indexes = {
@@ -105,7 +113,7 @@ class Trial:
         }
 
     def subjects(self, sample: int) -> list[Subject]:
-        """`sample` works, and every stranger. A third as many strangers are edited too."""
+        """Return `sample` works and every stranger. A third as many strangers as works are marked for editing."""
         works, strangers = evenly(len(self.works), sample), evenly(len(self.strangers), -(-sample // 3))
         turns = {number: (place + 0.5) / len(strangers) for place, number in enumerate(strangers)}
         return [
@@ -114,6 +122,7 @@ class Trial:
         ]
 
     def run(self, subject: Subject, picture: Picture) -> list[Outcome]:
+        """Search for one subject under every attack with every method."""
         return [
             self._outcome(method, subject, attack, query)
             for attack, query in self._queries(subject, picture)
@@ -121,7 +130,7 @@ class Trial:
         ]
 
     def _queries(self, subject: Subject, picture: Picture) -> Iterator[tuple[tuple[str, str], Picture]]:
-        """Each attack once. The sampled pictures share out its strengths."""
+        """Yield the picture under each attack once. The attack's strengths are spread over the sampled pictures."""
         if not subject.is_work:
             yield UNEDITED, picture
         if subject.turn is None:

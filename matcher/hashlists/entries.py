@@ -1,4 +1,4 @@
-"""One entry of a hash list, checked."""
+"""Parses and validates one entry of a hash list."""
 
 import hashlib
 import re
@@ -13,6 +13,8 @@ _NUMBER = re.compile(r"-?\d+|\d[.,]?\d*e\+?\d+", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class ListedHash:
+    """A hash from a list, with the name of its method."""
+
     method: str
     hex: str
 
@@ -35,7 +37,7 @@ class ListedHash:
 
     @property
     def identity(self) -> str:
-        """Stands where a file's digest would, so that importing a hash again gives the same work."""
+        """A digest that stands in for a file's SHA-256, so that importing a hash again gives the same work."""
         return hashlib.sha256(f"{self.method}:{self.hex}".encode()).hexdigest()
 
     @property

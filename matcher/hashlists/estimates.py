@@ -33,6 +33,7 @@ _SIZE = len(_MAGIC) + sum(orientations * width for orientations, width in LAYOUT
 
 
 def estimate_hashes(picture: Picture) -> bytes:
+    """Return the estimated hashes of a picture for every method in `LAYOUT`, packed together."""
     cells = _cell_means(picture)
     down, across = _transforms()
     # Each method is a linear map of the rows and the columns. The two maps' flipped forms give the orientations.
@@ -54,11 +55,12 @@ def estimate_hashes(picture: Picture) -> bytes:
 
 
 def is_estimates(data: bytes) -> bool:
+    """Return whether stored bytes came from `estimate_hashes`, as opposed to being a probe."""
     return len(data) == _SIZE and data.startswith(_MAGIC)
 
 
 def codes_in(estimates: Sequence[bytes], method: str) -> Array:
-    """One method's hashes, as an array by picture, orientation and byte."""
+    """Return one method's hashes, as an array by picture, orientation and byte."""
     names = list(LAYOUT)
     start = len(_MAGIC) + sum(LAYOUT[name][0] * LAYOUT[name][1] for name in names[: names.index(method)])
     orientations, width = LAYOUT[method]
@@ -67,7 +69,7 @@ def codes_in(estimates: Sequence[bytes], method: str) -> Array:
 
 
 def _cell_means(picture: Picture) -> Array:
-    """OpenCV averages quickly only by whole factors, so the picture is first brought to a multiple of the grid."""
+    """Return the grid of cell means. The picture is first resized to a multiple of it, where OpenCV is fast."""
     grey = grey_of(picture.rgb)
     height, width = grey.shape
     if max(width, height) > 2.5 * _SAMPLED_SIDE:
@@ -92,7 +94,7 @@ def _diagonal_bits(cells: Array) -> Array:
 
 @cache
 def _transforms() -> tuple[Array, Array]:
-    """The maps of pdq, phash, ahash and dhash one below the other, and then the same for a flipped picture."""
+    """Return the stacked linear maps of pdq, phash, ahash and dhash, followed by those for a flipped picture."""
 
     def shrinking(size: int) -> Array:
         identity = Image.fromarray(np.eye(_SIDE, dtype=np.float32))

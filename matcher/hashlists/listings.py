@@ -33,7 +33,7 @@ def is_json(text: str) -> bool:
 
 
 def json_rows(text: str, file_name: str) -> Iterator[tuple[str, Cells]]:
-    """The place and fields of each object of a JSON array, or of JSON lines."""
+    """Yield the place and the fields of each object in a JSON array or in JSON lines."""
     text, decoder, position, number = _COMMENT.sub("", text), json.JSONDecoder(), 0, 0
     while start := _VISIBLE.search(text, position):
         try:
@@ -52,7 +52,7 @@ def json_rows(text: str, file_name: str) -> Iterator[tuple[str, Cells]]:
 
 
 def is_headerless(text: str) -> bool:
-    """Whether the first line that is not a comment already holds a hash."""
+    """Return whether the first line that is not a comment already holds a hash."""
     _, line = next(_lines(text), (0, ""))
     signal = _SIGNAL.fullmatch(line)
     # A table's header may begin with "url" too, so such a line counts only if a line of the text names pdq alike.
@@ -64,7 +64,7 @@ def is_headerless(text: str) -> bool:
 
 
 def line_rows(text: str) -> Iterator[tuple[str, Cells]]:
-    """Each line's first hash, with the method's name if that comes before it. The rest of the line is its label."""
+    """Yield each line's place and cells: its first hash, any method named before that, and the rest as a label."""
     has_qualities = _has_qualities(text)
     for number, line in _lines(text):
         yield f"line {number}", _cells(line, has_qualities)
@@ -90,7 +90,10 @@ def _cells(line: str, has_qualities: bool) -> Cells:
 
 
 def _has_qualities(text: str) -> bool:
-    """Whether the numbers that follow the hashes are qualities. Those that pass 100 or count upwards are labels."""
+    """Return whether the numbers that follow the hashes are qualities.
+
+    Those that pass 100 or count upwards are labels.
+    """
     numbers = []
     for _, line in _lines(text):
         stated = _NEXT_CELL.match(line, found.end()) if (found := _HASH.search(line)) else None

@@ -11,7 +11,7 @@ from matcher.methods.interface import Hit
 
 
 def queries_of(picture: Picture, indexes: Mapping[str, BinaryIndex]) -> dict[str, bytes]:
-    """By method. Those of a blank picture are empty."""
+    """Return a picture's serialized query for each method, by name. A blank picture's queries are empty."""
     if is_blank(picture):
         return dict.fromkeys(indexes, b"")
     queries = {name: index.method.query(picture) for name, index in indexes.items()}
@@ -19,7 +19,7 @@ def queries_of(picture: Picture, indexes: Mapping[str, BinaryIndex]) -> dict[str
 
 
 def accepted_hits(queries: Mapping[str, bytes], indexes: Mapping[str, BinaryIndex]) -> list[Hit]:
-    """`queries` must have every method of `indexes`."""
+    """Search with serialized queries and return the accepted hits. `queries` must have every method of `indexes`."""
     hits = []
     for name, index in indexes.items():
         if queries[name]:

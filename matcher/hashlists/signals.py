@@ -18,13 +18,13 @@ _OPINIONS = {*_NOT_TO_MATCH, "TRUE_POSITIVE", "POSITIVE_CLASS", "WORTH_INVESTIGA
 
 
 def method_of(signal_type: str) -> str | None:
-    """The method that a type such as `HASH_PDQ` or `pdq` stands for, if Copyhound has it."""
+    """Return the method that a type such as `HASH_PDQ` or `pdq` stands for, if Copyhound has it."""
     name = signal_type.lower().removeprefix("hash_")
     return name if name in BINARY_METHODS else None
 
 
 def quality_of(text: str) -> float | None:
-    """A number as a spreadsheet may have saved it, or None."""
+    """Parse a quality score as a spreadsheet may have saved it. Returns None if it is not a number."""
     plain = unicodedata.normalize("NFKC", text).strip("\"' %").replace(",", ".")
     return float(plain) if re.fullmatch(r"\+?[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?", plain) else None
 
@@ -38,5 +38,5 @@ def is_opinion(text: str) -> bool:
 
 
 def is_marked_harmless(opinion: str) -> bool:
-    """Whether the list's authors say that the signal should not match."""
+    """Return whether the list's authors say that the signal should not match."""
     return opinion.upper() in _NOT_TO_MATCH

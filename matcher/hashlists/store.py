@@ -24,12 +24,12 @@ if TYPE_CHECKING:
     from matcher.methods.hamming import HammingShard
 
 SHARDS = 16
-_BATCH = 5000
+_BATCH_SIZE = 5000
 _REVISIONS = key("hashes", "revisions")
 
 
 class HashLists:
-    """Keep one for the life of a process: it holds the lists in memory. Threads may share it."""
+    """Stores and searches hash lists. It caches them in memory, so keep one for each process. It is thread-safe."""
 
     def __init__(self, backends: Backends) -> None:
         self._redis, self._raw = backends.redis, backends.raw
@@ -50,19 +50,19 @@ class HashLists:
         for shard, pairs in by_shard.items():
             # Listed before it is written, so that an interruption leaves no hash that `remove` cannot find.
             self._redis.hsetnx(_REVISIONS, shard, "new")
-            for start in range(0, len(pairs), _BATCH):
-                self._raw.hset(_shard_key(shard), mapping=dict(pairs[start : start + _BATCH]))
+            for start in range(0, len(pairs), _BATCH_SIZE):
+                self._raw.hset(_shard_key(shard), mapping=dict(pairs[start : start + _BATCH_SIZE]))
             self._revise(shard)
 
     def remove(self, *work_ids: str) -> None:
-        """Forget these works' hashes. Other ids are ignored."""
+        """Delete these works' hashes. Unknown ids are ignored."""
         for shard, listed in self._by_shard(work_ids).items():
-            for start in range(0, len(listed), _BATCH):
-                self._raw.hdel(_shard_key(shard), *listed[start : start + _BATCH])
+            for start in range(0, len(listed), _BATCH_SIZE):
+                self._raw.hdel(_shard_key(shard), *listed[start : start + _BATCH_SIZE])
             self._revise(shard)
 
     def hashes_of(self, work_ids: Sequence[str]) -> dict[str, tuple[str, str]]:
-        """The method and hex hash of those of these works that are listed."""
+        """Return the method and hex hash of those of these works that are listed."""
         found = {}
         for shard, listed in self._by_shard(work_ids).items():
             stored = cast(list[bytes | None], self._raw.hmget(_shard_key(shard), listed))
@@ -78,16 +78,16 @@ class HashLists:
         return sum(self._raw.hlen(_shard_key(shard)) for shard in self._revisions())
 
     def version(self) -> str:
-        """Changes whenever `match` might answer differently."""
+        """Return a digest that changes whenever `match` might give another result."""
         return self.methods_and_version()[1]
 
     def methods_and_version(self) -> tuple[list[str], str]:
-        """The methods that have ever had a list, and `version`."""
+        """Return the methods that have ever had a list, and `version`."""
         revisions = self._revisions()
         return sorted(set(map(_method_of, revisions))), digest(str(self._false_alarm), *sorted(revisions.values()))
 
     def match(self, pictures: Sequence["Picture"]) -> list[list[Match]]:
-        """For each picture, the listed works it may be. With no lists this costs one round trip."""
+        """Return the possible matches of each picture. With no lists this costs one round trip to Redis."""
         if not (indexes := self.indexes()):
             return [[] for _ in pictures]
         from matcher.hashlists.queries import accepted_hits, queries_of
@@ -101,7 +101,7 @@ class HashLists:
         return matches
 
     def indexes(self) -> dict[str, "BinaryIndex"]:
-        """The current search of each method that has any hashes."""
+        """Return the current index of each method that has any hashes."""
         with self._lock:
             revisions = self._revisions()
             if revisions != self._loaded:
@@ -132,12 +132,12 @@ class HashLists:
         from matcher.methods.hamming import HammingShard, as_codes
 
         # Sorted, so that every process samples the same hashes and arrives at the same threshold.
-        pairs = sorted(dict(self._raw.hscan_iter(_shard_key(shard), count=_BATCH)).items())
+        pairs = sorted(dict(self._raw.hscan_iter(_shard_key(shard), count=_BATCH_SIZE)).items())
         codes = as_codes([hashed for _, hashed in pairs], BINARY_METHODS[_method_of(shard)].width)
         return HammingShard([work_id for work_id, _ in pairs], codes)
 
     def _by_shard(self, work_ids: Iterable[str]) -> dict[str, list[str]]:
-        """The existing shards that could hold these works. An id does not tell its method."""
+        """Return the existing shards that could hold these works. An id does not tell its method."""
         existing = self._revisions()
         methods = {_method_of(shard) for shard in existing}
         by_shard = defaultdict(list)

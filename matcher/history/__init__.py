@@ -12,7 +12,7 @@ __all__ = ["History", "Lead", "Remembered", "look_back"]
 
 
 def __getattr__(name: str) -> Any:
-    """Searching loads NumPy, OpenCV and FAISS, which the commands and chores that only keep the history do without."""
+    """Import lazily, since searching loads NumPy, OpenCV and FAISS, which storing the history does not need."""
     if name not in __all__:
         raise AttributeError(name)
     return getattr(import_module("matcher.history.lookback"), name)

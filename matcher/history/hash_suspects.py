@@ -41,6 +41,7 @@ class HashSuspects:
         self._works: defaultdict[bytes, set[str]] = defaultdict(set)
 
     def consider(self, probes: list[tuple[bytes, bytes]]) -> None:
+        """Search a batch of (picture digest, stored bytes) pairs, and note the works that each picture may show."""
         estimated = [pair for pair in probes if is_estimates(pair[1])]
         for start in range(0, len(estimated), PICTURES_A_STEP):
             note_progress()
@@ -53,4 +54,5 @@ class HashSuspects:
                     self._works[digests[row // orientations]].add(work_ids[work])
 
     def works_by_digest(self) -> dict[bytes, set[str]]:
+        """Return the ids of the works that each picture may show, by the picture's digest."""
         return self._works

@@ -39,12 +39,12 @@ class Lead:
 
 
 def look_back(backends: Backends, work_ids: Sequence[str]) -> Iterator[Lead]:
-    """One lead for each work, page and picture address. The history is read once, so pass many works at a time."""
+    """Yield a lead for each work, page and picture URL. Each call reads the whole history, so pass many works."""
     records = Catalog(backends).records(work_ids)
     signatures = {entry: signature for record in records for entry, signature in record.signatures.items()}
     lists = HashLists(backends)
     hashes = lists.hashes_of(work_ids)
-    searches: list[_Suspects | HashSuspects] = [_Suspects(signatures)] if signatures else []
+    searches: list[_SignatureSearch | HashSuspects] = [_SignatureSearch(signatures)] if signatures else []
     searches += [HashSuspects(hashes, lists.indexes())] if hashes else []
     if not searches:
         return
@@ -74,7 +74,10 @@ def look_back(backends: Backends, work_ids: Sequence[str]) -> Iterator[Lead]:
 
 
 def _is_worth_fetching(candidate: Candidate) -> bool:
-    """A lead costs a fetch from someone's site. A few features along one line are a shared caption, not a copy."""
+    """Return whether a candidate is strong enough to justify fetching someone's page.
+
+    A few features along one line are a shared caption, not a copy.
+    """
     if candidate.strength < WEAKEST_LEAD:
         return False
     if candidate.strength >= SUREST_LEAD or candidate.turn is not None:
@@ -83,7 +86,7 @@ def _is_worth_fetching(candidate: Candidate) -> bool:
     return bool(np.linalg.eigvalsh(np.cov(in_work.T))[0] >= THINNEST_LEAD**2)
 
 
-class _Suspects:
+class _SignatureSearch:
     """Collects the pictures in which the index finds one of the works."""
 
     def __init__(self, signatures: dict[str, bytes]) -> None:

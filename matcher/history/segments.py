@@ -15,6 +15,8 @@ FORMAT = 1
 
 
 class Seen(NamedTuple):
+    """One sighting of a picture: the digest of its bytes, where it was, and the Unix time."""
+
     digest: bytes
     page_url: str
     image_url: str
@@ -24,13 +26,15 @@ class Seen(NamedTuple):
 
 @dataclass(frozen=True)
 class Segment:
-    # A digest has one for each frame. Estimates of a frame's hashes are listed here too, and their first bytes tell.
+    """A stored batch of probes and sightings."""
+
+    # Pairs of digest and probe, one for each frame. Hash estimates are stored here too, marked by their first bytes.
     probes: list[tuple[bytes, bytes]]
     packed_sightings: bytes  # Compressed, since addresses repeat. Probes are dense already.
 
     @classmethod
     def of(cls, probes: Iterable[tuple[bytes, bytes]], sightings: Iterable[Seen]) -> Segment:
-        """Keeps each probe once, and the earliest of the sightings of a picture at one place."""
+        """Build a segment with each probe once, and only the earliest sighting of a picture at each place."""
         earliest: dict[tuple[bytes, str, str], Seen] = {}
         for seen in sorted(sightings, key=lambda seen: seen.at):
             earliest.setdefault((seen.digest, seen.page_url, seen.image_url), seen)

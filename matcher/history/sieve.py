@@ -1,7 +1,7 @@
-"""Rules out most remembered pictures, thousands at a time and far more cheaply than a search of each.
+"""A prefilter that rules out most remembered pictures, thousands at a time and far more cheaply than a search.
 
-It looks under only the nearest word of each feature and counts only very near codes. It never finds a work, and only
-decides which pictures the index is asked about.
+It looks only under the nearest visual word of each feature, and counts only very near codes. It never finds a work, and
+only decides which pictures the index is asked about.
 """
 
 from collections.abc import Sequence
@@ -25,10 +25,12 @@ TOLERANCE = 0.3
 
 
 class Sieve:
+    """A prefilter for probes, built from the signatures that are being looked for."""
+
     def __init__(self, signatures: Sequence[Signature]) -> None:
         features = np.concatenate([signature.features for signature in signatures])
         self._hashes = np.concatenate([turned_hashes(signature.hash) for signature in signatures])
-        self._signature_of = _owners(signatures)
+        self._signature_of = _picture_indices(signatures)
         self._poses = features["pose"].copy()
         self._has_word = np.bincount(features["word"], minlength=WORDS) > 0
         # FAISS's type hints lack `add_core`.
@@ -38,13 +40,13 @@ class Sieve:
         self._lists.add_core(len(codes), faiss.swig_ptr(codes), None, faiss.swig_ptr(words))
 
     def passes(self, probes: Sequence[Probe]) -> Array:
-        """For each probe, whether it may show one of the signatures' pictures."""
+        """Return, for each probe, whether it may show one of the signatures' pictures."""
         distances, _ = faiss.knn_hamming(np.stack([probe.hash for probe in probes]), self._hashes, 1)
         passed: Array = distances[:, 0] <= FARTHEST_HASH
         features = np.frombuffer(b"".join(probe.features.data for probe in probes), probes[0].features.dtype)
         ours, theirs, flipped = self._near_features(features)
 
-        probe_of = _owners(probes)[theirs]
+        probe_of = _picture_indices(probes)[theirs]
         flipped ^= self._poses[ours] >= FILED_MIRRORED
         group = (probe_of << 32 | self._signature_of[ours]) * 2 + flipped
         order = np.argsort(group, kind="stable")
@@ -54,7 +56,7 @@ class Sieve:
         return passed
 
     def _near_features(self, features: Array) -> tuple[Array, Array, Array]:
-        """Pairs with near codes: the signatures' rows, the probes' rows, and whether the latter were mirrored."""
+        """Return the feature pairs with near codes: signature rows, probe rows, and which were mirrored."""
         words, flipped = words_of(features["even"][:, 0], features["odd"][:, 0])
         rows = np.flatnonzero(self._has_word[words])
         rows = rows[np.argsort(words[rows].astype(np.uint16), kind="stable")]  # Keeps each list in the cache.
@@ -65,13 +67,16 @@ class Sieve:
         return found[row, column], rows[row], flipped[row]
 
 
-def _owners(pictures: Sequence[Signature] | Sequence[Probe]) -> Array:
-    """For each of the pictures' features in turn, the number of its picture."""
+def _picture_indices(pictures: Sequence[Signature] | Sequence[Probe]) -> Array:
+    """Return the index of the picture that each feature belongs to, over all the pictures' features."""
     return np.repeat(np.arange(len(pictures), dtype=np.int64), [len(each.features) for each in pictures])
 
 
 def _agreeing(group: Array, work: Poses, copy: Poses) -> Array:
-    """The group of every two nearby rows that imply about the same shift, turn and zoom. An odd group is mirrored."""
+    """Return the group of each two nearby rows that imply a similar shift, rotation and zoom.
+
+    An odd group number means a mirrored match.
+    """
     place, arrow = (np.where(group % 2, part.conj(), part) for part in (work.place, work.arrow))
     zoom = copy.arrow / arrow
     agreeing = []

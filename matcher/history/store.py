@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 PREFIX = "history/"
 BATCHES = f"{PREFIX}batches/"
 SEGMENTS = f"{PREFIX}segments/"
-CONTENTS = f"{PREFIX}contents/"  # For each segment, the marks of its probes.
+CONTENTS = f"{PREFIX}contents/"  # For each segment, a short digest (mark) of each of its probes.
 DAMAGED = f"{PREFIX}damaged/"
 SEGMENT_BYTES = 32 << 20
 SEGMENT_BATCHES = 500
@@ -43,6 +43,8 @@ MARK_BYTES = 8
 
 @dataclass(frozen=True)
 class Remembered:
+    """One sighting of a crawled picture or video, to be stored in the history."""
+
     sha256: str
     probe: Probe | None  # With neither this nor `traces`, the bytes are remembered already, and the sighting is new.
     page_url: str
@@ -56,12 +58,14 @@ class Remembered:
 
 
 class History:
+    """Stores, compacts and expires the history of crawled pictures."""
+
     def __init__(self, backends: Backends) -> None:
         self._blobs = backends.blobs
         self._days = backends.settings.history_days
 
     def remember(self, pictures: Sequence[Remembered]) -> None:
-        """Durable on return. Does nothing when look-back is turned off."""
+        """Store sightings durably before returning. This does nothing when look-back is turned off."""
         if not (pictures and self._days):
             return
         probes = [(_digest(each), probe) for each in pictures for probe in each.stored_probes()]
@@ -77,10 +81,11 @@ class History:
         count("history_probes", len(probes))
 
     def has_any(self) -> bool:
+        """Return whether look-back is turned on and has any stored history."""
         return bool(self._days) and any(next(self._blobs.names(folder), None) for folder in (BATCHES, SEGMENTS))
 
     def segments(self) -> Iterator[Segment]:
-        """Everything remembered before the call, some of it twice if compaction runs meanwhile."""
+        """Yield everything that was stored before the call, some of it twice if compaction runs meanwhile."""
         if not self._days:
             return
         # Compaction writes a segment before it deletes the batches. So what vanishes here is in the second listing.
@@ -130,7 +135,7 @@ class History:
             self._blobs.delete(name)
 
     def _read(self, name: str) -> Segment | None:
-        """None for a blob that is gone. A damaged one is moved aside, so that it is reported once and stops nothing."""
+        """Return a segment, or None if it is gone or damaged. A damaged one is moved aside, so it is reported once."""
         try:
             data = self._blobs.get(name)
         except NotFound:
@@ -165,7 +170,7 @@ def _day_of(name: str) -> int:
 
 
 def _in_groups(names: Iterable[str]) -> list[list[str]]:
-    """Groups of batches that each fill a segment, and last the batches left over."""
+    """Return groups of batches that each fill a segment, and last the batches left over."""
     groups: list[list[str]] = [[]]
     size = 0
     for name in names:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Kind(IntEnum):
-    """In order of precedence. XMP wins over IPTC, which cuts text short, and IPTC over EXIF."""
+    """The kinds of block, in order of precedence. XMP wins over IPTC, which truncates text, and IPTC over EXIF."""
 
     XMP = 1
     IPTC = 2
@@ -14,6 +14,8 @@ class Kind(IntEnum):
 
 
 class Block(NamedTuple):
+    """One unparsed block of metadata."""
+
     kind: Kind
     content: bytes
     name: str = ""  # of a TEXT block, such as "Author"

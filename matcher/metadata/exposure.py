@@ -14,7 +14,7 @@ _TIME = re.compile(r"(\d{4})\D(\d\d)\D(\d\d)\D(\d\d):(\d\d):(\d\d)(?:\.(\d+))?")
 
 @dataclass(frozen=True)
 class Exposure:
-    """Each field is empty where the file does not say."""
+    """The metadata that identifies one press of the shutter. A field is empty if the file does not state it."""
 
     second: str = ""  # By the camera's clock.
     fraction: str = ""
@@ -29,7 +29,10 @@ class Exposure:
         return cls(second if second.strip("0") else "", fraction.rstrip("0"), fields.get("document_id", ""))
 
     def is_same_as(self, other: "Exposure") -> bool | None:
-        """None if they do not tell. A burst has many frames in one second, so an equal second alone proves nothing."""
+        """Return whether two files are the same exposure, or None if the metadata cannot tell.
+
+        A burst has many frames in one second, so an equal second alone proves nothing.
+        """
         if self.second and other.second:
             if self.second != other.second:
                 return False

@@ -34,7 +34,7 @@ _Found = Iterator[tuple[str, str]]
 
 
 def fields_of(block: Block) -> _Found:
-    """Each field's name and text. Raises, after giving what it can, if the block is damaged."""
+    """Yield the name and text of each field. If the block is damaged, yield what can be read and then raise."""
     if block.kind is Kind.XMP:
         yield from _xmp(block.content)
     elif block.kind is Kind.IPTC:
@@ -88,7 +88,7 @@ def _iptc(block: bytes) -> _Found:
 
 
 def _text(raw: bytes) -> str:
-    """Writers seldom declare their encoding truthfully, and text that is valid UTF-8 is hardly ever anything else."""
+    """Decode as UTF-8, or else as Windows-1252. The declared encoding is ignored, because it is often wrong."""
     try:
         return raw.decode()
     except UnicodeDecodeError:

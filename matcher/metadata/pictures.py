@@ -1,6 +1,6 @@
-"""Finds the metadata blocks of each picture format, wherever in the file they stand.
+"""Finds the metadata blocks of each picture format, wherever they are in the file.
 
-A finder gives what it can, and then raises if the file may hold more.
+Each finder yields the blocks that it can read, and then raises if the file may hold more.
 """
 
 import zlib
@@ -19,7 +19,7 @@ _EXTENDED_XMP = b"http://ns.adobe.com/xmp/extension/\0"
 _PHOTOSHOP = b"Photoshop 3.0\0"
 _RAW_PROFILE = "raw profile type "
 
-# Blocks that hold blocks are opened lazily, so that damage to one costs none of the others.
+# A block that contains others is a nested iterator, so that damage to it does not lose the remaining blocks.
 Found = Iterator[Block | Iterator[Block]]
 
 

@@ -28,7 +28,7 @@ _MIN_SEARCHED_LETTERS = 5  # shorter texts turn up in compressed pixels by chanc
 
 @dataclass(frozen=True)
 class RightsMetadata:
-    """Each field is one line of text, and empty when the file does not say."""
+    """A file's creator and rights. Each field is one line of text, and is empty if the file does not state it."""
 
     creator: str = ""
     notice: str = ""
@@ -40,8 +40,11 @@ _RIGHTS = {each.name for each in fields(RightsMetadata)}
 
 
 def read_fields(content: bytes | Path) -> dict[str, str]:
-    """The rights of a picture's bytes or a video's file, and whichever of these it states: `title`, `caption`,
-    `keywords` (with semicolons between them), `taken_at` and `document_id`."""
+    """Return the metadata fields of a picture, given as bytes, or of a video, given as a path.
+
+    They are the rights fields and, where stated, `title`, `caption`, `keywords` (separated by semicolons), `taken_at`
+    and `document_id`.
+    """
     if isinstance(content, bytes):
         return _Metadata.of(_blocks(content)).all_fields()
     with content.open("rb") as file:
@@ -49,18 +52,21 @@ def read_fields(content: bytes | Path) -> dict[str, str]:
 
 
 def read_sidecar(packet: bytes) -> dict[str, str] | None:
-    """The same of an `.xmp` file. None if it is damaged, since half a field could be taken for the whole."""
+    """Return the fields of an `.xmp` file, or None if it is damaged, since a truncated field could mislead."""
     metadata = _Metadata.of(iter([Block(Kind.XMP, packet)]))
     return metadata.all_fields() if metadata.complete else None
 
 
 def read_rights(data: bytes) -> RightsMetadata:
-    """Never raises: a damaged block is passed over. XMP wins over IPTC, which cuts text short, and IPTC over EXIF."""
+    """Return a file's rights metadata, skipping damaged blocks. It never raises.
+
+    XMP wins over IPTC, which truncates text, and IPTC over EXIF.
+    """
     return _Metadata.of(_blocks(data)).rights()
 
 
 def read_rights_of_file(path: Path) -> RightsMetadata:
-    """As `read_rights`, without loading a video into memory."""
+    """Like `read_rights`, but without loading a video into memory."""
     with path.open("rb") as file:
         if container_of(file.read(HEAD_BYTES)):
             return _Metadata.of(_video_blocks(file)).rights()
@@ -69,7 +75,7 @@ def read_rights_of_file(path: Path) -> RightsMetadata:
 
 
 def was_stripped(rights: Collection[str], copy: bytes) -> bool | None:
-    """Whether a copy has none of `rights`, the texts that its work's own file holds. None if that cannot be told."""
+    """Return whether a copy has lost all of `rights`, the texts in its work's own file, or None if that is unclear."""
     if not rights:
         return None
     metadata = _Metadata.of(_blocks(copy))
@@ -136,7 +142,10 @@ def _video_blocks(file: BinaryIO) -> Iterator[Block]:
 
 
 def _is_same(ours: str, theirs: str) -> bool:
-    """Converters change punctuation and accents, IPTC cuts text short, and sites add to it."""
+    """Return whether two texts state the same thing.
+
+    Converters change punctuation and accents, IPTC truncates text, and sites add to it.
+    """
     shorter, longer = sorted(("".join(_plain_words(text)) for text in (ours, theirs)), key=len)
     is_telling = len(shorter) >= _MIN_SEARCHED_LETTERS and bool(_words([ours]) and _words([theirs]))
     return ours == theirs or (bool(shorter) and shorter == longer) or (is_telling and shorter in longer)
@@ -148,14 +157,14 @@ def _plain_words(text: str) -> list[str]:
 
 
 def _words(texts: Iterable[str]) -> set[str]:
-    """The words that may be part of a name."""
+    """Return the words that may be part of a name."""
     return {
         word for text in texts for word in _plain_words(text) if len(word) > 2 and not word.isdigit()
     } - _STOCK_WORDS
 
 
 def _occurs(texts: Collection[str], places: list[bytes]) -> bool:
-    """Whether a text stands anywhere at all, such as in a caption, a maker's note or a second page."""
+    """Return whether a text stands anywhere at all, such as in a caption, a maker's note or a second page."""
     encodings = ("utf-8", "cp1252", "utf-16-le", "utf-16-be")
     spellings = {text.encode(encoding, "replace") for text in texts for encoding in encodings}
     needles = [needle for needle in spellings if len(needle.replace(b"?", b"")) >= _MIN_SEARCHED_LETTERS]

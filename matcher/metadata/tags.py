@@ -22,7 +22,7 @@ _RESOURCE_SIGNATURES = (b"8BIM", b"PHUT", b"DCSR", b"AgHg", b"MeSa")
 
 
 def exif_blocks(exif: bytes, *, nested: bool = False) -> Iterator[Block]:
-    """The blocks in the first directory of a TIFF file or of EXIF data."""
+    """Return the blocks in the first directory of a TIFF file or of EXIF data."""
     exif = exif.removeprefix(b"Exif\0\0").removeprefix(b"Exif\0\0")  # some writers add the prefix twice
     damaged = False
     for tag, value in _first_directory(exif):
@@ -41,7 +41,7 @@ def exif_blocks(exif: bytes, *, nested: bool = False) -> Iterator[Block]:
 
 
 def photoshop_blocks(resources: bytes) -> Iterator[Block]:
-    """The blocks among Photoshop's image resources. Writers also put bare IPTC in the same places."""
+    """Return the blocks among Photoshop's image resources. Writers also put bare IPTC in the same places."""
     if not resources.startswith(_RESOURCE_SIGNATURES):
         yield Block(Kind.IPTC, resources)
         return
@@ -63,7 +63,7 @@ def photoshop_blocks(resources: bytes) -> Iterator[Block]:
 
 
 def _first_directory(tiff: bytes) -> Iterator[tuple[int, bytes | None]]:
-    """The wanted tags, each once, with their raw values. A value that lies outside the data is None."""
+    """Return the wanted tags, each once, with their raw values. A value that lies outside the data is None."""
     if not tiff.startswith((b"II", b"MM")):
         raise Incomplete("EXIF has no TIFF header")
     order: Literal["little", "big"] = "little" if tiff.startswith(b"II") else "big"

@@ -19,7 +19,7 @@ _SEGMENT, _TAGS, _TAG, _SIMPLE_TAG, _TAG_NAME, _TAG_STRING = 0x18538067, 0x1254C
 
 
 def video_blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
-    """Gives what it can, and then raises if the file may hold more."""
+    """Yield a video's metadata blocks, and then raise `Incomplete` if the file may hold more."""
     size = file.seek(0, 2)
     if container.demuxer == "matroska":
         yield from _elements(file, 0, size, 0)
@@ -64,7 +64,10 @@ def _boxes(file: BinaryIO, at: int, limit: int, depth: int, key_names: list[str]
 
 
 def _key_names(content: bytes) -> list[str]:
-    """The last words of names such as "com.apple.quicktime.author". The list of values refers to them by number."""
+    """Return the last words of names such as "com.apple.quicktime.author".
+
+    The list of values refers to them by number.
+    """
     names, at = [], 8
     while (length := int.from_bytes(content[at : at + 4])) >= 8:
         names.append(content[at + 8 : at + length].decode("latin-1").rpartition(".")[2])

@@ -52,7 +52,7 @@ BINARY_METHODS = _Registry(lambda: {name: one for name, one in _installed().item
 
 
 def method_named(name: str, bits: int | None = None) -> Method:
-    """The method, at another of its lengths if `bits` says so."""
+    """Return the method with this name, in the variant that has `bits` bits if that is given."""
     name = name.strip().lower()
     if name not in METHODS:
         raise InputRefused(f"There is no method {name[:40]!r}. Choose from {', '.join(METHODS)}.")

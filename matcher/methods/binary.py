@@ -27,9 +27,9 @@ _ORIENTATIONS = (
     ("mirrored", "rotated"),
 )
 # A list's own effective length is measured on about this many hashes. With fewer it can only shorten the method's.
-_FULL_SAMPLE = 1000
-_LEAST_SAMPLE = 100
-_MOST_MATCHES = 256
+_FULL_SAMPLE_SIZE = 1000
+_MIN_SAMPLE_SIZE = 100
+_MAX_MATCHES = 256
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,18 @@ class Query:
     """A picture's hash in each orientation that is searched, the given one first."""
 
     codes: Codes
-    # The bits that mean something. A flat area is written as zeros, the same in every picture that has one.
+    # A mask of the bits that carry information. A flat area hashes to zeros in every picture.
     decided: Codes
 
 
 @dataclass(frozen=True)
 class BinaryMethod:
+    """A perceptual hash of fixed length, compared by Hamming distance.
+
+    `reduce` shrinks a picture, and `quantise` turns the result into bits. `effective_bits` is the number of independent
+    bits that the hash is worth, since real bits are correlated.
+    """
+
     name: str
     bits: int
     # Measured on generated pictures by benchmarks/effective_bits.py.
@@ -55,7 +61,7 @@ class BinaryMethod:
 
     @property
     def width(self) -> int:
-        """Bytes in a hash."""
+        """The length of a hash in bytes."""
         return -(-self.bits // 8)
 
     @property
@@ -73,13 +79,14 @@ class BinaryMethod:
         return BinaryIndex(self, [HammingShard([work_id.encode() for work_id, _ in hashes], codes)], false_alarm)
 
     def parse(self, text: str) -> bytes:
-        """The hash that a list spells in hex."""
+        """Parse a hash from hex, or raise `InputRefused`."""
         digits = text.strip().lower().removeprefix("0x")
         if len(digits) != 2 * self.width or not re.fullmatch("[0-9a-f]+", digits):
             raise InputRefused(f"{text[:40]!r} is not a {self.name} hash, which is {2 * self.width} hex digits.")
         return bytes.fromhex(digits)
 
     def query(self, picture: Picture) -> Query:
+        """Hash a picture in every orientation that this method searches."""
         views = [small := self.reduce(picture)]
         if self.external:
             turned = small.T if small.shape[0] == small.shape[1] else self.reduce(_transposed(picture))
@@ -91,7 +98,7 @@ class BinaryMethod:
         )
 
     def measure(self, unrelated: Codes, may_repeat: bool = False) -> int | None:
-        """The effective length of these hashes. With `may_repeat`, some may be of the same picture."""
+        """Estimate the effective bits of these hashes. With `may_repeat`, some may be of the same picture."""
         # Hashes that are mostly zeros come from flat pictures, which a search allows for one by one.
         balanced = unrelated[np.bitwise_count(unrelated).sum(axis=1) >= 0.4 * self.bits]
         counts = pairs_by_distance(balanced, self.bits)
@@ -114,10 +121,11 @@ class BinaryIndex:
         return [] if is_blank(picture) else self.nearest(self.method.query(picture))
 
     def nearest(self, query: Query) -> list[Hit]:
+        """Return the works nearest to a query, best first."""
         hits = self._nearest(query, NEAREST)
         # Many owners may list one picture, and none of them must crowd out another.
         if len(hits) == NEAREST and all(hit.accepted for hit in hits):
-            return self._nearest(query, _MOST_MATCHES)
+            return self._nearest(query, _MAX_MATCHES)
         return hits
 
     def _nearest(self, query: Query, count: int) -> list[Hit]:
@@ -146,13 +154,13 @@ class BinaryIndex:
         return corrected_threshold(bits, effective, max(1, self.works) * self.method.orientations, self._false_alarm)
 
     def _measure(self) -> int:
-        """A list can be less varied than pictures at large, as a catalogue of packshots is, or more."""
+        """Return the list's effective bits. A list can be less varied than most pictures, as packshots are, or more."""
         method = self.method
-        if self.works < _LEAST_SAMPLE:
+        if self.works < _MIN_SAMPLE_SIZE:
             return method.effective_bits
-        sample = np.concatenate([shard.codes[:: max(1, self.works // _FULL_SAMPLE)] for shard in self._shards])
+        sample = np.concatenate([shard.codes[:: max(1, self.works // _FULL_SAMPLE_SIZE)] for shard in self._shards])
         measured = method.measure(sample, may_repeat=True) or method.effective_bits
-        return measured if self.works >= _FULL_SAMPLE else min(measured, method.effective_bits)
+        return measured if self.works >= _FULL_SAMPLE_SIZE else min(measured, method.effective_bits)
 
 
 def _transposed(picture: Picture) -> Picture:

@@ -1,4 +1,4 @@
-"""The pixels to hash when the answer must equal another program's."""
+"""Hashes a file from the same pixels as other programs do, so that the hashes agree."""
 
 from contextlib import suppress
 from io import BytesIO
@@ -11,7 +11,7 @@ from matcher.methods.interface import Method
 
 
 def hash_file(data: bytes, method: Method, as_shown: bool = False) -> bytes:
-    """Raises what `decode` raises.
+    """Return a file's hash. Raises the same errors as `decode`.
 
     ImageHash and PDQ are given a file's stored pixels at full size, without its EXIF orientation, colour profile or
     transparency, so their hashes are taken likewise unless `as_shown` is set.

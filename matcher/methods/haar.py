@@ -11,7 +11,7 @@ from matcher.methods.grey import Grey, Signs, cell_means, luminance, signs_beyon
 
 
 def diagonal_signs(cells: Grey) -> Signs:
-    """Whether each 2 x 2 group of cells is brighter along its falling diagonal."""
+    """Return whether each 2 x 2 group of cells is brighter along its falling diagonal."""
     return signs_beyond(cells[::2, ::2] + cells[1::2, 1::2] - cells[::2, 1::2] - cells[1::2, ::2], 1e-3)
 
 

@@ -9,7 +9,7 @@ from matcher.methods.haar import diagonal_signs
 
 
 def _reduce(picture: Picture) -> Grey:
-    """The sum of the four rotations. Its quarters repeat one another, so one is kept."""
+    """Return one quarter of the sum of the four rotations, since the other quarters repeat it."""
     cells = cell_means(luminance(picture), 64).astype(np.float64)
     return np.asarray(np.sum([np.rot90(cells, turns)[:32, :32] for turns in range(4)], axis=0))
 

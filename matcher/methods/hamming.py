@@ -11,13 +11,13 @@ Codes = NDArray[np.uint8]
 
 
 def as_codes(hashes: Sequence[bytes], width: int) -> Codes:
-    """Hashes of `width` bytes as rows, padded with zeros to whole 64-bit words, which is what counts fast."""
+    """Pack hashes of `width` bytes into rows, padded with zeros to 64-bit words for fast bit counting."""
     rows = np.frombuffer(b"".join(hashes), np.uint8).reshape(len(hashes), width)
     return np.pad(rows, ((0, 0), (0, -width % 8)))
 
 
 def distances_between(some: Codes, others: Codes) -> NDArray[np.int32]:
-    """The distance from every row of `some` to every row of `others`."""
+    """Return the distance from every row of `some` to every row of `others`."""
     distances = np.zeros((len(some), len(others)), np.int32)
     for word, other_word in zip(some.view(np.uint64).T, others.view(np.uint64).T, strict=True):
         distances += np.bitwise_count(word[:, None] ^ other_word[None, :])
@@ -25,13 +25,15 @@ def distances_between(some: Codes, others: Codes) -> NDArray[np.int32]:
 
 
 def pairs_by_distance(codes: Codes, bits: int) -> NDArray[np.int64]:
-    """Element d counts the pairs of rows that differ in d bits."""
+    """Return a histogram whose element d counts the pairs of rows that differ in d bits."""
     counts = np.bincount(distances_between(codes, codes).ravel(), minlength=bits + 1)
     counts[0] -= len(codes)
     return counts // 2
 
 
 class Neighbour(NamedTuple):
+    """A listed hash near a query, with its Hamming distance and the query orientation that found it."""
+
     distance: int
     orientation: int
     work_id: str
@@ -49,7 +51,7 @@ class HammingShard:
         return len(self.codes)
 
     def nearest(self, queries: Codes, count: int) -> Iterator[Neighbour]:
-        """At least the `count` works nearest to any of one picture's orientations."""
+        """Yield at least the `count` works nearest to any of one picture's orientations."""
         if not len(self):
             return
         distances, positions = faiss.knn_hamming(queries, self.codes, min(count, len(self)))

@@ -14,7 +14,10 @@ from matcher.methods.grey import Grey, Signs
 def library_method(
     name: str, function: Callable[[Image.Image], ImageHash], size: tuple[int, int], effective_bits: int
 ) -> BinaryMethod:
-    """`size` is what the library itself shrinks to. Shrinking first lets eight orientations share that cost."""
+    """Build a method from an ImageHash function.
+
+    `size` is what the library itself shrinks to. Shrinking first lets eight orientations share that cost.
+    """
 
     def reduce(picture: Picture) -> Grey:
         return np.asarray(Image.fromarray(picture.rgb).convert("L").resize(size, Image.Resampling.LANCZOS))

@@ -24,7 +24,10 @@ class Hit:
     edits: tuple[str, ...] = ()
 
     def as_match(self, picture: Picture) -> Match:
-        """Never more than possible: another exposure of the scene, or a reused layout, can have the same hash."""
+        """Convert the hit to a match, which is only ever "possible".
+
+        Another exposure of the scene, or a reused layout, can have the same hash.
+        """
         width, height = float(picture.width), float(picture.height)
         return Match(
             entry=self.work_id,
@@ -40,11 +43,15 @@ class Hit:
 
 
 class HashIndex(Protocol):
+    """A searchable index of one method's hashes."""
+
     def search(self, picture: Picture) -> list[Hit]:
-        """The nearest works, best first. A blank picture is near none."""
+        """Return the nearest works, best first. A blank picture has none."""
 
 
 class Method(Protocol):
+    """The interface of a perceptual hash method."""
+
     @property
     def name(self) -> str: ...
 
@@ -53,10 +60,10 @@ class Method(Protocol):
         """Whether other programs compute this hash too, from a file's pixels as they are stored."""
 
     def hash(self, picture: Picture) -> bytes:
-        """The same bytes for the same pixels; written out as plain hex."""
+        """Return the picture's hash. It must be the same for the same pixels, and is shown to users as hex."""
 
     def bits_in(self, hashed: bytes) -> int:
-        """The length of one of this method's hashes."""
+        """Return the length of one of this method's hashes, in bits."""
 
     def index(self, hashes: Sequence[tuple[str, bytes]], false_alarm: float = FALSE_ALARM) -> HashIndex:
-        """A search over (work id, hash) pairs."""
+        """Build an index of (work id, hash) pairs."""

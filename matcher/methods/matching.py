@@ -10,11 +10,11 @@ from matcher.methods import method_named
 from matcher.methods.interface import FALSE_ALARM, HashIndex, Hit
 from matcher.signature import Featureless
 
-_KEPT_SIDE = 512
+_PREVIEW_SIDE_PIXELS = 512
 
 
 class MethodMatcher:
-    """Reports exactly what the method finds. Pixels only decide whether a match is confirmed or stays possible."""
+    """A matcher that reports what one hash method finds. Comparing pixels only decides whether a match is confirmed."""
 
     def __init__(
         self,
@@ -30,7 +30,7 @@ class MethodMatcher:
         self._kept: dict[str, tuple[bytes, int, int]] = {}
         for work_id, picture in works:
             hashes.append((work_id, method.hash(picture)))
-            self._kept[work_id] = (preview_jpeg(picture, _KEPT_SIDE), picture.width, picture.height)
+            self._kept[work_id] = (preview_jpeg(picture, _PREVIEW_SIDE_PIXELS), picture.width, picture.height)
         self._indexes = [method.index(hashes, false_alarm)]
         if listed and method.name in listed:
             self._indexes.append(listed[method.name])

@@ -19,19 +19,21 @@ from matcher.methods.triangles import TRIANGLE, Triangles, hash_triangles
 # Unrelated pictures share k or more triangles with at most this probability to the power k.
 # benchmarks/effective_bits.py measures about a quarter of it on generated pictures, which repeat less than real ones.
 CHANCE_OF_ONE_MORE = 0.2
-_PAIR_DISTANCE = 6
+_MAX_PAIR_DISTANCE_BITS = 6
 _COARSE_ENTRIES = 2**16
-_CANDIDATES = 16
+_MAX_CANDIDATES = 16
 # Pictures are brought to one area, so a crop comes out too large and a copy with a margin too small.
 _QUERY_SCALES = (1.0, 0.75, 1.25)
 
 
 class MeshMethod:
+    """The mesh method, whose hash is a variable-length list of triangle hashes."""
+
     name = "mesh"
     external = False
 
     def hash(self, picture: Picture) -> bytes:
-        """Ten bytes a triangle, and none for a picture without corners."""
+        """Return ten bytes for each triangle. A picture without corners has an empty hash."""
         return hash_triangles(picture).tobytes()
 
     def bits_in(self, hashed: bytes) -> int:
@@ -45,18 +47,21 @@ MESH = MeshMethod()
 
 
 def query_triangles(picture: Picture) -> Triangles:
+    """Hash a picture's triangles for searching, at several scales and in every plausible corner order."""
     scaled = [hash_triangles(picture, scale, every_likely_order=True) for scale in _QUERY_SCALES]
     return np.concatenate(scaled, dtype=TRIANGLE)
 
 
 def shared_triangles(work: Triangles, query: Triangles) -> int:
-    """How many different triangles of the work the query has too. A repeated pattern counts once."""
+    """Return how many different triangles of the work the query has too. A repeated pattern counts once."""
     in_work, in_query = np.nonzero(work["coarse"][:, None] == query["coarse"])
-    near = np.bitwise_count(work["fine"][in_work] ^ query["fine"][in_query]) <= _PAIR_DISTANCE
+    near = np.bitwise_count(work["fine"][in_work] ^ query["fine"][in_query]) <= _MAX_PAIR_DISTANCE_BITS
     return len(np.unique(work["coarse"][in_work[near]]))
 
 
 class MeshIndex:
+    """An inverted index from coarse triangle hashes to works, whose candidates are checked by their fine hashes."""
+
     def __init__(self, hashes: Sequence[tuple[str, bytes]], false_alarm: float) -> None:
         self._work_ids = [work_id for work_id, _ in hashes]
         self._meshes = [np.frombuffer(hashed, TRIANGLE) for _, hashed in hashes]
@@ -75,7 +80,7 @@ class MeshIndex:
 
     def nearest(self, query: Triangles) -> list[Hit]:
         votes = self._entries[np.unique(query["coarse"]).astype(np.int32)].sum(axis=0)
-        candidates = np.argsort(-votes, kind="stable")[:_CANDIDATES]
+        candidates = np.argsort(-votes, kind="stable")[:_MAX_CANDIDATES]
         shared = {self._work_ids[work]: shared_triangles(self._meshes[work], query) for work in candidates}
         ranked = sorted(shared.items(), key=lambda pair: -pair[1])[:NEAREST]
         # The score is one half at the threshold.

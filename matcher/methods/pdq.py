@@ -14,14 +14,14 @@ from matcher.methods.binary import BinaryMethod
 from matcher.methods.grey import Grey, Signs, luminance
 
 _SIDE = 64
-_LEAST_SIDE = 5
+_MIN_SIDE_PIXELS = 5
 # Frequencies 1 to 16: the mean brightness is left out.
 _DCT = np.cos(np.pi / (2 * _SIDE) * np.outer(np.arange(1, 17), 2 * np.arange(_SIDE) + 1))
 
 
 @lru_cache(maxsize=64)
 def _sampler(length: int) -> sparse.csr_array:
-    """The 64 x length matrix that box-filters a line twice and reads it at the centres of 64 equal parts."""
+    """Return the 64 x length matrix that box-filters a line twice and reads it at the centres of 64 equal parts."""
     window = -(-length // (2 * _SIDE))
     # An even window reaches one pixel further forwards than backwards, and it shortens at the edges.
     reach = range(-((window - 1) // 2), window // 2 + 1)
@@ -33,7 +33,7 @@ def _sampler(length: int) -> sparse.csr_array:
 
 def _reduce(picture: Picture) -> Grey:
     grey = luminance(picture)
-    if min(grey.shape) < _LEAST_SIDE:
+    if min(grey.shape) < _MIN_SIDE_PIXELS:
         return np.zeros((_SIDE, _SIDE), np.float32)
     rows = _sampler(grey.shape[0]) @ grey
     return np.asarray(_sampler(grey.shape[1]) @ rows.T).T

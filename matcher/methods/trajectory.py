@@ -18,7 +18,9 @@ _CENTRE = (_SIDE - _BLOCK) // _STEP // 2
 
 
 def _groups() -> NDArray[np.int64]:
-    """The eight block numbers of each of the 120 groups, in scan order. A group on a diagonal has its four twice.
+    """Return the eight block numbers of each of the 120 groups, in scan order.
+
+    A group on a diagonal has its four twice.
 
     The 31 x 31 blocks make 136 groups and the paper counts 120, which is what is left without the middle row and
     column. The overlapping blocks beside them still cover those pixels. The scan runs to and fro, ring by ring.
@@ -42,7 +44,7 @@ def _central_square(picture: Picture) -> Grey:
 
 
 def _first_singular_energy(blocks: Grey) -> Grey:
-    """The largest squared singular value of each block.
+    """Return the largest squared singular value of each block.
 
     Power iteration is ten times quicker than a decomposition. Brightness is never negative, so the flat vector
     it starts from is already close.

@@ -19,14 +19,14 @@ Corners = NDArray[np.float32]
 _BAND_PIXELS = 128 * 128
 _CORNER_SPACING = 9
 _MAX_CORNERS = 120
-_LEAST_AREA = 12.0
+_MIN_AREA_PIXELS = 12.0
 # Sides this close in length could swap places in a copy.
-_NEARLY_EQUAL = 0.94
+_NEARLY_EQUAL_RATIO = 0.94
 _BLOCK = 32
 
 
 def _block_weights() -> NDArray[np.float32]:
-    """For each pixel of the block, its weights on a triangle's corners, widest angle first.
+    """Return each block pixel's barycentric weights on a triangle's corners, widest angle first.
 
     The triangle fills the half above the rising diagonal, and its mirror image fills the other.
     """
@@ -40,7 +40,7 @@ _WEIGHTS = _block_weights()
 
 
 def hash_triangles(picture: Picture, scale: float = 1.0, every_likely_order: bool = False) -> Triangles:
-    """The hashes of the picture's triangles. A query asks for every order its corners might have had in the work."""
+    """Hash the picture's triangles. A query sets `every_likely_order` to cover every plausible corner order."""
     grey = cv2.cvtColor(picture.rgb, cv2.COLOR_RGB2GRAY)
     factor = scale * (_BAND_PIXELS / grey.size) ** 0.5
     # Triangles are read one wavelet level above the band their corners are found in.
@@ -57,7 +57,10 @@ def hash_triangles(picture: Picture, scale: float = 1.0, every_likely_order: boo
 
 
 def _harris_points(band: Grey) -> Corners:
-    """The strongest corner of each neighbourhood, placed between pixels. Round windows keep it so under rotation."""
+    """Return the strongest corner of each neighbourhood, placed between pixels.
+
+    Round windows keep it so under rotation.
+    """
     smooth = cv2.GaussianBlur(band, (0, 0), 1.0)
     dx, dy = cv2.Scharr(smooth, cv2.CV_32F, 1, 0), cv2.Scharr(smooth, cv2.CV_32F, 0, 1)
     xx, yy, xy = (cv2.GaussianBlur(product, (0, 0), 1.5) for product in (dx * dx, dy * dy, dx * dy))
@@ -82,13 +85,13 @@ def _tessellate(points: Corners) -> Corners:
     except (QhullError, ValueError):  # fewer than three points, or all on one line
         return np.zeros((0, 3, 2), np.float32)
     (ax, ay), (bx, by) = (corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0)
-    return np.asarray(corners[np.abs(ax * by - ay * bx) / 2 >= _LEAST_AREA])
+    return np.asarray(corners[np.abs(ax * by - ay * bx) / 2 >= _MIN_AREA_PIXELS])
 
 
 def _ordered(corners: Corners, every_likely_order: bool) -> Corners:
-    """Corners by falling angle, which is by falling length of the side opposite."""
+    """Order each triangle's corners by decreasing angle, that is, by decreasing length of the opposite side."""
     opposite = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=2)
-    slack = _NEARLY_EQUAL if every_likely_order else 1.0
+    slack = _NEARLY_EQUAL_RATIO if every_likely_order else 1.0
     orders = []
     for order in permutations(range(3)):
         first, second, third = opposite[:, order].T
@@ -97,7 +100,7 @@ def _ordered(corners: Corners, every_likely_order: bool) -> Corners:
 
 
 def _first_ac(blocks: Grey, cell: int) -> Grey:
-    """The lowest horizontal DCT coefficient of each cell, scaled to the slope it stands for."""
+    """Return the lowest horizontal DCT coefficient of each cell, scaled to the slope it stands for."""
     wave = np.cos(np.pi * (np.arange(cell) + 0.5) / cell).astype(np.float32)
     count = _BLOCK // cell
     cells = blocks.reshape(len(blocks), count, cell, count, cell).mean(axis=2) @ wave
@@ -105,7 +108,11 @@ def _first_ac(blocks: Grey, cell: int) -> Grey:
 
 
 def _hashes(blocks: Grey) -> Triangles:
-    """Fine: which 32 of the 64 cells have the larger coefficient. Coarse: which of 16 exceed the whole block's."""
+    """Return each block's two hashes.
+
+    The fine hash marks the 32 of 64 cells with the larger coefficient. The coarse one marks which of 16 cells exceed
+    the whole block's.
+    """
     ranks = np.abs(_first_ac(blocks, 4)).argsort(axis=1, kind="stable").argsort(axis=1)
     triangles = np.zeros(len(blocks), TRIANGLE)
     triangles["fine"] = np.packbits(ranks >= 32, axis=1).view(">u8").ravel()

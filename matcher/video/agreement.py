@@ -1,4 +1,4 @@
-"""Judges a track tick by tick. What makes a clip a copy is that it *moves* as the work does.
+"""Compares a copy with a work along a track, tick by tick. A clip is a copy only if its motion agrees too.
 
 Looks are not enough: two takes from one tripod look alike, and so do two videos that share a title card.
 """
@@ -14,19 +14,19 @@ from matcher.video.thumbnails import RATE, STRIDE, all_likenesses, amount, liken
 from matcher.video.tracking import Track, Work
 
 MOVING = 1.5
-"""Grey levels of motion, as a root mean square over the frame. Compression alone causes less."""
+"""The least motion that counts, in grey levels as a root mean square over the frame. Compression causes less."""
 
-_ALIKE = 0.6
-_MOVING_ALIKE = 0.5
-_MOVING_AS_ONE = 0.8
+_MIN_TEXTURE_CORRELATION = 0.6
+_MIN_MOTION_CORRELATION = 0.5
+_MIN_PROOF_CORRELATION = 0.8
 _NEARLY_IDENTICAL = 0.9
-_BLANK = 0.12  # amount of texture
+_MIN_TEXTURE = 0.12  # A frame with less RMS texture than this is blank.
 _GRAPHIC_WEIGHT = 1 / 6  # an animated title is shared by many videos, so it must run six times as long to count
-_LONGEST_GAP = RATE  # ticks of disagreement that a stretch survives: a flash, a caption, a damaged packet
-_JITTER = np.array([0, -0.5, 0.5, -1, 1])  # ticks; each video picks its own nearest frame for a tick
+_MAX_GAP_TICKS = RATE  # ticks of disagreement that a stretch survives: a flash, a caption, a damaged packet
+_JITTER_TICKS = np.array([0, -0.5, 0.5, -1, 1])  # ticks; each video picks its own nearest frame for a tick
 _OVERLAY_ERROR = 0.3
-_MOST_OVERLAID = 0.4
-_SAME_SCENE = 0.45
+_MAX_OVERLAID_SHARE = 0.4
+_MIN_SCENE_CORRELATION = 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +35,9 @@ class Stretch:
 
     ticks: range
     proof: Array
-    """For each of the ticks, from 0 to 1: how far it shows the same motion in both."""
+    """For each tick, the weight from 0 to 1 of the evidence that both videos show the same motion."""
     close_seconds: float
-    """How long looks and motion were nearly identical."""
+    """The seconds for which appearance and motion were nearly identical."""
     likeness: float
     overlaid: bool
     live: bool
@@ -49,27 +49,36 @@ class Stretch:
 
 
 def agreeing_stretch(squares: Array, track: Track, work: Work) -> Stretch | None:
-    """The best stretch along the track."""
+    """Return the stretch of the track in which copy and work agree best, or None if there is none."""
     moments = track.at(np.arange(len(squares)))
     ticks = np.flatnonzero((moments > -1) & (moments < len(work.textures)))
     if len(ticks) <= 2 * STRIDE:
         return None
     copy, shown = warped(squares[ticks], track.placement), visible(track.placement)
     copy_textures = texture(copy)
-    original = _twins(copy_textures, moments[ticks], shown, work)
+    original = _aligned_thumbnails(copy_textures, moments[ticks], shown, work)
     textures = copy_textures, texture(original)
     core = (ticks >= track.core.start) & (ticks < track.core.stop)
     overlay = _overlay(copy[core], original[core], shown)
     weights = shown * ~overlay
 
     motions = motion(copy, weights), motion(original, weights)
-    unrest = np.array([amount(each, weights) for each in motions])
+    motion_levels = np.array([amount(each, weights) for each in motions])
     looks, moves = likeness(*textures, weights), likeness(*motions, weights)
-    blank = np.maximum(*(amount(each, weights) for each in textures)) < _BLANK
-    # Small motions are lost in compression, so only a plain one can contradict.
-    agrees = (looks >= _ALIKE) & ~blank & ((unrest.max(axis=0) < 2 * MOVING) | (moves >= _MOVING_ALIKE))
+    blank = np.maximum(*(amount(each, weights) for each in textures)) < _MIN_TEXTURE
+    # Small motions are lost in compression, so only a clear one can count as disagreement.
+    agrees = (
+        (looks >= _MIN_TEXTURE_CORRELATION)
+        & ~blank
+        & ((motion_levels.max(axis=0) < 2 * MOVING) | (moves >= _MIN_MOTION_CORRELATION))
+    )
     graphic = work.timeline.graphic.take(np.rint(moments[ticks]).astype(int), mode="clip")
-    proof = agrees * (unrest.min(axis=0) >= MOVING) * (moves >= _MOVING_AS_ONE) * np.where(graphic, _GRAPHIC_WEIGHT, 1)
+    proof = (
+        agrees
+        * (motion_levels.min(axis=0) >= MOVING)
+        * (moves >= _MIN_PROOF_CORRELATION)
+        * np.where(graphic, _GRAPHIC_WEIGHT, 1)
+    )
 
     runs = _runs(agrees, excused=blank)
     if not runs:
@@ -89,41 +98,41 @@ def agreeing_stretch(squares: Array, track: Track, work: Work) -> Stretch | None
     )
 
 
-def _twins(copy_textures: Array, moments: Array, weights: Array, work: Work) -> Array:
-    """The work's thumbnail for each tick of the copy."""
-    fits = [likeness(copy_textures, _between(work.textures, moments + step), weights) for step in _JITTER]
-    return _between(work.timeline.thumbnails, moments + _JITTER[np.argmax(fits, axis=0)])
+def _aligned_thumbnails(copy_textures: Array, moments: Array, weights: Array, work: Work) -> Array:
+    """Return the work's thumbnail for each tick of the copy."""
+    fits = [likeness(copy_textures, _interpolate(work.textures, moments + step), weights) for step in _JITTER_TICKS]
+    return _interpolate(work.timeline.thumbnails, moments + _JITTER_TICKS[np.argmax(fits, axis=0)])
 
 
-def _between(stack: Array, moments: Array) -> Array:
+def _interpolate(stack: Array, moments: Array) -> Array:
     share, tick = np.modf(moments.clip(0, len(stack) - 1))
     before, after = (stack.take(tick.astype(int) + step, axis=0, mode="clip").astype(np.float32) for step in (0, 1))
     return np.asarray(before + share.astype(np.float32)[:, None, None] * (after - before))
 
 
 def _overlay(copy: Array, original: Array, shown: Array) -> Array:
-    """Where the copy keeps differing without moving by itself: a logo or a caption bar, but not another actor."""
+    """Return a mask of where the copy keeps differing without moving: a logo or a caption bar, but not an actor."""
     if not len(copy):
         return np.zeros_like(shown, bool)
     differs = np.median((texture(copy) - texture(original)) ** 2, axis=0) > _OVERLAY_ERROR
-    copy_unrest, work_unrest = (
+    copy_motion, work_motion = (
         np.abs(np.diff(each, axis=0, prepend=each[:1])).mean(axis=0) for each in (copy, original)
     )
-    overlay = differs & (copy_unrest < 1.5 * work_unrest + MOVING) & (shown > 0)
+    overlay = differs & (copy_motion < 1.5 * work_motion + MOVING) & (shown > 0)
     overlay = cv2.dilate(overlay.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
-    return overlay if (overlay * shown).sum() <= _MOST_OVERLAID * shown.sum() else np.zeros_like(overlay)
+    return overlay if (overlay * shown).sum() <= _MAX_OVERLAID_SHARE * shown.sum() else np.zeros_like(overlay)
 
 
 def _runs(agrees: Array, excused: Array) -> list[slice]:
     ticks = np.flatnonzero(agrees)
     against = np.cumsum(~agrees & ~excused)[ticks]
-    groups = np.split(ticks, np.flatnonzero(np.diff(against) > _LONGEST_GAP) + 1)
+    groups = np.split(ticks, np.flatnonzero(np.diff(against) > _MAX_GAP_TICKS) + 1)
     return [slice(int(group[0]), int(group[-1]) + 1) for group in groups if len(group)]
 
 
 def _scene_moves(still: Array, work: Work) -> bool:
-    """Whether the work shows action in front of this same view for a second or more."""
+    """Return whether the work shows action in front of this same view for a second or more."""
     everywhere = np.ones_like(still)
-    same_view = all_likenesses(still[None], work.textures, everywhere)[0] >= _SAME_SCENE
+    same_view = all_likenesses(still[None], work.textures, everywhere)[0] >= _MIN_SCENE_CORRELATION
     moving = amount(motion(work.timeline.thumbnails, everywhere), everywhere) >= MOVING
     return bool((same_view & moving & ~work.timeline.graphic).sum() >= RATE + 2 * STRIDE)

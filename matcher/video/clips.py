@@ -17,18 +17,18 @@ from matcher.video.thumbnails import RATE
 from matcher.video.tracking import SPEEDS, Track, Work, best_track
 from matcher.video.windows import Sample, Window
 
-_SHORTEST_TICKS = RATE
-_LEAST_MOVING_SECONDS = 0.8
-_LEAST_RESTING_SECONDS = 3.0
-_RESTING_LIKENESS = 0.8
+_MIN_CLIP_TICKS = RATE
+_MIN_MOVING_SECONDS = 0.8
+_MIN_STATIC_SECONDS = 3.0
+_MIN_STATIC_LIKENESS = 0.8
 _CONCLUSIVE_SECONDS = 3.0  # of nearly identical motion, which confirms footage too smooth for the picture matcher
 _SUGGESTIVE_SECONDS = 2.0
 _VERIFIED_SAMPLES = 3
-_TWIN_SECONDS = 0.15
-_GUIDING_HINTS = 8
-_SPARE_SECONDS = 20
-_MOST_ATTEMPTS = 40
-_CHANGED_SPEED = 0.07
+_FRAME_SEARCH_SECONDS = 0.15
+_MAX_HINTS = 8
+_MARGIN_SECONDS = 20
+_MAX_ATTEMPTS = 40
+_SPEED_TOLERANCE = 0.07
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +41,12 @@ class Showing:
 
 
 def find_clips(window: Window, recording: Recording) -> Iterator[Showing]:
-    """Takes the best clip, then looks again on each side of it, since a copy may be cut and reordered."""
+    """Yield a work's clips in a window: the best one, then those on each side, since a copy may be reordered."""
     hints = [(s.tick, hint) for s in window.samples for hint in s.hints if hint.work_id == recording.work_id]
     hints.sort(key=lambda each: -each[1].likeness)
     unexplained = [window.ticks]
-    for _ in range(_MOST_ATTEMPTS):
-        unexplained = [each for each in unexplained if len(each) >= _SHORTEST_TICKS and _within(hints, each)]
+    for _ in range(_MAX_ATTEMPTS):
+        unexplained = [each for each in unexplained if len(each) >= _MIN_CLIP_TICKS and _within(hints, each)]
         if not unexplained:
             return
         ticks = unexplained.pop()
@@ -63,17 +63,17 @@ def _within(hints: list[tuple[int, Hint]], ticks: range) -> list[tuple[int, Hint
 def _attempt(
     window: Window, ticks: range, hints: list[tuple[int, Hint]], recording: Recording
 ) -> tuple[range, Showing | None]:
-    """Follows the best hint. Gives the ticks that need no further look, and the clip if they are one."""
+    """Follow the best hint. Returns the ticks that need no further search, and the clip if one was found."""
     tick, hint = hints[0]
     reach = max(SPEEDS) / RATE
     timeline = recording.timeline(
-        hint.time - (tick - ticks.start) * reach - _SPARE_SECONDS,
-        hint.time + (ticks.stop - tick) * reach + _SPARE_SECONDS,
+        hint.time - (tick - ticks.start) * reach - _MARGIN_SECONDS,
+        hint.time + (ticks.stop - tick) * reach + _MARGIN_SECONDS,
     )
     if timeline is None:
         return ticks, None
     squares, work = window.squares_of(ticks), Work(timeline)
-    track = best_track(squares, _placements([hint for _, hint in hints[:_GUIDING_HINTS]]), work)
+    track = best_track(squares, _placements([hint for _, hint in hints[:_MAX_HINTS]]), work)
     if track is None:
         return ticks, None
     agreed = agreeing_stretch(squares, track, work)
@@ -87,28 +87,30 @@ def _attempt(
 
 
 def _placements(hints: list[Hint]) -> list[Array]:
-    """A moving camera shifts each hint's placement one way or another, so their median is tried too."""
+    """Return the placements to try, including the hints' median, since a moving camera shifts each of them."""
     best = [hint.placements[0] for hint in hints]
     median = np.median([each for each in best if np.linalg.det(each) * np.linalg.det(best[0]) > 0] or best, axis=0)
     return distinct([*hints[0].placements, median, *best])
 
 
 def _is_clip(agreed: Stretch) -> bool:
-    if agreed.moving_seconds >= _LEAST_MOVING_SECONDS:
+    if agreed.moving_seconds >= _MIN_MOVING_SECONDS:
         return True
-    return agreed.live and agreed.likeness >= _RESTING_LIKENESS and len(agreed.ticks) >= _LEAST_RESTING_SECONDS * RATE
+    return agreed.live and agreed.likeness >= _MIN_STATIC_LIKENESS and len(agreed.ticks) >= _MIN_STATIC_SECONDS * RATE
 
 
 def _verified(
     clip: range, moments: Array, samples: list[Sample], track: Track, agreed: Stretch, recording: Recording
 ) -> Showing | None:
-    """Has the picture matcher compare a few frames with their twins, those with action in them first."""
+    """Verify a clip by comparing a few of its frames with the work's, starting with those that show motion."""
     middle = clip[len(clip) // 2]
     samples = sorted(samples, key=lambda sample: (-agreed.proof[sample.tick - clip.start], abs(sample.tick - middle)))
     verified: list[tuple[Match, Picture]] = []
     for sample in samples[:_VERIFIED_SAMPLES]:
         time = moments[sample.tick - clip.start]
-        twin = find_twin(sample.picture, track.placement, recording, time - _TWIN_SECONDS, time + _TWIN_SECONDS)
+        twin = find_twin(
+            sample.picture, track.placement, recording, time - _FRAME_SEARCH_SECONDS, time + _FRAME_SEARCH_SECONDS
+        )
         if match := twin and verify_twin(sample.picture, twin, recording.work_id):
             verified.append((match, sample.picture))
             if match.confidence == "confirmed":
@@ -118,10 +120,10 @@ def _verified(
         return None
     if not verified:
         entry = frame_entry(recording.work_id, moments[samples[0].tick - clip.start])
-        verified.append((_described(entry, samples[0].picture, track, agreed), samples[0].picture))
+        verified.append((_thumbnail_match(entry, samples[0].picture, track, agreed), samples[0].picture))
     match, frame = verified[-1]
     edits = match.edits + ["speed changed"] * bool(
-        abs(track.speed - 1) > _CHANGED_SPEED and agreed.moving_seconds >= _SUGGESTIVE_SECONDS
+        abs(track.speed - 1) > _SPEED_TOLERANCE and agreed.moving_seconds >= _SUGGESTIVE_SECONDS
     )
     times = TimeRange(
         work_start=moments[0], work_end=moments[-1] + 1 / RATE, copy_start=clip.start / RATE, copy_end=clip.stop / RATE
@@ -131,7 +133,7 @@ def _verified(
 
 
 def _reason(confidence: Confidence, by_pixels: Confidence) -> str:
-    """Why the clip as a whole is judged otherwise than its frames."""
+    """Return the reason to show when a clip's confidence differs from that of its frames."""
     if confidence == "confirmed":
         return "For several seconds, both the picture and its motion are nearly identical to the work's."
     if by_pixels == "confirmed":
@@ -140,7 +142,7 @@ def _reason(confidence: Confidence, by_pixels: Confidence) -> str:
 
 
 def _confidence(agreed: Stretch, by_pixels: Confidence | None) -> Confidence | None:
-    moves = agreed.moving_seconds >= _LEAST_MOVING_SECONDS
+    moves = agreed.moving_seconds >= _MIN_MOVING_SECONDS
     if agreed.close_seconds >= _CONCLUSIVE_SECONDS:
         return "confirmed"
     if by_pixels == "confirmed":
@@ -149,8 +151,8 @@ def _confidence(agreed: Stretch, by_pixels: Confidence | None) -> Confidence | N
     return "possible" if agreed.moving_seconds >= _SUGGESTIVE_SECONDS else None
 
 
-def _described(entry: str, frame: Picture, track: Track, agreed: Stretch) -> Match:
-    """What thumbnails alone can say of a match."""
+def _thumbnail_match(entry: str, frame: Picture, track: Track, agreed: Stretch) -> Match:
+    """Build a match from thumbnails alone, for a clip of which no frame could be verified."""
     size = stretch(frame.width, frame.height)
     corners, coverage = project(track.placement, UNIT_SQUARE), float(visible(track.placement).mean())
     edits = {"cropped": coverage < 0.9, "mirrored": area(corners) < 0, "overlaid": agreed.overlaid}

@@ -10,6 +10,8 @@ PROTECTED = "The video is encrypted, and protected videos are skipped."
 
 @dataclass(frozen=True)
 class Container:
+    """A container format, with the name of its FFmpeg demuxer."""
+
     demuxer: str
     media_type: str
 
@@ -28,7 +30,7 @@ _PACKET_START = b"G"
 
 
 def container_of(head: bytes) -> Container | None:
-    """The container that a file's first HEAD_BYTES show."""
+    """Return the container that a file's first HEAD_BYTES show."""
     if recognise(head) or b"\x00" not in head:  # AVIF and HEIC share MP4's boxes, and text can spell any mark
         return None
     if head.startswith(_MATROSKA):

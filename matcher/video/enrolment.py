@@ -22,6 +22,8 @@ _POSTER_SECONDS = 3.0  # past any fade from black
 
 @dataclass(frozen=True)
 class VideoEnrolment:
+    """Everything that is extracted from a video to register it. `duration` is in seconds."""
+
     frames: dict[int, Enrolment]
     """Key frames by millisecond."""
     parts: dict[str, bytes]
@@ -32,13 +34,13 @@ class VideoEnrolment:
     poster: Picture
 
     def entries(self, work_id: str) -> dict[str, Enrolment]:
-        """What the catalog stores. The recording's parts have no signature, so they are kept but not indexed."""
+        """Return the catalog entries by name. The recording's parts have no signature, so they are not indexed."""
         frames = {f"{work_id}@{millisecond}": enrolment for millisecond, enrolment in self.frames.items()}
         return frames | {f"{work_id}@{name}": Enrolment(b"", part) for name, part in self.parts.items()}
 
 
 def enrol_video(path: Path) -> VideoEnrolment:
-    """Raises `Unreadable`, `TooLarge` or `Featureless`."""
+    """Extract a video's key frames and recording. Raises `Unreadable`, `TooLarge` or `Featureless`."""
     recorder, keys = Recorder(), _KeyFrames()
     with open_video(path) as video:
         for frame, ticks in video.frames():

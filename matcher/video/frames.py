@@ -1,4 +1,4 @@
-"""Finds the very frame of a work that a picture shows, and has the picture matcher verify it."""
+"""Finds the exact frame of a work that a picture shows, and verifies it with the picture matcher."""
 
 from dataclasses import dataclass
 
@@ -30,15 +30,21 @@ class Twin:
 
 
 def find_twin(picture: Picture, placement: Array, recording: Recording, start: float, end: float) -> Twin | None:
-    """Each frame is given its own best placement, since a moving camera would otherwise pass for a crop."""
+    """Return the frame between two times, in seconds, that is most like the picture.
+
+    Each frame gets its own best placement, since a moving camera would otherwise look like a crop.
+    """
     square = thumbnail(picture.rgb)
     twins = [Twin(still, placement, 0.0) for still in recording.stills(start, end)]
     for side in _SIDES:
-        twins = sorted((_settled(square, twin, side) for twin in twins), key=lambda twin: -twin.likeness)[:_FINALISTS]
+        twins = sorted(
+            (_with_refined_placement(square, twin, side) for twin in twins), key=lambda twin: -twin.likeness
+        )[:_FINALISTS]
     return twins[0] if twins else None
 
 
 def verify_twin(picture: Picture, twin: Twin, work_id: str) -> Match | None:
+    """Verify a picture against a frame with the picture matcher. Returns None if they do not match."""
     frame = twin.still.picture
     in_work, in_copy = _ANCHORS * _shape(frame), project(twin.placement, _ANCHORS) * _shape(picture)
     candidate = Candidate(
@@ -50,13 +56,13 @@ def verify_twin(picture: Picture, twin: Twin, work_id: str) -> Match | None:
     return verify(picture, candidate, encode_reference(frame))
 
 
-def _settled(square: Array, twin: Twin, side: int) -> Twin:
+def _with_refined_placement(square: Array, twin: Twin, side: int) -> Twin:
     wanted = texture(thumbnail(twin.still.picture.rgb, side))
     placement = refined(square[None], twin.placement, wanted[None], steps=2)
     return Twin(twin.still, placement, score(square, placement, wanted))
 
 
 def _shape(picture: Picture) -> Array:
-    """Width and height as shares of the longer."""
+    """Return the picture's width and height as shares of its longer side."""
     height, width = picture.rgb.shape[:2]
     return np.array([width / max(width, height), height / max(width, height)])

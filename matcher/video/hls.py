@@ -27,12 +27,16 @@ class ProtectedStream(InputRefused):
 
 @dataclass(frozen=True)
 class Segment:
+    """One file, or byte range of a file, in a media playlist."""
+
     url: str
     byte_range: tuple[int, int] | None = None  # start and end, the end excluded
 
 
 @dataclass(frozen=True)
 class Variant:
+    """One rendition of the stream in a master playlist. `bandwidth` is in bits a second."""
+
     url: str
     pixels: int  # 0 when the playlist does not say
     bandwidth: int
@@ -53,7 +57,7 @@ def is_playlist(head: bytes) -> bool:
 def download_stream(
     url: str, playlist: bytes, fetch: Callable[[str], bytes], out: BinaryIO, max_bytes: int = MAX_VIDEO_BYTES
 ) -> None:
-    """Writes the stream to `out`; of a live one, the part now listed. Errors of `fetch` pass through."""
+    """Write the stream to `out`, or the part listed so far if it is live. Errors from `fetch` propagate."""
     parsed = parse_playlist(url, playlist)
     if parsed.variants:
         variant = choose_variant(parsed.variants)
@@ -75,7 +79,7 @@ def download_stream(
 
 
 def choose_variant(variants: list[Variant]) -> Variant:
-    """The cheapest one that is sharp enough, or else the best there is."""
+    """Return the smallest variant with at least `WANTED_PIXELS`, or else the largest within the limit."""
     sharp = [variant for variant in variants if WANTED_PIXELS <= variant.pixels <= MAX_FRAME_PIXELS]
     if sharp:
         return min(sharp, key=lambda variant: (variant.pixels, variant.bandwidth))
@@ -83,7 +87,7 @@ def choose_variant(variants: list[Variant]) -> Variant:
 
 
 def parse_playlist(url: str, data: bytes) -> Playlist:
-    """Raises `ProtectedStream`, `TooLarge` or `InputRefused`, so a bad stream costs no segment download."""
+    """Parse a playlist. Raises `ProtectedStream`, `TooLarge` or `InputRefused` before any segment is fetched."""
     if len(data) > MAX_PLAYLIST_BYTES:
         raise TooLarge(f"The HLS playlist is larger than the limit of {MAX_PLAYLIST_BYTES >> 20} MiB.")
     if not is_playlist(data):
@@ -133,7 +137,7 @@ def _resolved(base: str, reference: str) -> str:
 
 
 def _variant(url: str, attributes: dict[str, str]) -> list[Variant]:
-    """Empty for a variant that carries only sound."""
+    """Return the variant as a list of one, or an empty list if it has only sound."""
     if all(codec.strip().lower().startswith(_SOUND_CODECS) for codec in attributes.get("CODECS", "").split(",")):
         return []
     size = _RESOLUTION.fullmatch(attributes.get("RESOLUTION", ""))

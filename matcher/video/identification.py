@@ -1,4 +1,4 @@
-"""Which registered works does this video show, and when?"""
+"""Finds which registered works a video shows, and at what times."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,25 +15,27 @@ from matcher.video.stills import locate_still
 from matcher.video.thumbnails import RATE
 from matcher.video.windows import Sample, Window, windows
 
-_HELD_TICKS = RATE
-_JOINED_GAP = 1.0  # seconds, in the copy and in the work
+_MIN_HELD_TICKS = RATE
+_MAX_JOINED_GAP_SECONDS = 1.0  # seconds, in the copy and in the work
 
 
 @dataclass(frozen=True)
 class VideoIdentification:
+    """The result of checking one video. `duration` is in seconds."""
+
     featureless: bool
     width: int
     height: int
     duration: float
     media_type: str
     matches: list[Match]
-    """One a work, confirmed ones first. A registered picture's work times are 0."""
+    """One match for each work, confirmed ones first. For a registered picture, the times in the work are 0."""
     frames: dict[str, Picture]
     """By work: the frame of this video that the match's region and transform refer to."""
 
 
 def identify_video(path: Path, search: Search, references: References) -> VideoIdentification:
-    """Raises `Unreadable` or `TooLarge`, and whatever `search` raises."""
+    """Find the registered works in a video. Raises `Unreadable`, `TooLarge`, and whatever `search` raises."""
     found: dict[str, _Showings] = {}
     featureless, size = True, (0, 0)
     with open_video(path) as video:
@@ -83,7 +85,7 @@ def _showings(window: Window, references: References) -> Iterator[Showing]:
 
 
 def _frozen_frames(window: Window, recording: Recording, clips: list[TimeRange]) -> Iterator[Showing]:
-    """Frames of the work that the copy holds still, as a slideshow does."""
+    """Yield the frames of the work that the copy holds still, as a slideshow does."""
     looked_until = 0
     for sample in window.samples:
         hinted = any(hint.work_id == recording.work_id for hint in sample.hints)
@@ -91,7 +93,7 @@ def _frozen_frames(window: Window, recording: Recording, clips: list[TimeRange])
         if not hinted or in_clip or sample.tick < looked_until:
             continue
         held = window.resting(sample.tick)
-        if len(held) >= _HELD_TICKS:
+        if len(held) >= _MIN_HELD_TICKS:
             looked_until = held.stop
             if match := locate_still(sample.picture, sample.hints, recording, in_action=True):
                 yield _held(match, sample, held, match.times[0].work_start)
@@ -105,7 +107,7 @@ def _held(match: Match, sample: Sample, ticks: range, work_time: float) -> Showi
 
 
 def _joined(times: list[TimeRange]) -> list[TimeRange]:
-    """In the copy's order, with stretches that continue one another made into one, and rounded."""
+    """Sort time ranges by their start in the copy, merge those that continue one another, and round them."""
     joined: list[TimeRange] = []
     for this in sorted(times, key=lambda each: (each.copy_start, -each.copy_end)):
         last = joined[-1] if joined else None
@@ -121,4 +123,7 @@ def _joined(times: list[TimeRange]) -> list[TimeRange]:
 def _continues(first: TimeRange, second: TimeRange) -> bool:
     gap = second.copy_start - first.copy_end
     speed = (first.work_end - first.work_start) / (first.copy_end - first.copy_start)
-    return gap <= _JOINED_GAP and abs(first.work_end + gap * speed - second.work_start) <= _JOINED_GAP
+    return (
+        gap <= _MAX_JOINED_GAP_SECONDS
+        and abs(first.work_end + gap * speed - second.work_start) <= _MAX_JOINED_GAP_SECONDS
+    )

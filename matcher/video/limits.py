@@ -1,4 +1,4 @@
-"""What is refused as too large. Headers are checked first, and the real stream as it is read."""
+"""The size limits for videos. Headers are checked first, and then the stream itself as it is read."""
 
 MAX_VIDEO_BYTES = 4 * 2**30
 MAX_SECONDS = 3_600

@@ -24,11 +24,11 @@ CODECS = ("h264", "hevc", "vp8", "vp9", "libdav1d", "mpeg4", "mpeg2video", "pror
 
 # The demuxer is named, so playlists and concatenation scripts are never probed for, and it reads from an open file.
 # With no protocol allowed, nothing inside the file can make FFmpeg open another file or a URL.
-_CONFINEMENT = {"protocol_whitelist": "none", "codec_whitelist": ",".join(CODECS)}
+_SANDBOX_OPTIONS = {"protocol_whitelist": "none", "codec_whitelist": ",".join(CODECS)}
 _DECODER_LIMITS = {"max_pixels": str(MAX_FRAME_PIXELS * 9 // 8)}  # decoders count their padding too
 _PROBE_LIMITS = {"max_pixels": str(MAX_FRAME_PIXELS * 4)}  # enough to measure an 8K video, and say why it is refused
-_USUAL_STEP = 1 / 25
-_MAX_STREAM_JUMP = 5.0  # seconds; a longer jump in a transport stream's clock is a splice, not a pause
+_DEFAULT_FRAME_SECONDS = 1 / 25
+_MAX_STREAM_JUMP_SECONDS = 5.0  # seconds; a longer jump in a transport stream's clock is a splice, not a pause
 
 
 @dataclass(frozen=True)
@@ -39,15 +39,16 @@ class Frame:
     width: int
     height: int
     _stored: av.VideoFrame
-    _upright: "_Uprighting"
+    _upright: "_Orientation"
     _scalers: dict[tuple[int, int, str], VideoReformatter]
 
     def size_within(self, max_pixels: int) -> tuple[int, int]:
-        """The frame's shape in at most about `max_pixels`, with even sides."""
+        """Return the frame's shape in at most about `max_pixels`, with even sides."""
         scale = min(1.0, math.sqrt(max_pixels / (self.width * self.height)))
         return 2 * max(1, round(self.width * scale / 2)), 2 * max(1, round(self.height * scale / 2))
 
     def pixels(self, size: tuple[int, int], format: str) -> NDArray[np.uint8]:
+        """Return the upright pixels, scaled to (width, height), in an FFmpeg pixel format such as "gray"."""
         width, height = size[::-1] if self._upright.transposed else size
         scaler = self._scalers.setdefault((width, height, format), VideoReformatter())
         scaled = scaler.reformat(self._stored, width, height, format, interpolation="AREA", threads=1)
@@ -58,7 +59,7 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class _Uprighting:
+class _Orientation:
     """The quarter turns and flips of a display matrix. Phones store upright video sideways."""
 
     transposed: bool = False
@@ -66,7 +67,7 @@ class _Uprighting:
     down: int = 1
 
     @classmethod
-    def of(cls, frame: av.VideoFrame) -> "_Uprighting":
+    def of(cls, frame: av.VideoFrame) -> "_Orientation":
         matrix = frame.side_data.get(SideData.DISPLAYMATRIX)
         if matrix is None:
             return cls()
@@ -96,7 +97,7 @@ class Video:
             _check_length((container.duration or 0) / av.time_base, self._stream.frames)
 
     def frames(self) -> Iterator[tuple[Frame, range]]:
-        """Every frame, with the ticks at which it is on screen: often none, and many for a frame that is held."""
+        """Yield every frame with the ticks at which it is on screen: often none, and many for a held frame."""
         shown, tick = None, 0
         for frame in self._upright_frames():
             if shown:
@@ -110,7 +111,7 @@ class Video:
         yield shown, range(tick, max(1, round(self.duration * RATE)))
 
     def _upright_frames(self) -> Iterator[Frame]:
-        """Timed from the first frame. All have the first one's size, even if the stream changes its own."""
+        """Yield frames timed from the first one. All report the first one's size, even if the stream's changes."""
         scalers: dict[tuple[int, int, str], VideoReformatter] = {}
         first = None
         for time, stored in self._timed():
@@ -119,19 +120,19 @@ class Video:
             yield Frame(time, first.width, first.height, stored, first._upright, scalers)
 
     def _first_frame(self, stored: av.VideoFrame, scalers: dict[tuple[int, int, str], VideoReformatter]) -> Frame:
-        upright = _Uprighting.of(stored)
+        upright = _Orientation.of(stored)
         stretch = float(self._stream.sample_aspect_ratio or 1)
         size = round(stored.width * stretch) if 0.25 <= stretch <= 4 else stored.width, stored.height
         width, height = size[::-1] if upright.transposed else size
         return Frame(0.0, max(1, width), max(1, height), stored, upright, scalers)
 
     def _timed(self) -> Iterator[tuple[float, av.VideoFrame]]:
-        time, step, previous = 0.0, _USUAL_STEP, None
+        time, step, previous = 0.0, _DEFAULT_FRAME_SECONDS, None
         for number, stored in enumerate(self._decoded()):
             stamp = None if stored.pts is None else stored.time
             if stamp is not None and previous is not None:
                 elapsed = stamp - previous
-                if elapsed > 0 and not (self._spliced and elapsed > _MAX_STREAM_JUMP):
+                if elapsed > 0 and not (self._spliced and elapsed > _MAX_STREAM_JUMP_SECONDS):
                     step = elapsed
             time, previous = time + step if number else 0.0, stamp
             self.duration = time + float((stored.duration or 0) * (stored.time_base or 0) or step)
@@ -139,7 +140,7 @@ class Video:
             yield time, stored
 
     def _decoded(self) -> Iterator[av.VideoFrame]:
-        """Like a player, this passes over damaged packets and shows what a cut-off file holds."""
+        """Yield decoded frames. Like a player, this skips damaged packets and reads as much as a truncated file has."""
         try:
             for number, packet in enumerate(self._container.demux(self._stream)):
                 _check_length(0, number)
@@ -156,7 +157,7 @@ class Video:
 
 @contextmanager
 def open_video(path: Path) -> Iterator[Video]:
-    """Raises `Unreadable` or `TooLarge`, here or while the frames are read."""
+    """Open a video file. Raises `Unreadable` or `TooLarge`, here or while the frames are read."""
     note_progress()
     if path.stat().st_size > MAX_VIDEO_BYTES:
         raise TooLarge(f"The video is larger than the limit of {MAX_VIDEO_BYTES >> 30} GiB. Export it smaller.")
@@ -171,7 +172,7 @@ def open_video(path: Path) -> Iterator[Video]:
                 "r",
                 format=kind.demuxer,
                 options=_PROBE_LIMITS,
-                container_options=_CONFINEMENT,
+                container_options=_SANDBOX_OPTIONS,
                 metadata_errors="replace",
             )
         except (av.FFmpegError, OSError) as error:

@@ -16,7 +16,7 @@ _ENCODING = {"preset": "veryfast", "crf": "20", "maxrate": "600k", "bufsize": "1
 
 
 class Recorder:
-    """Takes a video's frames in order, and gives the parts by name."""
+    """Encodes a video's frames, given in order, into timeline and footage parts. `finish` returns them by name."""
 
     def __init__(self) -> None:
         self._parts: dict[str, bytes] = {}

@@ -1,4 +1,4 @@
-"""What is kept of a video work besides its key frames, in parts that are loaded only when needed.
+"""The data that is stored for a video work besides its key frames, in parts that are loaded on demand.
 
 The *timeline* has a thumbnail for every tick, and aligns a copy in time. The *footage* has every frame at the size of
 a reference, so that a copy is verified against the very frame it came from: the next frame is another exposure.
@@ -23,7 +23,7 @@ FOOTAGE_SECONDS = 4
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """A stretch of a work's ticks."""
+    """The thumbnails of a range of a work's ticks."""
 
     first_tick: int
     thumbnails: Array
@@ -35,15 +35,19 @@ class Timeline:
 
 @dataclass(frozen=True)
 class Still:
+    """One frame of a work, at `time` seconds."""
+
     time: float
     picture: Picture
 
 
 def frame_entry(work_id: str, time: float) -> str:
+    """Return the catalog entry name of a work's frame at `time` seconds."""
     return f"{work_id}@{round(time * 1000)}"
 
 
 def time_of(entry: str) -> float:
+    """Return the time, in seconds, in a frame's entry name."""
     return int(entry.partition("@")[2]) / 1000
 
 
@@ -55,7 +59,7 @@ class Recording:
         self._references = references
 
     def timeline(self, start: float, end: float) -> Timeline | None:
-        """The stretch between two times, cut to the work's length."""
+        """Return the timeline between two times in seconds, cut to the work's length."""
         first, last = max(0, int(start * RATE)), int(end * RATE)
         numbers = takewhile(lambda number: number * TIMELINE_TICKS <= last, count(first // TIMELINE_TICKS))
         parts = list(takewhile(bool, (self._part(f"timeline-{number}") for number in numbers)))
@@ -68,7 +72,7 @@ class Recording:
         return Timeline(first, thumbnails[wanted], graphic[wanted], whole=first == 0 and len(graphic) <= last)
 
     def stills(self, start: float, end: float) -> list[Still]:
-        """Every frame between two times."""
+        """Return every frame between two times in seconds."""
         import av  # here, so that a process that only ever meets pictures never loads FFmpeg
 
         found, scaler = [], av.video.reformatter.VideoReformatter()

@@ -1,4 +1,4 @@
-"""Pictures checked against a catalog that holds videos too: a frame of a video may be used as a still."""
+"""Checks pictures against a catalog that also holds videos, since a frame of a video may be used as a still."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,16 +21,16 @@ from matcher.video.thumbnails import RATE, SIDE, all_likenesses, likeness, textu
 _SEARCHED_SECONDS = 30  # each way from the key frame: a fixed camera's key frames are all much alike
 _WALKED_TICKS = 12  # each way: key frames of a moving camera are at most a second apart
 _FRAME_SECONDS = 0.25
-_LEAST_LIKENESS = 0.55
-_UNALTERED = 0.9
+_MIN_LIKENESS = 0.55
+_MIN_UNALTERED_LIKENESS = 0.9
 _ACTION_TICKS = 15
-_ACTION = 12  # grey levels
-_LEAST_ACTION_PIXELS = 6
+_MIN_ACTION_GREY_LEVELS = 12  # grey levels
+_MIN_ACTION_PIXELS = 6
 _OTHER_ACTION, _SAME_ACTION = 0.45, 0.7
 
 
 def identify_pictures(pictures: Sequence[Picture], search: Search, references: References) -> list[Identification]:
-    """As `matcher.engine.identify`, with one further match for each video that a picture is a frame of."""
+    """Like `matcher.engine.identify`, with one further match for each video that a picture is a frame of."""
     answers = []
     for picture, (found, hints) in zip(pictures, identify_with_hints(pictures, search, references), strict=True):
         works = sorted({hint.work_id for hint in hints})
@@ -42,7 +42,10 @@ def identify_pictures(pictures: Sequence[Picture], search: Search, references: R
 def identify_with_hints(
     pictures: Sequence[Picture], search: Search, references: References
 ) -> list[tuple[Identification, list[Hint]]]:
-    """Key frames are kept from the picture matcher, which would judge a neighbouring frame to be another exposure."""
+    """Identify pictures, and return each result with hints of the videos that it may come from.
+
+    Key frames are hidden from the picture matcher, which would judge a neighbouring frame to be another exposure.
+    """
     proposed: dict[Probe, list[Candidate]] = {}
 
     def search_pictures(probes: Sequence[Probe]) -> list[list[Candidate]]:
@@ -60,7 +63,7 @@ def identify_with_hints(
 
 
 def may_show_any(picture: Picture, candidates: Sequence[Candidate], references: References) -> bool:
-    """False only if the pixels rule out each of the candidates."""
+    """Return whether the picture may show any candidate. It is False only if the pixels rule out all of them."""
     if hints_for(picture, list(filter(_is_key_frame, candidates)), references):
         return True
     stills = (each for each in candidates if not _is_key_frame(each))
@@ -72,14 +75,14 @@ def _is_key_frame(candidate: Candidate) -> bool:
 
 
 def locate_still(picture: Picture, hints: list[Hint], recording: Recording, in_action: bool = False) -> Match | None:
-    """The frame that the picture was taken from. With `in_action`, only one in which something is moving."""
+    """Match a picture to the frame that it was taken from. With `in_action`, that frame must show motion."""
     hints = sorted((hint for hint in hints if hint.work_id == recording.work_id), key=lambda hint: -hint.likeness)
     timeline = recording.timeline(hints[0].time - _SEARCHED_SECONDS, hints[0].time + _SEARCHED_SECONDS)
     if timeline is None:
         return None
     square, textures = thumbnail(picture.rgb), texture(timeline.thumbnails)
     alike, tick, placement = max(_attempts(square, hints, timeline, textures), key=lambda attempt: attempt[0])
-    if alike < _LEAST_LIKENESS or timeline.graphic[tick]:
+    if alike < _MIN_LIKENESS or timeline.graphic[tick]:
         return None
     time = (timeline.first_tick + tick) / RATE
     twin = find_twin(picture, placement, recording, time - _FRAME_SECONDS, time + _FRAME_SECONDS)
@@ -88,10 +91,10 @@ def locate_still(picture: Picture, hints: list[Hint], recording: Recording, in_a
         return None
     # Another take from the same tripod shares all the background, so it is told by where the work moves.
     action = _action_likeness(square, twin, timeline.thumbnails[max(0, tick - _ACTION_TICKS) : tick + _ACTION_TICKS])
-    least_action = _OTHER_ACTION if match.confidence == "confirmed" else _SAME_ACTION
-    if in_action if action is None else action < least_action:
+    min_action = _OTHER_ACTION if match.confidence == "confirmed" else _SAME_ACTION
+    if in_action if action is None else action < min_action:
         return None
-    doubtful = alike < _UNALTERED if action is None else action < _SAME_ACTION
+    doubtful = alike < _MIN_UNALTERED_LIKENESS if action is None else action < _SAME_ACTION
     time = round(twin.still.time, 2)
     times = [TimeRange(work_start=time, work_end=time, copy_start=0, copy_end=0)]
     if doubtful and match.confidence == "confirmed":
@@ -101,14 +104,14 @@ def locate_still(picture: Picture, hints: list[Hint], recording: Recording, in_a
 
 
 def work_frame(entry: str, references: References) -> Picture | None:
-    """The frame that a video match's entry names, at the size of a reference."""
+    """Return the frame that a video match's entry names, at the size of a reference."""
     work_id, seconds = work_of(entry), time_of(entry)
     stills = Recording(work_id, references).stills(seconds - _FRAME_SECONDS, seconds + _FRAME_SECONDS)
     return min(stills, key=lambda still: abs(still.time - seconds)).picture if stills else None
 
 
 def _attempts(square: Array, hints: list[Hint], timeline: Timeline, textures: Array) -> list[tuple[float, int, Array]]:
-    """Likeness, tick and placement: each guess tried on the whole timeline, and the best walked along it."""
+    """Return a likeness, tick and placement for each guess on the whole timeline, and for ticks near the best one."""
     attempts = []
     for placement in distinct([placement for hint in hints for placement in hint.placements]):
         alike = all_likenesses(texture(warped(square[None], placement)), textures, visible(placement))[0]
@@ -123,10 +126,10 @@ def _attempts(square: Array, hints: list[Hint], timeline: Timeline, textures: Ar
 
 
 def _action_likeness(square: Array, twin: Twin, nearby: Array) -> float | None:
-    """Over the parts of the frame that differ from the moments around it. None when there are none."""
+    """Return the likeness over the moving parts of the frame, or None if nothing moves."""
     original = thumbnail(twin.still.picture.rgb, SIDE)
     difference = original - np.median(nearby, axis=0)
-    weights = visible(twin.placement) * (np.abs(difference - np.median(difference)) >= _ACTION)
-    if weights.sum() < _LEAST_ACTION_PIXELS:
+    weights = visible(twin.placement) * (np.abs(difference - np.median(difference)) >= _MIN_ACTION_GREY_LEVELS)
+    if weights.sum() < _MIN_ACTION_PIXELS:
         return None
     return float(likeness(texture(warped(square[None], twin.placement)[0]), texture(original), weights))

@@ -1,4 +1,4 @@
-"""Videos as stacks of small grey squares, one a tick, and the measures taken from such stacks.
+"""Represents videos as stacks of small grey squares, one for each tick (0.1 s), and measures such stacks.
 
 A thumbnail is always the whole frame squeezed into a square, so positions are shares of the frame's width and height.
 """
@@ -10,15 +10,15 @@ import numpy as np
 from matcher.rasters import Array, grey_of, resized
 
 RATE = 10
-"""Ticks a second."""
+"""The number of ticks in a second. Videos are compared at this fixed rate, whatever their frame rates."""
 SIDE = 32
-"""Of the thumbnails that are compared."""
+"""The side, in pixels, of the thumbnails that are compared."""
 FINE_SIDE = 128
-"""Of those that are still to be warped, and of those that tell neighbouring frames apart."""
+"""The side, in pixels, of thumbnails that are yet to be warped, or that tell neighbouring frames apart."""
 STRIDE = 2
 """Change at a tick is measured between this many ticks before and after it."""
 
-_FAINT = 1.5  # grey levels of texture; below it compression noise takes over
+_NOISE_FLOOR = 1.5  # grey levels of texture; below it compression noise takes over
 _FADE_RIPPLE = 0.35
 _BAR_TOLERANCE = 10
 _BAR_SHARE = 0.8  # of a row or column: a logo may lie on the bar
@@ -26,35 +26,37 @@ _GRAPHIC_SHARE = 0.6
 
 
 def thumbnail(rgb: Array, side: int = FINE_SIDE) -> Array:
+    """Return a picture as a grey square of `side` pixels, whatever its shape."""
     return resized(grey_of(rgb), (side, side))
 
 
 def texture(stack: Array) -> Array:
-    """Detail with its local contrast evened out, so that recolouring changes little and a logo cannot dominate."""
+    """Return band-pass detail with normalised local contrast, so that recolouring and logos change it little."""
     detail = _blurred(stack, 0.6) - _blurred(stack, 2.0)
-    return np.asarray(detail / np.sqrt(_blurred(detail * detail, 1.5) + _FAINT**2))
+    return np.asarray(detail / np.sqrt(_blurred(detail * detail, 1.5) + _NOISE_FLOOR**2))
 
 
 def likeness(first: Array, second: Array, weights: Array) -> Array:
-    """The weighted correlation of two textures, or of two stacks of them tick by tick."""
+    """Return the weighted correlation of two textures, or of two stacks of them tick by tick."""
     return np.asarray(
         mean(first * second, weights) / np.sqrt(mean(first * first, weights) * mean(second * second, weights) + 1e-8)
     )
 
 
 def all_likenesses(first: Array, second: Array, weights: Array) -> Array:
-    """`likeness` of every texture in one stack with every one in another."""
+    """Return the `likeness` of every texture in one stack with every texture in another."""
     products = rows(first * weights) @ rows(second).T / max(float(weights.sum()), 1.0)
     return np.asarray(products / np.sqrt(np.outer(mean(first * first, weights), mean(second * second, weights)) + 1e-8))
 
 
 def change(stack: Array) -> Array:
+    """Return, for each tick, the difference between the thumbnails `STRIDE` ticks after and before it."""
     before, after = _around(stack)
     return np.asarray(after - before)
 
 
 def motion(stack: Array, weights: Array) -> Array:
-    """The change that a fade or a new exposure does not explain, in grey levels."""
+    """Return the change at each tick that a fade or a new exposure does not explain, in grey levels."""
     before, after = _around(stack - mean(stack, weights)[:, None, None])
     contrasts = [np.sqrt(mean(each * each, weights) + 1e-6)[:, None, None] for each in (before, after)]
     rest = (after / contrasts[1] - before / contrasts[0]) * np.minimum(*contrasts)
@@ -64,26 +66,31 @@ def motion(stack: Array, weights: Array) -> Array:
 
 
 def mean(stack: Array, weights: Array) -> Array:
-    """The weighted mean of each square."""
+    """Return the weighted mean of each square."""
     return np.asarray(stack.reshape(*stack.shape[:-2], -1) @ weights.ravel() / max(float(weights.sum()), 1e-6))
 
 
 def amount(stack: Array, weights: Array) -> Array:
+    """Return the weighted root mean square of each square."""
     return np.asarray(np.sqrt(mean(stack * stack, weights)))
 
 
 def rows(stack: Array) -> Array:
+    """Flatten each square of a stack into one row."""
     return stack.reshape(len(stack), -1)
 
 
 def content_box(square: Array) -> tuple[int, int, int, int]:
-    """Left, top, right and bottom of what lies between plain bars; the whole square if little would be left."""
+    """Return the left, top, right and bottom of the area inside plain bars, or the whole square if little is left."""
     (left, right), (top, bottom) = _between_bars(square.T), _between_bars(square)
     return left, top, right, bottom
 
 
 def is_graphic(square: Array) -> bool:
-    """Whether one flat colour fills most of the frame, as on a title card. Filmed walls and skies have shading."""
+    """Return whether one flat colour fills most of the frame, as on a title card.
+
+    Filmed walls and skies have shading.
+    """
     left, top, right, bottom = content_box(square)
     counts = np.bincount(square[top:bottom, left:right].ravel())
     return bool((counts + np.append(counts[1:], 0)).max() >= _GRAPHIC_SHARE * counts.sum())
@@ -115,7 +122,7 @@ def _blurred(stack: Array, sigma: float) -> Array:
 
 @cache
 def _gaussian(side: int, sigma: float) -> Array:
-    """As a matrix, because two products blur a whole stack at once."""
+    """Return a Gaussian kernel as a matrix, so that two matrix products blur a whole stack at once."""
     distance = np.abs(np.subtract.outer(np.arange(side), np.arange(side))) / sigma
     kernel = np.exp(-(distance**2) / 2) * (distance < 4)
     return np.asarray(kernel / kernel.sum(axis=1, keepdims=True), np.float32)

@@ -19,9 +19,9 @@ OVERLAP_TICKS = 10 * RATE
 
 _SAMPLE_PIXELS = 400_000
 _SAMPLE_TICKS = RATE // 2
-_RESTING_SAMPLE_TICKS = 3 * RATE
-_CHANGED = 16  # grey levels
-_RESTING_SHARE = 0.01  # of pixels that may have changed
+_STATIC_SAMPLE_TICKS = 3 * RATE
+_CHANGE_GREY_LEVELS = 16  # grey levels
+_MAX_STATIC_CHANGED_SHARE = 0.01  # of pixels that may have changed
 
 
 @dataclass(eq=False)
@@ -37,7 +37,7 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Its samples' ticks, like every tick outside this class, count from the start of the video."""
+    """A minute or less of a video, as thumbnails and sampled frames. All ticks count from the video's start."""
 
     ticks: range
     squares: Array
@@ -47,21 +47,22 @@ class Window:
         return self.squares[ticks.start - self.ticks.start : ticks.stop - self.ticks.start]
 
     def resting(self, tick: int) -> range:
-        """The ticks around one for which the picture stays as it is."""
+        """Return the range of ticks around `tick` in which the picture does not change."""
         at = tick - self.ticks.start
         start, stop = at, at + 1
-        while start > 0 and _at_rest(self.squares[start - 1], self.squares[at]):
+        while start > 0 and _is_unchanged(self.squares[start - 1], self.squares[at]):
             start -= 1
-        while stop < len(self.squares) and _at_rest(self.squares[stop], self.squares[at]):
+        while stop < len(self.squares) and _is_unchanged(self.squares[stop], self.squares[at]):
             stop += 1
         return self.ticks[start:stop]
 
 
 def windows(video: Video, search: Search, references: References) -> Iterator[Window]:
+    """Yield the video as overlapping windows, with each window's sampled frames already identified."""
     squares: list[Array] = []
     samples: list[Sample] = []
     fresh: list[Sample] = []
-    last_tick, last_square = -_RESTING_SAMPLE_TICKS, np.zeros((FINE_SIDE, FINE_SIDE), np.uint8)
+    last_tick, last_square = -_STATIC_SAMPLE_TICKS, np.zeros((FINE_SIDE, FINE_SIDE), np.uint8)
 
     def window(stop: int) -> Window:
         found = identify_with_hints([sample.picture for sample in fresh], search, references)
@@ -80,11 +81,11 @@ def windows(video: Video, search: Search, references: References) -> Iterator[Wi
                 del squares[:-OVERLAP_TICKS]
             squares.append(square)
             waited = tick - last_tick
-            if waited >= _RESTING_SAMPLE_TICKS or (waited >= _SAMPLE_TICKS and not _at_rest(square, last_square)):
+            if waited >= _STATIC_SAMPLE_TICKS or (waited >= _SAMPLE_TICKS and not _is_unchanged(square, last_square)):
                 fresh.append(Sample(tick, frame.picture(_SAMPLE_PIXELS)))
                 last_tick, last_square = tick, square
     yield window(tick + 1)
 
 
-def _at_rest(first: Array, second: Array) -> bool:
-    return bool((np.abs(first.astype(np.int16) - second) > _CHANGED).mean() <= _RESTING_SHARE)
+def _is_unchanged(first: Array, second: Array) -> bool:
+    return bool((np.abs(first.astype(np.int16) - second) > _CHANGE_GREY_LEVELS).mean() <= _MAX_STATIC_CHANGED_SHARE)

@@ -50,7 +50,7 @@ MAX_SCRIPT_CHARACTERS = 3000  # A script that hides an address is short. A longe
 
 
 def addresses_in(text: str) -> list[str]:
-    """The addresses in one line of text, in order."""
+    """Return the addresses in one line of text, in order."""
     text = " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFKC", text)).split())
     text = _BRACKETED_DOT.sub(".", _BRACKETED_AT.sub("@", _FILLER.sub("", text)))
     text = _SPELLED.sub(lambda found: _SPELLED_DOT.sub(".", f"{found[1]}@{found[2]}"), text)
@@ -62,7 +62,10 @@ def addresses_in(text: str) -> list[str]:
 
 
 def usable_address(text: str) -> str:
-    """The address in its plain form. Empty for a file name such as logo@2x.png, a placeholder or a malformed one."""
+    """Return the address in its plain form.
+
+    Empty for a file name such as logo@2x.png, a placeholder or a malformed one.
+    """
     with suppress(InputRefused):
         address = checked_address(text).lower()
         domain = address.rpartition("@")[2]
@@ -73,7 +76,7 @@ def usable_address(text: str) -> str:
 
 
 def address_in_link(href: str) -> str:
-    """The address that a link writes to. A link that only fills in a subject, to share the page, has none."""
+    """Return the address that a link writes to. A link that only fills in a subject, to share the page, has none."""
     href = href.strip()
     if href.lower().startswith("mailto:"):
         return next(iter(addresses_in(unquote(href[7:].partition("?")[0]).lstrip("/"))), "")
@@ -85,7 +88,7 @@ def address_in_link(href: str) -> str:
 
 
 def cloudflare_address(hexadecimal: str) -> str:
-    """Cloudflare's email protection: the first byte is the key, with which each other byte is XORed."""
+    """Decode Cloudflare's email protection, in which every later byte is XORed with the first."""
     with suppress(ValueError):
         key, *hidden = bytes.fromhex(hexadecimal[:600])
         return address_in_link("mailto:" + html.unescape(bytes(byte ^ key for byte in hidden).decode()))
@@ -93,7 +96,7 @@ def cloudflare_address(hexadecimal: str) -> str:
 
 
 def typo3_address(token: str) -> str:
-    """TYPO3 shifts each character of a mailto link, within its range, by a step that the site chooses."""
+    """Decode a TYPO3 mailto link, whose characters are shifted within their range by a step that the site chooses."""
 
     def shifted(character: str, step: int) -> str:
         for low, high in _TYPO3_RANGES:
@@ -106,7 +109,7 @@ def typo3_address(token: str) -> str:
 
 
 def addresses_in_script(code: str) -> Iterator[str]:
-    """Addresses that a script puts together from strings and variables, as Joomla does. Nothing is run."""
+    """Yield the addresses that a script builds from strings and variables, as Joomla does. Nothing is run."""
     if len(code) > MAX_SCRIPT_CHARACTERS or not re.search(r"document\.write|innerHTML|mailto|&#109;a", code):
         return
     variables: dict[str, str] = {}

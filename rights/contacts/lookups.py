@@ -64,14 +64,20 @@ class Targets:
 
     @classmethod
     def of(cls, page_urls: Sequence[str], file_urls: Sequence[str]) -> "Targets":
-        """`file_urls` must leave out files on the owner's own sites, or the owner's own host would be named."""
+        """Choose what to look up.
+
+        `file_urls` must leave out files on the owner's own sites, or the owner's own host would be named.
+        """
         pages = _first_of_each(page_urls, lambda url: party_of(url).key)[:MAX_PARTIES]
         # A page's host can take the page down even when the picture is stored elsewhere.
         served = _first_of_each([*_first_of_each(file_urls, host_of)[: MAX_HOSTS - 1], *pages], host_of)
         return cls(pages, served[:MAX_HOSTS], frozenset(file_urls))
 
     def are_covered_by(self, contacts: Contacts, now: float) -> bool:
-        """False for an old lookup, and after a merge, a split or a copy on a new host."""
+        """Return whether stored contacts are still good.
+
+        They are not once old, or after a merge, a split or a new host.
+        """
         sites = {lookup.subject for lookup in contacts.lookups if lookup.role == "site"}
         hosts = {lookup.subject for lookup in contacts.lookups if lookup.role in ("platform", "host", "cdn")}
         is_recent = contacts.looked_up_at is not None and now < contacts.looked_up_at + FRESH_DAYS * DAY
@@ -80,7 +86,10 @@ class Targets:
 
 
 def find_contacts(backends: Backends, targets: Targets, now: float, may_fetch: bool = True) -> Contacts:
-    """Without `may_fetch`, only the registries are asked, and nothing is requested from the site."""
+    """Look up every target's contacts.
+
+    Without `may_fetch`, only the registries are asked, and nothing is requested from the site.
+    """
     steps: list[Callable[[], Lookup]] = [
         *(partial(_site, backends, url, may_fetch) for url in targets.pages),
         *(partial(_network, backends, url, url in targets.files, may_fetch) for url in targets.served),
@@ -153,7 +162,7 @@ def _network(backends: Backends, url: str, is_file: bool, may_fetch: bool) -> Lo
 
 
 def _header_names(backends: Backends, url: str) -> set[str]:
-    """Some CDNs run on a cloud's ordinary networks, and show only in their responses."""
+    """Return a response's header names. Some CDNs run on a cloud's ordinary networks, and show only there."""
     try:
         response = PageFetcher(backends, PAGE_SECONDS)(url, max_bytes=1)
     except FetchFailed:

@@ -32,7 +32,10 @@ class Contact(BaseModel):
 
 
 class Lookup(BaseModel):
-    """`none` means that the source was read and has no contact. `failed` means that nothing is known."""
+    """The result of one attempt to find contacts.
+
+    `none` means that the source was read and has no contact. `failed` means that nothing is known.
+    """
 
     model_config = ConfigDict(frozen=True)
 
@@ -44,6 +47,8 @@ class Lookup(BaseModel):
 
 
 class Contacts(BaseModel):
+    """All the lookups for one case."""
+
     model_config = ConfigDict(frozen=True)
 
     looked_up_at: float | None = None
@@ -51,7 +56,7 @@ class Contacts(BaseModel):
 
     @property
     def all(self) -> list[Contact]:
-        """The best first. A host that serves both the page and the picture is listed once."""
+        """Every contact, the best first. A host that serves both the page and the picture is listed once."""
         found: dict[tuple[str, str], Contact] = {}
         for contact in (contact for lookup in self.lookups for contact in lookup.contacts):
             found.setdefault((contact.role, contact.target.lower()), contact)

@@ -44,6 +44,8 @@ _ORGANIZATION = re.compile(r".*(?:Organization|Business|Corporation|Store|WebSit
 
 @dataclass(frozen=True)
 class Mention:
+    """An email address on a page, with the text around it."""
+
     address: str
     context: str  # Its line, the few before it, and the heading above them.
     is_in_frame: bool  # It is in the header, the footer or a contact box, which speak for the site on every page.
@@ -55,6 +57,8 @@ class Mention:
 
 @dataclass(frozen=True)
 class Link:
+    """A link that may lead to one of the site's contact pages."""
+
     url: str
     kind: PageKind
     label: str
@@ -62,6 +66,8 @@ class Link:
 
 @dataclass
 class ContactPage:
+    """The email addresses and contact links that were found on one page."""
+
     mentions: list[Mention] = field(default_factory=list)
     links: list[Link] = field(default_factory=list)
     has_form: bool = False  # It has a field for a message, outside the comments.
@@ -229,7 +235,10 @@ def _place_of(tag: str, attributes: Mapping[str, str], parent: _Place) -> _Place
 
 
 def _addresses_of_line(line: str, pieces: list[str], hidden: list[str]) -> list[str]:
-    """Tags may split an address, as in `info<b>@</b>…`, or join a label to it, as in `<b>Mail</b><i>info@…</i>`."""
+    """Return the email addresses in one line of a page.
+
+    Tags may split an address, as in `info<b>@</b>…`, or join a label to it, as in `<b>Mail</b><i>info@…</i>`.
+    """
     joined = addresses.addresses_in(line)
     whole = [
         each for piece in pieces[:100] if len(pieces) > 1 and "." in piece for each in addresses.addresses_in(piece)
@@ -253,7 +262,7 @@ def _addresses_in_attributes(attributes: Mapping[str, str]) -> Iterator[str]:
 
 
 def _organization_addresses(node: Any) -> Iterator[str]:
-    """In JSON-LD, those of the site's publisher. Authors, commenters and the subjects of articles are passed over."""
+    """Yield the publisher's addresses in JSON-LD, skipping authors, commenters and the subjects of articles."""
     if isinstance(node, list):
         for item in node[:50]:
             yield from _organization_addresses(item)

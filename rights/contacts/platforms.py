@@ -63,7 +63,7 @@ CDN_FORMS = {"Cloudflare": "https://abuse.cloudflare.com/dmca"}
 
 
 def platform_contact(url: str) -> Contact | None:
-    """The form of the platform that has this page or file."""
+    """Return the form of the platform that has this page or file."""
     for name, domains, form in _PLATFORMS:
         if re.fullmatch(rf"(?:.+\.)?(?:{domains})", host_of(url)):
             return form_contact("platform", name, f"https://{form}")
@@ -80,6 +80,6 @@ def form_contact(role: Role, name: str, url: str, note: str = "") -> Contact:
 
 
 def cdn_name(registered_as: str, header_names: set[str]) -> str:
-    """The CDN that a network or a response shows, or "". Header names are in lower case."""
+    """Return the CDN that a network or a response shows, or "". Header names are in lower case."""
     by_name = (name for name, (pattern, _) in _CDNS.items() if re.search(pattern, registered_as, re.IGNORECASE))
     return next(by_name, "") or next((name for name, (_, header) in _CDNS.items() if header in header_names), "")

@@ -46,11 +46,16 @@ class Registration:
 
 
 class Rdap:
+    """An RDAP client that caches its answers."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 
     def domain(self, name: str) -> Registration:
-        """Follows the registry's referral to the registrar, if the registry itself gives no abuse address."""
+        """Look up a domain.
+
+        Follows the registry's referral to the registrar, if the registry itself gives no abuse address.
+        """
         bases = {
             suffix: urls
             for suffixes, urls in self._services("dns")
@@ -84,7 +89,7 @@ class Rdap:
         return [(_items(service[0], str), _items(service[1], str)) for service in services if len(service) == 2]
 
     def _ask(self, bases: list[str], path: str) -> tuple[str, Json]:
-        """A registry may list several servers. HTTPS ones are tried first."""
+        """Query a registry's servers, trying the HTTPS ones first."""
         failure = RdapFailed("The list of registries names no server for it.")
         for base in sorted(bases, key=lambda base: not base.startswith("https:"))[:2]:
             url = f"{base.rstrip('/')}/{path}"
@@ -149,7 +154,7 @@ def registration_in(record: Json, url: str, holder_role: str) -> Registration:
 
 
 def _items(value: object, kind: type) -> list[Any]:
-    """Servers bend the format, so whatever is not a list of `kind` is passed over."""
+    """Return the items of type `kind` in a list, ignoring anything else, since servers bend the format."""
     return [item for item in value if isinstance(item, kind)] if isinstance(value, list) else []
 
 
@@ -165,7 +170,7 @@ def _roles(entity: Json) -> list[str]:
 
 
 def _values(entity: Json, name: str) -> list[str]:
-    """The texts of a jCard property, which is [name, parameters, type, value]. Preferred ones come first."""
+    """Return the texts of a jCard property, which is [name, parameters, type, value]. Preferred ones come first."""
     properties = [each for card in _items(entity.get("vcardArray"), list) for each in _items(card, list)]
     named = [each for each in properties if len(each) > 3 and str(each[0]).lower() == name and isinstance(each[3], str)]
     named.sort(key=lambda each: not (isinstance(each[1], dict) and "pref" in each[1]))

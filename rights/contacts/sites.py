@@ -63,7 +63,10 @@ class _Search:
         return party_of(url).key == self._party.key
 
     def _next_link(self) -> Link | None:
-        """One page of each kind is read before a second of any. Terms are read only for want of an address."""
+        """Return the next link to follow.
+
+        One page of each kind is read before a second of any. Terms are read only for want of an address.
+        """
         kinds = PAGE_KINDS[:3] if any(contact.email for contact in self._contacts()) else PAGE_KINDS
         read = [link.kind for link in self._links.values() if link.url in self._asked]
         waiting = [
@@ -116,7 +119,7 @@ class _Search:
         return list(best.values())[:MAX_CONTACTS]
 
     def _is_at_the_site(self, mention: Mention) -> bool:
-        """True for the same name under another suffix too, as with example.de and example.com."""
+        """Return whether an address has the site's domain name, under any suffix (example.de, example.com)."""
         site = site_of(mention.address.rpartition("@")[2])
         return not self._party.platform and site.partition(".")[0] == site_of(self._start).partition(".")[0]
 
@@ -147,7 +150,7 @@ class _Search:
         )
 
     def _pages_to_visit(self) -> Iterator[Contact]:
-        """Where a person may find a form, a postal address, or an address in a picture."""
+        """Return where a person may find a form, a postal address, or an address in a picture."""
         read = {url: page for url, kind, page in self._pages if kind in PAGE_KINDS[:3]}
         for url, kind, page in self._pages:
             if url in read and (page.has_form or url in self._links):

@@ -18,7 +18,7 @@ def stored_contacts(backends: Backends, case_id: str) -> Contacts:
 
 
 def store_contacts(backends: Backends, case: Case, found: Contacts) -> Contacts:
-    """A lookup that failed keeps the contacts that an earlier one found."""
+    """Store a case's contacts. A lookup that failed keeps the contacts that an earlier one found."""
     with writing_for(backends, case.owner_id) as connection:
         case_id = Cases(backends).get(case.id).id  # It may have been merged meanwhile.
         earlier = stored_contacts(backends, case_id).lookups

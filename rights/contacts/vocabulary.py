@@ -65,7 +65,9 @@ def plain_words(text: str) -> str:
 
 
 def kind_of_page(label: str, url: str, is_in_frame: bool) -> PageKind | None:
-    """What a link leads to, by its whole label or else its path. A headline that has one of the words is neither.
+    """Return what a link leads to, by its whole label or else its path.
+
+    A headline that has one of the words is neither.
 
     `is_in_frame` says that the link is in a menu or a footer. In an article, "copyright" may lead anywhere.
     """

@@ -17,6 +17,8 @@ MAX_BUDGET = 10**9
 
 @dataclass(frozen=True)
 class Budget:
+    """A monthly limit of queries, and how many are used."""
+
     limit: int
     used: int
 
@@ -86,7 +88,10 @@ class Budgets:
 
 
 def _add_one(connection: Connection, table: Table, key: dict[str, str], limit: int) -> bool:
-    """The check and the addition are one statement, because owners who share the total do not share a lock."""
+    """Increment a counter unless it is at its limit, and return whether it was incremented.
+
+    This is one statement, because owners who share the total do not share a lock.
+    """
     insert_missing(connection, table, [key | {"queries": 0}])
     within_limit = table.update().filter_by(**key).where(table.c.queries < limit)
     return bool(connection.execute(within_limit.values(queries=table.c.queries + 1)).rowcount)

@@ -24,6 +24,8 @@ _CHOICES = provider_choices.c
 
 @dataclass(frozen=True)
 class Choice:
+    """One owner's consent, budget and schedule for one provider. `every` is the query interval in seconds."""
+
     owner_id: str
     provider: str
     consent: Consent = "unset"
@@ -43,6 +45,8 @@ class Choice:
 
 
 class Choices:
+    """Stores each owner's provider choices and private collections."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._read = backends.database.read
@@ -52,12 +56,12 @@ class Choices:
         return found[0] if found else Choice(owner_id, provider)
 
     def turned_on(self, owner_id: str | None) -> list[Choice]:
-        """The search providers that are on, for one owner or for all."""
+        """Return the search providers that are on, for one owner or for all."""
         of_owner = [_CHOICES.owner_id == owner_id] if owner_id else []
         return self._where(_CHOICES.consent == "on", _CHOICES.provider != SITE_WATCH, *of_owner)
 
     def due(self, now: float) -> list[Choice]:
-        """The providers that are on and may have works to ask about."""
+        """Return the providers that are on and may have works to ask about."""
         is_new = (works.c.owner_id == _CHOICES.owner_id) & (works.c.registered_ms > _CHOICES.works_seen_ms)
         is_due = (_CHOICES.due_at <= now) | select(works.c.id).where(is_new).exists()
         return self._where(_CHOICES.consent == "on", _CHOICES.provider != SITE_WATCH, is_due)
@@ -80,7 +84,7 @@ class Choices:
             return list(connection.scalars(query.order_by(private_collections.c.collection_key)))
 
     def set_private_collections(self, owner_id: str, names: list[str], now: float) -> None:
-        """A collection need not exist yet, so that it can opt out before its first work is registered."""
+        """Replace the collections that no provider may see. One may be named before it has any work."""
         by_key = {collection_key(name): name for name in (one_line(name, 2000) for name in names) if name}
         if len(by_key) > MAX_PRIVATE_COLLECTIONS:
             raise InputRefused(f"At most {MAX_PRIVATE_COLLECTIONS:,} collections can opt out.")
@@ -91,7 +95,7 @@ class Choices:
             connection.execute(provider_choices.update().where(_CHOICES.owner_id == owner_id).values(due_at=now))
 
     def unknown_collections(self, owner_id: str, names: list[str]) -> list[str]:
-        """The names that no work of the owner has as its collection, which may be misspelt."""
+        """Return the names that no work of the owner has as its collection, which may be misspelt."""
         of_owner = select(works.c.id).where(works.c.owner_id == owner_id).limit(1)
         with self._read() as connection:
             queries = {name: of_owner.where(works.c.collection_key == collection_key(name)) for name in names}

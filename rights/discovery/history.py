@@ -18,13 +18,15 @@ _ASKED = work_queries.c
 
 @dataclass(frozen=True)
 class DueWork:
+    """A work that is due for a query, with the Unix time of its last one and its count of failures."""
+
     id: str
     asked_at: float | None
     failures: int | None
 
 
 class QueryHistory:
-    """For one owner and one provider. `needs_picture` leaves out the works that are only a hash."""
+    """Tracks which of one owner's works were sent to one provider. `needs_picture` leaves out hash-only works."""
 
     def __init__(self, backends: Backends, owner_id: str, provider: str, needs_picture: bool) -> None:
         self._backends = backends
@@ -35,7 +37,11 @@ class QueryHistory:
         self._may_be_sent = _may_be_sent(owner_id, needs_picture)
 
     def due_works(self, asked_before: float, now: float, limit: int | None = None) -> list[DueWork]:
-        """Works with no answer yet come first, then those whose leads yielded a finding, then the longest unasked."""
+        """Return the works that are due for a query.
+
+        Works with no answer yet come first, then those whose leads yielded a finding, then those asked about longest
+        ago.
+        """
         yielded = select(findings.c.work_id).join_from(leads, findings, leads.c.finding_id == findings.c.id)
         yielded = yielded.where(leads.c.status == "matched", leads.c.owner_id == self._owner_id)
         yielded = yielded.where(findings.c.verdict != "own_site", findings.c.state != "dismissed")
@@ -47,13 +53,14 @@ class QueryHistory:
             return [DueWork(*row) for row in connection.execute(query.limit(limit))]
 
     def next_due(self, every: float) -> float | None:
+        """Return the Unix time at which the next work is due, given the query interval in seconds."""
         with self._read() as connection:
             due = func.coalesce(_ASKED.retry_at, _ASKED.asked_at + every, 0)
             earliest: float | None = connection.scalar(self._select(func.min(due)))
         return earliest
 
     def statuses(self) -> dict[str, int]:
-        """The works that may be sent, by how their last query ended. "unasked" counts the rest of them."""
+        """Count the works that may be sent, by the status of their last query, or as "unasked"."""
         with self._read() as connection:
             rows = connection.execute(self._select(_ASKED.status, func.count()).group_by(_ASKED.status))
             return {status or "unasked": count for status, count in rows}
@@ -64,7 +71,7 @@ class QueryHistory:
             return connection.scalar(query) or 0
 
     def claim(self, work_id: str, last_asked_at: float | None, now: float) -> bool:
-        """Note that a query goes out now. False if the work may no longer be sent, or another process has taken it."""
+        """Record that a query is being sent. Returns False if the work may not be sent, or another process has it."""
         with writing_for(self._backends, self._owner_id) as connection:
             current = connection.execute(self._select(_ASKED.asked_at).where(works.c.id == work_id)).first()
             if not current or current.asked_at != last_asked_at:
@@ -77,7 +84,7 @@ class QueryHistory:
         return True
 
     def finish(self, work_id: str, status: str, retry_at: float | None = None, failures: int = 0) -> None:
-        """Without `retry_at`, the work waits for its regular turn, and no longer counts as new."""
+        """Record how a query ended. Without `retry_at`, the work is next due after the regular interval."""
         changes: dict[str, Any] = {"status": status, "retry_at": retry_at, "failures": failures}
         changes |= {"was_answered": True} if retry_at is None else {}
         with writing_for(self._backends, self._owner_id) as connection:
@@ -102,7 +109,10 @@ class QueryHistory:
 
 
 def _may_be_sent(owner_id: str, needs_picture: bool) -> ColumnElement[bool]:
-    """A work stays private if any of its versions is in a collection that has opted out."""
+    """Return the SQL condition for works that a provider may see.
+
+    A work stays private if any of its versions is in a collection that has opted out.
+    """
     private = select(private_collections.c.collection_key).where(private_collections.c.owner_id == owner_id)
     versions = works.alias("versions")
     has_private_version = select(versions.c.id).where(

@@ -25,6 +25,8 @@ _UNMATCHED = ("no_match", "gone", "unverified")
 
 @dataclass
 class LeadCounts:
+    """One provider's leads by status, and the number of findings that it led to."""
+
     by_status: Counter[str] = field(default_factory=Counter)
     findings: int = 0
 
@@ -34,6 +36,7 @@ def lead_id(owner_id: str, lead: NewLead) -> str:
 
 
 def queued_columns(now: float) -> dict[str, Any]:
+    """Return the column values that put a lead in the queue, due at `now`."""
     return {"status": "queued", "reason": "", "detail": "", "due_at": now, "attempts": 0}
 
 
@@ -47,7 +50,7 @@ def read_leads(connection: Connection, *conditions: ColumnElement[bool]) -> list
 
 
 class Leads:
-    """Where a method takes `owner_id`, it sees only that owner's leads; None sees everybody's."""
+    """The store of leads. `owner_id` limits a method to that owner's leads, and None means every owner."""
 
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
@@ -89,7 +92,7 @@ class Leads:
         return self.get(lead_id)
 
     def note_supplied(self, owner_id: str, page_url: str, finding_id: str) -> None:
-        """The owner's own evidence has shown a work on a page whose leads had not."""
+        """Mark a page's unmatched leads as matched, because the owner supplied evidence of a work there."""
         is_open = leads.c.status.in_(_UNMATCHED) & (leads.c.kind != "site")
         on_page = leads.update().where(leads.c.owner_id == owner_id, leads.c.page_key == page_key(page_url), is_open)
         finding = select(findings.c.id).where(findings.c.id == finding_id).scalar_subquery()
@@ -107,7 +110,7 @@ class Leads:
     def page(
         self, owner_id: str | None, status: str = "", provider: str = "", cursor: str | None = None, limit: int = 50
     ) -> Page[Lead]:
-        """Newest first."""
+        """Return a page of leads, newest first."""
         check_limit(limit)
         if status and status not in LEAD_STATUSES:
             raise InputRefused(f"A lead has no status {status[:80]!r}. Choose one of: {', '.join(LEAD_STATUSES)}.")
@@ -123,7 +126,7 @@ class Leads:
         return every_item(lambda cursor: self.page(owner_id, status, provider, cursor, MAX_LIMIT))
 
     def counts(self, owner_id: str | None) -> defaultdict[str, LeadCounts]:
-        """By provider. A finding counts for the one that first led to it."""
+        """Count leads and findings by provider. A finding counts for the provider that first led to it."""
         of_leads = select(leads.c.provider, leads.c.status, func.count()).group_by(leads.c.provider, leads.c.status)
         of_findings = select(func.count()).select_from(findings)
         of_owner = {"owner_id": owner_id} if owner_id else {}
@@ -136,7 +139,7 @@ class Leads:
         return counts
 
     def trim(self, before: float) -> None:
-        """Forget old leads that showed nothing. Matched and unverified ones stay."""
+        """Delete leads with the status "no_match" or "gone" that were last checked before a Unix time."""
         is_spent = leads.c.status.in_(("no_match", "gone")) & leads.c.due_at.is_(None) & (leads.c.checked_at < before)
         some = select(leads.c.id).where(is_spent).limit(5000)
         while True:

@@ -34,12 +34,14 @@ _ORIGINS = {
 
 
 def found_by_in_words(name: str) -> str:
-    """Takes a lead's `provider` or a finding's `found_by`."""
+    """Return the display name of a lead's `provider` or a finding's `found_by`."""
     return _ORIGINS.get(name, name)
 
 
 @dataclass(frozen=True)
 class NewLead:
+    """A lead as a provider suggests it, before it is stored."""
+
     url: str
     kind: LeadKind
     provider: str  # Where it came from, such as "tineye", "access-log" or "list".
@@ -49,6 +51,8 @@ class NewLead:
 
 @dataclass(frozen=True)
 class Lead:
+    """A stored lead, with the status of its verification."""
+
     id: str
     owner_id: str
     work_id: str | None
@@ -92,5 +96,7 @@ class LeadResult:
 
 @dataclass(frozen=True)
 class Submission:
+    """How many of the submitted leads were queued, and how many were already known."""
+
     added: int = 0  # New leads, and known ones that are queued again.
     known: int = 0  # Leads that the owner had already, and that stay as they are.

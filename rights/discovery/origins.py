@@ -7,7 +7,10 @@ from backends.database.schema import crawls, lead_crawls
 
 
 def origin_of(backends: Backends, owner_id: str, crawl_id: str) -> str:
-    """A finding's `found_by`. A crawl of another owner's leads is a plain crawl, so that it tells nothing of them."""
+    """Return the `found_by` value for a crawl's findings.
+
+    A crawl of another owner's leads counts as a plain crawl, so that it reveals nothing about them.
+    """
     provider = select(lead_crawls.c.provider).filter_by(id=crawl_id, owner_id=owner_id)
     purpose = select(crawls.c.spec["purpose"].as_string()).where(crawls.c.id == crawl_id, crawls.c.is_background)
     with backends.database.read() as connection:

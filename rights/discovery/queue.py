@@ -19,6 +19,8 @@ _IS_PAUSED = select(crawls.c.id).where(crawls.c.id == lead_crawls.c.id, crawls.c
 
 @dataclass(frozen=True)
 class LeadCrawl:
+    """A background crawl that verifies a batch of leads."""
+
     id: str
     owner_id: str
     provider: str
@@ -27,6 +29,8 @@ class LeadCrawl:
 
 
 class LeadQueue:
+    """Assigns due leads to crawls, and stores their results."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._read = backends.database.read
@@ -37,12 +41,12 @@ class LeadQueue:
             return list(connection.scalars(select(owners.c.id).where(IS_LISTED, is_due)))
 
     def open_crawls(self) -> list[LeadCrawl]:
-        """Those that an operator has paused are left out."""
+        """Return the unfinished lead crawls, except those that an operator has paused."""
         with self._read() as connection:
             return [LeadCrawl(*row) for row in connection.execute(select(lead_crawls).where(~_IS_PAUSED))]
 
     def pending(self, now: float) -> int:
-        """Leads that are due, and crawls whose leads have not ended."""
+        """Return the number of due leads plus the number of unfinished lead crawls."""
         is_due = leads.c.owner_id.in_(select(owners.c.id).where(IS_LISTED)) & (leads.c.due_at <= now)
         with self._read() as connection:
             return connection.execute(select(func.count()).where(is_due)).scalar_one() + len(self.open_crawls())
@@ -80,14 +84,14 @@ class LeadQueue:
             connection.execute(leads.update().where(is_unchanged).values(checked_at=now, **changes))
 
     def close(self, crawl: LeadCrawl) -> bool:
-        """Forget the crawl, and queue again the leads that it did not end. False if another process has closed it."""
+        """Delete the crawl's record and requeue its unfinished leads. Returns False if another process did so first."""
         with writing_for(self._backends, crawl.owner_id) as connection:
             is_left = (leads.c.crawl_id == crawl.id) & (leads.c.status == "checking")
             connection.execute(leads.update().where(is_left).values(status="queued", due_at=crawl.started_at))
             return bool(connection.execute(lead_crawls.delete().where(lead_crawls.c.id == crawl.id)).rowcount)
 
     def finding_with_picture(self, lead: Lead) -> str | None:
-        """The id of a finding of the lead's work, still up, whose page shows the picture at the lead's URL."""
+        """Return the id of a finding of the lead's work, still up, whose page shows the picture at the lead's URL."""
         query = select(findings.c.id).join_from(findings, copies).where(findings.c.work_id == lead.work_id)
         query = query.where(findings.c.present, copies.c.image_url == lead.url).limit(1)
         with self._read() as connection:

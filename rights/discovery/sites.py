@@ -11,13 +11,18 @@ _LANGUAGE = r"(?:[a-z]{2}(?:-[a-z]{2})?/)?"
 
 @dataclass(frozen=True)
 class SiteScope:
+    """The start URL and the allowed URLs of a crawl of one party."""
+
     party: str
     start_url: str
     pattern: str = ""  # For an account that shares its host: a regular expression that only its URLs match.
 
 
 def site_scope(url: str) -> SiteScope | None:
-    """None for an address on a shared platform that names no account, where a crawl would read other people's pages."""
+    """Return the crawl scope for a URL's party.
+
+    Returns None on a shared platform if the URL names no account, since a crawl would read other people's pages.
+    """
     try:
         party, parts = party_of(url), urlsplit(url)
     except ValueError:

@@ -1,4 +1,4 @@
-"""Watches the sites and accounts that took a work. Each watch is a lead of the provider "site-watch"."""
+"""Schedules crawls of the sites and accounts that infringed. Each watch is a lead of the provider "site-watch"."""
 
 from typing import Any
 
@@ -18,34 +18,39 @@ from rights.domains import site_of
 from rights.ids import record_id
 
 FIRST_INTERVAL, MAX_INTERVAL = 2 * DAY, 64 * DAY
-_EVENTS_AT_ONCE = 500
+_EVENTS_PER_BATCH = 500
 _TRIGGERS = ("finding.created", "finding.updated")
 
 
 def watch_interval(quiet_crawls: int) -> float:
-    """Seconds until the next crawl of a site, after this many in a row found nothing new."""
+    """Return the seconds until a site's next crawl, after this many in a row found nothing new."""
     return float(min(FIRST_INTERVAL * 2 ** min(quiet_crawls, 16), MAX_INTERVAL))
 
 
 def is_offence(finding: dict[str, Any]) -> bool:
-    """Takes a finding's public fields. A picture's host may only store files, and an archived site may be gone."""
+    """Return whether a finding, given as its public fields, is a reason to watch its site.
+
+    Only live pages count: a picture's host may only store files, and an archived site may be gone.
+    """
     is_open = finding["verdict"] == "infringing" and finding["state"] != "dismissed" and not finding["removed_at"]
     is_live_page = finding.get("provenance", "live") == "live" and finding["page_url"] != finding["image_url"]
     return bool(is_open and is_live_page)
 
 
 class Watches:
+    """Starts and resumes watches as infringing findings appear."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._read = backends.database.read
 
     def is_on(self, owner_id: str) -> bool:
-        """Watching is on if the owner said so, or said nothing of it and has a search provider on."""
+        """Return whether watching is on: the owner enabled it, or left it unset and enabled a search provider."""
         with self._read() as connection:
             return bool(connection.scalar(_watching_owners().where(owners.c.id == owner_id)))
 
     def owners_with_news(self) -> list[str]:
-        """The watching owners who have events that `read_news` has not seen."""
+        """Return the watching owners who have events that `read_news` has not seen."""
         cursor = select(watch_cursors.c.position).where(watch_cursors.c.owner_id == owners.c.id).correlate(owners)
         is_unread = (events.c.owner_id == owners.c.id) & (
             events.c.position > func.coalesce(cursor.scalar_subquery(), 0)
@@ -54,11 +59,11 @@ class Watches:
             return list(connection.scalars(_watching_owners().where(select(events.c.id).where(is_unread).exists())))
 
     def read_news(self, owner_id: str, now: float) -> None:
-        """Watch the parties that the owner's next unread events accuse."""
+        """Read the owner's next unread events, and watch the party of each infringing finding in them."""
         with writing_for(self._backends, owner_id) as connection:
             after = connection.scalar(select(watch_cursors.c.position).filter_by(owner_id=owner_id)) or 0
             query = select(events).where(events.c.owner_id == owner_id, events.c.position > after)
-            if not (unread := connection.execute(query.order_by(events.c.position).limit(_EVENTS_AT_ONCE)).all()):
+            if not (unread := connection.execute(query.order_by(events.c.position).limit(_EVENTS_PER_BATCH)).all()):
                 return
             for event in unread:
                 if event.type in _TRIGGERS and is_offence(event.data):
@@ -68,7 +73,7 @@ class Watches:
             connection.execute(new.on_conflict_do_update(index_elements=["owner_id"], set_=last))
 
     def add(self, owner_id: str, page_url: str, now: float, is_news: bool) -> None:
-        """Crawl the party that answers for a page, unless it is watched already. News ends a watch's back-off."""
+        """Start watching a page's party, unless it is watched already. `is_news` resets a watch's back-off."""
         if not (scope := site_scope(page_url)) or Choices(self._backends).get(owner_id, SITE_WATCH).consent == "off":
             return
         identity = record_id("led", owner_id, SITE_WATCH, scope.party)
@@ -87,7 +92,7 @@ class Watches:
                 connection.execute(this, {"due_at": sooner, "attempts": min(known.attempts, 1)})
 
     def resume(self, owner_id: str, now: float) -> None:
-        """If watching is on, take up the watches that have stopped. Those with no cause left stop again, unfetched."""
+        """If watching is on, reschedule the stopped watches. Any with no infringement left stops again, unfetched."""
         is_watch = (leads.c.owner_id == owner_id) & (leads.c.provider == SITE_WATCH)
         stopped = leads.update().where(is_watch, leads.c.status != "checking", leads.c.due_at.is_(None))
         with writing_for(self._backends, owner_id) as connection:
@@ -95,7 +100,7 @@ class Watches:
                 connection.execute(stopped.values(due_at=now + FIRST_INTERVAL))
 
     def offending_pages(self, owner_id: str, url: str, limit: int) -> list[str]:
-        """Pages of the party at `url` that have an infringing finding which nobody dismissed, those still up first."""
+        """Return the pages of the party at `url` that have an infringing, undismissed finding, those still up first."""
         party = party_of(url)
         query = select(findings.c.page_url).where(findings.c.site == site_of(url), findings.c.owner_id == owner_id)
         query = query.where(findings.c.verdict == "infringing", findings.c.state != "dismissed")

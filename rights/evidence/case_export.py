@@ -1,4 +1,4 @@
-"""A case as one ZIP, or as its PDF report alone."""
+"""Exports a case's evidence as one ZIP, or as its PDF report alone."""
 
 import json
 import time
@@ -23,7 +23,7 @@ MAX_ILLUSTRATED = 50  # Distinct copies that the reports show as pictures. The o
 
 
 def write_case_export(backends: Backends, case: Case, file: IO[bytes], audience: Audience = "lawyer") -> str:
-    """Returns the SHA-256 of the manifest, which stands for the whole export."""
+    """Write a case's evidence ZIP to `file`. Returns the SHA-256 of its manifest, which identifies the export."""
     findings, timeline = exported_findings(backends, case, audience), _timeline(backends, case, audience)
     with exporting(backends, file, findings, audience) as exporter:
         dossiers = _dossiers(findings, lambda finding: exporter.add_finding(finding, *_folders(finding)))
@@ -45,7 +45,10 @@ def case_report(backends: Backends, case: Case, audience: Audience = "lawyer") -
 
 
 def exported_findings(backends: Backends, case: Case, audience: Audience) -> list[Finding]:
-    """A lawyer gets all that were not dismissed. The other side is shown only those that infringe or did."""
+    """Return the findings to export.
+
+    A lawyer gets all that were not dismissed. The other side gets only those that infringe or did.
+    """
     findings = list(islice(Cases(backends).findings(case.id), MAX_FINDINGS + 1))
     if len(findings) > MAX_FINDINGS:
         raise TooLarge(f"An export holds at most {MAX_FINDINGS:,} findings. Split the case, and export its parts.")
@@ -61,7 +64,7 @@ def exported_findings(backends: Backends, case: Case, audience: Audience) -> lis
 
 
 def _dossiers(findings: list[Finding], gather: Callable[[Finding], Dossier]) -> list[Dossier]:
-    """Only the first finding of each distinct copy keeps its pictures, so that a large case fits in memory."""
+    """Gather a dossier for each finding. Only the first of each distinct copy keeps its pictures, to save memory."""
     dossiers, illustrated = [], set[tuple[str, str]]()
     for finding in findings:
         dossier, copy = gather(finding), (finding.file_id, finding.copies[0].media_sha256)

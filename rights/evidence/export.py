@@ -39,14 +39,14 @@ _PAGE = "page.txt"  # Under this name, a double click shows the source of the pa
 
 
 def compared_file(backends: Backends, finding: Finding) -> Work:
-    """The finding's work, with the file of the version that the copy was compared with."""
+    """Return the file that the copy was compared with, carrying the title and rights of its work."""
     work = Works(backends).get(finding.work_id)
     file = Works(backends).get_many([finding.file_id]).get(finding.file_id, work)
     return file.model_copy(update={name: getattr(work, name) for name in _RIGHTS})
 
 
 def write_export(backends: Backends, finding: Finding, file: IO[bytes], audience: Audience = "lawyer") -> str:
-    """Returns the SHA-256 of the manifest, which stands for the whole export."""
+    """Write a finding's evidence ZIP to `file`. Returns the SHA-256 of its manifest, which identifies the export."""
     with exporting(backends, file, [finding], audience) as exporter:
         dossier = exporter.add_finding(finding, "", "work/")
         exporter.add_html_report(dossier, "")
@@ -62,6 +62,7 @@ def finding_report(backends: Backends, finding: Finding, audience: Audience = "l
 def exporting(
     backends: Backends, file: IO[bytes], findings: Sequence[Finding], audience: Audience
 ) -> Iterator["Exporter"]:
+    """Yield an `Exporter` that writes a ZIP to `file`, and clean up its temporary files afterwards."""
     with (
         zipfile.ZipFile(file, "w") as archive,
         tempfile.TemporaryDirectory(prefix="copyhound-") as folder,
@@ -126,7 +127,7 @@ class Exporter:
             self.package.add_file(WACZ, self._scratch / WACZ)
         self.package.add(INSTRUCTIONS, instructions_for(self.package).encode())
         sha256 = self.package.add_manifest()
-        # This token fixes the reports and records too, which are made anew for each export.
+        # This timestamp also covers the reports and records, which are generated for each export.
         self.package.add_token(MANIFEST, sha256, self._timestamps.request(sha256) if self._can_seal else None)
         return sha256
 
@@ -183,7 +184,7 @@ def dossier_of(
 
 
 def _read_capture(locker: Locker, finding: Finding, evidence: Evidence) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """Return what the WARC says of the capture, and the capture's files by name."""
+    """Return the metadata in a capture's WARC, and the capture's files by name."""
     files = {name: locker.read(finding, name, evidence.id) for name in evidence.files}
     if hashlib.sha256(files[WARC]).hexdigest() != evidence.warc_sha256:
         raise Conflict(f"Capture {evidence.id} has changed since it was stored. Restore it from a backup.")
@@ -195,7 +196,7 @@ def _read_capture(locker: Locker, finding: Finding, evidence: Evidence) -> tuple
 
 
 def _extension(media_type: str, own_file_name: str = "") -> str:
-    """A crawled server names the type, so only kinds that cannot run anything get their usual ending."""
+    """Return a safe file extension. A crawled server names the type, so any that could run code gets ".bin"."""
     if own_ending := re.search(r"\.[A-Za-z0-9]{1,5}$", own_file_name):
         return own_ending[0].lower()
     is_inert = media_type.startswith(("image/", "video/")) and "svg" not in media_type

@@ -45,6 +45,7 @@ A token proves that a file existed by the token's time. It does not prove an ear
 
 
 def instructions_for(package: Package) -> str:
+    """Return the text of VERIFY.txt for a package."""
     text = _FILES + (_REPLAY if WACZ in package.digests else "")
     if not package.stamped:
         return text + _UNSTAMPED

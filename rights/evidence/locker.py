@@ -15,7 +15,7 @@ from rights.domains import host_of
 from rights.evidence.model import Evidence
 from rights.ids import blob_folder, owner_of
 
-if TYPE_CHECKING:  # The findings' store is built on the locker.
+if TYPE_CHECKING:  # The findings package imports this module.
     from rights.findings.model import Copy, Finding, Observation
 
 WARC = "capture.warc.gz"
@@ -27,11 +27,13 @@ TEXTS = "texts"  # A folder beside the captures, with the text of each address.
 
 
 class Locker:
+    """Stores and reads the captures and page texts of findings in the blob store."""
+
     def __init__(self, blobs: BlobStore) -> None:
         self._blobs = blobs
 
     def capture(self, finding: "Finding", observation: "Observation", copy: "Copy") -> Evidence:
-        """Store a capture under a name of its own, so that workers who race never write over one another."""
+        """Store a capture under a new random id, so that concurrent workers never overwrite each other."""
         from rights.evidence.warc import write_warc  # Slow to import, and reading findings never needs it.
 
         previews = {
@@ -69,13 +71,14 @@ class Locker:
         return evidence
 
     def read(self, finding: "Finding", name: str, evidence_id: str | None = None) -> bytes:
-        """One file of a capture, by default of the copy that carries the verdict. Any text is safe to pass."""
+        """Return one file of a capture, by default that of the first copy. `name` may be untrusted."""
         wanted = evidence_id or finding.copies[0].evidence_id
         if not any(evidence.id == wanted and name in evidence.files for evidence in finding.evidence):
             raise NotFound("This finding has no such file.")
         return self._blobs.get(f"{_folder(finding.id)}{wanted}/{name}")
 
     def discard(self, finding_id: str, evidence_id: str | None = None) -> None:
+        """Delete one capture of a finding, or all of the finding's blobs."""
         self._blobs.delete_under(_folder(finding_id) + (f"{evidence_id}/" if evidence_id else ""))
 
     def copy_capture(self, evidence: Evidence, from_id: str, to_id: str) -> None:
@@ -89,7 +92,7 @@ class Locker:
         self._blobs.put(_text_name(finding), zlib.compress(text.encode(errors="replace"), 1))
 
     def page_text(self, finding: "Finding") -> str:
-        """Empty if the page's text was never read, or is lost."""
+        """Return the stored text of an address's page, or "" if it was never read or is lost."""
         # The second name is from when a finding had one address.
         for name in (_text_name(finding), f"{_folder(finding.id)}text"):
             with suppress(NotFound, zlib.error):

@@ -1,4 +1,4 @@
-"""What the other side's copy of an export keeps. It names what goes in, so that a new field stays out by default."""
+"""Redacts an export for the other side of a dispute. Fields are allow-listed, so a new one stays out by default."""
 
 import io
 from typing import Any
@@ -27,7 +27,7 @@ def shared_records(finding: Finding, work: Work) -> dict[str, Any]:
 
 
 def reduced(preview: bytes) -> bytes:
-    """Return a preview at half its size or less, with no metadata. That of a small work is as large as the work."""
+    """Return a preview at half its size or less, without metadata. A small work's preview is as large as the work."""
     with Image.open(io.BytesIO(preview), formats=["JPEG"]) as picture:
         side = max(1, min(MAX_PICTURE_SIDE_PIXELS, max(picture.size) // 2))
         picture.thumbnail((side, side))

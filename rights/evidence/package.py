@@ -27,6 +27,8 @@ def capture_folder(evidence_id: str) -> str:
 
 @dataclass(frozen=True)
 class StampedFile:
+    """A file of an export, with its digest and timestamp."""
+
     name: str
     sha256: str
     stamp: Stamp
@@ -37,6 +39,8 @@ class StampedFile:
 
 
 class Package:
+    """Writes files into an export's ZIP, and tracks their SHA-256 digests and timestamps."""
+
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
         self.digests: dict[str, str] = {}

@@ -40,7 +40,7 @@ def finding_pdf(dossier: Dossier, exported_at: str) -> bytes:
 
 
 def case_pdf(case: Case, dossiers: Sequence[Dossier], timeline: Sequence[CaseEntry], exported_at: str) -> bytes:
-    """`dossiers` has those of one work next to each other."""
+    """Return a case's PDF report. In `dossiers`, those of the same work must be adjacent."""
     document = _begin(f"Evidence concerning {case.site}", case.id, dossiers[0], exported_at)
     rows = [
         [

@@ -30,6 +30,8 @@ _STANDINGS = {
 
 @dataclass(frozen=True)
 class Exhibit:
+    """One capture as a report shows it, with its folder in the export, its WARC metadata and its pictures."""
+
     evidence: Evidence
     folder: str
     details: dict[str, Any]
@@ -40,7 +42,7 @@ class Exhibit:
 
 @dataclass(frozen=True)
 class Dossier:
-    """All that the reports say of one finding."""
+    """Everything that the reports need about one finding."""
 
     finding: Finding
     work: Work
@@ -52,6 +54,7 @@ class Dossier:
 
     @property
     def shown(self) -> Exhibit | None:
+        """The exhibit of the copy whose verdict applies."""
         return next((exhibit for exhibit in self.exhibits if exhibit.evidence == self.finding.shown_evidence), None)
 
     @property
@@ -96,6 +99,7 @@ def stamp_in_words(stamp: Stamp | None) -> str:
 
 
 def standing_in_words(finding: Finding, briefly: bool = False) -> str:
+    """Describe whether the copy is still up. Unless `briefly` is set, the checks that show it are listed too."""
     text = _STANDINGS[finding.availability]
     if briefly:
         return text
@@ -106,6 +110,7 @@ def standing_in_words(finding: Finding, briefly: bool = False) -> str:
 
 
 def archive_facts(finding: Finding) -> list[tuple[str, str]]:
+    """Return a label and a sentence for each of the Wayback Machine's answers about the finding's files."""
     return [
         ("Wayback Machine", f"{archive_date_in_words(each)}: {each.archive_url or each.url}")
         for each in finding.dated_files
@@ -125,6 +130,7 @@ def _inline(picture: bytes | None, media_type: str) -> str | None:
 
 
 def when(moment: float | str) -> str:
+    """Format a Unix time or an ISO 8601 time as "2030-01-31 12:00:00 UTC"."""
     return (moment if isinstance(moment, str) else iso(moment)).replace("T", " ").replace("Z", " UTC")
 
 

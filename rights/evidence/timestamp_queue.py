@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def queue_registrations(connection: Connection, sha256s: Mapping[str, str]) -> None:
-    """`sha256s` has the digest of each new file, by its id."""
+    """Enqueue new files for a timestamp. `sha256s` has the digest of each, by its id."""
     rows = [
         {"subject": file_id, "file_id": file_id, "sha256": sha256, "queued_at": time.time()}
         for file_id, sha256 in sha256s.items()
@@ -27,7 +27,10 @@ def queue_registrations(connection: Connection, sha256s: Mapping[str, str]) -> N
 
 
 def queue_captures(connection: Connection, changes: Sequence[tuple["Finding | None", "Finding"]]) -> None:
-    """A capture that moves to another finding keeps its token, and one that is discarded loses it."""
+    """Enqueue new captures for a timestamp.
+
+    A capture that moves to another finding keeps its token, and one that is discarded loses it.
+    """
     before = {each.warc_sha256: old.id for old, _ in changes if old for each in old.evidence}
     after = {each.warc_sha256: new.id for _, new in changes for each in new.evidence}
     rows = [

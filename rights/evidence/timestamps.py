@@ -22,7 +22,7 @@ from backends.metrics import count
 logger = logging.getLogger(__name__)
 
 MAX_PAUSE_SECONDS = 600
-_ROUND_SECONDS, _LOCK_SECONDS, _FLUSH_SECONDS = 5, 20, 30
+_BATCH_SECONDS, _LOCK_SECONDS, _FLUSH_SECONDS = 5, 20, 30
 _LOCK, _PAUSE, _OUTAGE = (key("timestamps", name) for name in ("lock", "pause", "outage"))
 _IS_WAITING = timestamps.c.stamped_at.is_(None)
 _WAITING = select(timestamps.c.subject, timestamps.c.sha256).where(_IS_WAITING)
@@ -30,12 +30,16 @@ _WAITING = select(timestamps.c.subject, timestamps.c.sha256).where(_IS_WAITING)
 
 @dataclass(frozen=True)
 class Stamp:
+    """An RFC 3161 token, with the Unix time and the authority that it names."""
+
     token: bytes
     stamped_at: float
     authority: str
 
 
 class Timestamps:
+    """Requests timestamps for the queued subjects, and reads the stored ones."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._database = backends.database
@@ -53,6 +57,7 @@ class Timestamps:
             }
 
     def waiting(self) -> int:
+        """Return the number of subjects that have no timestamp yet."""
         with self._database.read() as connection:
             return connection.scalar(select(func.count()).select_from(timestamps).where(_IS_WAITING)) or 0
 
@@ -62,28 +67,28 @@ class Timestamps:
         return str(reason) if reason else None
 
     def stamp_due(self) -> None:
-        """Work on the queue for some seconds, unless the authority failed lately or another process is at it."""
+        """Work on the queue for a few seconds, unless a request failed recently or another process has the lock."""
         if self.is_configured and not self._redis.exists(_PAUSE):
-            self._round()
+            self._stamp_batch()
 
     def flush(self) -> None:
         """Work on the queue until it is empty or a request fails, and for half a minute at most."""
         deadline = time.monotonic() + _FLUSH_SECONDS
         while self.is_configured and time.monotonic() < deadline and self._newest_waiting(1):
-            if (has_worked := self._round()) is None:
+            if (has_worked := self._stamp_batch()) is None:
                 time.sleep(0.1)
             elif not has_worked:
                 return
 
     def stamp_now(self, subjects: Iterable[str]) -> bool:
-        """Put these ahead of the queue, for half a minute at most. Returns False if a request failed."""
+        """Timestamp these subjects ahead of the queue, for up to 30 seconds. Returns False if a request failed."""
         with self._database.read() as connection:
             queries = (_WAITING.where(timestamps.c.subject.in_(some)) for some in batches(subjects))
             rows = [row for query in queries for row in connection.execute(query)] if self.is_configured else []
         return self._stamp(rows, _FLUSH_SECONDS)
 
     def request(self, sha256: str) -> Stamp | None:
-        """Return a stamp that is not stored, or None if the authority gives none."""
+        """Request a timestamp for a digest without storing it. Returns None if the request fails."""
         from rights.evidence.tokens import TimestampFailed, request_token  # Slow to import, and often never needed.
 
         try:
@@ -95,17 +100,17 @@ class Timestamps:
         count("timestamps", result="stamped")
         return Stamp(token.data, token.stamped_at, token.authority)
 
-    def _round(self) -> bool | None:
-        """Return False if a request failed, and None if another process has the queue."""
+    def _stamp_batch(self) -> bool | None:
+        """Timestamp one batch. Returns False if a request failed, and None if another process holds the lock."""
         if not self._redis.set(_LOCK, 1, nx=True, ex=_LOCK_SECONDS):
             return None
         try:
-            return self._stamp(self._newest_waiting(200), _ROUND_SECONDS)
+            return self._stamp(self._newest_waiting(200), _BATCH_SECONDS)
         finally:
             self._redis.delete(_LOCK)
 
     def _newest_waiting(self, limit: int) -> list[Row[Any, Any]]:
-        """A stamp is worth most right after its capture, so a backlog must not hold up new evidence."""
+        """Return the newest queued subjects, so that a backlog does not delay the timestamps of new evidence."""
         with self._database.read() as connection:
             return list(connection.execute(_WAITING.order_by(timestamps.c.queued_at.desc()).limit(limit)))
 

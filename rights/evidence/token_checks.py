@@ -27,6 +27,8 @@ class Claims:
 
 @dataclass(frozen=True)
 class TokenCheck:
+    """The result of checking one file's timestamp."""
+
     file: str
     stamped_at: str
     authority: str  # As the token names it, which means nothing unless it is trusted.
@@ -35,6 +37,12 @@ class TokenCheck:
 
 @dataclass
 class TokenResults:
+    """The result of checking all of an export's timestamps.
+
+    `faults` show damage or tampering, `doubts` are reasons why a third party cannot rely on it, and `remarks` only
+    inform.
+    """
+
     checks: list[TokenCheck] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
@@ -44,7 +52,10 @@ class TokenResults:
 def check_tokens(
     tokens: Mapping[str, bytes], digests: Mapping[str, str], claims: Claims, ca: Path | None
 ) -> TokenResults:
-    """`tokens` and `digests` are by name in the ZIP. With `ca`, a token of any other authority is a fault."""
+    """Check an export's timestamp tokens against its files and records.
+
+    `tokens` and `digests` are by name in the ZIP. With `ca`, a token of any other authority is a fault.
+    """
     results, stamped = TokenResults(), {name.removesuffix(TOKEN_SUFFIX): data for name, data in tokens.items()}
     roots = trusted_roots(ca) if stamped or ca else []
     results.faults += [f"{name} has lost its timestamp" for name in claims.listed if name not in stamped]

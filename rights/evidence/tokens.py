@@ -43,7 +43,7 @@ class Token:
 
     @classmethod
     def parse(cls, data: bytes) -> "Token":
-        """Raises ValueError if the data is not a token."""
+        """Parse a DER TimeStampResp. Raises `ValueError` if the data is not a token."""
         try:
             response = decode_timestamp_response(_with_sorted_certificates(data))
             info, [signer] = response.tst_info, response.signed_data.signer_infos
@@ -60,7 +60,7 @@ class Token:
             raise ValueError("It is not a timestamp token that includes its certificate.") from error
 
     def chains_to(self, roots: Sequence[x509.Certificate], nonce: int | None = None) -> bool:
-        """Whether the signature holds, by a certificate for timestamping that one of the roots stood behind then."""
+        """Return whether the signature is valid, by a timestamping certificate that chained to a root at that time."""
         try:
             verifier = VerifierBuilder(roots=list(roots), nonce=nonce).build()
             return verifier.verify(self._response, bytes.fromhex(self.sha256))
@@ -127,8 +127,10 @@ def _certificates_in(response: TimeStampResponse) -> list[x509.Certificate]:
 
 
 def _with_sorted_certificates(response: bytes) -> bytes:
-    """OpenSSL lists a token's certificates from the signer up, and the parser insists on DER's order. No signature
-    covers that order."""
+    """Return the response with its certificates sorted as DER requires.
+
+    OpenSSL lists them from the signer up, which the parser refuses. No signature covers their order.
+    """
     start, end = 0, len(response)
     for index in (0, 1, 1, 0):  # TimeStampResp, its token, the token's content, and SignedData.
         _, start, end = list(_elements(response, start, end))[index]

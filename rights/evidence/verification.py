@@ -20,18 +20,20 @@ from rights.evidence.warc import examine_warc
 
 MAX_UNPACKED_BYTES = 32 << 30
 _MAX_LISTING_BYTES = 64 << 20
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError, OSError)
-_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError, OSError)
+_RECORD_ERRORS = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
 _LINE = re.compile(r"([0-9a-f]{64}) [ *](.+)")
 _CAPTURE_FOLDER = re.compile(r"(?:findings/[^/]+/)?captures/[^/]+/")
-_SEAL = MANIFEST + TOKEN_SUFFIX
+_MANIFEST_TOKEN = MANIFEST + TOKEN_SUFFIX
 
 
 @dataclass(frozen=True)
 class Verification:
+    """The result of verifying an export. It is intact if it has no `faults`."""
+
     finding_id: str | None
     files: int
-    # The manifest fixes every other file, so this one value, noted elsewhere at export, vouches for them all.
+    # The manifest has the digest of every other file, so this one value, noted elsewhere at export, verifies them all.
     manifest_sha256: str
     faults: list[str]
     case_id: str | None = None
@@ -49,10 +51,13 @@ class Verification:
 
 
 def verify_export(file: IO[bytes], ca: Path | None = None) -> Verification:
-    """`ca` holds the root certificates to trust. Without it they are the public ones. None in the ZIP ever counts."""
+    """Verify an exported ZIP.
+
+    `ca` holds the root certificates to trust, by default the public ones. A certificate in the ZIP is never trusted.
+    """
     try:
         archive = zipfile.ZipFile(file)
-    except _DAMAGE:
+    except _ZIP_ERRORS:
         raise InputRefused("This is not a whole ZIP file. Export the finding again.") from None
     with archive:
         names = Counter(_file_names(archive))
@@ -61,11 +66,13 @@ def verify_export(file: IO[bytes], ca: Path | None = None) -> Verification:
         digests = {name: _digest(archive, name) for name in names}
         listed = {found[2]: found[1] for found in map(_LINE.fullmatch, _text(archive, MANIFEST).splitlines()) if found}
         faults = [f"{name} is in the ZIP {count} times" for name, count in names.items() if count > 1]
-        faults += [f"{name} is not in the manifest" for name in sorted(names.keys() - listed - {MANIFEST, _SEAL})]
+        faults += [
+            f"{name} is not in the manifest" for name in sorted(names.keys() - listed - {MANIFEST, _MANIFEST_TOKEN})
+        ]
         for name, digest in listed.items():
             if digests.get(name) != digest:
                 faults.append(f"{name} {'has changed' if name in names else 'is missing'}")
-        records = _Records(archive, digests)
+        records = _RecordChecker(archive, digests)
         finding_id, case_id = records.check()
         tokens = {name: _read(archive, name, MAX_TOKEN_BYTES) for name in names if name.endswith(TOKEN_SUFFIX)}
         result = check_tokens(tokens, digests, records.claims, ca)
@@ -75,8 +82,8 @@ def verify_export(file: IO[bytes], ca: Path | None = None) -> Verification:
         )
 
 
-class _Records:
-    """A file that was changed together with the manifest still differs from what its capture's WARC holds."""
+class _RecordChecker:
+    """Checks an export's records against its WARCs, which exposes a file that was changed along with the manifest."""
 
     def __init__(self, archive: zipfile.ZipFile, digests: dict[str, str]) -> None:
         self._archive = archive
@@ -89,7 +96,7 @@ class _Records:
         self.faults: list[str] = []
 
     def check(self) -> tuple[str | None, str | None]:
-        """Return the id of the finding or that of the case."""
+        """Run the checks. Returns the finding's id and the case's id, of which at most one is set."""
         finding_id = case_id = None
         if CASE_RECORD in self._digests:
             case_id = self._check_case()
@@ -104,7 +111,7 @@ class _Records:
         try:
             record = json.loads(_text(self._archive, CASE_RECORD))
             case_id, finding_ids = str(record["case"]["id"]), dict.fromkeys(map(str, record["findings"]))
-        except _MALFORMED:
+        except _RECORD_ERRORS:
             self.faults.append(f"{CASE_RECORD} cannot be read")
             return None
         for finding_id in finding_ids:
@@ -130,7 +137,7 @@ class _Records:
                 if WARC in files or place + WARC not in withheld:
                     self._check_capture(place, files, capture, pages)
             return str(finding["id"])
-        except _MALFORMED:
+        except _RECORD_ERRORS:
             self.faults.append(f"{folder}{RECORD} cannot be read")
             return None
 
@@ -168,7 +175,7 @@ class _Records:
         try:
             with self._archive.open(WACZ) as file, zipfile.ZipFile(file) as wacz:
                 held = {_digest(wacz, name) for name in _file_names(wacz) if name.startswith(ARCHIVE_FOLDER)}
-        except _DAMAGE:
+        except _ZIP_ERRORS:
             held = None
         if held != captured:
             self.faults.append(f"{WACZ} does not hold the same captures")
@@ -182,13 +189,13 @@ def _file_names(archive: zipfile.ZipFile) -> list[str]:
 
 
 def _digest(archive: zipfile.ZipFile, name: str) -> str:
-    """Empty if the member is damaged."""
+    """Return the SHA-256 of a member of the ZIP, or "" if it is damaged."""
     digest = hashlib.sha256()
     try:
         with archive.open(name) as member:
             while chunk := member.read(1 << 20):
                 digest.update(chunk)
-    except _DAMAGE:
+    except _ZIP_ERRORS:
         return ""
     return digest.hexdigest()
 
@@ -201,5 +208,5 @@ def _read(archive: zipfile.ZipFile, name: str, max_bytes: int) -> bytes:
     try:
         with archive.open(name) as member:
             return member.read(max_bytes)
-    except (KeyError, *_DAMAGE):
+    except (KeyError, *_ZIP_ERRORS):
         return b""

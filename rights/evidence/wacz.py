@@ -17,6 +17,8 @@ _PAGES_HEADER = {"format": "json-pages-1.0", "id": "pages", "title": "All Pages"
 
 
 class WaczWriter:
+    """Writes captures into a WACZ file. Call `finish` after the last one."""
+
     def __init__(self, file: IO[bytes]) -> None:
         self._archive = zipfile.ZipFile(file, "w")
         self._resources: list[dict[str, Any]] = []

@@ -1,4 +1,4 @@
-"""A page and a picture as they were served, in WARC 1.1."""
+"""Writes and reads the WARC 1.1 file that holds a page and a picture as they were served."""
 
 import gzip
 import hashlib
@@ -31,6 +31,8 @@ _PHRASES = {status.value: status.phrase for status in HTTPStatus}
 
 @dataclass(frozen=True)
 class Contents:
+    """The page body, media body and metadata in a capture's WARC."""
+
     page: bytes | None
     media: bytes
     details: dict[str, Any]
@@ -38,14 +40,17 @@ class Contents:
 
 @dataclass
 class Examination:
+    """The faults, digests and metadata found by reading an untrusted WARC."""
+
     faults: list[str] = field(default_factory=list)
-    payloads: set[str] = field(default_factory=set)  # The SHA-256 of each.
-    responses: list[str] = field(default_factory=list)  # The same for the page, if there is one, and then the copy.
+    payloads: set[str] = field(default_factory=set)  # The SHA-256 of each record's payload.
+    # The SHA-256 of the page, if there is one, and then of the copy.
+    responses: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
 
 
 def write_warc(page: Capture | None, media: Capture, screenshot: bytes | None, details: dict[str, Any]) -> bytes:
-    """`details` is what was concluded from the captures. It goes last, in a metadata record."""
+    """Return a gzipped WARC of the captures. `details` describes the match, and goes last in a metadata record."""
     archive = _Archive()
     archive.add(archive.builder.create_warcinfo_record(None, {"software": SOFTWARE, "format": "WARC File Format 1.1"}))
     ids = [archive.add_exchange(capture) for capture in (page, media) if capture]
@@ -68,7 +73,7 @@ def read_warc(data: bytes) -> Contents:
 
 
 def check_warc(file: IO[bytes]) -> tuple[list[str], set[str]]:
-    """What `warcio check` would object to, and the SHA-256 of every payload."""
+    """Return what `warcio check` would object to, and the SHA-256 of every payload."""
     examined = examine_warc(file)
     return examined.faults, examined.payloads
 
@@ -100,14 +105,14 @@ class _Archive:
         self.members: list[bytes] = []
 
     def add(self, record: Any, compress: bool = True) -> None:
-        """warcio would compress everything at the slowest level, also pictures that cannot shrink."""
+        """Append a record as its own gzip member. warcio would use the slowest level, even for pictures."""
         self.builder.write_record(record)
         self.members.append(gzip.compress(self._buffer.getvalue(), compresslevel=3 if compress else 0, mtime=0))
         self._buffer.seek(0)
         self._buffer.truncate()
 
     def add_exchange(self, capture: Capture) -> str:
-        """Returns the id of the response."""
+        """Append a capture's response and request records. Returns the id of the response."""
         uri, response_id = _uri(capture.url), f"<urn:uuid:{uuid.uuid4()}>"
         fields = {"WARC-Record-ID": response_id, "WARC-Date": iso(capture.fetched_at)}
         if capture.address:
@@ -137,7 +142,10 @@ class _Archive:
 
 
 def _uri(url: str) -> str:
-    """A picture inside a page has a data: address, and WARC readers parse a response only under a web address."""
+    """Return a URL as a WARC target URI.
+
+    A `data:` URL gets a stand-in, because WARC readers parse a response only under an HTTP address.
+    """
     if not url.lower().startswith(("http://", "https://")):
         return f"http://inline.invalid/{url.partition(':')[0][:16]}"
     try:
@@ -148,7 +156,7 @@ def _uri(url: str) -> str:
 
 
 def _lines(headers: list[tuple[str, str]]) -> list[tuple[str, str]]:
-    """Header lines in ASCII, with nothing in them that could start another line."""
+    """Return headers in ASCII, without any character that could start another line."""
     return [(_ascii(name).replace(":", "") or "X-Unnamed", _ascii(value)) for name, value in headers]
 
 

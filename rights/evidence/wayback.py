@@ -83,7 +83,7 @@ def _captures_of(backends: Backends, url: str) -> list[tuple[str, str]]:
     query = {"url": url, "matchType": "exact", "output": "json", "filter": "statuscode:200", "collapse": "digest"}
     index_url = f"{wayback_base(backends.settings)}/cdx/search/cdx?{urlencode(query | {'limit': '1000'})}"
     try:
-        with _turn(Hosts(backends), index_url):
+        with _rate_limit_slot(Hosts(backends), index_url):
             answer = backends.http.request(index_url, max_bytes=8 << 20)
     except FetchFailed as failure:
         raise ArchiveFailed(f"The Wayback Machine could not be reached: {failure} Try again later.") from failure
@@ -106,7 +106,8 @@ def _captures_of(backends: Backends, url: str) -> list[tuple[str, str]]:
 
 
 @contextmanager
-def _turn(hosts: Hosts, url: str) -> Iterator[None]:
+def _rate_limit_slot(hosts: Hosts, url: str) -> Iterator[None]:
+    """Hold a rate-limit slot for the index's host, waiting up to `_MAX_WAIT_SECONDS` for it."""
     deadline = time.monotonic() + _MAX_WAIT_SECONDS
     while not isinstance(turn := hosts.acquire(url, INDEX_DELAY_SECONDS), Turn):
         if time.monotonic() + turn > deadline:

@@ -22,6 +22,7 @@ class FindingFiles:
         self._new_texts[page_url, digest(text)] = text
 
     def page_text(self, address: Finding) -> str:
+        """Return the text of an address's page, whether it is new or stored."""
         name = address.page_url, address.page_text_digest
         if not address.page_text_digest:
             return ""

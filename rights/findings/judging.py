@@ -34,6 +34,7 @@ class OwnerTerms:
     today: date = date.min
 
     def file_ids(self, work: Work) -> list[str]:
+        """Return the ids of all of a work's files."""
         return [file.id for file in self.files.get(work.id, [work])]
 
     def covering(self, work: Work, page_url: str) -> list[License]:
@@ -56,6 +57,7 @@ class OwnerTerms:
         return bool(old and new and fee_stays_due(old, new, day_of(after.first_seen)))
 
     def twins_of(self, work: Work, copy: Copy) -> list[Work]:
+        """Return the other works that a copy fits as well as it fits `work`."""
         twins = {self.files[each][0].id: self.files[each][0] for each in copy.context.twins if each in self.files}
         return [twin for twin in twins.values() if twin.id != work.id]
 

@@ -256,10 +256,12 @@ class Finding(_Record):
 
     @property
     def caption(self) -> str:
+        """The first caption that any of the copies has, or ""."""
         return next(filter(None, (copy.context.caption for copy in self.copies)), "")
 
     @property
     def agency(self) -> str:
+        """The picture agency that the caption names, or ""."""
         return agency_in(self.caption, self.owner)
 
     @property
@@ -280,6 +282,7 @@ class Finding(_Record):
 
     @property
     def is_rejected(self) -> bool:
+        """Whether the owner has rejected every copy as not being the work."""
         return all(copy.context.rejection_id for address in self.each_address for copy in address.copies)
 
     @property

@@ -68,7 +68,7 @@ class Preview:
         return "\n".join(lines)
 
     def public(self) -> dict[str, Any]:
-        """The fields that a dry run adds to an answer."""
+        """Return the fields that a dry run adds to an answer."""
         groups = [flip._asdict() | {"count": count} for flip, count in self.groups]
         changes = {"count": self.count, "unchecked": self.unchecked, "groups": groups}
         return {"dry_run": True, "verdict_changes": changes}

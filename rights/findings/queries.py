@@ -52,6 +52,7 @@ class Group:
 @dataclass(frozen=True)
 class Totals:
     """The number of findings in all, by verdict and by review state."""
+
     count: int = 0
     verdicts: dict[str, int] = field(default_factory=dict)
     states: dict[str, int] = field(default_factory=dict)
@@ -82,6 +83,7 @@ class Source:
         return cls(union_all(counted, archived).subquery(), [])
 
     def count(self, only: ColumnElement[bool] | None = None) -> ColumnElement[int]:
+        """Return the SQL aggregate that counts findings, optionally only those that meet a condition."""
         if self.table is findings:
             return func.count() if only is None else func.count().filter(only)
         each = self.table.c["count"] if only is None else case((only, self.table.c["count"]), else_=0)
@@ -95,10 +97,12 @@ class Source:
         return {"site": findings.c.site, "work": findings.c.work_id, "day": day}[by]
 
     def grouped(self, *keys: ColumnElement[Any]) -> AnySelect:
+        """Return a query for these columns and the count of findings, grouped by the columns."""
         return select(*keys, self.count()).select_from(self.table).where(*self.conditions).group_by(*keys)
 
 
 def day_in(key: str | int) -> date:
+    """Convert a day key, which is an ISO date or a number of days since 1970, to a date."""
     return date.fromisoformat(key) if isinstance(key, str) else date(1970, 1, 1) + timedelta(days=key)
 
 
@@ -128,7 +132,7 @@ def page_of_ids(connection: Connection, filters: Filters, cursor: str | None, li
 
 
 def _running_total(connection: Connection, filters: Filters) -> int | None:
-    """How many findings meet filters on status and date alone. None for other filters, which take longer to count."""
+    """Count the findings that meet filters on status and date alone. Returns None for other, slower filters."""
     return None if filters.site or filters.on_counts() is None else totals(connection, filters).count
 
 

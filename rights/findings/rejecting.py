@@ -13,6 +13,7 @@ def shown_files(finding: Finding) -> set[str]:
 
 
 def is_marked_by(rejection: Rejection, finding: Finding) -> bool:
+    """Return whether any of a finding's copies has been rejected by this rejection."""
     return any(copy.context.rejection_id == rejection.id for one in finding.each_address for copy in one.copies)
 
 

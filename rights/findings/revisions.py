@@ -128,6 +128,7 @@ class Revision:
         return self.stored[finding_id].finding if finding_id in self.stored else None
 
     def exists(self, finding_id: str) -> bool:
+        """Return whether a finding has this id, in the snapshot or in the database."""
         with self.backends.database.read() as connection:
             is_stored = connection.scalar(select(findings.c.id).where(findings.c.id == finding_id))
         return finding_id in self.stored or bool(is_stored)
@@ -163,7 +164,9 @@ class Revision:
                 if not self._is_current(connection, [*(finding.id for _, finding in changes), *self.joined]):
                     return None
                 filing = Filing(connection, self.terms.owner.id, self.now)
-                changes = [(old, _with_case_state(new, filing.decision_for(old, new), self.now)) for old, new in changes]
+                changes = [
+                    (old, _with_case_state(new, filing.decision_for(old, new), self.now)) for old, new in changes
+                ]
                 keep_fees(connection, (new.id for old, new in changes if old and self.terms.keeps_fee(old, new)))
                 write_findings(connection, changes)
                 filing.file(changes)
@@ -212,8 +215,7 @@ class Revision:
         return not self.early_id or _early_sighting(connection, self.early_id) == self.seen_earlier_at
 
     def _queue_pages_that_moved(self, connection: Connection, changes: Changes) -> None:
-        """Queue a work's other findings when a use appears or goes, since that changes their rank under a page limit.
-        """
+        """Queue a work's other findings when a use appears or goes, since their rank under a page limit changes."""
         for before, after in changes:
             if _page_limit_rank(before) != _page_limit_rank(after):
                 covering = self.terms.covering(self.works[after.work_id], after.page_url)

@@ -69,7 +69,7 @@ def revisit_soon(backends: Backends, finding: Finding, now: float) -> None:
 
 
 def _further_pages(connection: Connection, finding_ids: list[str], now: float) -> Iterator[str]:
-    """The findings' other addresses, and the pages that they lead to and that no crawl has read."""
+    """Return the findings' other addresses, and the pages that they lead to and that no crawl has read."""
     for stored in read_findings(connection, finding_ids).values():
         is_open = needs_revisits(vars(stored.finding))
         for address in stored.finding.each_address if is_open else ():

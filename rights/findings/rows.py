@@ -62,6 +62,7 @@ _UPDATE = (
 
 class Stored(NamedTuple):
     """A finding as it was read, with the row version that detects concurrent writes."""
+
     finding: Finding
     version: int
 

@@ -148,6 +148,7 @@ class Findings:
 
     def restore(self, finding_id: str, rejection: Rejection, by: str = "") -> Finding | None:
         """Take back a rejection on one finding."""
+
         def restored(old: Finding) -> Finding:
             new = rejecting.restored(old, rejection, one_line(by, 200), self._clock())
             return undoing.as_before_rejection(old, new, rejection.id)

@@ -79,14 +79,18 @@ def as_before_rejection(before: Finding, restored: Finding, rejection_id: str) -
     decisions = Decisions.model_validate(undo["before"])
     decisions.rejected = Decisions.of(restored).rejected
     history = [*restored.history[:-1], restored.history[-1].having(undo={"undoes": position})]
-    return (_apply_decisions(restored, decisions) if before.state == undo["state"] else restored).having(history=history)
+    return (_apply_decisions(restored, decisions) if before.state == undo["state"] else restored).having(
+        history=history
+    )
 
 
 def with_earlier_confirmations(finding: Finding) -> Finding:
     """Confirm again the copies that were confirmed when the finding last had its current state."""
     for entry in reversed(finding.history):
         if entry.undo and entry.undo.get("before", {}).get("state") == finding.state:
-            return _apply_decisions(finding, Decisions(state=finding.state, confirmed=entry.undo["before"]["confirmed"]))
+            return _apply_decisions(
+                finding, Decisions(state=finding.state, confirmed=entry.undo["before"]["confirmed"])
+            )
     return finding
 
 

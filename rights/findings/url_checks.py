@@ -23,6 +23,7 @@ def checked(address: Finding, checks: Sequence[UrlCheck]) -> Finding:
 
 
 def without_checks(address: Finding, *urls: str) -> Finding:
+    """Return the address without its checks of these URLs."""
     return address.having(url_checks=[check for check in address.url_checks if check.url not in urls])
 
 

@@ -34,6 +34,7 @@ from rights.texts import folded
 @dataclass(frozen=True)
 class Imported:
     """The result of a license import. `licenses` has every license in the file, whether new or already stored."""
+
     licenses: list[License]
     new_ids: set[str]
     warnings: list[str]

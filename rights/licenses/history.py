@@ -1,4 +1,4 @@
-"""What was changed in each license, and the earlier terms that still stand for it."""
+"""The change history of licenses, and aliases, which map a license's earlier terms to its id."""
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
@@ -29,12 +29,13 @@ def record_changes(connection: Connection, pairs: Sequence[tuple[License, Licens
 
 
 def changes_between(old: License, new: License) -> dict[str, list[Any]]:
+    """Return the old and the new value of each field that differs."""
     before, after = old.model_dump(mode="json"), new.model_dump(mode="json")
     return {name: [before[name], after[name]] for name in before if before[name] != after[name]}
 
 
 def history_of(backends: Backends, license_id: str) -> list[dict[str, Any]]:
-    """Oldest first."""
+    """Return a license's changes, oldest first."""
     query = select(license_history).where(license_history.c.license_id == license_id).order_by(license_history.c.rank)
     with backends.database.read() as connection:
         rows = connection.execute(query)
@@ -42,6 +43,7 @@ def history_of(backends: Backends, license_id: str) -> list[dict[str, Any]]:
 
 
 def add_aliases(connection: Connection, aliases: Mapping[str, str]) -> None:
+    """Store aliases, each with the id of the license that it now stands for."""
     if aliases:
         new = upsert(connection, license_aliases)
         replacing = new.on_conflict_do_update(index_elements=["alias"], set_={"license_id": new.excluded.license_id})
@@ -49,7 +51,7 @@ def add_aliases(connection: Connection, aliases: Mapping[str, str]) -> None:
 
 
 def find_aliases(backends: Backends, aliases: Iterable[str]) -> dict[str, str]:
-    """The id of the license that each known alias stands for."""
+    """Return the id of the license that each known alias stands for."""
     with backends.database.read() as connection:
         queries = (select(license_aliases).where(license_aliases.c.alias.in_(some)) for some in batches(aliases, 2000))
         return {row.alias: row.license_id for query in queries for row in connection.execute(query)}

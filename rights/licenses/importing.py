@@ -17,14 +17,16 @@ _NO_SALE = {name: Terms.model_fields[name].default for name in SALE_FIELDS}
 
 @dataclass
 class ImportPlan:
+    """What importing a file would do: which licenses it adds, amends or leaves as they are."""
+
     # Every license of the file by id, as it will be stored.
     licenses: dict[str, License] = field(default_factory=dict)
     new: list[License] = field(default_factory=list)
     # Stored licenses, with their own ids and the terms that the file is now found to state.
     amended: list[License] = field(default_factory=list)
-    # The ids of those among them of which version 0.1.0 read less.
+    # The ids of the amended licenses that changed only because version 0.1.0 read less of their rows.
     corrected_ids: set[str] = field(default_factory=set)
-    # Further terms that stand for a stored license: the id that they would get, and that license's.
+    # Maps the id that a row's terms would get to the id of the stored license that the row stands for.
     aliases: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -37,7 +39,9 @@ def plan_import(
     works_of: WorksOf = tuple,
     sync: bool = False,
 ) -> ImportPlan:
-    """Stored licenses are recognised by their terms, because the id of an amended one no longer follows from them.
+    """Match a file's licenses with the stored ones.
+
+    They are matched by their terms, because the id of an amended license no longer follows from them.
 
     `works_of` turns the ids of files into those of their works. With `sync`, a row also amends the stored license that
     has its reference.
@@ -55,7 +59,7 @@ def plan_import(
 
 
 class _Planner:
-    """Each step pairs some of the rows that are left with stored licenses that no row has claimed."""
+    """Matches rows with stored licenses. Each step handles only rows and licenses that are still unmatched."""
 
     def __init__(self, owner_id: str, reading: Reading, stored: Sequence[License], works_of: WorksOf) -> None:
         self._owner_id, self._reading, self._works_of = owner_id, reading, works_of
@@ -164,7 +168,7 @@ class _Planner:
         return bool(terms.reference) and terms.reference not in self._reading.license_types
 
     def _with_sale(self, terms: Terms, old: License) -> Terms:
-        """`terms`, with whatever `old` knows of the sale and the row does not say."""
+        """Return `terms`, keeping the sale details of `old` that the row does not state."""
         kept: dict[str, object] = {"sold_on": terms.sold_on or old.sold_on}
         if not terms.paid_on:
             kept |= {"paid_on": old.paid_on, "marked_paid": not old.paid_on and (terms.marked_paid or old.marked_paid)}
@@ -188,20 +192,20 @@ class _Planner:
         return tuple(sorted(set(self._works_of(terms.work_ids))))
 
     def _key(self, terms: Terms, changes: Mapping[str, object] | None = None) -> str:
-        """The fingerprint, whichever version of each work the terms name."""
+        """Return the terms' fingerprint, which here is the same whichever version of each work they name."""
         if (work_ids := self._works(terms)) != terms.work_ids or changes:
             terms = terms.model_copy(update={"work_ids": work_ids, **(changes or {})})
         return terms.fingerprint
 
 
 def alias_of(owner_id: str, terms: Terms) -> str:
-    """Stands for the terms, whatever they say of the fee's basis and of payment."""
+    """Return an id that identifies the terms regardless of their fee basis and payment."""
     unpaid = terms.model_copy(update=_NO_SALE | {"sold_on": terms.sold_on})
     return record_id("lic", owner_id, unpaid.fingerprint)
 
 
 def aliases_for(amendments: Iterable[tuple[License, License]]) -> dict[str, str]:
-    """For pairs of a license before and after, the aliases by which its earlier terms still stand for it."""
+    """Return the aliases that map amended licenses' earlier terms to their ids, given pairs of old and new."""
     both = ((alias_of(old.owner_id, old), alias_of(old.owner_id, new), old.id) for old, new in amendments)
     return {before: license_id for before, after, license_id in both if before != after}
 
@@ -212,7 +216,10 @@ def _note_on_basis(basis: str, count: int) -> str:
 
 
 def _is_another_sale(terms: Terms, old: Terms) -> bool:
-    """References get used twice, as when numbers start again each year. Amending would then take a license away."""
+    """Return whether a row is a different sale from the license with the same reference.
+
+    References are reused, as when numbers start again each year. Amending would then take a license away.
+    """
     is_same_client = folded(terms.licensee) == folded(old.licensee) or (bool(terms.sites) and terms.sites == old.sites)
     is_another_year = terms.sold_on and old.sold_on and terms.sold_on.year != old.sold_on.year
     return bool(is_another_year) or not is_same_client

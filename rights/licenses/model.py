@@ -52,7 +52,7 @@ class Terms(BaseModel):
 
     @field_validator("fee")
     @classmethod
-    def _spelled_one_way(cls, fee: Decimal | None) -> Decimal | None:
+    def _normalise_fee(cls, fee: Decimal | None) -> Decimal | None:
         if fee is None:
             return None
         cents = fee.quantize(Decimal("0.01"))
@@ -80,7 +80,7 @@ class Terms(BaseModel):
 
     @staticmethod
     def checked(**fields: Any) -> "Terms":
-        """Terms from a user's values, refused in plain words."""
+        """Build terms from a user's values, or raise `InputRefused` with a readable message."""
         try:
             return Terms(**fields)
         except ValidationError as invalid:
@@ -90,12 +90,12 @@ class Terms(BaseModel):
 
     @property
     def fingerprint(self) -> str:
-        """Equal for equal terms, whether or not they belong to a stored license."""
+        """A canonical serialization of the terms alone, without a stored license's id or state."""
         return self.model_dump_json(include=_TERM_FIELDS, exclude_defaults=True)
 
     @property
     def subject(self) -> tuple[object, ...]:
-        """Equal for terms that are about the same works and sites."""
+        """The works, collection and sites that the terms apply to."""
         return self.work_ids, self.collection, self.sites
 
     def covers_work(self, work_id: str, collection: str) -> bool:
@@ -122,10 +122,11 @@ class License(Terms):
 
     @classmethod
     def of(cls, owner_id: str, terms: Terms) -> Self:
-        """The id follows from the terms, so the same license from any file or format is stored once."""
+        """Build a license whose id is derived from its terms, so that the same terms are stored only once."""
         return cls(id=record_id("lic", owner_id, terms.fingerprint), owner_id=owner_id, **vars(terms))
 
     def has(self, terms: Terms) -> bool:
+        """Return whether the license has exactly these terms."""
         return vars(terms).items() <= vars(self).items()
 
     @property
@@ -134,10 +135,12 @@ class License(Terms):
 
     @property
     def open_conditions(self) -> list[str]:
+        """The conditions that a person must check and has not marked as met."""
         return [condition for condition in self.unchecked if condition not in self.conditions_met]
 
     @property
     def last_day(self) -> date | None:
+        """The last day of use: the agreed end or an early end, whichever is first. None if there is neither."""
         return min(filter(None, (self.ends, self.ended_on)), default=None)
 
     def status(self, on: date) -> Literal["active", "ended", "future"]:

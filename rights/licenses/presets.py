@@ -12,7 +12,7 @@ _NAME = re.compile(r"(?:cc|creative commons)[ _-]?(0|zero|by(?:[ _-](?:nc|nd|sa)
 
 
 def preset_named(text: str) -> str | None:
-    """The standard name ("CC BY-NC 4.0") for a name, SPDX id or deed URL, or None if it is no such license."""
+    """Return the standard name ("CC BY-NC 4.0") for a name, SPDX id or deed URL, or None if it is no such license."""
     spelled = " ".join(text.lower().split())
     found = _DEED.match(spelled) or _NAME.fullmatch(spelled)
     if not found:
@@ -25,7 +25,7 @@ def preset_named(text: str) -> str | None:
 
 
 def with_preset(terms: Terms, preset: str, creator: str) -> Terms:
-    """`terms` with the conditions of a preset added. The credit defaults to the creator's name."""
+    """Return `terms` with the conditions of a preset added. The credit defaults to the creator's name."""
     elements = preset.split()[1].split("-")
     return Terms.checked(
         **dict(terms)
@@ -39,4 +39,5 @@ def with_preset(terms: Terms, preset: str, creator: str) -> Terms:
 
 
 def shares_alike(terms: Terms) -> bool:
+    """Return whether the terms are those of a Creative Commons ShareAlike license."""
     return "-SA " in terms.preset

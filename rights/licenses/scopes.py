@@ -8,7 +8,10 @@ from rights.domains import covers, normalise_site
 
 
 def site_for(page_url: str) -> str:
-    """A domain or a URL prefix. On a shared platform it is the account or, if that is not known, the page alone."""
+    """Return the domain or URL prefix that covers a page's party.
+
+    On a shared platform that is the account or, if the account is not known, the page alone.
+    """
     party = party_of(page_url)
     is_whole_platform = party_of(f"https://anyone.{party.key}/").platform == party.key
     if party.is_known and not is_whole_platform:

@@ -38,7 +38,7 @@ _WORK_OF_FILE = select(func.coalesce(_FILES.c.version_of, _FILES.c.id)).where(_F
 
 
 class Licenses:
-    """Where a method takes `owner_id`, another owner's license is NotFound."""
+    """The store of licenses. With `owner_id`, another owner's license raises `NotFound`."""
 
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
@@ -48,7 +48,7 @@ class Licenses:
         return sorted(found, key=lambda license: (license.licensee.casefold(), license.sites, license.id))
 
     def for_uses(self, owner_id: str, uses: Iterable[tuple[str, str]]) -> list[License]:
-        """The licenses that may cover any of these pairs of a work's id and a page's URL, and few others."""
+        """Return the licenses that may cover any of these pairs of a work's id and a page's URL, and few others."""
         targets = {derived.ANY_TARGET}
         for work_id, page_url in uses:
             labels = host_of(page_url).split(".")
@@ -56,7 +56,7 @@ class Licenses:
         return self._by_targets(owner_id, targets)
 
     def like(self, owner_id: str, terms: Iterable[Terms], file_ids: Iterable[str] = ()) -> list[License]:
-        """The licenses for the same works as any of these terms, or without works for the same domains.
+        """Return the licenses for the same works as any of these terms, or without works for the same domains.
 
         `file_ids` adds the licenses for further files, such as the works' other versions.
         """
@@ -64,7 +64,7 @@ class Licenses:
         return self._by_targets(owner_id, targets.union(file_ids))
 
     def with_references(self, owner_id: str | None, references: Iterable[str]) -> list[License]:
-        """The licenses that have any of these references, regardless of case and spacing."""
+        """Return the licenses that have any of these references, regardless of case and spacing."""
         wanted = set(map(folded, references)) - {""}
         queries = (_LICENSES.where(_has_reference(some)) for some in batches(wanted))
         found = {license.id: license for query in queries for license in self._read(query)}
@@ -75,7 +75,7 @@ class Licenses:
         ]
 
     def find(self, id_or_reference: str, owner_id: str | None = None) -> License:
-        """By id, or by a reference that only one license has."""
+        """Return the license with this id, or with this reference if only one has it."""
         found = [] if self.get_many([id_or_reference]) else self.with_references(owner_id, [id_or_reference])
         if found[1:]:
             ids = ", ".join(license.id for license in found[:10])
@@ -93,13 +93,16 @@ class Licenses:
         return {license.id: license for query in queries for license in self._read(query)}
 
     def page(self, owner_id: str | None, cursor: str | None = None, limit: int = 50, text: str = "") -> Page[License]:
-        """In the order of their ids, so that removals shift nothing. `text` is as for `search`."""
+        """Return a page of licenses in id order, so that removals shift nothing. `text` is as for `search`."""
         check_limit(limit)
         later = _LICENSES.where(*self._matching(owner_id, text), licenses.c.id > checked_cursor(cursor, _ID))
         return page_of(self._read(later.order_by(licenses.c.id).limit(limit + 1)), limit, lambda license: license.id)
 
     def search(self, owner_id: str | None, text: str, today: date, cursor: str | None, limit: int) -> Page[License]:
-        """Those with each word in their id, reference, licensee, collection, sites or works. Ended ones are last."""
+        """Return a page of the licenses that match every word of `text`, with ended ones last.
+
+        A word may be in the id, reference, licensee, collection, sites or works.
+        """
         start, has_ended = (
             int(checked_cursor(cursor, _RANK) or 0),
             licenses.c.ends_at < derived.midnight_before(today) + DAY,
@@ -109,6 +112,7 @@ class Licenses:
         return page_of(self._read(query), limit, lambda _: str(start + limit))
 
     def any_for(self, owner_id: str) -> bool:
+        """Return whether the owner has any license."""
         return bool(self._read(_LICENSES.where(licenses.c.owner_id == owner_id).limit(1)))
 
     def count(self, owner_id: str | None, text: str = "") -> int:
@@ -117,7 +121,7 @@ class Licenses:
             return connection.execute(counted).scalar_one()
 
     def add_many(self, owner_id: str, licenses: Sequence[License]) -> None:
-        """Store all of them or none. One that is already stored stays as it is, even if it was ended."""
+        """Store licenses in one transaction. One that is already stored stays as it is, even if it was ended."""
         with writing_for(self._backends, owner_id) as connection:
             known = self.get_many(license.id for license in licenses)
             new = list({license.id: license for license in reversed(licenses) if license.id not in known}.values())
@@ -180,7 +184,7 @@ class Licenses:
 
 
 def queue_touched(connection: Connection, owner_id: str, changed: Iterable[Terms]) -> None:
-    """Queue the findings of these terms' works on these terms' sites, and no others."""
+    """Queue for rejudging the findings of these terms' works on these terms' sites."""
     of_file = func.coalesce(works.c.version_of, works.c.id)
     in_collection = select(of_file).where(works.c.collection_key == bindparam("collection"))
     condition_of = {
@@ -217,7 +221,8 @@ def _queue_by_keys(connection: Connection, owner_id: str, scopes: dict[tuple[str
     for names, condition in conditions.items():
         distinct = {tuple(scope[name] for name in names) for scope in values if names[0] in scope}
         touched = select(finding_keys.c.finding_id, literal(owner_id)).join_from(finding_keys, findings)
-        touched = touched.where(condition, findings.c.owner_id.concat("") == owner_id)  # Not by the owner's index.
+        # The concatenation stops the database from choosing the owner's index.
+        touched = touched.where(condition, findings.c.owner_id.concat("") == owner_id)
         queue = upsert(connection, rejudge_queue).from_select(["finding_id", "owner_id"], touched)
         if distinct:
             connection.execute(queue.on_conflict_do_nothing(), [dict(zip(names, one, strict=True)) for one in distinct])

@@ -16,11 +16,13 @@ from rights.works import Works
 
 # After this many names, one pass over all the owner's works is quicker than going on one by one.
 MAX_SINGLE_LOOKUPS = 100
-_SUGGESTIONS_COMPARED = 2000
+_MAX_SUGGESTIONS_COMPARED = 2000
 _NAMED = select(*(works.c[name] for name in Named._fields), works.c.owner_id)
 
 
 class StoredPortfolio(Portfolio):
+    """A `Portfolio` that loads works from the database on demand."""
+
     def __init__(self, backends: Backends, owner: Owner) -> None:
         super().__init__(owner.name, ())
         self._backends, self._owner_id = backends, owner.id
@@ -35,7 +37,7 @@ class StoredPortfolio(Portfolio):
             self.load({self._works[id].version_of or id for id in wanted if id in self._works} - wanted)
 
     def with_versions(self, file_ids: Iterable[str]) -> set[str]:
-        """These ids, and those of all other files of the same works."""
+        """Return these ids, and those of all other files of the same works."""
         self.load(file_ids := set(file_ids))
         of_works = set(self.works_of(file_ids))
         for some in batches(() if self._is_complete else of_works):
@@ -74,7 +76,7 @@ class StoredPortfolio(Portfolio):
         is_near = (works.c.title_key >= start) & (works.c.title_key < f"{start}\U0010ffff")
         is_near &= works.c.owner_id + "" == self._owner_id  # The sum keeps SQLite from choosing the owner's index.
         with self._backends.database.read() as connection:
-            return list(connection.scalars(select(works.c.title).where(is_near).limit(_SUGGESTIONS_COMPARED)))
+            return list(connection.scalars(select(works.c.title).where(is_near).limit(_MAX_SUGGESTIONS_COMPARED)))
 
     def _load_all(self) -> None:
         if not self._is_complete:

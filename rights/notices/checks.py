@@ -28,7 +28,7 @@ _FILE_NAME = re.compile(r"[^/]*\.(?:mov|zip|ai|ps)", re.IGNORECASE)  # These are
 
 
 def links_in(text: str, known: Collection[str] = ()) -> list[str]:
-    """A link loses the punctuation that follows it in a sentence, unless it is known with it."""
+    """Return the links in a text, without trailing punctuation unless a link in `known` has it."""
     links = (link if link in known else link.rstrip(_TRAILING_PUNCTUATION) for link in _LINK.findall(text))
     return list(filter(_is_link, dict.fromkeys(links)))
 
@@ -40,26 +40,27 @@ def _is_link(text: str) -> bool:
 
 
 def named_uses(text: str, listing: Listing) -> list[ListedUse]:
-    """A person may have taken some pages out of the text."""
+    """Return the listed uses that the text still names, since a person may have taken some out."""
     links = set(links_in(text, set(listing.pages)))
     return [use for use in listing.uses if use.url in links]
 
 
 def basis_of(listing: Listing, details: Details) -> Basis:
+    """Return the current facts, against which an edited text is later checked for staleness."""
     printed = details.model_dump(exclude={"tax_number", "payment_instructions"})
     titles = {work_id: work.title for work_id, work in listing.works.items()}
     return Basis(urls=[*listing.pages, *listing.files], titles=titles, details=digest(*printed.values()))
 
 
 def carried_over(text: str, old: Basis, new: Basis) -> Basis:
-    """The basis of a text that is saved again. What it still names of the old facts remains stale."""
+    """Return the basis of a text that is saved again. Old facts that it still names remain stale."""
     urls = sorted(set(links_in(text, set(old.urls))) & set(old.urls) - set(new.urls))
     titles = {work_id: title for work_id, title in old.titles.items() if _names_work(text, title, new)}
     return Basis(urls=[*new.urls, *urls], titles=titles | new.titles, details=new.details)
 
 
 def changes_since(text: str, old: Basis, new: Basis) -> list[str]:
-    """Why an edited text no longer fits the case."""
+    """Return why an edited text no longer fits the case."""
     old_urls, new_urls = set(old.urls), set(new.urls)
     links = links_in(text, old_urls | new_urls)
     gone = [link for link in links if link in old_urls and link not in new_urls]
@@ -79,7 +80,10 @@ def _names_work(text: str, title: str, current: Basis) -> bool:
 
 
 def problems_in(subject: str, text: str, listing: Listing, other_links: Iterable[str]) -> list[str]:
-    """`other_links` are those that `unlisted_links` found, less any that have been called stale already."""
+    """Return what must be corrected before a notice is sent.
+
+    `other_links` are those that `unlisted_links` found, less any that have been called stale already.
+    """
     problems = []
     if blanks := [blank for blank in BLANKS.values() if blank in text or blank in subject]:
         problems.append(f"It still has {', '.join(blanks)}. Enter your details for notices.")
@@ -92,7 +96,7 @@ def problems_in(subject: str, text: str, listing: Listing, other_links: Iterable
 
 
 def unlisted_links(text: str, listing: Listing, contacts: Contacts, allowed_sites: Collection[str]) -> list[str]:
-    """The links that are not the case's own, do not merely name its site or a section, and are on no allowed site."""
+    """Return the links that are not the case's own, its site or a section of it, or on an allowed site."""
     sources = (url for contact in contacts.all for url in (contact.url, contact.source_url))
     known = {*listing.pages, *listing.files, *listing.originals.values(), *sources}
     sections = {site_of(use.address.page_url) for use in listing.uses}
@@ -115,7 +119,7 @@ def _bare(url: str) -> str:
 
 
 def warnings_about(case: Case, kind: Kind, text: str, listing: Listing, now: float) -> Iterator[str]:
-    """What the signer should know about the case before signing."""
+    """Return what the signer should know about the case before signing."""
     uses = named_uses(text, listing)
     if kind in ("dmca", "search"):
         yield "Consider fair use first. Knowingly misrepresenting a use can make you liable (17 U.S.C. § 512(f))."

@@ -34,6 +34,8 @@ _RECIPIENTS: dict[Kind | None, tuple[Role, ...]] = {
 
 
 class Drafts:
+    """Builds drafts of a case's notices, and saves a person's edits."""
+
     def __init__(
         self, backends: Backends, other_sizes: OtherSizes | None = None, clock: Callable[[], float] = time.time
     ) -> None:
@@ -43,7 +45,7 @@ class Drafts:
         self._notices = Notices(backends)
 
     def get(self, case: Case, kind: Kind | None = None, to: str = "") -> Draft:
-        """Raises `Conflict` if the case has nothing that a notice of this kind could name."""
+        """Return the current draft. Raises `Conflict` if the case has nothing that a notice of this kind could name."""
         now, contacts = self._clock(), stored_contacts(self._backends, case.id)
         listing = read_listing(self._backends, case, now, self._other_sizes)
         kind = kind or self._suggested_kind(
@@ -81,7 +83,7 @@ class Drafts:
     def save(
         self, case: Case, kind: Kind | None, to: str | None = None, subject: str | None = None, text: str | None = None
     ) -> Draft:
-        """None keeps a field as it is saved, and an empty one follows the template again."""
+        """Save an edit. None keeps a field as it was saved, and an empty value makes it follow the template again."""
         draft = self.get(case, kind, to or "")
         made_subject, made_text = self._from_template(case, draft.kind, draft.listing)
         changes: dict[str, object] = {} if to is None else {"to": checked_recipient(to)}
@@ -107,7 +109,7 @@ class Drafts:
         return fill(self._notices.template(case.owner_id, kind), as_printed(case.site), case.owner, details, listing)
 
     def _suggested_recipient(self, case: Case, contacts: Contacts, kind: Kind | None) -> str:
-        """The one that a person chose. Else the last one until the due date has passed, and then the next one."""
+        """Return the recipient that a person chose, or else the last one until the due date and then the next one."""
         roles = _RECIPIENTS[kind]
         sent = [notice for notice in self._notices.of_case(case.id) if notice.counts_as_sent]
         sent = [] if case.state in ("new", "confirmed") else sent  # A case that opened again starts with the site.
@@ -133,7 +135,7 @@ class Drafts:
 
 
 def checked_recipient(text: str) -> str:
-    """One email address or one web address."""
+    """Return one email address or one web address, or raise `InputRefused`."""
     text = text.strip()
     if text.startswith(("http://", "https://")) and len(text) <= 2000:
         return as_printed(text)

@@ -19,7 +19,7 @@ KINDS: tuple[str, ...] = ("dmca", "dsa", "offer")  # Those that suit any infring
 
 
 def draft(kind: str, finding: Finding, work: Work, owner: Owner) -> str:
-    """Plain text: notes for the sender, then the letter, with [BRACKETS] where only a person can fill in."""
+    """Return a notice as plain text: notes for the sender, then the letter, with [BRACKETS] for a person to fill."""
     if kind not in (kinds := get_args(NoticeKind)):
         raise InputRefused(f"There is no notice of the kind {kind!r}. Choose one of: {', '.join(kinds)}.")
     if objection := _objection(finding):
@@ -54,14 +54,17 @@ def draft(kind: str, finding: Finding, work: Work, owner: Owner) -> str:
 
 
 def kind_for(wanted: str | None, finding: Finding) -> str:
-    """A licensee who only missed the credit is asked for it, and is offered no license. `None` asks for the default."""
+    """Return the kind of notice to write, or the default kind for None.
+
+    A licensee who only missed the credit is asked for it, and is offered no license.
+    """
     if wanted in (None, "offer") and missing_credit(finding.reason):
         return "credit"
     return wanted or "dmca"
 
 
 def _other_addresses(finding: Finding) -> list[Finding]:
-    """Those that are still up, and that infringe by themselves."""
+    """Return the finding's other addresses that are still up and that infringe by themselves."""
     others = (one for one in finding.addresses if one.page_url != finding.page_url)
     return [
         one for one in others if one.is_present and one.provenance == finding.provenance and one.verdict == "infringing"

@@ -16,7 +16,7 @@ def must_be_ready(draft: Draft) -> None:
 
 
 def message_of(draft: Draft, text: str) -> EmailMessage:
-    """A message without a sender. It has one recipient at most, and no attachment."""
+    """Build an email message without a sender. It has at most one recipient, and no attachment."""
     message = EmailMessage(policy.SMTP.clone(cte_type="7bit"))
     if draft.to and not draft.is_for_a_form:
         message["To"] = Address(addr_spec=draft.to)
@@ -26,7 +26,7 @@ def message_of(draft: Draft, text: str) -> EmailMessage:
 
 
 def as_eml(draft: Draft, details: Details) -> bytes:
-    """For the owner's own mail program, most of which open a message with `X-Unsent` as a draft."""
+    """Return an .eml file for the owner's own mail program. Most open one with `X-Unsent` as a draft."""
     must_be_ready(draft)
     message = message_of(draft, draft.text)
     if details.email:
@@ -36,7 +36,7 @@ def as_eml(draft: Draft, details: Details) -> bytes:
 
 
 def as_pdf(draft: Draft) -> bytes:
-    """For printing, with lines for a signature and a date."""
+    """Return a PDF for printing, with lines for a signature and a date."""
     from rights.pdf import Document  # Slow to import.
 
     must_be_ready(draft)

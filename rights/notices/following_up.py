@@ -71,7 +71,7 @@ def _reason_to_withdraw(backends: Backends, case: Case, notice: Notice, now: flo
 
 
 def _not_sent(backends: Backends, case: Case, notice: Notice, status: str, reason: str) -> None:
-    """Without another notice that did go out, the case is back where it was."""
+    """Record that a notice was not sent. Unless another one was, the case returns to its earlier state."""
     store, all_cases = Notices(backends), Cases(backends)
     with writing_for(backends, case.owner_id):
         if not store.finish(notice, status, reason):
@@ -112,7 +112,7 @@ def send_reminders(backends: Backends, now: float) -> None:
 
 
 def advice_for(backends: Backends, case: Case) -> str:
-    """What to do about a case that is overdue."""
+    """Return what to do about a case that is overdue."""
     if case.state == "offered" or (case.money_outstanding and not case.infringing):
         return "Ask for an answer or the payment, or withdraw the offer and send a notice."
     if not case.infringing:

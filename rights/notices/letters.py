@@ -40,7 +40,7 @@ def default_template(kind: Kind) -> str:
 
 
 def plain_text(text: str) -> str:
-    """Text as a person typed it, with one kind of line break and no control characters."""
+    """Return typed text with one kind of line break and no control characters."""
     lines = _COLOUR_CODE.sub("", text).splitlines()
     return "\n".join(printable(line).rstrip() for line in lines).strip("\n") + "\n"
 
@@ -64,7 +64,7 @@ def checked_template(text: str) -> str:
 
 
 def fill(template: str, site: str, owner_name: str, details: Details, listing: Listing) -> tuple[str, str]:
-    """The subject and the text. A line whose values are all empty is left out."""
+    """Fill a template, and return the subject and the text. A line whose values are all empty is left out."""
     holder = details.legal_name or owner_name
     for_whom = "" if holder == details.signer else f"for {holder}"
     values = {name: getattr(details, name) or blank for name, blank in BLANKS.items()} | {

@@ -18,6 +18,8 @@ MAX_DAILY_CAP = 10_000
 
 @dataclass(frozen=True)
 class SendingLimit:
+    """An owner's daily cap on notices sent by the server, and today's count."""
+
     daily_cap: int = 0  # Zero means that sending is off.
     sent_today: int = 0
 
@@ -34,7 +36,7 @@ class SendingLimit:
 
 
 class SendingLimits:
-    """The count has a row of its own, so that deleting a case or a work gives nothing back."""
+    """Stores daily sending limits. The count has its own row, so deleting a case or a work does not lower it."""
 
     def __init__(self, backends: Backends, clock: Callable[[], float] = time.time) -> None:
         self._backends = backends

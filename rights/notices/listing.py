@@ -58,13 +58,15 @@ class ListedUse:
 
 @dataclass(frozen=True)
 class Listing:
+    """The uses that a case's notice may name."""
+
     uses: list[ListedUse] = field(default_factory=list)
     works: dict[str, Work] = field(default_factory=dict)
     originals: dict[str, str] = field(default_factory=dict)  # By work id, a page of the owner's own that shows it.
 
     @property
     def pages(self) -> list[str]:
-        """With the files that no page shows any more."""
+        """The URLs of the pages, and of the files that no page shows any more."""
         return list(dict.fromkeys(use.url for use in self.uses))
 
     @property
@@ -77,7 +79,10 @@ class Listing:
 
 
 def read_listing(backends: Backends, case: Case, now: float, other_sizes: OtherSizes | None = None) -> Listing:
-    """Each use is judged afresh, so a license counts even before the stored verdicts have caught up with it."""
+    """Return the uses that a case's notice may name.
+
+    Each use is judged afresh, so a license counts even before the stored verdicts have caught up with it.
+    """
     uses, works = list[ListedUse](), dict[str, Work]()
     stored = Cases(backends).findings(case.id, ["infringing", "gone"])
     candidates = (each.id for each in stored if each.state != "resolved" and (each.is_present or each.still_served))
@@ -95,7 +100,7 @@ def read_listing(backends: Backends, case: Case, now: float, other_sizes: OtherS
 
 
 def as_printed(url: str) -> str:
-    """The same address without the spaces and control characters by which it could add words to a letter."""
+    """Return the URL without spaces and control characters, by which it could add words to a letter."""
     return "".join(quote(each) if each in ' <>"' or not each.isprintable() else each for each in url)
 
 
@@ -104,7 +109,10 @@ def _infringes(address: Finding) -> bool:
 
 
 def _shown_uses(revision: Revision, finding: Finding, other_sizes: OtherSizes | None) -> Iterator[ListedUse]:
-    """A placeholder is likely a removal. A page that blocks Copyhound may well show the copy to everybody else."""
+    """Yield the finding's uses that are still shown.
+
+    A placeholder is likely a removal, but a page that blocks Copyhound may show the copy to everybody else.
+    """
     for address in finding.each_address:
         if _infringes(address) and address.is_present and address.availability != "placeholder":
             files = [
@@ -140,7 +148,10 @@ def _was_infringing(revision: Revision, address: Finding, url: str) -> bool:
 
 
 def _infringing_copies(revision: Revision, address: Finding) -> Iterator[Copy]:
-    """A page may have one copy that breaks a license and another that keeps to it."""
+    """Yield the address's copies that infringe.
+
+    A page may have one copy that breaks a license and another that keeps to it.
+    """
     yield address.copies[0]
     for copy in address.copies[1:]:
         if copy.is_certain and revision.judged(address.having(copies=[copy])).verdict == "infringing":
@@ -152,7 +163,7 @@ def _is_on_the_web(url: str) -> bool:
 
 
 def _without_allowed_files(backends: Backends, case: Case, uses: list[ListedUse]) -> Iterator[ListedUse]:
-    """To have a file removed that the owner or a licensee serves would take down an allowed use."""
+    """Leave out files that the owner or a licensee serves, since removing them would take down an allowed use."""
     urls = {url for use in uses for url in use.files}
     own_sites = Owners(backends).get(case.owner_id).domains
     licenses = Licenses(backends).for_uses(case.owner_id, [("", url) for url in urls])

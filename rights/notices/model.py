@@ -60,6 +60,8 @@ class Edit(_Record):
 
 @dataclass(frozen=True)
 class Draft:
+    """A notice that is ready to be reviewed, with its recipient, problems and warnings."""
+
     case_id: str
     kind: Kind
     to: str  # An email address, or the address of a form. Empty if no contact is known.
@@ -75,7 +77,7 @@ class Draft:
 
     @property
     def version(self) -> str:
-        """Names this exact wording and recipient, so that a signature is for what was read."""
+        """A digest of the exact wording and recipient, which ties a signature to what was read."""
         return digest(self.kind, self.to.lower(), self.subject, self.text)
 
     @property
@@ -89,6 +91,8 @@ class Draft:
 
 
 class Notice(_Record):
+    """The record of a signed notice."""
+
     id: str
     case_id: str
     kind: Kind
@@ -115,6 +119,8 @@ class Notice(_Record):
 
 
 class Reply(_Record):
+    """The record of the other side's answer to a notice."""
+
     id: str
     case_id: str
     kind: ReplyKind

@@ -28,19 +28,24 @@ _AT_ISSUE: tuple[Standing, ...] = ("infringing", "doubtful", "archived", "gone")
 
 
 class Replies:
+    """Records the other side's replies, and resolves the disputes that they start."""
+
     def __init__(self, backends: Backends, clock: Callable[[], float] = time.time) -> None:
         self._backends = backends
         self._clock = clock
         self._cases = Cases(backends, clock)
 
     def of_case(self, case_id: str) -> list[Reply]:
-        """Oldest first."""
+        """Return a case's replies, oldest first."""
         query = select(case_replies).where(case_replies.c.case_id == case_id).order_by(case_replies.c.created_at)
         with self._backends.database.read() as connection:
             return [Reply.model_validate(row._asdict()) for row in connection.execute(query)]
 
     def record(self, case: Case, kind: ReplyKind, text: str = "", by: str = "") -> Reply:
-        """The case is then disputed and has no due date, so reminders stop. Recording it twice adds nothing."""
+        """Record a reply.
+
+        The case is then disputed and has no due date, so reminders stop. Recording it twice adds nothing.
+        """
         if len(text) > MAX_REPLY_LENGTH:
             raise InputRefused(
                 f"A reply can be at most {MAX_REPLY_LENGTH:,} characters long. Keep the part that matters."
@@ -62,7 +67,7 @@ class Replies:
         return reply
 
     def reject(self, case: Case, by: str = "", note: str = "") -> Case:
-        """The claim does not hold, so the case goes on where it was."""
+        """Reject the other side's claim, so that the case continues where it was."""
         with writing_for(self._backends, case.owner_id):
             if (case := self._cases.get(case.id)).state != "disputed":
                 raise Conflict("This case is not disputed.")
@@ -105,11 +110,14 @@ class Replies:
         return license
 
     def works_at_issue(self, case: Case) -> dict[str, str]:
-        """Titles by work id. A copy that was taken down after a notice counts, since it may come back."""
+        """Return the disputed works' titles by id.
+
+        A copy that was taken down after a notice counts, as it may return.
+        """
         return {finding.work_id: finding.title for finding in self._cases.findings(case.id, _AT_ISSUE)}
 
     def _sites_of(self, case: Case) -> set[str]:
-        """Each party's site or account, or only the part of a site that the case was split off for."""
+        """Return each party's site or account, or only the part of a site that the case was split off for."""
         pages = (one.page_url for finding in self._cases.findings(case.id, _AT_ISSUE) for one in finding.each_address)
         return {case.site if "/" in case.site and covers(case.site, page) else site_for(page) for page in pages}
 

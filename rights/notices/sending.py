@@ -35,7 +35,7 @@ MAX_A_DAY_TO_ONE_MAILBOX = 3
 
 
 class Sender:
-    """The operator may write to any one address and add any link. An owner may not."""
+    """Sends and records notices. The operator may write to any one address and add any link. An owner may not."""
 
     def __init__(
         self, backends: Backends, drafts: Drafts, by: str, is_operator: bool, clock: Callable[[], float] = time.time
@@ -47,7 +47,7 @@ class Sender:
         self._cases, self._notices = Cases(backends, clock), Notices(backends)
 
     def objections(self, case: Case, draft: Draft) -> list[str]:
-        """Why the server would not send this draft, which its owner may still send by other means."""
+        """Return why the server would not send this draft, which its owner may still send by other means."""
         if not is_configured(self._backends.settings):
             return ["This server has no email set up."]
         limit = SendingLimits(self._backends, self._clock).get(case.owner_id)
@@ -65,7 +65,7 @@ class Sender:
         by_server: bool = True,
         last_look: Callable[[Draft], None] | None = None,
     ) -> tuple[Notice, bool]:
-        """The notice, and whether this call sent it. The same version is sent once a day at most.
+        """Send a signed notice. Returns it, and whether this call sent it. One version is sent at most once a day.
 
         `last_look` may raise to stop it. It runs before the owner's lock is taken, so it may be slow.
         """
@@ -116,7 +116,10 @@ class Sender:
             yield f"{draft.to} has been sent {MAX_A_DAY_TO_ONE_MAILBOX} notices in 24 hours, which is the limit."
 
     def _sent_lately(self, case: Case, draft: Draft) -> int:
-        """A host's abuse desk may hear about many cases a day, so its notices are counted for each case."""
+        """Count the recent notices to the draft's recipient.
+
+        A host's abuse desk may hear about many cases a day, so its notices are counted for each case.
+        """
         since, mailbox = self._clock() - DAY, mailbox_key(draft.to)
         if draft.contact and draft.contact.role != "site":
             sent = (each for each in self._notices.of_case(case.id) if each.mail_id and each.created_at > since)
@@ -174,7 +177,7 @@ class Sender:
         return notice
 
     def _enqueue(self, case: Case, draft: Draft, signature: str) -> tuple[str, str]:
-        """The text as it is sent, and its id in the outbox. Its last lines are not the owner's to change."""
+        """Enqueue the mail. Returns the text as sent, whose last lines the owner cannot change, and its outbox id."""
         server, details = sender(self._backends.settings), OwnerDetails(self._backends).get(case.owner_id)
         text = (
             f"{draft.text}\nSigned electronically on {iso(self._clock())[:10]}: /s/ {signature}\n\n-- \n"

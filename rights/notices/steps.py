@@ -18,12 +18,12 @@ ADVICE: dict[Step, str] = {
 
 
 def next_step(notices: Sequence[Notice]) -> Step:
-    """The step after the furthest one that was taken."""
+    """Return the step after the furthest one that was taken."""
     return _STEPS[max((_STEP_OF[notice.role] + 1 for notice in notices if notice.counts_as_sent), default=0)]
 
 
 def suggested_contact(contacts: Contacts, step: Step) -> Contact | None:
-    """The best contact for this step, or else for the host's. Search engines come only in their turn."""
+    """Return the best contact for this step, or else for the host's. Search engines come only in their turn."""
     first = min(_STEPS.index(step), _STEP_OF["search"])
     usable = [each for each in contacts.all if not each.is_doubtful and first <= _STEP_OF[each.role] <= max(first, 1)]
     return next(iter(usable), None)

@@ -12,7 +12,7 @@ from rights.notices.model import Edit, Kind, Notice
 
 
 class Notices:
-    """The caller has checked that the case is the owner's to see."""
+    """Stores templates, edits and notices. The caller must check that the case belongs to the owner."""
 
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
@@ -24,7 +24,7 @@ class Notices:
         return own or default_template(kind)
 
     def set_template(self, owner_id: str, kind: Kind, text: str | None) -> None:
-        """None brings back Copyhound's own wording."""
+        """Set an owner's template for one kind of notice. None restores the default."""
         text = None if text is None else checked_template(text)
         with writing_for(self._backends, owner_id) as connection:
             if text in (None, default_template(kind)):
@@ -34,7 +34,7 @@ class Notices:
                 connection.execute(new.on_conflict_do_update(index_elements=["owner_id", "kind"], set_={"text": text}))
 
     def edit(self, case_id: str, kind: Kind | None = None) -> Edit | None:
-        """Without a kind, the one that was saved last."""
+        """Return a case's saved edit of this kind, or without a kind the one that was saved last."""
         query = select(notice_edits).where(
             notice_edits.c.case_id == case_id, *([notice_edits.c.kind == kind] if kind else [])
         )
@@ -43,7 +43,7 @@ class Notices:
         return Edit.model_validate(row._asdict()) if row else None
 
     def save_edit(self, case_id: str, edit: Edit) -> None:
-        """An edit that changes nothing removes the saved one."""
+        """Store an edit. An edit that changes nothing removes the saved one."""
         with writing_for(self._backends, owner_of(case_id)) as connection:
             is_this = (notice_edits.c.case_id == case_id) & (notice_edits.c.kind == edit.kind)
             connection.execute(notice_edits.delete().where(is_this))
@@ -53,7 +53,7 @@ class Notices:
                 connection.execute(notice_edits.insert(), {"case_id": case_id, **edit.model_dump()})
 
     def chosen_recipient(self, case_id: str) -> str:
-        """The recipient that a person last saved, with a notice of any kind."""
+        """Return the recipient that a person last saved, with a notice of any kind."""
         query = select(notice_edits.c.to).where(notice_edits.c.case_id == case_id, notice_edits.c.to != "")
         with self._read() as connection:
             return connection.scalar(query.order_by(notice_edits.c.row_number.desc()).limit(1)) or ""
@@ -63,11 +63,11 @@ class Notices:
             connection.execute(notice_edits.update().where(notice_edits.c.case_id == case_id).values(to=""))
 
     def of_case(self, case_id: str) -> list[Notice]:
-        """Oldest first."""
+        """Return a case's notices, oldest first."""
         return self._where(notices.c.case_id == case_id)
 
     def queued(self) -> list[Notice]:
-        """Every owner's notices that the mail server has not been seen to take yet."""
+        """Return every owner's notices that the mail server has not been seen to take yet."""
         return self._where(notices.c.status == "queued")
 
     def add(self, notice: Notice) -> None:

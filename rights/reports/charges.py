@@ -69,7 +69,7 @@ class Charge(NamedTuple):
 
 @dataclass(frozen=True)
 class Period:
-    """Both ends are included."""
+    """A range of days that includes both ends. An end that is None is open."""
 
     since: date | None = None
     until: date | None = None
@@ -81,7 +81,9 @@ class Period:
 
 
 def sold(connection: Connection, owner_id: str, period: Period, today: date, by_work: bool) -> Iterator[Charge]:
-    """The sales that fall in the period, were paid in it or have no date. Periods after `today` are not yet due.
+    """Yield the sales that fall in the period, were paid in it or have no date.
+
+    A periodic fee is not due for periods after `today`.
 
     With `by_work`, a fee for several works is split evenly among them.
     """
@@ -104,7 +106,10 @@ def sold(connection: Connection, owner_id: str, period: Period, today: date, by_
 
 
 def fees_for_uses(connection: Connection, owner_id: str, period: Period, details: Collection[str]) -> Iterator[Charge]:
-    """The fees for uses first seen in the period, other than those that `sold` gives. `details` are fields to fill."""
+    """Yield the per-use fees for uses first seen in the period, except those that are already counted as sales.
+
+    `details` names the fields of `Charge` to fill.
+    """
     # No index serves these, so the query starts from the licenses that have a fee and reads only their findings.
     seen = findings.c.first_seen
     in_period = [findings.c.state != "dismissed"]
@@ -128,11 +133,12 @@ def fees_for_uses(connection: Connection, owner_id: str, period: Period, details
 
 
 def month_of(day: date | None) -> str:
+    """Return a day's month as "2030-01", or "" for None."""
     return day.isoformat()[:7] if day else ""
 
 
 def subjects_of(connection: Connection, file_ids: Collection[str]) -> dict[str, tuple[str, str, str, str]]:
-    """By a file's id, the id, title, creator and collection of its work."""
+    """Return the id, title, creator and collection of each file's work, by file id."""
     work = works.alias("work")
     of_files = select(works.c.id, work.c.id, work.c.title, work.c.creator, work.c.collection).join(
         work, work.c.id == func.coalesce(works.c.version_of, works.c.id)
@@ -172,7 +178,7 @@ def _due_days(row: AnyRow, today: date) -> list[date | None]:
 
 
 def _split(amount: Decimal, parts: int) -> list[Decimal]:
-    """Equal parts in whole cents. The first ones get the cents that are left over, so the parts add up."""
+    """Split an amount into equal parts in whole cents. The first parts get the cents that are left over."""
     if parts == 1:
         return [amount]
     each, cent = (amount / parts).quantize(CENT, ROUND_DOWN), CENT.copy_sign(amount)

@@ -13,7 +13,10 @@ Grouping = Literal["work", "site", "month", "licensee", "creator", "collection"]
 
 @dataclass(frozen=True)
 class Report:
-    """A row whose fees are in several currencies is repeated for each, with the uses that it counts."""
+    """A report as a table.
+
+    A row whose fees are in several currencies is repeated for each, with the uses that it counts.
+    """
 
     columns: tuple[str, ...]
     rows: list[dict[str, Any]]
@@ -24,7 +27,7 @@ class Report:
 
 
 class Spellings(dict[str, str]):
-    """Maps each name to the first one asked for that differs from it only in case or spacing."""
+    """Maps each name to the first spelling that was looked up, ignoring case and spacing."""
 
     def __init__(self) -> None:
         self._first: dict[str, str] = {}
@@ -35,4 +38,5 @@ class Spellings(dict[str, str]):
 
 
 def owners_in(backends: Backends, owner_id: str | None) -> list[Owner]:
+    """Return the one owner with this id, or with None all owners."""
     return [Owners(backends).get(owner_id)] if owner_id else Owners(backends).all()

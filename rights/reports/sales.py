@@ -43,7 +43,7 @@ def sales_report(
     until: date | None = None,
     today: date | None = None,
 ) -> Report:
-    """What was billed in the period, both ends included, and how much of that has been paid by now."""
+    """Report what was billed in the period, both ends included, and how much of that has been paid by now."""
     Filters(since=since, until=until)  # Refuses a period that ends before it starts.
     period, headings, rows, undated = Period(since, until), _HEADINGS.get(by, (by,)), [], set()
     columns = ("owner", *headings, "sales", "billed", "paid", "outstanding", "currency")
@@ -67,5 +67,6 @@ def sales_report(
 
 
 def notes_on_undated(sales: int, period: Period) -> list[str]:
+    """Return the report's note about this many sales without a date, if there are any."""
     effect = "are in no month" if None in period else "are left out of any period"
     return [f"Sales without a date ({sales:,}) {effect}. Amend them with a sale date."] if sales else []

@@ -29,7 +29,7 @@ def settlements_report(
     since: date | None = None,
     until: date | None = None,
 ) -> Report:
-    """Offers by the day they were made and invoices by their date, with what has been paid of those by now.
+    """Report offers by the day they were made and invoices by their date, with what has been paid by now.
 
     By invoice, void ones are listed too, so that every number is accounted for.
     """
@@ -53,7 +53,7 @@ def settlements_report(
 
 
 def _entries(offer: Offer, by: SettlementGrouping) -> Iterator[tuple[date, dict[str, str], dict[str, Decimal]]]:
-    """For the offer and each invoice: its day, what it can be grouped by, and what it adds to the sums."""
+    """Yield the day, the grouping values and the amounts of an offer and of each of its invoices."""
     if by != "invoice" and offer.status != "withdrawn":
         amounts = {"offered": offer.amount, "not_invoiced": offer.amount * (offer.status == "open")}
         yield offer.made_on, {"site": offer.party, "month": month_of(offer.made_on)}, amounts
@@ -66,7 +66,7 @@ def _entries(offer: Offer, by: SettlementGrouping) -> Iterator[tuple[date, dict[
 
 
 def invoiced(connection: Connection, owner_id: str) -> Iterator[Charge]:
-    """Invoices as sales, without tax: each work's part of each payment, and of what is outstanding."""
+    """Yield invoices as charges without tax: each work's part of each payment, and of what is outstanding."""
     found = read_offers(connection, offers.c.owner_id == owner_id, offers.c.status.in_(("invoiced", "paid")))
     subjects = subjects_of(connection, {line.work_id for offer in found for line in offer.lines})
     for offer in found:
@@ -79,7 +79,7 @@ def invoiced(connection: Connection, owner_id: str) -> Iterator[Charge]:
 
 
 def _net_parts(offer: Offer, invoice: Invoice) -> Iterator[tuple[date | None, list[Decimal]]]:
-    """What each payment paid of each line, and without a day what is still to be paid."""
+    """Yield each payment's day and its net amount for each line, and then what is outstanding, with no day."""
     left, paid, net_paid = [line.amount for line in offer.lines], Decimal(0), Decimal(0)
     for payment in invoice.counted_payments:
         paid += payment.amount

@@ -28,13 +28,15 @@ _COLUMNS = {
 
 @dataclass(frozen=True)
 class Share:
+    """The percentage of sales that a creator gets, from a given month on."""
+
     creator: str  # `EVERYONE` stands for the creators who have no share of their own.
     percent: Decimal | None  # None takes the share away.
     since: str = ""  # The first month, such as "2030-01". Empty for all months before any other share.
 
     @classmethod
     def of(cls, creator: str, percent: str, since: str = "") -> "Share":
-        """From a person's words."""
+        """Parse a share from user input, or raise `InputRefused`."""
         if not (name := one_line(creator, 200)):
             raise InputRefused(f"A share needs a creator's name, or {EVERYONE} for all who have none of their own.")
         month = DateReader([]).read(since).isoformat()[:7] if since else ""
@@ -52,12 +54,12 @@ class Share:
 
 
 def creator_key(name: str) -> str:
-    """The same for spellings of a name that differ in case, spacing or accents."""
+    """Return a key that is equal for spellings of a name that differ in case, spacing or accents."""
     return "" if name == EVERYONE else searchable(name)[:200]
 
 
 def read_shares(data: bytes, file_name: str) -> list[Share]:
-    """From a table with the columns `creator` and `share`, and perhaps `since`."""
+    """Parse a table with the columns `creator`, `share` and optionally `since`."""
     problems, shares = Problems(file_name), dict[tuple[str, str], Share]()
     for row in read_table(data, file_name, _COLUMNS, ["creator", "share"]).rows:
         with problems.at(row.place):
@@ -69,6 +71,8 @@ def read_shares(data: bytes, file_name: str) -> list[Share]:
 
 
 class Shares:
+    """Stores each owner's contributor shares."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 

@@ -19,7 +19,7 @@ from rights.reports.shares import Shares, ShareTable, creator_key
 
 _AMOUNTS = ("billed", "share_of_billed", "received", "share_of_received")
 _LINE = ("day", "reference", "licensee", "title", "work_id", "license_id")
-_NOTHING = Decimal("0.00")
+_ZERO = Decimal("0.00")
 
 
 class _Entry(NamedTuple):
@@ -40,7 +40,7 @@ def statements(
     creator: str | None = None,
     today: date | None = None,
 ) -> Report:
-    """A row for each creator, month and currency. Shares are rounded once for each row."""
+    """Report a row for each creator, month and currency. Shares are rounded once for each row."""
     columns, rows = ("owner", "creator", "month", *_AMOUNTS, "currency"), []
     entries = _Entries(backends, Period(since, until), creator, today)
     for owner in owners_in(backends, owner_id):
@@ -61,7 +61,10 @@ def statement_lines(
     creator: str | None = None,
     today: date | None = None,
 ) -> Report:
-    """The same, with a row for each sale and work. Shares are exact here, so that they add up to the statement's."""
+    """Like `statements`, with a row for each sale and work.
+
+    Shares are not rounded, so they add up to the statement's.
+    """
     columns = ("owner", "creator", "month", "date", *_LINE[1:4], "percent", *_AMOUNTS, "currency", *_LINE[4:])
     entries, rows = _Entries(backends, Period(since, until), creator, today), []
     for owner in owners_in(backends, owner_id):
@@ -114,8 +117,8 @@ class _Entries:
         return notes
 
     def _by_month(self, charge: Charge) -> dict[str, list[Decimal]]:
-        """A credit note counts as received only once it is marked as paid, like any sale."""
-        months = defaultdict[str, list[Decimal]](lambda: [_NOTHING, _NOTHING])
+        """Return the billed and received amounts by month. A credit note, like a sale, is received only once paid."""
+        months = defaultdict[str, list[Decimal]](lambda: [_ZERO, _ZERO])
         if charge.day in self._period:
             months[month_of(charge.day)][0] = charge.amount
         if charge.is_paid and (day := charge.paid_on or charge.day) in self._period:
@@ -127,9 +130,9 @@ def _amounts(entries: Sequence[_Entry], exact: bool = False) -> dict[str, Any]:
     amounts = {}
     for name in ("billed", "received"):
         parts = [(getattr(entry, name), entry.percent) for entry in entries]
-        share = sum((amount * (percent or 0) / 100 for amount, percent in parts), _NOTHING)
+        share = sum((amount * (percent or 0) / 100 for amount, percent in parts), _ZERO)
         rounded = share.quantize(CENT, ROUND_HALF_UP) + 0  # Adding zero turns -0.00 into 0.00.
         is_known = all(percent is not None for amount, percent in parts if amount)
-        amounts[name] = f"{sum((amount for amount, _ in parts), _NOTHING):f}"
+        amounts[name] = f"{sum((amount for amount, _ in parts), _ZERO):f}"
         amounts[f"share_of_{name}"] = f"{share if exact and share != rounded else rounded:f}" if is_known else ""
     return amounts

@@ -112,7 +112,7 @@ def _rows(connection: Connection, by: Grouping, owner: str, filters: Filters) ->
 
 
 def _by_index(by: Grouping, filters: Filters) -> list[ColumnElement[bool]]:
-    """Conditions that lead the database to the index which is in the report's order, and has all its columns."""
+    """Return redundant conditions that make the database use the covering index that is in the report's order."""
     if by == "licensee":
         return [findings.c.license_id.in_(select(licenses.c.id).where(licenses.c.owner_id == filters.owner_id))]
     if _COUNTED_BY.get(by, by) == "work" and not filters.site and filters.on_counts() is not None:
@@ -125,7 +125,7 @@ def _key(source: Source, by: Grouping, license_id: ColumnElement[str]) -> Column
 
 
 def _counts(source: Source, has_archived: bool = False) -> list[ColumnElement[int]]:
-    """The columns of `_COUNTS`, but for the last."""
+    """Return the SQL aggregates for all of `_COUNTS` except the last."""
     columns = source.table.c
     return [
         source.count(),

@@ -25,7 +25,7 @@ def rounded(amount: Decimal | int, currency: str) -> Decimal:
 
 
 def read_sum(text: str, usual_currency: str = "") -> tuple[Decimal, str]:
-    """An amount above zero as a person types it, and its currency. `usual_currency` applies if it names none."""
+    """Parse a positive amount and its currency. `usual_currency` applies if the text names none."""
     amount, currency = read_signed_money(text.strip())
     if not currency or usual_currency in _SHARED_SIGNS.get(currency, ()):
         currency = usual_currency
@@ -43,7 +43,7 @@ def in_words(amount: Decimal, currency: str) -> str:
 
 
 def apportioned(amount: Decimal, weights: Sequence[Decimal | int], currency: str) -> list[Decimal]:
-    """Parts in proportion to the weights that add up exactly. The largest remainders get the units left over."""
+    """Split an amount exactly in proportion to the weights. The largest remainders get the units left over."""
     unit = unit_of(currency)
     units, shares = int(amount / unit), [int(weight / unit) for weight in weights]
     parts = [divmod(units * share, sum(shares) or 1) for share in shares]

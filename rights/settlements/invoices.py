@@ -41,7 +41,7 @@ class Billing:
 
 
 class Invoices:
-    """Where a method takes `owner_id`, another owner's record is NotFound."""
+    """Issues and reads invoices. With `owner_id`, another owner's record raises `NotFound`."""
 
     def __init__(self, backends: Backends, clock: Callable[[], float] = time.time) -> None:
         self._backends, self._clock = backends, clock
@@ -58,7 +58,7 @@ class Invoices:
         return self.with_offer(invoice_id, owner_id)[0]
 
     def issue(self, offer_id: str, billing: Billing, owner_id: str | None = None, by: str = "") -> Invoice:
-        """Take the owner's next number. Issuing the same invoice again gives the one that exists."""
+        """Issue an invoice with the owner's next number. Issuing the same one again returns the existing one."""
         with writing_for(self._backends, self._offers.get(offer_id, owner_id).owner_id) as connection:
             offer = self._offers.get(offer_id)
             last = connection.scalar(select(func.max(invoices.c.serial)).where(invoices.c.owner_id == offer.owner_id))
@@ -87,7 +87,7 @@ class Invoices:
         return invoice
 
     def void(self, invoice_id: str, reason: str, owner_id: str | None = None, by: str = "") -> Invoice:
-        """The invoice keeps its number and its PDF, and its offer is open again."""
+        """Void an invoice. It keeps its number and its PDF, and its offer is open again."""
         with writing_for(self._backends, self.get(invoice_id, owner_id).owner_id) as connection:
             invoice, offer = self.with_offer(invoice_id)
             if not (reason := one_line(reason, 500)):
@@ -101,7 +101,7 @@ class Invoices:
             return self.get(invoice_id)
 
     def pdf(self, invoice_id: str, owner_id: str | None = None) -> bytes:
-        """The very bytes that were issued."""
+        """Return the invoice's PDF exactly as it was issued."""
         with self._backends.database.read() as connection:
             stored = select(invoice_files.c.pdf_base64).filter_by(invoice_id=self.get(invoice_id, owner_id).id)
             return base64.b64decode(connection.execute(stored).scalar_one())
@@ -146,7 +146,10 @@ class Invoices:
         )
 
     def _series(self, owner_id: str) -> str:
-        """What an owner's numbers start with. It is chosen once, to differ from the references in their ledger."""
+        """Return what an owner's numbers start with.
+
+        It is chosen once, to differ from the references in their ledger.
+        """
         with self._backends.database.read() as connection:
             if first := connection.scalar(select(invoices.c.number).filter_by(owner_id=owner_id, serial=1)):
                 return str(first).rpartition("-")[0]

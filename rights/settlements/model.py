@@ -37,6 +37,8 @@ class Line(_Record):
 
 
 class Payment(_Record):
+    """A payment of all or part of an invoice."""
+
     id: str
     invoice_id: str
     rank: int
@@ -48,6 +50,8 @@ class Payment(_Record):
 
 
 class Invoice(_Record):
+    """An invoice for an offer, with its payments."""
+
     id: str
     owner_id: str
     offer_id: str
@@ -133,7 +137,7 @@ class Offer(_Record):
 
     @property
     def last_day(self) -> date | None:
-        """Of its license. None is without end or, for the past alone, not known yet."""
+        """The last day of the offered license. None means no end or, for past use alone, not known yet."""
         return self.ends or (self.settled_on if self.covers == "past" else None)
 
     @property
@@ -142,7 +146,7 @@ class Offer(_Record):
 
     @property
     def terms(self) -> dict[str, Any]:
-        """Equal for offers that ask the same for the same."""
+        """The offer's terms as a dict, which is equal for offers of the same license at the same price."""
         return self.model_dump(include={"covers", "starts", "ends", "credit", "sites", "lines", "currency"})
 
     @property

@@ -66,7 +66,7 @@ class Offerable:
 
 
 class Offers:
-    """Where a method takes `owner_id`, another owner's record is NotFound."""
+    """Makes and reads offers. With `owner_id`, another owner's record raises `NotFound`."""
 
     def __init__(self, backends: Backends, clock: Callable[[], float] = time.time) -> None:
         self._backends, self._clock = backends, clock
@@ -89,7 +89,10 @@ class Offers:
         return self._sort_out(case, self._findings(case), "both")
 
     def make(self, case_id: str, proposal: Proposal, owner_id: str | None = None, by: str = "") -> Offer:
-        """The offer replaces those of the case that are not invoiced. Making the same one again changes nothing."""
+        """Make an offer, replacing the case's offers that are not invoiced.
+
+        Making the same one again changes nothing.
+        """
         case = self._cases.get(case_id, owner_id)
         found = self._findings(case)  # The slow part, which needs no lock: invoicing checks the findings again.
         with writing_for(self._backends, case.owner_id) as connection:
@@ -116,7 +119,10 @@ class Offers:
             return self.get(offer_id)
 
     def outdated_because(self, offer: Offer) -> str:
-        """Why an offer can no longer be put to the party, or "". Allowing their site does not forgive what is due."""
+        """Return why an offer can no longer be put to the party, or "".
+
+        Allowing their site does not forgive what is due.
+        """
         with self._backends.database.read() as connection:
             if len(Works(self._backends).works_of(line.work_id for line in offer.lines)) < len(offer.lines):
                 return "One of its works has been deleted, and with it the evidence."
@@ -223,7 +229,10 @@ class Offers:
 def _amounts(
     works: Sequence[Work], uses: Sequence[int], prices: Sequence[Price | None], agreed: str
 ) -> tuple[list[Decimal], str]:
-    """Each work's amount, and their currency. An agreed total is shared out as the prices would be, or by uses."""
+    """Return each work's amount, and their currency.
+
+    An agreed total is shared out as the prices would be, or by uses.
+    """
     currencies = {price.currency for price in prices if price}
     listed = [
         price.amount * (count if price.per == "use" else 1) for price, count in zip(prices, uses, strict=True) if price

@@ -27,7 +27,7 @@ from rights.works import Works
 
 
 class Payments:
-    """Each change returns the invoice once the verdicts have followed it."""
+    """Records and undoes payments. Each change returns the invoice once its findings have been judged again."""
 
     def __init__(self, backends: Backends, clock: Callable[[], float] = time.time) -> None:
         self._backends, self._clock = backends, clock
@@ -95,7 +95,10 @@ class Payments:
         raise NotFound(f"There is no payment {payment_id[:80]!r}.")
 
     def undo(self, payment_id: str, owner_id: str | None = None, by: str = "") -> Invoice:
-        """The payment stays on record and counts no more. Any waiver and the license that rested on it go too."""
+        """Undo a payment.
+
+        It stays on record but no longer counts, and any waiver or license that it caused is removed.
+        """
         invoice = self.invoice_of(payment_id, owner_id)
         with writing_for(self._backends, invoice.owner_id) as connection:
             invoice, offer = self._invoices.with_offer(invoice.id)
@@ -110,7 +113,7 @@ class Payments:
         return self._rejudged(invoice)
 
     def _settle(self, connection: Connection, offer: Offer, invoice: Invoice, text: str, by: str) -> None:
-        """The license has no fee, since the invoice is what reports count."""
+        """Grant the license for a paid invoice. The license has no fee, since reports count the invoice."""
         offer = offer.having(settled_on=day_of(self._clock()))
         terms = Terms(
             reference=invoice.number,

@@ -26,6 +26,8 @@ Per = Literal["use", "work"]
 
 
 class Price(BaseModel):
+    """One entry of an owner's price list."""
+
     model_config = ConfigDict(frozen=True)
 
     id: str
@@ -46,11 +48,13 @@ class Price(BaseModel):
 
 
 class Prices:
+    """Stores each owner's price list."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 
     def all(self, owner_id: str) -> list[Price]:
-        """Oldest first."""
+        """Return an owner's prices, oldest first."""
         query = select(prices).where(prices.c.owner_id == owner_id).order_by(prices.c.added_at, prices.c.id)
         with self._backends.database.read() as connection:
             return [Price.model_validate(row._asdict()) for row in connection.execute(query)]
@@ -103,7 +107,7 @@ class Prices:
 
 
 def usual_price(listed: Sequence[Price], work: Work) -> Price | None:
-    """The first price for the work's collection, or else the first that is for no collection."""
+    """Return the first price for the work's collection, or else the first that is for no collection."""
     candidates = (
         price for wanted in (work.collection, "") for price in listed if folded(price.collection) == folded(wanted)
     )

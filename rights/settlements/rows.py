@@ -10,7 +10,7 @@ from rights.settlements.model import Invoice, Offer, Payment
 
 
 def read_offers(connection: Connection, *conditions: ColumnElement[bool]) -> list[Offer]:
-    """The offers that meet conditions on their table, oldest first."""
+    """Return the offers that meet conditions on their table, oldest first."""
     paid, issued = defaultdict[str, list[Payment]](list), defaultdict[str, list[Invoice]](list)
     of_offers = select(payments).select_from(payments.join(invoices).join(offers)).where(*conditions)
     for row in connection.execute(of_offers.order_by(payments.c.rank)):

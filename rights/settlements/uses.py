@@ -22,7 +22,7 @@ REASONS = {
 
 
 def objection(finding: Finding) -> str:
-    """Why the finding itself supports no demand, as a key of `REASONS`. Empty if it does."""
+    """Return why the finding itself supports no demand, as a key of `REASONS`. Empty if it does."""
     is_confirmed = finding.state in ("confirmed", "notice_sent")
     if finding.state == "dismissed":
         return "dismissed"
@@ -38,7 +38,7 @@ def objection(finding: Finding) -> str:
 
 
 def is_asked_for(finding: Finding, offer: Offer, work_ids: Collection[str]) -> bool:
-    """Whether the license of an offer, whose works are now these, covers the use or will once it is paid."""
+    """Return whether the license of an offer, whose works are now these, covers the use or will once it is paid."""
     if finding.work_id not in work_ids or not offer.covers_page(finding.page_url):
         return False
     if finding.is_present and offer.status != "paid":
@@ -48,6 +48,6 @@ def is_asked_for(finding: Finding, offer: Offer, work_ids: Collection[str]) -> b
 
 
 def sites_of(findings: Iterable[Finding]) -> list[str]:
-    """What a license must name to cover these uses. A use's further address counts only if it is as sure."""
+    """Return what a license must name to cover these uses. A use's further address counts only if it is as sure."""
     addresses = (one for finding in findings for one in finding.each_address if one.verdict == finding.verdict)
     return sorted({site_for(one.page_url)[:2000] for one in addresses if one.copies[0].is_certain})

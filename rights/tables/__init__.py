@@ -1,4 +1,4 @@
-"""Tables as people save them: CSV, TSV and XLSX, in any common encoding, separator and layout."""
+"""Reads CSV, TSV and XLSX tables as people save them, in any common encoding, separator and layout."""
 
 from rights.tables.cells import safe_cell
 from rights.tables.reader import Row, Table, read_table

@@ -21,12 +21,12 @@ _NUMBER = re.compile(rf"(?P<whole>{_GROUPED}|\d{{0,15}})(?:(?P<point>[.,])(?P<fr
 
 
 def safe_cell(text: str) -> str:
-    """`text` such that a spreadsheet shows it and does not run it as a formula."""
+    """Escape `text` so that a spreadsheet shows it and does not run it as a formula."""
     return f"'{text}" if text.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
 def clean_cell(text: str) -> str:
-    """The text a person sees: one Unicode form, single spaces, and no marks that only keep it from being a formula."""
+    """Normalise a cell: NFC, single spaces, and no invisible characters or formula escapes."""
     text = _INVISIBLE.sub("", _COLOUR_CODE.sub("", _SURROGATE.sub("\ufffd", text)))
     text = " ".join(unicodedata.normalize("NFC", text).split())
     if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS):
@@ -35,13 +35,13 @@ def clean_cell(text: str) -> str:
 
 
 def number_cell(value: float) -> str:
-    """A stored number as text. It is never ambiguous, though the text 1.234 would be."""
+    """Format a number as text that `read_amount` does not find ambiguous: 1.234 becomes "1.2340"."""
     shown = f"{value:.15g}"
     return shown + "0" if _AMBIGUOUS.fullmatch(shown) else shown
 
 
 def is_blank(cell: str) -> bool:
-    """Whether the cell is empty or holds one of the usual ways to write "nothing here"."""
+    """Return whether the cell is empty or holds one of the usual ways to write "nothing here"."""
     return cell.casefold() in _BLANKS
 
 
@@ -54,6 +54,7 @@ def is_no(cell: str) -> bool:
 
 
 def read_answer(cell: str) -> bool:
+    """Parse yes or no in any of several languages, or raise `InputRefused`."""
     answer = cell.casefold()
     if answer not in _YES | _NO:
         raise InputRefused(f"{cell!r} is neither yes nor no. Write one of them.")
@@ -61,7 +62,7 @@ def read_answer(cell: str) -> bool:
 
 
 def read_count(cell: str) -> int:
-    """A whole number, in which 1,200 and 1.200 can only be thousands."""
+    """Parse a whole number above zero. Both 1,200 and 1.200 mean twelve hundred."""
     number = _read_number(cell)
     if number != int(number) or number < 1:
         raise InputRefused(f"{cell!r} is not a whole number above zero. Leave it empty for no limit.")
@@ -69,6 +70,7 @@ def read_count(cell: str) -> int:
 
 
 def read_amount(cell: str) -> Decimal:
+    """Parse a decimal number, refusing one such as 1,200 whose mark could mean decimals or thousands."""
     if _AMBIGUOUS.fullmatch(cell):
         whole, rest = cell[:-4], cell[-3:]
         raise InputRefused(f"{cell!r} may have a decimal mark or a thousands mark. Write {whole}{rest} or {cell}0.")

@@ -1,4 +1,7 @@
-"""Dates as people spell them. Nothing is guessed: 01/02/2024 needs another date of the file, or the caller, to tell."""
+"""Parses dates as people write them.
+
+Nothing is guessed: 01/02/2024 is read only if another date in the file, or the caller, gives the order.
+"""
 
 import calendar
 import re
@@ -47,7 +50,7 @@ class DateReader:
         self.order = order or (shown.pop() if len(shown) == 1 else None)
 
     def read(self, cell: str, *, last: bool = False) -> date:
-        """A bare year or month stands for its first day, or with `last` for its last."""
+        """Parse a date. A bare year or month means its first day, or with `last` its last day."""
         if (cell, last) not in self._known:
             self._known[cell, last] = self._read(cell, last)
         return self._known[cell, last]
@@ -102,7 +105,7 @@ class DateReader:
 
 
 def months_after(day: date, months: int) -> date:
-    """The same day of a later month, or that month's last if it is shorter."""
+    """Return the same day of a later month, or that month's last if it is shorter."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     if year > date.max.year:
         return date.max

@@ -1,4 +1,4 @@
-"""The ways a file may be cut into rows of cells. The reader takes the one in which it finds its header."""
+"""Splits a file into rows of cells in each possible way. The reader picks the one in which it finds a header."""
 
 import csv
 import io
@@ -16,7 +16,7 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows with the numbers a spreadsheet would show. They are read on demand."""
+    """One way to split a file. `rows` lazily yields each row with the number that a spreadsheet would show."""
 
     rows: Callable[[], Iterator[tuple[int, list[str]]]]
     sheet: str = ""
@@ -27,7 +27,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def grids(data: bytes, file_name: str, encoding: str | None) -> list[Grid]:
-    """One grid for each visible sheet of a workbook, or for each separator that a text may use."""
+    """Return one grid for each visible sheet of a workbook, or for each separator that a text may use."""
     if data.startswith(_OLD_OFFICE):
         raise InputRefused(f"{file_name} is an old or password-protected Excel file. Save it as plain XLSX or CSV.")
     if is_workbook(data):
@@ -40,7 +40,7 @@ def grids(data: bytes, file_name: str, encoding: str | None) -> list[Grid]:
 
 
 def unread_parts(data: bytes) -> list[str]:
-    """A note for each part of a readable file that `grids` leaves out."""
+    """Return a note for each part of a readable file that `grids` leaves out."""
     if not is_workbook(data):
         return []
     from rights.tables.workbooks import hidden_parts

@@ -35,11 +35,12 @@ class FormattedAmount(str):
 
 
 def currency_code(text: str) -> str:
+    """Return the ISO 4217 code for an unambiguous sign such as "€". Any other text is returned in upper case."""
     return _SIGNS.get(text.strip(), text.strip().upper())
 
 
 def read_money(cell: str) -> tuple[Decimal, str]:
-    """An amount that is not negative, and its currency if the cell names one."""
+    """Parse an amount that is not negative. Returns it with its currency, which is empty if the cell names none."""
     found = _MONEY.fullmatch(unicodedata.normalize("NFKC", cell[:60]).lstrip("'"))
     currency = currency_code(found["before"] + found["after"]) if found else ""
     if not found or (currency and not _CURRENCY.fullmatch(currency)):
@@ -60,14 +61,14 @@ def read_signed_money(cell: str) -> tuple[Decimal, str]:
 
 @lru_cache(maxsize=256)
 def currency_in(text: str) -> str:
-    """The currency that a heading such as "Betrag in €" names, if any."""
+    """Return the currency that a heading such as "Betrag in €" names, if any."""
     found = _IN_TEXT.search(text.upper().replace("_", " "))
     return _WORDS.get(found[0], currency_code(found[0])) if found else ""
 
 
 @lru_cache(maxsize=256)
 def currency_of_format(number_format: str) -> str:
-    """The currency that an Excel number format shows, such as `#,##0.00 [$€-407]`, if any."""
+    """Return the currency that an Excel number format shows, such as `#,##0.00 [$€-407]`, if any."""
     positive = number_format.split(";")[0]
     if found := re.search(r"\[\$([^\]-]+)(?:-([0-9A-Fa-f]+)\]|-[^\]]*\]|\])", positive):
         sign, locale = found[1].upper().replace("\\", "").strip(), int(found[2] or "0", 16) & 0xFFFF

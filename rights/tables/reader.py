@@ -18,8 +18,8 @@ MAX_BYTES = 32 * 2**20
 MAX_ROWS = 200_000
 _HEADER_SEARCH_ROWS = 50
 _MAX_COLUMNS = 256
-_PROBLEMS_SHOWN = 20
-_NAMES_SHOWN = 30
+_MAX_PROBLEMS_SHOWN = 20
+_MAX_NAMES_SHOWN = 30
 _REMARK = re.compile(r"\(([^()]*)\)$")
 
 
@@ -29,19 +29,21 @@ class NoHeader(InputRefused):
 
 @dataclass(frozen=True)
 class Row:
+    """One row of a table. `row[column]` is the cell under a known column, or ""."""
+
     number: int
     cells: dict[str, str]
     # Filled cells under headings that the caller did not ask for, by heading.
     others: dict[str, str] = field(default_factory=dict)
     # Says where the row is, for messages: "row 4".
     place: str = ""
-    # Headings and filled cells that `others` has no room for: under a repeated heading, or beyond the last one.
+    # Headings and filled cells that are not in `others`: under a repeated heading, or beyond the last one.
     strays: list[tuple[str, str]] = field(default_factory=list)
     # By column, the bracketed end of its heading that was ignored to recognise it: "EUR" for "Fee (EUR)".
     remarks: dict[str, str] = field(default_factory=dict)
     # By column, the heading that its cell stands under.
     headings: dict[str, str] = field(default_factory=dict)
-    # The column, heading and cell of each filled cell that a better heading for the same column took the place of.
+    # The column, heading and cell of each filled cell that was ignored in favour of a higher-ranked heading.
     outranked: list[tuple[str, str, str]] = field(default_factory=list)
     # Every heading and cell, as they were given.
     pairs: Sequence[tuple[str, str]] = ()
@@ -52,6 +54,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
+    """A parsed table: its rows, the known columns that it has, and what was left unread."""
+
     rows: list[Row]
     columns: frozenset[str]
     # Sheets that hold something, but not the header.
@@ -62,13 +66,13 @@ class Table:
     unread: list[str] = field(default_factory=list)
 
     def notes(self, kind: str, columns: Iterable[str]) -> list[str]:
-        """What was not read, for a caller that uses only `columns`. `kind` names the file, as in "manifest"."""
+        """Return warnings about unread columns and sheets. `kind` names the file in them, as in "manifest"."""
         unknown = dict.fromkeys(heading for row in self.rows for heading, _ in (*row.others.items(), *row.strays))
         if not unknown:
             return self.unread
         names = [repr(heading[:40]) if heading else "one without a heading" for heading in unknown]
-        listed = ", ".join(names[:_NAMES_SHOWN]) + f" and {len(names) - _NAMES_SHOWN} more" * (
-            len(names) > _NAMES_SHOWN
+        listed = ", ".join(names[:_MAX_NAMES_SHOWN]) + f" and {len(names) - _MAX_NAMES_SHOWN} more" * (
+            len(names) > _MAX_NAMES_SHOWN
         )
         return [
             f"Unknown columns of the {kind} were not read: {listed}. It can have: {', '.join(columns)}.",
@@ -77,7 +81,7 @@ class Table:
 
 
 class Problems:
-    """Collects what is wrong with a file, so that a person can mend it all in one go."""
+    """Collects the errors in a file, so that a person can fix them all at once."""
 
     def __init__(self, file_name: str) -> None:
         self._file_name = file_name
@@ -85,15 +89,17 @@ class Problems:
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:
+        """Catch an `InputRefused` in this block, and record it under a place such as "row 4"."""
         try:
             yield
         except InputRefused as error:
             self._found.append(f"{self._file_name}, {place}: {error}")
-            if len(self._found) == _PROBLEMS_SHOWN:
+            if len(self._found) == _MAX_PROBLEMS_SHOWN:
                 self._found.append("The rest of the file was not checked.")
                 self.refuse_if_any()
 
     def refuse_if_any(self) -> None:
+        """Raise one `InputRefused` that lists all the errors, if there are any."""
         if self._found:
             raise InputRefused("\n".join(self._found) + " Nothing was imported.")
 
@@ -105,7 +111,7 @@ class Headings:
     """
 
     def __init__(self, columns: Mapping[str, Collection[str]], ranked: Collection[str] = ()) -> None:
-        names = [(_bare(name), column) for column, aliases in columns.items() for name in (column, *aliases)]
+        names = [(_heading_key(name), column) for column, aliases in columns.items() for name in (column, *aliases)]
         self._columns, self._ranked = dict(names), ranked
         self._ranks = {name: rank for rank, (name, _) in reversed(list(enumerate(names)))}
         self._name = lru_cache(maxsize=1024)(self._known_name)
@@ -114,7 +120,7 @@ class Headings:
         return self._columns.get(self._name(heading))
 
     def row(self, number: int, place: str, cells: Sequence[tuple[str, str]]) -> Row:
-        """A row from pairs of heading and cell."""
+        """Build a row from pairs of heading and cell."""
         row = Row(number, {}, place=place, pairs=cells)
         for heading, cell in cells:
             if cell and (column := self.column(heading)):
@@ -136,11 +142,13 @@ class Headings:
             row.outranked.append((column, row.headings.pop(column), row.cells.pop(column)))
         row.cells.setdefault(column, cell)
         row.headings.setdefault(column, heading)
-        if _bare(heading) not in self._columns and (remark := _REMARK.search(heading)):
+        if _heading_key(heading) not in self._columns and (remark := _REMARK.search(heading)):
             row.remarks[column] = remark[1].strip()
 
     def _known_name(self, heading: str) -> str:
-        return _bare(heading) if _bare(heading) in self._columns else _bare(_REMARK.sub("", heading))
+        return (
+            _heading_key(heading) if _heading_key(heading) in self._columns else _heading_key(_REMARK.sub("", heading))
+        )
 
 
 def read_table(
@@ -176,7 +184,7 @@ def read_table(
 
 
 def refuse_if_too_many(count: int, subject: str, what: str) -> None:
-    """Applies the row limit to one file's rows, or to whatever stands for rows in its format."""
+    """Raise `TooLarge` if `count` exceeds `MAX_ROWS`. `what` names the items that are counted, such as "rows"."""
     if count > MAX_ROWS:
         raise TooLarge(f"{subject} has more than {MAX_ROWS:,} {what}. Split it into several files.")
 
@@ -196,7 +204,7 @@ class _Header:
 
     @classmethod
     def find(cls, grid: Grid, headings: Headings, required: Collection[str]) -> "_Header":
-        """Of the first rows, the one with the most known headings. A title above it may look like a heading too."""
+        """Return the row, among the first few, with the most known headings. A title may look like a heading too."""
         best = cls(grid)
         filled = ((number, cells) for number, cells in grid.rows() if any(map(str.strip, cells)))
         # Quotes make no sense under the wrong separator. Under the right one, reading the rows reports them.
@@ -225,7 +233,7 @@ class _Header:
                 yield row
 
     def count_rows(self) -> int:
-        """Counts no further than one past the limit."""
+        """Count the rows under the header, stopping at one past `MAX_ROWS`."""
         return sum(1 for _ in islice(self._body(), MAX_ROWS + 1))
 
     def captions(self) -> list[str]:
@@ -241,7 +249,7 @@ class _Header:
 
 
 @lru_cache(maxsize=1024)
-def _bare(heading: str) -> str:
+def _heading_key(heading: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
 
 

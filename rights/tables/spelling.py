@@ -1,4 +1,4 @@
-"""Whether decoded text is spelled like a real language, or like another code page misread."""
+"""Heuristics that tell correctly decoded text from text decoded with the wrong code page."""
 
 import re
 import unicodedata
@@ -31,11 +31,11 @@ _CENTRAL_ALPHABETS = {
 }
 _IN_FOREIGN_NAMES = "äéöüß"
 _ALSO_WESTERN = set("áéíóúýâîôäöüß")
-_ENOUGH_LETTERS = 3
+_MIN_DISTINCTIVE_LETTERS = 3
 
 
 def reads_as_western(word: str) -> bool:
-    """Whether a word decoded as Windows-1252 looks like a Western one."""
+    """Return whether a word decoded as Windows-1252 looks like a Western one."""
     for run in re.finditer(r"[^\x00-\x7f]+", word):
         letters = [character for character in run[0] if character not in _SIGNS]
         # These letters sit where other code pages keep their commonest ones, and are rare in Western text.
@@ -52,7 +52,7 @@ def reads_as_western(word: str) -> bool:
 
 
 def reads_as_central(text: str, telling_words: Iterable[str]) -> bool:
-    """Whether a text decoded as Windows-1250 is surely in one of that code page's languages.
+    """Return whether a text decoded as Windows-1250 is surely in one of that code page's languages.
 
     `telling_words` are those that cannot be Western. Too few of their letters could fit an alphabet by chance.
     """
@@ -60,6 +60,6 @@ def reads_as_central(text: str, telling_words: Iterable[str]) -> bool:
     telling = accented.intersection("".join(telling_words).lower()) - _ALSO_WESTERN
     return any(
         accented <= {*letters, *_IN_FOREIGN_NAMES}
-        and len(telling) >= min(_ENOUGH_LETTERS, len(set(letters) - _ALSO_WESTERN))
+        and len(telling) >= min(_MIN_DISTINCTIVE_LETTERS, len(set(letters) - _ALSO_WESTERN))
         for letters in _CENTRAL_ALPHABETS.values()
     )

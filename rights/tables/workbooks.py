@@ -25,7 +25,7 @@ _UNCALCULATED = re.compile(rb'<c r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><f[^<>]*
 
 
 def read_sheets(data: bytes, file_name: str) -> dict[str, list[list[str]]]:
-    """The rows of each visible sheet, by its name."""
+    """Return the rows of each visible sheet, by its name."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
             if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
@@ -40,7 +40,7 @@ def read_sheets(data: bytes, file_name: str) -> dict[str, list[list[str]]]:
 
 
 def hidden_parts(data: bytes) -> list[str]:
-    """Notes on what `read_sheets` leaves out of a workbook that it has read."""
+    """Return notes on what `read_sheets` leaves out of a workbook that it has read."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = archive.namelist()
         index = b"".join(archive.read(name) for name in names if name.endswith("workbook.xml"))
@@ -52,7 +52,11 @@ def hidden_parts(data: bytes) -> list[str]:
 
 
 def _rows(sheet: Any, source: bytes, file_name: str) -> list[list[str]]:
-    """openpyxl's streaming mode shows neither merged cells nor formulas without a value, so `source` is searched."""
+    """Return a sheet's rows as text.
+
+    openpyxl's streaming mode shows neither merged cells nor formulas without a value, so the XML in `source` is
+    searched for them.
+    """
     if formula := _UNCALCULATED.search(source):
         raise InputRefused(
             f"{file_name}, sheet {sheet.title!r}, cell {formula[1].decode()}: the formula was never calculated. "

@@ -13,7 +13,7 @@ _CHUNK_CHARACTERS = 2**16
 
 
 def csv_chunks(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> Iterator[bytes]:
-    """UTF-8 with the byte order mark by which Excel knows it. No cell can run as a formula."""
+    """Yield a CSV file in chunks, with formulas escaped. It starts with the UTF-8 byte order mark for Excel."""
     text = io.StringIO()
     text.write("\ufeff")
     writer = csv.writer(text)

@@ -1,4 +1,4 @@
-"""Endpoints that hear of an owner's findings, and the outbox that delivers to them."""
+"""Webhook endpoints that receive an owner's events, and the outbox that delivers to them."""
 
 from rights.webhooks.deliveries import Delivery
 from rights.webhooks.endpoints import Webhook, Webhooks

@@ -23,7 +23,7 @@ _URL = re.compile(r"(https?://)(?:[^/?#]*@)?([\w.-]+|\[[0-9a-f:.]+\])(:\d+)?([/?
 
 
 def inert_text(text: str, max_length: int) -> str:
-    """One line that mentions nobody and holds no markup. Slack's `&`, `<` and `>` are left for the caller to escape."""
+    """Return one line without mentions or markup. Slack's `&`, `<` and `>` are left for the caller to escape."""
     # Format characters can reverse the text that follows them, or hide a pattern from the rules here.
     line = one_line("".join(c for c in text if unicodedata.category(c) != "Cf"), max_length + 1)
     line = line if len(line) <= max_length else line[: max_length - 1] + "…"
@@ -31,7 +31,7 @@ def inert_text(text: str, max_length: int) -> str:
 
 
 def inert_url(url: str) -> str:
-    """A link to the same page, with active characters percent-encoded and without a user name."""
+    """Return a link to the same page, with active characters percent-encoded and without a user name."""
     if not (parts := _URL.fullmatch(url)):
         return inert_text(url, len(url))
     scheme, host, port, rest = parts.groups("")

@@ -1,4 +1,4 @@
-"""One event on its way to one endpoint."""
+"""Deliveries: the record of sending one event to one endpoint."""
 
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -18,6 +18,8 @@ Status = Literal["pending", "delivered", "failed"]
 
 
 class Attempt(BaseModel):
+    """One try at a delivery: its Unix time, and the HTTP status or the error."""
+
     at: float
     status: int | None = None
     error: str = ""
@@ -28,6 +30,8 @@ class Attempt(BaseModel):
 
 
 class Delivery(BaseModel):
+    """One event for one endpoint, with its status and attempts."""
+
     model_config = ConfigDict(frozen=True)
 
     event: Event

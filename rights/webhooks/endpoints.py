@@ -1,4 +1,4 @@
-"""An owner's webhook endpoints: what each wants to hear, and the secret it is signed with."""
+"""An owner's webhook endpoints, with their event filters and signing secrets."""
 
 import base64
 import secrets
@@ -28,6 +28,8 @@ DISABLED_BY_OWNER, DISABLED_BY_OPERATOR = "Disabled by its owner", "Disabled by 
 
 
 class Webhook(BaseModel):
+    """An endpoint that receives the events of the listed types, and of findings only those with a listed verdict."""
+
     model_config = ConfigDict(frozen=True)
 
     id: str
@@ -47,14 +49,16 @@ class Webhook(BaseModel):
         return not self.disabled_reason
 
     def wants(self, event: Event) -> bool:
+        """Return whether the endpoint is enabled and its filters accept the event."""
         is_filtered_out = event.finding_id and event.data["verdict"] not in self.verdicts
         return self.enabled and event.type in self.events and not is_filtered_out
 
     def secrets_at(self, now: float) -> list[str]:
+        """Return the secrets to sign with: the current one, and the previous one until it expires."""
         return [self.secret, self.old_secret] if now < self.old_secret_expires_at else [self.secret]
 
     def public(self) -> dict[str, Any]:
-        """Without the secret, which is shown only when it is made."""
+        """Return the webhook as JSON, without its secret, which is shown only when it is created."""
         shown = self.model_dump(exclude={"secret", "old_secret", "old_secret_expires_at"})
         return shown | {"enabled": self.enabled, "created_at": iso(self.created_at)}
 
@@ -69,7 +73,7 @@ def _read(connection: Connection, *conditions: ColumnElement[bool]) -> list[Webh
 
 
 class Webhooks:
-    """Where a method takes `owner_id`, another owner's endpoint is NotFound."""
+    """The store of webhook endpoints. With `owner_id`, another owner's endpoint raises `NotFound`."""
 
     def __init__(self, backends: Backends, clock: Callable[[], float] = time.time) -> None:
         self._backends = backends
@@ -83,7 +87,10 @@ class Webhooks:
         verdicts: Iterable[Verdict] = (),
         format: Format | None = None,
     ) -> Webhook:
-        """Adding a URL again keeps its id and secret, enables it, and sets whichever options are given."""
+        """Add an endpoint.
+
+        Adding a URL again keeps its id and secret, enables it, and sets whichever options are given.
+        """
         url = self._checked(url.strip())
         webhook_id = record_id("whk", owner_id, url)
         options = {"events": chosen_types(events), "verdicts": sorted(set(verdicts)), "format": format}
@@ -97,7 +104,7 @@ class Webhooks:
             return self._update(webhook_id, owner_id, lambda _: given | {"disabled_reason": ""})
 
     def at(self, owner_id: str, url: str) -> Webhook | None:
-        """The endpoint that `add` would update."""
+        """Return the endpoint that `add` would update."""
         return next((webhook for webhook in self.for_owner(owner_id) if webhook.url == url.strip()), None)
 
     def get(self, webhook_id: str, owner_id: str | None = None) -> Webhook:
@@ -110,7 +117,7 @@ class Webhooks:
         return self._where(webhooks.c.id.in_(list(webhook_ids)))
 
     def for_owner(self, owner_id: str | None) -> list[Webhook]:
-        """Oldest first. None gives every owner's."""
+        """Return an owner's endpoints, oldest first. With None, return every owner's."""
         return self._where(webhooks.c.owner_id == owner_id) if owner_id else self._where()
 
     def rotate(self, webhook_id: str, owner_id: str | None = None) -> Webhook:
@@ -119,7 +126,7 @@ class Webhooks:
         return self._update(webhook_id, owner_id, lambda old: changes | {"old_secret": old.secret})
 
     def disable(self, webhook_id: str, reason: str = DISABLED_BY_OWNER, owner_id: str | None = None) -> Webhook:
-        """Queue nothing more. What is queued already waits until the endpoint is enabled."""
+        """Stop queuing events for an endpoint. Those already queued wait until it is enabled."""
         return self._update(webhook_id, owner_id, lambda _: {"disabled_reason": reason})
 
     def enable(self, webhook_id: str, owner_id: str | None = None) -> Webhook:
@@ -132,7 +139,7 @@ class Webhooks:
         return webhook
 
     def _update(self, webhook_id: str, owner_id: str | None, changes: Callable[[Webhook], dict[str, Any]]) -> Webhook:
-        """Any change also ends a pause, since it may have mended the endpoint."""
+        """Change an endpoint. This also ends any pause, since the change may have fixed it."""
         with writing_for(self._backends, self.get(webhook_id, owner_id).owner_id) as connection:
             before = self.get(webhook_id)
             webhook = Webhook.model_validate(dict(before) | changes(before))

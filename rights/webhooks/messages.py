@@ -21,6 +21,7 @@ _HEADLINES = {
 
 
 def message(webhook: Webhook, event: Event, now: float, console_url: str | None) -> tuple[bytes, dict[str, str]]:
+    """Return the body and the signed headers of the request that delivers an event."""
     body = (_slack_body(event, console_url) if webhook.format == "slack" else event.model_dump_json()).encode()
     sent_at = datetime.fromtimestamp(int(now), UTC)
     return body, {
@@ -58,5 +59,5 @@ def _slack_body(event: Event, console_url: str | None) -> str:
 
 
 def _escaped(lines: list[str]) -> str:
-    """Slack writes its mentions and links between < and >."""
+    """Join lines and escape them for Slack, which writes its mentions and links between < and >."""
     return escape("\n".join(filter(None, lines)), quote=False)

@@ -25,9 +25,9 @@ from rights.webhooks.endpoints import Webhook, Webhooks
 from rights.webhooks.sending import RETRY_GAPS, Answer, answered, post
 
 TIMEOUT_SECONDS = 15
-_TURN_SECONDS = 5
+_MAX_SENDING_SECONDS = 5
 _LEASE_SECONDS = TIMEOUT_SECONDS + 10
-_LONGEST_PAUSE_SECONDS = 600
+_MAX_PAUSE_SECONDS = 600
 
 _IS_PENDING = deliveries.c.status == "pending"
 _IS_FRESH = _IS_PENDING & (deliveries.c.failures == 0)  # Not yet tried since it was queued or replayed.
@@ -40,7 +40,7 @@ _IS_GIVEN_UP = _HAS_FAILED & case(
 
 
 def lease_key(webhook_id: str) -> str:
-    """The Redis lock of the one worker that is sending to an endpoint."""
+    """Return the Redis lock of the one worker that is sending to an endpoint."""
     return key(f"webhook:{webhook_id}", "lease")
 
 
@@ -69,6 +69,8 @@ class Backlog:
 
 
 class Outbox:
+    """Sends queued deliveries, retries the failed ones, and keeps the delivery log."""
+
     def __init__(
         self, backends: Backends, clock: Callable[[], float] = time.time, timeout: float = TIMEOUT_SECONDS
     ) -> None:
@@ -79,7 +81,7 @@ class Outbox:
         self._webhooks = Webhooks(backends, clock)
 
     def due(self, now: float) -> list[str]:
-        """The endpoints to call `deliver` for: those with a delivery that is due, which no worker is sending to."""
+        """Return the ids of the endpoints that have a delivery due and that no worker is sending to."""
         has_one_due = exists().where(deliveries.c.webhook_id == webhooks.c.id, _is_due(now))
         with self._database.read() as connection:
             waiting = connection.scalars(select(webhooks.c.id).where(_takes_deliveries(now), has_one_due)).all()
@@ -90,7 +92,7 @@ class Outbox:
         lease = self._backends.redis.lock(lease_key(webhook_id), timeout=_LEASE_SECONDS, blocking=False)
         if not lease.acquire():
             return 0
-        made, deadline = 0, time.monotonic() + _TURN_SECONDS
+        made, deadline = 0, time.monotonic() + _MAX_SENDING_SECONDS
         with suppress(LockError, NotFound):
             try:
                 while (not made or time.monotonic() < deadline) and self._send_next(webhook_id):
@@ -101,13 +103,14 @@ class Outbox:
         return made
 
     def first_attempts_pending(self) -> int:
-        """Alerts not yet tried once. Those behind an endpoint that is disabled or paused do not count."""
+        """Return the number of deliveries not yet attempted, ignoring endpoints that are disabled or paused."""
         open_endpoints = select(webhooks.c.id).where(_takes_deliveries(self._clock()))
         with self._database.read() as connection:
             untried = select(func.count()).where(deliveries.c.webhook_id.in_(open_endpoints), _IS_FRESH)
             return connection.execute(untried).scalar_one()
 
     def backlogs(self, webhooks: list[Webhook]) -> list[Backlog]:
+        """Return the backlog of each of these endpoints."""
         counts = (func.count().filter(kind) for kind in (_IS_FRESH, _IS_RETRYING, _HAS_FAILED, _IS_GIVEN_UP))
         query = select(deliveries.c.webhook_id, *counts).group_by(deliveries.c.webhook_id)
         undelivered = query.where(
@@ -119,7 +122,7 @@ class Outbox:
         return [Backlog(webhook, *found.get(webhook.id, (0, 0, 0, 0))) for webhook in webhooks]
 
     def undelivered(self, owner_id: str | None = None) -> list[Backlog]:
-        """The endpoints that have alerts waiting or given up, those with most first. None gives every owner's."""
+        """Return the backlog of each endpoint with pending or failed alerts, largest first. None means every owner."""
         with self._database.read() as connection:
             has_some = exists().where(
                 deliveries.c.webhook_id == webhooks.c.id, deliveries.c.status.in_(("pending", "failed"))
@@ -138,7 +141,7 @@ class Outbox:
         owner_id: str | None = None,
         status: Status | None = None,
     ) -> Page[Delivery]:
-        """Newest first."""
+        """Return a page of an endpoint's deliveries, newest first."""
         check_limit(limit)
         order = (deliveries.c.created_ms, deliveries.c.event_id)
         query = select(deliveries).where(deliveries.c.webhook_id == self._webhooks.get(webhook_id, owner_id).id)
@@ -180,7 +183,7 @@ class Outbox:
         return delivery
 
     def trim(self, webhook: Webhook, before: float) -> None:
-        """Forget old deliveries. One that is still on its way to an enabled endpoint stays."""
+        """Delete deliveries created before a Unix time, except those still pending for an enabled endpoint."""
         old = deliveries.delete().where(
             deliveries.c.webhook_id == webhook.id, deliveries.c.created_ms < milliseconds(before)
         )
@@ -208,14 +211,14 @@ class Outbox:
                 delivery = answered(Delivery.model_validate(row._asdict()), answer, self._clock())
                 changes = delivery.model_dump(include={"status", "next_attempt_at", "failures", "attempts"})
                 connection.execute(deliveries.update().where(is_this), changes)
-            self._pace(connection, webhook_id, answer)
+            self._update_backoff(connection, webhook_id, answer)
         return True
 
-    def _pace(self, connection: Connection, webhook_id: str, answer: Answer) -> None:
+    def _update_backoff(self, connection: Connection, webhook_id: str, answer: Answer) -> None:
         """Pause a struggling endpoint as a whole, for longer each time, so that it cannot keep a worker waiting."""
         pauses = connection.scalar(select(webhooks.c.pauses).where(webhooks.c.id == webhook_id)) or 0
         if answer.is_struggling:
-            seconds = answer.retry_after or min(RETRY_GAPS[0] * 2**pauses, _LONGEST_PAUSE_SECONDS)
+            seconds = answer.retry_after or min(RETRY_GAPS[0] * 2**pauses, _MAX_PAUSE_SECONDS)
             _set_pause(connection, webhook_id, self._clock() + seconds, min(pauses + 1, 20))
         elif pauses:
             _set_pause(connection, webhook_id, until=0, pauses=0)

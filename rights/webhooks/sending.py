@@ -1,4 +1,4 @@
-"""One attempt at a delivery, and what its answer means for the next."""
+"""Sends one delivery attempt, and schedules the retry if it fails."""
 
 import random
 from dataclasses import dataclass
@@ -15,13 +15,15 @@ from rights.webhooks.messages import message
 _MINUTE, _HOUR = 60, 3600
 RETRY_GAPS = (5, 5 * _MINUTE, 30 * _MINUTE, 2 * _HOUR, 5 * _HOUR, 10 * _HOUR, 14 * _HOUR, 20 * _HOUR, 24 * _HOUR)
 _THROTTLED = (429, 502, 504)
-_KEPT_ATTEMPTS = 30
+_MAX_KEPT_ATTEMPTS = 30
 
 
 @dataclass(frozen=True)
 class Answer:
+    """The outcome of one attempt. `retry_after` is the wait that the endpoint asked for, in seconds."""
+
     attempt: Attempt
-    # The endpoint is slow or asks for a rest, so its other deliveries should wait too.
+    # The endpoint is slow or is rate limiting, so its other deliveries should wait too.
     is_struggling: bool = False
     retry_after: float = 0
 
@@ -31,6 +33,7 @@ class Answer:
 
 
 def post(backends: Backends, webhook: Webhook, event: Event, now: float, timeout: float) -> Answer:
+    """Send an event to an endpoint once. A network failure is returned as an outcome, not raised."""
     from backends.http import FetchFailed  # Slow to import, and only a delivery needs it.
 
     body, headers = message(webhook, event, now, backends.settings.public_url)
@@ -61,7 +64,8 @@ def post(backends: Backends, webhook: Webhook, event: Event, now: float, timeout
 
 
 def answered(delivery: Delivery, answer: Answer, now: float) -> Delivery:
-    attempts = [*delivery.attempts, answer.attempt][-_KEPT_ATTEMPTS:]
+    """Return the delivery after an attempt: delivered, failed for good, or scheduled for a retry."""
+    attempts = [*delivery.attempts, answer.attempt][-_MAX_KEPT_ATTEMPTS:]
     changes: dict[str, object] = {"attempts": attempts, "next_attempt_at": None}
     if answer.attempt.succeeded:
         changes["status"] = "delivered"

@@ -21,6 +21,7 @@ _HEADINGS = Headings(FIRST_RELEASE_COLUMNS)
 
 class FirstReleaseReader:
     """Parses license rows exactly as version 0.1.0 did."""
+
     def __init__(self, rows: Sequence[Row], portfolio: Portfolio, date_order: DateOrder | None) -> None:
         self._portfolio = portfolio
         dates = (

@@ -22,6 +22,7 @@ ANY_SITE = "*"
 @dataclass
 class Reading:
     """The result of parsing a license file: the terms of each license, warnings, and hints for the import."""
+
     terms: list[Terms] = field(default_factory=list)
     # What the file holds that has no bearing on verdicts, or was read in a way that its author should know of.
     warnings: list[str] = field(default_factory=list)
@@ -155,6 +156,7 @@ def plain_number(text: str) -> Decimal | None:
 
 
 def site_url(site: str) -> str:
+    """Return a normalised site as an HTTPS URL."""
     domain, _, path = site.partition("/")
     host = f"[{domain}]" if ":" in domain else domain
     return f"https://{host}/{quote(path, safe='/?&=')}"

@@ -22,6 +22,7 @@ _EXTENSION = re.compile(r"\.[a-z][a-z0-9]{1,3}$")
 
 class Named(NamedTuple):
     """The names by which a license file can refer to one registered file."""
+
     id: str
     title: str
     file_name: str = ""
@@ -52,7 +53,7 @@ class Portfolio:
         self._add(works)
 
     def select(self, text: str) -> Selection:
-        """The works in a table's cell: `*`, a title, either id, a file name or a path, or a list of those."""
+        """Return the works in a table's cell: `*`, a title, either id, a file name or a path, or a list of those."""
         if work_id := self._find(text):
             return Selection((work_id,))
         if _folded(text) in _ALL:
@@ -94,7 +95,7 @@ class Portfolio:
         return self._refuse(uri)
 
     def uris(self, terms: Terms) -> list[str]:
-        """The reverse of `select_uri`. A work's title follows its id, for stores in which the id differs."""
+        """Return URIs that `select_uri` resolves to these works. Each has the title too, for stores with other ids."""
         if terms.collection:
             return [f"{URN}collection:{quote(terms.collection, safe='')}"]
         return [f"{URN}work:{id}:{quote(self.title(id), safe='')}" for id in terms.work_ids] or [_ALL_WORKS]
@@ -107,6 +108,7 @@ class Portfolio:
         return self._works[work_id].title if work_id in self._works else work_id
 
     def describe(self, terms: Terms) -> str:
+        """Return the works that these terms cover as text: their titles, a collection, or "*" for all."""
         if terms.collection:
             return f"collection {terms.collection}"
         return "; ".join(map(self.title, terms.work_ids)) or "*"
@@ -159,7 +161,7 @@ class Portfolio:
         return found or self._by_folded_title.get(key := _folded(name)) or self._by_file.get(key) or self._at(key)
 
     def _at(self, path: str) -> list[Named]:
-        """The files at a path, or with another extension. Those whose folders agree longest with it count."""
+        """Return the files at a path, or with another extension. Those whose folders agree longest with it count."""
         if ";" in path or "://" in path or path.startswith("urn:"):
             return []
         *folders, name = path_parts(path)

@@ -54,6 +54,7 @@ class Restrictions:
 
     @classmethod
     def of(cls, row: Row) -> "Restrictions":
+        """Collect the restrictions in a row."""
         found = cls()
         if _is_limiting(row["territory"]):
             found._add("territory", row["territory"])

@@ -36,6 +36,7 @@ _NO_USE = {"sites": (), "offline_only": True}
 @dataclass(frozen=True)
 class RowOptions:
     """Options for reading license rows."""
+
     fee_basis: str | None = None  # For the fees that state none, in the words of a table.
     # Whether the owner has a license with these terms. With it, the caller calls `Reading.reread_rows` as needed.
     is_stored: Callable[[Terms], bool] | None = None

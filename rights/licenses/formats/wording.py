@@ -40,8 +40,7 @@ _RESTRICTING = re.compile(
 
 
 def scope_of(text: str) -> Scope:
-    """Return whether a usage or license type such as "Print + web" covers web pages, only other media, or is unclear.
-    """
+    """Classify a usage or license type, such as "Print + web", as "web", "offline" or "unclear"."""
     spelled = _plain(text := _WEB_PHRASE.sub("web", text))
     parts = [set(_SALES_MODEL.sub("", _plain(part)).split()) - _FILLERS for part in _CONJUNCTION.split(text.casefold())]
     words = set().union(*parts)
