@@ -65,7 +65,7 @@ class _Collector(Collector):
 
 
 def exposition(backends: Backends) -> bytes:
-    """The whole installation's metrics, the same from every process."""
+    """Return the whole installation's metrics in Prometheus's text format. Every process returns the same."""
     registry = CollectorRegistry()
     registry.register(_Collector(backends))
     return generate_latest(registry)
@@ -73,7 +73,9 @@ def exposition(backends: Backends) -> bytes:
 
 @contextmanager
 def serving_metrics(backends: Backends, problems: Callable[[], list[str]]) -> Iterator[None]:
-    """On `COPYHOUND_METRICS_PORT`, if that is set. `/healthz` answers 503 with `problems` while there are any."""
+    """Serve `/metrics` and `/healthz` on `COPYHOUND_METRICS_PORT`, if set. `/healthz` is 503 while there are
+    `problems`.
+    """
     host, port = backends.settings.metrics_host, backends.settings.metrics_port
     if port is None:
         yield

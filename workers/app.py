@@ -20,14 +20,14 @@ from workers.jobs import Handler, draining, run_job
 from workers.timeouts import record_timeout
 
 WEBHOOK_THREADS = 32
-# A child is replaced after the job that took it past this, since a huge picture's memory is never given back.
+# A child process is replaced once its memory passes this, since decoding a huge picture never returns its memory.
 CHILD_MEMORY_KIB = 1_000_000
 # The time that a job's lease thread gets to report a timeout, before the kernel ends the process.
 TIMEOUT_GRACE_SECONDS = 3
 
 
 def work(backends: Backends, queue: str, handlers: Mapping[str, Handler], stop: threading.Event) -> None:
-    """Run until SIGTERM, then finish the jobs in hand."""
+    """Run a Celery worker for `queue` until SIGTERM, then let the running jobs finish."""
     settings = backends.settings
     pool, size = {
         "download": ("threads", settings.download_threads),
@@ -48,7 +48,7 @@ def work(backends: Backends, queue: str, handlers: Mapping[str, Handler], stop: 
         time_limits.enforce(TIMEOUT_GRACE_SECONDS)
 
     def report_lost_child(exception: BaseException, args: list[str], **_: object) -> None:
-        """A child that hung with the interpreter lock held could not report its own timeout."""
+        """Record a timeout for a child that hung with the interpreter lock held, and so could not report it."""
         if "SIGALRM" in str(exception):
             record_timeout(backends, args[0])
 
@@ -87,7 +87,10 @@ def work(backends: Backends, queue: str, handlers: Mapping[str, Handler], stop: 
 
 
 def _restart_worker(backends: Backends) -> None:
-    """A thread cannot be killed. So stop taking jobs, let the others end, and exit for the supervisor to restart."""
+    """Stop taking jobs, wait for the running ones, and exit for the supervisor to restart the worker.
+
+    This is the only way to end a job that timed out in a thread, because a thread cannot be killed.
+    """
     os.kill(os.getpid(), signal.SIGTERM)
     time.sleep(1)  # Jobs that were already received start meanwhile.
     while time_limits.any_running():

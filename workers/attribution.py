@@ -15,10 +15,10 @@ from workers.previews import read_preview
 
 MAX_UNMATCHED_TWINS = 12
 MAX_SEARCHES = 8  # For further frames in a collage.
-_CONTAINED = 0.7  # The share of the smaller of two regions that lies in the other, if they are one place.
-_SAME_SIZE = 0.6
-_ROOM_FOR_MORE = 0.2  # The share of a picture that must be left for another frame to be looked for.
-_REMEMBERED = 256
+_MIN_OVERLAP_SHARE = 0.7  # The share of the smaller of two regions that lies in the other, if they are one place.
+_MIN_SAME_SIZE_RATIO = 0.6
+_MIN_UNMATCHED_SHARE = 0.2  # The share of a picture that must be left for another frame to be looked for.
+_MAX_CACHED_RESULTS = 256
 
 SearchAgain = Callable[[bytes], Sequence[Match]]
 logger = logging.getLogger(__name__)
@@ -34,12 +34,14 @@ class Attributed:
 
 
 class Attribution:
+    """Chooses the best-fitting work for each matched region of a picture, among an owner's near-identical files."""
+
     def __init__(self, backends: Backends, search_again: SearchAgain | None = None) -> None:
         self._backends, self._works, self._search_again = backends, Works(backends), search_again
-        self._known: dict[str, list[Attributed]] = {}  # A picture in a sidebar is on every page of its site.
+        self._cache: dict[str, list[Attributed]] = {}  # A picture in a sidebar is on every page of its site.
 
     def of(self, sha256: str, matches: Sequence[Match], shown: Mapping[str, Picture]) -> list[Attributed]:
-        """At most one for each work. A match of a file that is no longer registered is left out."""
+        """Return at most one match for each work, skipping matches of files that are no longer registered."""
         works = self._works.works_of(match.work_id for match in matches)
         attributed, rivals = [], defaultdict(list)
         for match in sorted((match for match in matches if match.work_id in works), key=best_first):
@@ -64,13 +66,13 @@ class Attribution:
             return [Attributed(matches[0])]
         works = self._works.works_of([*(match.work_id for match in matches), *near])
         name = repr((sha256, matches, [(each, work.id, work.archived_at) for each, work in works.items()], bool(copy)))
-        if known := self._known.get(name):
+        if known := self._cache.get(name):
             return known
         contest = _Contest(works, cache(self._preview), copy)
         try:
             found = contest.places(matches)
             for _ in range(MAX_SEARCHES if copy and len({work.id for work in works.values()}) > 1 else 0):
-                if not (further := self._elsewhere(contest, found)):
+                if not (further := self._search_unmatched_area(contest, found)):
                     break
                 found += contest.places(further)
         except OUTAGES:
@@ -83,17 +85,20 @@ class Attribution:
             replace(each, outfitted=tuple(file for file in each.outfitted if works[file].id not in winners))
             for each in found
         ]
-        if len(self._known) >= _REMEMBERED:
-            self._known = {}
-        self._known[name] = found
+        if len(self._cache) >= _MAX_CACHED_RESULTS:
+            self._cache = {}
+        self._cache[name] = found
         return found
 
-    def _elsewhere(self, contest: "_Contest", found: list[Attributed]) -> list[Match]:
-        """The matcher locates a work once, so the frames of a collage may all have been located on one of its tiles."""
+    def _search_unmatched_area(self, contest: "_Contest", found: list[Attributed]) -> list[Match]:
+        """Search the picture again with the matched regions painted out, and return any further matches.
+
+        The matcher locates each work once, so similar frames in a collage may all have been located on one tile.
+        """
         copy, taken = contest.copy, [each.match for each in found]
         if not (copy and self._search_again):
             return []
-        if sum(map(twin_fit.area_of, taken)) > (1 - _ROOM_FOR_MORE) * copy.width * copy.height:
+        if sum(map(twin_fit.area_of, taken)) > (1 - _MIN_UNMATCHED_SHARE) * copy.width * copy.height:
             return []
         rest = twin_fit.painted_out(copy, taken)
         again = self._search_again(preview_jpeg(rest, max(rest.width, rest.height)))
@@ -115,6 +120,7 @@ class _Contest:
     copy: Picture | None  # Without it no fit can be compared, and all that were matched in one place are tied.
 
     def places(self, matches: Sequence[Match]) -> list[Attributed]:
+        """Group the matches by region of the picture, and return the best-fitting match for each region."""
         left, found = sorted(matches, key=twin_fit.area_of, reverse=True), []
         while left:
             here = [left[0], *(match for match in left[1:] if _is_same_place(match, left[0]))]
@@ -124,7 +130,7 @@ class _Contest:
                 match
                 for match in here
                 if match.work_id in winner.outfitted
-                and twin_fit.area_of(winner.match) < _SAME_SIZE * twin_fit.area_of(match)
+                and twin_fit.area_of(winner.match) < _MIN_SAME_SIZE_RATIO * twin_fit.area_of(match)
             ]
             left = [match for match in left if match not in here or match in under]
             found.append(winner)
@@ -138,7 +144,7 @@ class _Contest:
             fitting = twin_fit.best_fitting(self.copy, rivals, pictures)
 
         def preference(match: Match) -> tuple[bool, bool, bool, bool, float, str]:
-            is_small = twin_fit.area_of(match) < _SAME_SIZE * twin_fit.area_of(here[0])
+            is_small = twin_fit.area_of(match) < _MIN_SAME_SIZE_RATIO * twin_fit.area_of(here[0])
             is_archived = self.works[match.work_id].archived_at is not None
             return is_archived, match not in here, best_first(match)[0], is_small, -match.score, match.work_id
 
@@ -148,7 +154,10 @@ class _Contest:
         return Attributed(best, tuple(sorted(tied)), tuple(sorted(beaten)))
 
     def _unmatched_twins(self, here: list[Match]) -> list[Match]:
-        """The matcher verifies only its best few candidates, which need not include the right frame of a long burst."""
+        """Locate the near twins that the matcher did not match in this region.
+
+        The matcher verifies only its best few candidates, which need not include the right frame of a long burst.
+        """
         matched = {self.works[match.work_id].id for match in here}
         others = {
             work.id: each for each, work in self.works.items() if work.id not in matched and work.kind == "picture"
@@ -164,4 +173,4 @@ class _Contest:
 
 
 def _is_same_place(one: Match, other: Match) -> bool:
-    return twin_fit.shared_area(one, other) >= _CONTAINED * min(twin_fit.area_of(one), twin_fit.area_of(other))
+    return twin_fit.shared_area(one, other) >= _MIN_OVERLAP_SHARE * min(twin_fit.area_of(one), twin_fit.area_of(other))

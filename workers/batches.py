@@ -1,4 +1,4 @@
-"""The unit of work between stages: some of one page's sightings. A task for each picture would cost more than it."""
+"""Batches of one page's sightings, which the pipeline stages pass on. One task per picture would cost too much."""
 
 import time
 from collections.abc import Sequence
@@ -24,6 +24,8 @@ LONGEST_DELAY_SECONDS = 60
 
 @dataclass(frozen=True)
 class Item:
+    """One media URL in a batch, with the state of its download."""
+
     sighting: Sighting
     failures: int = 0
     needs_bytes: bool = False  # What is remembered of the URL was not enough.
@@ -42,12 +44,14 @@ class Item:
         return self.location or self.url
 
     def after_failure(self, detail: str) -> "Item":
-        """The next try starts from the first hop again, since a redirect's target is often signed for a short time."""
+        """Return the item with one more failure and its redirects reset, since redirect targets often expire quickly."""
         return replace(self, failures=self.failures + 1, last_failure=detail[:300], location="", redirects=0)
 
 
 @dataclass(frozen=True)
 class Batch:
+    """The payload of a job: some of one page's media URLs, with the page's details and the crawl's options."""
+
     crawl_id: str
     page_url: str
     seen_at: float
@@ -63,6 +67,7 @@ class Batch:
     cookies: CookieJar = field(default_factory=CookieJar)  # The visit's. Fetching adds to them.
 
     def job(self, task: str, items: Sequence[Item], delay: float = 0, spool: str = "") -> NewJob:
+        """Return a job that runs `task` on these items after `delay` seconds, capped at one minute."""
         payload = pack(replace(self, items=list(items), spool=spool))
         return NewJob(task, payload, self.crawl_id, delay=min(delay, LONGEST_DELAY_SECONDS))
 
@@ -80,7 +85,10 @@ class Batch:
         return Outcome(item.url, status, detail[:500], self.page_url)
 
     def after_crashes(self, crashes: int) -> Done | None:
-        """What to do instead of running again: try the items one by one, and in the end set the culprit aside."""
+        """Return the result that replaces running a job that has crashed, or None if it should run.
+
+        A batch is split into one job per item. An item that keeps crashing gets the status `set_aside`.
+        """
         spent = [self.spool] if self.spool else []
         if crashes and len(self.items) > 1:
             return Done(then=[self.job("download", [item]) for item in self.items], spent_blobs=spent)
@@ -96,13 +104,17 @@ class _Spooled:
 
 
 def spool(backends: Backends, crawl_id: str, captures: dict[str, Capture], name: str = "") -> str:
-    """Keep downloads, by sighted URL, until their crawl ends at the latest. Lost ones are downloaded again."""
+    """Store downloads, keyed by sighted URL, in a temporary blob and return its name.
+
+    The blob is deleted when its crawl ends at the latest. If it is lost, the files are downloaded again.
+    """
     blob = f"{SPOOL}{crawl_id}/{name or new_id('batch')}"
     backends.blobs.put(blob, pack(_Spooled(captures)), durable=False)
     return blob
 
 
 def unspool(backends: Backends, blob: str) -> dict[str, Capture]:
+    """Return the downloads that `spool` stored, or an empty dict if the blob is missing or damaged."""
     try:
         return unpack(_Spooled, backends.blobs.get(blob)).captures if blob else {}
     except (NotFound, ValueError):  # A power cut can leave such a blob short.
@@ -110,7 +122,7 @@ def unspool(backends: Backends, blob: str) -> dict[str, Capture]:
 
 
 def captures_of(backends: Backends, batch: Batch) -> dict[str, Capture]:
-    """The bytes that a batch has at hand, downloaded or embedded in the page, by sighted URL."""
+    """Return the batch's downloaded and embedded files, keyed by sighted URL."""
     embedded = {item.url: data for item in batch.items if (data := item.sighting.data) is not None}
     captures = {url: Capture(url, data, fetched_at=batch.seen_at) for url, data in embedded.items()}
     return captures | unspool(backends, batch.spool)

@@ -10,13 +10,13 @@ from workers.jobs import Done, Handler
 
 
 def unless_cancelled(backends: Backends, handler: Handler) -> Handler:
-    """Run a crawl's job, with its failures recorded, or drop it if the crawl was cancelled."""
+    """Wrap a handler so that it records its failures and drops the jobs of cancelled crawls."""
     recorded = recording_failures(backends, handler)
     return lambda job: _dropped(job) if job.crawl_id and backends.ledger.is_cancelled(job.crawl_id) else recorded(job)
 
 
 def drop_waiting(backends: Backends, crawl_id: str) -> None:
-    """For a crawl just cancelled. It needs no worker, and leaves only the jobs that one has in hand."""
+    """Drop the queued jobs of a cancelled crawl without needing a worker. Running jobs are left alone."""
     for job in backends.ledger.claim_waiting(crawl_id):
         backends.ledger.finish(job, _dropped(job).outcomes)
 

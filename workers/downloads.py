@@ -22,7 +22,7 @@ from workers.memory import KnownUrl, Memory
 from workers.removals import Removals
 
 MAX_PICTURE_BYTES = 32 << 20
-# A batch is handed on once it holds this much or has taken this long, and the rest of it becomes another job.
+# A batch goes to the next stage after this many bytes or seconds. Its remaining items become another job.
 SPOOL_BYTES, BATCH_SECONDS = 8 << 20, 10
 CLAIMED_WAIT_SECONDS = 0.4
 # How often a page looks for the result of a picture that is being retried for another page.
@@ -64,10 +64,12 @@ class _Progress:
 
 
 class Downloads:
+    """The handler of `download` jobs. It fetches a batch's pictures and enqueues their identification."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._fetcher = Fetcher(backends, patience=2)
-        self._memory = Memory(backends)
+        self._cache = Memory(backends)
         self._removals = Removals(backends)
         self._version = CatalogVersion(backends)
 
@@ -76,9 +78,10 @@ class Downloads:
         return batch.after_crashes(job.crashes) or self.download(batch)
 
     def download(self, batch: Batch) -> Done:
+        """Download what is not cached, and return the failures and the follow-up jobs."""
         with self._fetcher.keeping_turns():
-            progress = self._go_through(batch)
-        self._memory.note_urls(progress.failed)
+            progress = self._process_items(batch)
+        self._cache.note_urls(progress.failed)
         self._removals.note(batch, progress.outcomes)
         if progress.ready:
             blob = spool(self._backends, batch.crawl_id, progress.captures) if progress.captures else ""
@@ -92,10 +95,10 @@ class Downloads:
         for items, wait in progress.postponed():
             jobs.append(job := wait.job(batch, "download", items))
             if job.waiting:
-                self._memory.note_waiting(batch.crawl_id, (item.url for item in items), job.waiting)
+                self._cache.note_waiting(batch.crawl_id, (item.url for item in items), job.waiting)
         if items := progress.claimed_by_others:
             seconds = CLAIMED_WAIT_SECONDS * random.uniform(1, 3) + batch.delay
-            retried = self._memory.waiting(batch.crawl_id, (item.url for item in items))
+            retried = self._cache.waiting(batch.crawl_id, (item.url for item in items))
             if len(retried) == len(items):
                 first = min(retried.values(), key=lambda waiting: waiting.next_try)
                 seconds += min(max(first.next_try - time.time(), 0), MAX_CLAIMED_WAIT_SECONDS)
@@ -104,16 +107,16 @@ class Downloads:
                 jobs.append(batch.job("download", items, seconds))
         return jobs
 
-    def _go_through(self, batch: Batch) -> _Progress:
+    def _process_items(self, batch: Batch) -> _Progress:
         progress = _Progress()
         urls = [item.url for item in batch.items if item.sighting.data is None and not item.needs_bytes]
-        known = {} if batch.portfolio_of else self._memory.urls(urls)
+        known = {} if batch.portfolio_of else self._cache.urls(urls)
         ended = {url for url in known if known[url].crawl_id == batch.crawl_id}
         fresh = [url for url in urls if url not in ended]
         # A picture on every page of a site is fetched for one of them, and the others wait for its result.
-        claimed_by_others = set(fresh) - self._memory.claim(batch.crawl_id, fresh, batch.lineage)
+        claimed_by_others = set(fresh) - self._cache.claim(batch.crawl_id, fresh, batch.lineage)
         if claimed_by_others and not batch.portfolio_of:
-            known |= (lately := self._memory.lately_ended(batch.crawl_id, claimed_by_others))
+            known |= (lately := self._cache.lately_ended(batch.crawl_id, claimed_by_others))
             ended.update(lately)
         unchanged_is_enough = self._without_matches([known[url].sha256 for url in fresh if url in known])
         for item in batch.items:
@@ -139,7 +142,7 @@ class Downloads:
         return progress
 
     def _without_matches(self, sha256s: list[str]) -> set[str]:
-        found = self._memory.results(sha256s)
+        found = self._cache.results(sha256s)
         unmatched = {sha256: result for sha256, result in found.items() if not result.inspection.matches}
         version = self._version() if unmatched else ""
         return {sha256 for sha256, result in unmatched.items() if result.may_hold_at(version)}

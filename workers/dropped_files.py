@@ -33,6 +33,8 @@ _QUERY_AFTER_FILE_NAME = re.compile(r"(\.(?:jpe?g|png|gif|webp|avif|mp4|webm))\?
 
 
 class DroppedFiles:
+    """The handlers of `fetch_dropped` and `match_dropped` jobs, which check files that a page no longer links to."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._findings = Findings(backends)
@@ -62,7 +64,7 @@ class DroppedFiles:
             result: CheckResult = "gone" if failure.status == "not_found" else "unknown"
             return self._store(batch, lambda _: result)
         sha256 = hashlib.sha256(answer.body).hexdigest()
-        if all(_has_captured(finding, sha256) for finding in self._holders(batch)):
+        if all(_has_captured(finding, sha256) for finding in self._findings_with_file(batch)):
             return self._store(batch, lambda _: "served")
         if is_video(answer.body[:1024]):
             return self._store(batch, lambda _: "unknown")
@@ -98,7 +100,7 @@ class DroppedFiles:
         own_domains = Owners(self._backends).get(finding.owner_id).domains if urls else ()
         return {url for url in urls if not any(covers(domain, url) for domain in own_domains)}
 
-    def _holders(self, batch: Batch) -> list[Finding]:
+    def _findings_with_file(self, batch: Batch) -> list[Finding]:
         """Return the findings of the page that have had this file."""
         url = batch.items[0].url
         findings = self._findings.on_page(batch.page_url)
@@ -107,14 +109,14 @@ class DroppedFiles:
     def _store(
         self, batch: Batch, result_for: Callable[[Finding], CheckResult], http_status: int | None = None
     ) -> Done:
-        for finding in self._holders(batch):
+        for finding in self._findings_with_file(batch):
             check = UrlCheck.of(batch.items[0].url, result_for(finding), batch.seen_at, batch.crawl_id, http_status)
             self._findings.note_checks(finding.id, batch.page_url, [check])
         return Done()
 
 
 def _unsigned(url: str) -> str:
-    """A signed address has another query on every visit, and is still the same file."""
+    """Remove the query from a media URL, because a signed URL has a different query on every visit."""
     return _QUERY_AFTER_FILE_NAME.sub(r"\1", url)
 
 

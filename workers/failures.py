@@ -1,4 +1,4 @@
-"""Keeps the pictures that a job could not read, with their page, so that `crawls retry` can take them up."""
+"""Stores a job's failed pictures, with their page, so that `crawls retry` can enqueue them again."""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -25,7 +25,7 @@ class _FailedJob:
 
 
 def recording_failures(backends: Backends, handler: Handler) -> Handler:
-    """Also records why a job could not run at all, such as a full disk, for the crawl's summary."""
+    """Wrap a handler to store its failed pictures, and to record outages such as a full disk for the crawl's summary."""
 
     def handle(job: Job) -> Done:
         if not job.crawl_id:
@@ -72,7 +72,7 @@ def _with_failures_kept(backends: Backends, job: Job, done: Done) -> Done:
 
 
 def _failed_job(job: Job, urls: set[str]) -> _FailedJob:
-    """The job cut down to these URLs. It is only part of a page, so it can mark no finding removed."""
+    """Return the job reduced to these URLs. It covers only part of a page, so it cannot mark a finding removed."""
     task = task_of(job.id)
     if task == "visit":
         visit = PageVisit.from_bytes(job.payload)

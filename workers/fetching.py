@@ -1,4 +1,4 @@
-"""Downloads one media URL politely, or says how long to wait."""
+"""Downloads one media URL under robots.txt and the host's rate limit, or says how long to wait."""
 
 import threading
 import time
@@ -22,8 +22,8 @@ from backends.retries import TemporaryFailure, is_temporary, plan_retry
 from backends.robots import Robots
 from workers.batches import LONGEST_DELAY_SECONDS, Batch, Item
 
-_LEAST_SPACING_SECONDS = 0.05
-_LIVELY_SECONDS = 0.5
+_MIN_SPACING_SECONDS = 0.05
+_FAST_HOST_SECONDS = 0.5
 _ACCEPT = "image/jpeg,image/png,image/webp,image/*;q=0.8,*/*;q=0.5"
 
 
@@ -37,17 +37,17 @@ class MustWait(Exception):
         self.outage = outage  # The host's latest failure, if that is the reason for the wait.
 
     def resuming(self, item: Item) -> Item:
-        """The item, set to go on from this hop. Starting again would use up the very turn that it waited for."""
+        """Return the item set to resume at this redirect. Starting over would use up the slot that it waited for."""
         return replace(item, location=self.url, redirects=self.redirects) if self.redirects else item
 
     def job(self, batch: Batch, task: str, items: Sequence[Item]) -> NewJob:
-        """The job that takes the items up after the wait."""
+        """Return the job that runs `task` on the items after the wait."""
         if reason := self.outage or next((item.last_failure for item in items if item.last_failure), ""):
             return batch.waiting_job(task, items, self.seconds, reason, host_of(self.url))
         return batch.job(task, items, self.seconds)
 
 
-class _Thread(threading.local):
+class _ThreadState(threading.local):
     keeps_turns = False
     turn: Turn | None = None
     was_answered = False  # Whether the host has answered during this turn.
@@ -55,24 +55,26 @@ class _Thread(threading.local):
 
 
 class Fetcher:
+    """Downloads media for a worker's threads, obeying robots.txt, per-host rate limits and back-off."""
+
     def __init__(self, backends: Backends, patience: float) -> None:
-        """A wait of up to `patience` seconds for a host's turn is slept through; a longer one raises `MustWait`."""
+        """`patience` is the longest time, in seconds, to sleep for a host's slot. A longer wait raises `MustWait`."""
         self._http = backends.http
         self._settings = backends.settings
         self._robots = Robots(backends)
         self._hosts = Hosts(backends)
-        self._patience = patience
-        self._seconds = backends.settings.fetch_seconds
-        self._most_awaited = max(1, backends.settings.download_threads // 2)
-        self._awaited: list[str] = []  # The host of each sleeping thread.
+        self._max_wait_seconds = patience
+        self._timeout_seconds = backends.settings.fetch_seconds
+        self._max_sleeping_threads = max(1, backends.settings.download_threads // 2)
+        self._sleeping_hosts: list[str] = []  # The host of each sleeping thread.
         self._last_freed = ("", 0.0)  # The host whose turn was last given back, and when.
         self._line_ends_at: dict[str, float] = {}
         self._lock = threading.Lock()
-        self._thread = _Thread()
+        self._thread = _ThreadState()
 
     @contextmanager
     def keeping_turns(self) -> Iterator[None]:
-        """Inside, fetches in a row from one host share a turn, so that a busy host does not break up a batch."""
+        """Keep a host's slot between consecutive fetches in this block, so that a busy host does not split a batch."""
         self._thread.keeps_turns = True
         try:
             yield
@@ -91,7 +93,8 @@ class Fetcher:
         patience: float | None = None,
         archive: Archive | None = None,
     ) -> Capture:
-        """A 2xx response, or 304 if there are `conditions`. Raises `FetchFailed` or `MustWait`.
+        """Download `url` and return a 2xx response, or 304 if there are `conditions`. Raises `FetchFailed` or
+        `MustWait`.
 
         Each redirect is a request of its own, under its host's robots.txt and pace. `redirects` counts those that
         led to `url`, and `seconds` limits the time that the requests take together. `patience` replaces the
@@ -102,9 +105,11 @@ class Fetcher:
             "Referer": _referer(batch.page_url),
             **(conditions or {}),
         }
-        seconds = seconds or self._seconds
+        seconds = seconds or self._timeout_seconds
         for hops in range(redirects, MAX_REDIRECTS + 1):
-            delay = self._take_turn(url, batch, hops, self._patience if patience is None else patience, archive)
+            delay = self._acquire_slot(
+                url, batch, hops, self._max_wait_seconds if patience is None else patience, archive
+            )
             started, is_answer = time.monotonic(), False
             try:
                 sent = archives.range_headers(url) if archive else headers | batch.cookies.headers(url)
@@ -125,7 +130,7 @@ class Fetcher:
         raise FetchFailed("too_many_redirects", f"More than {MAX_REDIRECTS} redirects.")
 
     def postpone(self, failure: FetchFailed, item: Item, batch: Batch) -> MustWait | None:
-        """How long to wait after this thread's latest `fetch` failed, or None to give up."""
+        """Return how long to wait before retrying this thread's latest failed `fetch`, or None to give up."""
         url = self._thread.last_url
         if failure.may_pass:
             self._release()
@@ -139,8 +144,8 @@ class Fetcher:
             raise FetchFailed("not_found", "The archive does not hold this picture.")
         return target or archives.follow(self._settings, archive, url, _checked(answer, False), max_bytes)
 
-    def _take_turn(self, url: str, batch: Batch, redirects: int, patience: float, archive: Archive | None) -> float:
-        """Check robots.txt and get a turn for the host. Returns the delay that applies to the host."""
+    def _acquire_slot(self, url: str, batch: Batch, redirects: int, patience: float, archive: Archive | None) -> float:
+        """Check robots.txt and acquire a slot for the host. Return the host's delay between requests, in seconds."""
         self._thread.last_url = url
         if (kept := self._thread.turn) and not (kept.host == host_of(url) and self._hosts.may_go_on(kept)):
             self._release()
@@ -165,7 +170,7 @@ class Fetcher:
         if seconds > max(LONGEST_WAIT_SECONDS, batch.retry_for or 0):
             return FetchFailed("rate_limited", f"The host asks for a wait of {seconds:,.0f} seconds.")
         outage = self._hosts.outage(url)
-        seconds = self._place_in_line(host_of(url), seconds, max(delay, _LEAST_SPACING_SECONDS))
+        seconds = self._staggered_delay(host_of(url), seconds, max(delay, _MIN_SPACING_SECONDS))
         return MustWait(seconds, url, redirects, outage.reason if outage else "")
 
     def _release(self) -> None:
@@ -176,21 +181,26 @@ class Fetcher:
             self._hosts.release(turn, was_answered)
 
     def _sleep_for(self, host: str, seconds: float, delay: float) -> bool:
-        """Half of all threads may sleep, and only one for a slow host, so that slow hosts never hold up the rest."""
+        """Sleep until the host may be free, or return False at once if too many threads are sleeping.
+
+        Half of all threads may sleep, and only one for a slow host, so that slow hosts never hold up the rest.
+        """
         freed, freed_at = self._last_freed
-        is_lively = not delay and freed == host and time.monotonic() + seconds < freed_at + _LIVELY_SECONDS
+        is_fast_host = not delay and freed == host and time.monotonic() + seconds < freed_at + _FAST_HOST_SECONDS
         with self._lock:
-            if (host in self._awaited and not is_lively) or len(self._awaited) >= self._most_awaited:
+            if (host in self._sleeping_hosts and not is_fast_host) or len(
+                self._sleeping_hosts
+            ) >= self._max_sleeping_threads:
                 return False
-            self._awaited.append(host)
+            self._sleeping_hosts.append(host)
         try:
             time.sleep(seconds)
         finally:
-            self._awaited.remove(host)
+            self._sleeping_hosts.remove(host)
         return True
 
-    def _place_in_line(self, host: str, least: float, spacing: float) -> float:
-        """Jobs come back at their host's pace. All at once, they would only find it busy and be put off again."""
+    def _staggered_delay(self, host: str, least: float, spacing: float) -> float:
+        """Return a delay in seconds that spaces out a host's deferred jobs, so that they do not all retry at once."""
         now = time.monotonic()
         with self._lock:
             self._line_ends_at = {name: end for name, end in self._line_ends_at.items() if end > now}

@@ -27,13 +27,15 @@ from workers.recording import Recorder, outcome_of
 from workers.removals import Removals
 from workers.trace_store import TraceStore
 
-# How long to wait for another worker that has the same bytes in hand, before doing the work again.
+# How long to wait for another worker that is identifying the same bytes, before repeating its work.
 OTHERS_SECONDS = 3
 
 logger = logging.getLogger(__name__)
 
 
 class Identification:
+    """The handler of `identify` jobs. It matches a batch's pictures against the catalog and records findings."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         search = ShardedSearch(backends, patience=10)
@@ -41,7 +43,7 @@ class Identification:
         self._rechecker = Rechecker(backends, search)
         self._traces = TraceStore(backends)
         self._version = CatalogVersion(backends)
-        self._memory = Memory(backends)
+        self._cache = Memory(backends)
         self._history = History(backends)
         self._recorder = Recorder(backends, self._matches_in)
         self._removals = Removals(backends)
@@ -55,7 +57,8 @@ class Identification:
         version = self._version()  # Read first, so that a work registered meanwhile is checked for later.
         inspections = self._inspections(batch, captures, version)
         if (latest := self._version()) != version:
-            # That work's look-back may have read the history before these pictures were in it. A later one's cannot.
+            # A work was registered meanwhile, and its look-back may have missed these pictures. Later look-backs will
+            # see them, since they are now in the history.
             inspections = self._inspections(batch, captures, latest)
         done = Done(spent_blobs=[batch.spool] if batch.spool else [])
         ended, lacking_bytes = [], []
@@ -83,7 +86,7 @@ class Identification:
         bodies = {item.sha256: captures[item.url].body for item in batch.items if item.url in captures}
         known = self._rechecker.inspections({item.sha256 for item in batch.items}, version, bodies)
         unknown = [sha256 for sha256 in bodies if sha256 not in known]
-        mine = self._memory.claim(version, unknown, batch.lineage)
+        mine = self._cache.claim(version, unknown, batch.lineage)
         made = set[str]()
 
         def inspect(sha256s: list[str]) -> None:
@@ -96,11 +99,11 @@ class Identification:
         while awaited := [sha256 for sha256 in unknown if sha256 not in known]:
             if time.monotonic() > deadline:
                 inspect(awaited)
-            elif found := self._memory.inspections(awaited, version):
+            elif found := self._cache.inspections(awaited, version):
                 known.update(found)
             else:
                 time.sleep(0.05)
-        self._remember(batch, {sha256: [] for sha256 in known if sha256 not in made}, known)
+        self._add_to_history(batch, {sha256: [] for sha256 in known if sha256 not in made}, known)
         return known
 
     def _fingerprint(self, batch: Batch, bodies: dict[str, bytes], version: str) -> dict[str, Inspection]:
@@ -109,17 +112,20 @@ class Identification:
         inspections = dict(zip(bodies, found, strict=True))
         traces = dict(zip(bodies, tracer.by_file(first_probes), strict=True))
         # History first: bytes with a cached result are never fingerprinted, and so never probed, again.
-        self._remember(batch, traces, inspections)
-        self._memory.note_inspections(inspections, version, self._traces.put(traces))
+        self._add_to_history(batch, traces, inspections)
+        self._cache.note_inspections(inspections, version, self._traces.put(traces))
         metrics.count("fingerprinted", len(bodies))
         return inspections
 
-    def _remember(self, batch: Batch, traces: dict[str, list[Trace]], inspections: dict[str, Inspection]) -> None:
+    def _add_to_history(self, batch: Batch, traces: dict[str, list[Trace]], inspections: dict[str, Inspection]) -> None:
         items = [item for item in batch.items if item.sha256 in traces and inspections[item.sha256].status == "ok"]
         self._history.remember([remembered(batch, item, item.sha256, traces[item.sha256]) for item in items])
 
     def _record(self, batch: Batch, item: Item, inspection: Inspection, capture: Capture | None) -> bool:
-        """False if the bytes, which evidence needs, are not at hand. They are kept for the crawl's other pages."""
+        """Record the matches, or return False if the file's bytes, which the evidence needs, are not available.
+
+        The bytes are spooled for the crawl's other pages that show the same file.
+        """
         name = digest(item.url, item.sha256)
         if capture:
             spool(self._backends, batch.crawl_id, {item.url: capture}, name)
@@ -130,19 +136,19 @@ class Identification:
 
     def _note_urls(self, batch: Batch, items: list[Item], captures: dict[str, Capture]) -> None:
         items = [item for item in items if item.sighting.data is None]
-        earlier = self._memory.urls(item.url for item in items if item.url not in captures)
+        earlier = self._cache.urls(item.url for item in items if item.url not in captures)
         known = {url: replace(found, crawl_id=batch.crawl_id) for url, found in earlier.items()}
         for item in items:
             if capture := captures.get(item.url):
                 validators = capture.header("ETag") or "", capture.header("Last-Modified") or ""
                 known[item.url] = KnownUrl(batch.crawl_id, item.sha256, *validators)
-        self._memory.note_urls(known)
+        self._cache.note_urls(known)
 
     def _note_set_aside(self, batch: Batch, done: Done) -> None:
-        """Other pages share a picture's failure only if the picture is at fault, and not this page's record."""
+        """Cache the failure for other pages, but only if the picture caused it and not the recording of this page."""
         sha256s = {item.url: item.sha256 for item in batch.items}
-        inspected = self._memory.inspections(sha256s.values(), self._version())
-        self._memory.note_urls(
+        inspected = self._cache.inspections(sha256s.values(), self._version())
+        self._cache.note_urls(
             {
                 end.url: KnownUrl(batch.crawl_id, sha256s[end.url])
                 if sha256s[end.url] in inspected
@@ -154,12 +160,12 @@ class Identification:
 
 
 def remembered(batch: Batch, item: Item, sha256: str, traces: Sequence[Trace] = ()) -> Remembered:
-    """A sighting for look-back. It has no traces if its bytes are remembered already."""
+    """Return the history entry that look-back searches. `traces` is empty if the history already has these bytes."""
     return Remembered(sha256, None, batch.page_url, item.url, batch.seen_at, batch.rendered, traces)
 
 
 def shown_frames(capture: Capture, inspection: Inspection) -> dict[str, Picture]:
-    """The frame that shows each work. Empty if bytes that decoded for the match fail now, as when memory is short."""
+    """Return the matched frame for each work id, or an empty dict if decoding fails now, as when memory is short."""
     try:
         frames = decode(capture.body).frames
         return {match.work_id: frames[match.frame] for match in inspection.matches}

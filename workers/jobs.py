@@ -19,6 +19,8 @@ logger = logging.getLogger(__name__)
 
 @dataclass
 class Done:
+    """A handler's result: the outcome of each URL, the jobs to enqueue next (`then`) and the blobs to delete."""
+
     outcomes: list[Outcome] = field(default_factory=list)
     then: list[NewJob] = field(default_factory=list)
     spent_blobs: list[str] = field(default_factory=list)  # Deleted once the job can no longer run again.
@@ -28,9 +30,12 @@ Handler = Callable[[Job], Done]
 
 
 def run_job(backends: Backends, job_id: str, handler: Handler, on_timeout: Callable[[], None] | None = None) -> None:
-    """`on_timeout` is called from another thread once a job past its time limit has been given back to the ledger."""
+    """Claim a job, run its handler under a lease, and finish it or defer it for a retry.
+
+    `on_timeout` is called from another thread, after a job past its time limit has been returned to the ledger.
+    """
     ledger, task = backends.ledger, task_of(job_id)
-    # If Redis itself is away, the job's lease runs out and the sweep announces it again.
+    # If Redis itself is down, the job's lease expires and the periodic sweep enqueues it again.
     with suppress(*OUTAGES):
         if (job := ledger.claim(job_id)) is None:
             return

@@ -1,4 +1,4 @@
-"""What is already known of URLs and of bytes, so that neither is worked on twice. Losing it only costs time."""
+"""The Redis cache of download results by URL and match results by file hash. Losing it only costs time."""
 
 import math
 import time
@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class KnownUrl:
-    """How a URL ended in the latest crawl that met it."""
+    """The result of downloading a URL in the latest crawl that requested it."""
 
     crawl_id: str
     sha256: str = ""
@@ -33,44 +33,50 @@ class KnownUrl:
     cookie_names: str = ""  # For a failure: the names of the cookies that were sent.
 
     def conditions(self) -> dict[str, str]:
+        """Return the headers for a conditional request."""
         headers = {"If-None-Match": self.etag, "If-Modified-Since": self.last_modified}
         return {name: value for name, value in headers.items() if value}
 
 
 @dataclass(frozen=True)
 class CachedResult:
-    """What some bytes were found to be, as of one `CatalogVersion`."""
+    """The match result for one file, as of one `CatalogVersion`."""
 
     version: str
     inspection: Inspection
     traces_blob: str = ""  # Holds what is needed to check the bytes against later works.
 
     def may_hold_at(self, version: str) -> bool:
-        """Whether it holds at that version, or a check that needs no bytes could show that it does."""
+        """Return whether the result is valid at `version`, or could be revalidated without the file's bytes."""
         if VersionParts.of(self.version).rules != VersionParts.of(version).rules:
             return False
         return self.version == version or self.inspection.status != "ok" or bool(self.traces_blob)
 
 
 def cache_seconds(settings: Settings) -> int:
-    # Known bytes are not probed again, so look-back must not forget their probe long before the cache forgets them.
+    """Return the lifetime of a cache entry in seconds."""
+    # Cached files are not added to the history again, so they must expire well before their history entry does.
     return max(1, round(DAY * min(settings.cache_days, (settings.history_days or math.inf) / 10)))
 
 
 class Memory:
+    """Caches download and match results, and lets workers claim a URL or file so that only one processes it."""
+
     def __init__(self, backends: Backends) -> None:
         self._raw, self._many = backends.raw, ManyKeys(backends)
-        self._seconds = cache_seconds(backends.settings)
+        self._ttl_seconds = cache_seconds(backends.settings)
 
     def urls(self, urls: Iterable[str]) -> dict[str, KnownUrl]:
+        """Return the cached download results by URL."""
         return self._read("url", KnownUrl, urls)
 
     def note_urls(self, known: Mapping[str, KnownUrl]) -> None:
-        self._write("url", known, self._seconds)
+        """Cache download results by URL, and publish them to the crawl's jobs that wait for them."""
+        self._write("url", known, self._ttl_seconds)
         self._write("ended", {each.crawl_id + url: each for url, each in known.items()}, CLAIM_SECONDS)
 
     def lately_ended(self, crawl_id: str, urls: Iterable[str]) -> dict[str, KnownUrl]:
-        """How claimed URLs ended in one crawl, even if another crawl has met them since."""
+        """Return one crawl's recent download results, even if another crawl has requested the URLs since."""
         found = self._read("ended", KnownUrl, (crawl_id + url for url in urls))
         return {name.removeprefix(crawl_id): known for name, known in found.items()}
 
@@ -80,6 +86,7 @@ class Memory:
         self._write("waiting", {crawl_id + url: waiting for url in urls}, seconds)
 
     def waiting(self, crawl_id: str, urls: Iterable[str]) -> dict[str, Waiting]:
+        """Return the retry state of each of these URLs that the crawl is waiting to retry."""
         found = self._read("waiting", Waiting, (crawl_id + url for url in urls))
         return {name.removeprefix(crawl_id): waiting for name, waiting in found.items()}
 
@@ -92,26 +99,27 @@ class Memory:
         pipeline.execute()
 
     def inspections(self, sha256s: Iterable[str], version: str) -> dict[str, Inspection]:
-        """Those made against this version of the registered works."""
+        """Return cached match results by file hash, skipping any made for another catalog version."""
         return {sha256: known.inspection for sha256, known in self.results(sha256s).items() if known.version == version}
 
     def results(self, sha256s: Iterable[str]) -> dict[str, CachedResult]:
-        """Of any version."""
+        """Return cached match results by file hash, whatever their catalog version."""
         return self._read("bytes", CachedResult, sha256s)
 
     def note_inspections(self, inspections: Mapping[str, Inspection], version: str, traces_blob: str = "") -> None:
+        """Cache match results by file hash for this catalog version."""
         known = {sha256: CachedResult(version, found, traces_blob) for sha256, found in inspections.items()}
-        self._write("bytes", known, self._seconds)
+        self._write("bytes", known, self._ttl_seconds)
 
     def update_results(self, results: Mapping[str, CachedResult]) -> None:
-        """Replace results without putting off their expiry, which their traces share."""
+        """Replace cached results but keep their expiry time, because their traces expire at that time too."""
         pipeline = self._raw.pipeline(transaction=False)
         for sha256, result in results.items():
             pipeline.set(_key("bytes", sha256), pack(result), xx=True, keepttl=True)
         pipeline.execute()
 
     def claim(self, scope: str, names: Iterable[str], holder: str) -> set[str]:
-        """The names that `holder` may work on, because nobody else has lately begun to."""
+        """Claim the names for `holder` for `CLAIM_SECONDS`, and return those that nobody else had claimed."""
         names = list(names)
         holders = self._many.set_missing([_key("claim", scope + name) for name in names], holder, CLAIM_SECONDS)
         return {name for name, had in zip(names, holders, strict=True) if had in (None, holder.encode())}

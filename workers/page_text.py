@@ -45,6 +45,7 @@ _Region = Literal["page", "caption", "comment", "code"]
 
 
 def read_page_text(visit: PageVisit) -> PageText:
+    """Return the page's text, split into body, captions and comments, with the reason if it may be incomplete."""
     page = visit.page
     if not page:
         return PageText()
@@ -64,7 +65,7 @@ def read_page_text(visit: PageVisit) -> PageText:
             if other != "cp1252" or "\ufffd" in shown or encoding != "utf-8":
                 others.append("".join(_Words.of(page.body.decode(other, "replace")).without_comments))
     comments = _spaced(words.comments)
-    gap = _gap(visit, page, markup, words, len(shown) + len(captions) + len(comments))
+    gap = _incomplete_reason(visit, page, markup, words, len(shown) + len(captions) + len(comments))
     return PageText(shown, "\n".join(others), gap, comments, captions)
 
 
@@ -72,7 +73,7 @@ def _spaced(pieces: list[str]) -> str:
     return " ".join("".join(pieces).split())
 
 
-def _gap(visit: PageVisit, page: Capture, markup: str, words: "_Words", characters: int) -> str:
+def _incomplete_reason(visit: PageVisit, page: Capture, markup: str, words: "_Words", characters: int) -> str:
     if words.is_too_deep:
         return f"the page's text was read only up to {MAX_OPEN_TAGS:,} unclosed tags"
     if _is_cut_off(page, markup):

@@ -1,4 +1,4 @@
-"""Tells what stands at a copy's address once it no longer matches: a placeholder, or another photograph."""
+"""Classifies what a copy's URL serves once it no longer matches: a placeholder, or another photograph."""
 
 import re
 
@@ -15,7 +15,7 @@ _COMMONEST_COLOURS = 8
 
 
 def is_text_placeholder(answer: Capture) -> bool:
-    """Whether an answer that has no pixels is a whole drawing, or a page that shows that the picture is gone."""
+    """Return whether a response is a complete, self-contained SVG or a page that says that the picture is gone."""
     if answer.media_type == "image/svg+xml":
         # A drawing that takes in another picture may be showing the copy.
         is_whole = answer.body.rstrip().endswith((b"</svg>", b"/>")) and not partial_answer(answer)
@@ -24,7 +24,7 @@ def is_text_placeholder(answer: Capture) -> bool:
 
 
 def is_photograph(answer: Capture) -> bool:
-    """Whether a picture is too varied to be a placeholder. In doubt it is not."""
+    """Return whether a picture is too varied to be a placeholder. A doubtful picture gives False."""
     from matcher.decoding import decode  # The download workers use this module, and never decode.
 
     try:

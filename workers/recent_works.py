@@ -11,10 +11,12 @@ from matcher.index import Index
 from matcher.signature import Probe
 
 MAX_ENTRIES = 5000  # A picture is one entry, and a video has one for each key frame.
-_WORKS_A_STEP = 100
+_WORKS_PER_STEP = 100
 
 
 class RecentWorks:
+    """An in-memory index of the works that changed after a position in the catalog's change log."""
+
     def __init__(self, backends: Backends) -> None:
         self._catalog, self._log = Catalog(backends), ChangeLog(backends)
         self._index: Index | None = None
@@ -24,7 +26,7 @@ class RecentWorks:
         self._too_early = -1  # The latest position after which the changes did not fit.
 
     def may_be_in(self, probes: Sequence[Probe], after: int, version: str) -> list[bool]:
-        """For each probe, False only if it has no candidate among the works that changed after a position."""
+        """Return, for each probe, whether it may match a work that changed after the change log position `after`."""
         if (index := self._index_for(after, version)) is None:
             return [True] * len(probes)
         return [bool(candidates) for candidates in index.search(probes)]
@@ -50,8 +52,8 @@ class RecentWorks:
         if self._log.count_after(after) > MAX_ENTRIES:
             return False
         work_ids = self._log.works_after(after)
-        for start in range(0, len(work_ids), _WORKS_A_STEP):
-            some = work_ids[start : start + _WORKS_A_STEP]
+        for start in range(0, len(work_ids), _WORKS_PER_STEP):
+            some = work_ids[start : start + _WORKS_PER_STEP]
             records = dict(zip(some, self._catalog.records(some), strict=True))
             for entry in (entry for work_id in some for entry in self._entries.pop(work_id, ())):
                 self._index.remove(entry)

@@ -28,35 +28,40 @@ from workers.memory import CachedResult, Memory
 from workers.recent_works import RecentWorks
 from workers.trace_store import TraceStore
 
-_PROBES_A_SEARCH = 64
+_PROBES_PER_SEARCH = 64
 
 
 class Rechecker:
+    """Revalidates cached match results after the catalog or the hash lists have changed."""
+
     def __init__(self, backends: Backends, search: Search, has_hashes: bool = True) -> None:
         """`has_hashes` is False for videos, which are not compared with hash lists."""
         self._search = search
-        self._memory, self._traces = Memory(backends), TraceStore(backends)
+        self._cache, self._traces = Memory(backends), TraceStore(backends)
         self._catalog, self._log, self._recent = Catalog(backends), ChangeLog(backends), RecentWorks(backends)
         self._hash_lists = HashLists(backends) if has_hashes else None
 
     def inspections(
         self, sha256s: Iterable[str], version: str, bodies: Mapping[str, bytes] | None = None
     ) -> dict[str, Inspection]:
-        """The cached inspections that hold at this version. A picture's bytes can clear it of a chance candidate."""
-        results = self._memory.results(sha256s)
+        """Return the cached results that are still valid at `version`, by file hash.
+
+        `bodies` are the files' bytes, where available. They are used to rule out chance candidates.
+        """
+        results = self._cache.results(sha256s)
         by_version: defaultdict[str, dict[str, CachedResult]] = defaultdict(dict)
         for sha256, result in results.items():
             if result.version != version and result.may_hold_at(version):
                 by_version[result.version][sha256] = result
         for earlier, some in by_version.items():
-            holding = self._holding(some, VersionParts.of(earlier), VersionParts.of(version), bodies or {})
-            self._memory.update_results(updated := {each: replace(some[each], version=version) for each in holding})
+            holding = self._still_valid(some, VersionParts.of(earlier), VersionParts.of(version), bodies or {})
+            self._cache.update_results(updated := {each: replace(some[each], version=version) for each in holding})
             results |= updated
             metrics.count("rechecked", len(holding), outcome="kept")
             metrics.count("rechecked", len(some) - len(holding), outcome="in_doubt")
         return {sha256: result.inspection for sha256, result in results.items() if result.version == version}
 
-    def _holding(
+    def _still_valid(
         self, results: Mapping[str, CachedResult], then: VersionParts, now: VersionParts, bodies: Mapping[str, bytes]
     ) -> list[str]:
         # What is unreadable or featureless stays so, whatever is registered.
@@ -76,7 +81,9 @@ class Rechecker:
     def _with_same_hash_matches(
         self, traces: dict[str, list[Trace]], results: Mapping[str, CachedResult]
     ) -> dict[str, list[Trace]]:
-        """Whole lists are searched, because a list's threshold moves with its size."""
+        """Keep the files whose hash matches are unchanged. Whole lists are searched, as a threshold depends on list
+        size.
+        """
         if self._hash_lists is None:
             return traces
         from matcher.hashlists.queries import accepted_hits  # Slow to import, and most installations have no list.
@@ -113,9 +120,11 @@ class Rechecker:
         """The changed works among the candidates that a fresh search would give, for the files that have any."""
         frames = [(sha256, frame) for sha256, of_file in traces.items() for frame in of_file]
         proposed: defaultdict[str, list[Candidate]] = defaultdict(list)
-        for start in range(0, len(frames), _PROBES_A_SEARCH):
+        for start in range(0, len(frames), _PROBES_PER_SEARCH):
             note_progress()
-            some = {Probe.from_bytes(frame.probe): sha256 for sha256, frame in frames[start : start + _PROBES_A_SEARCH]}
+            some = {
+                Probe.from_bytes(frame.probe): sha256 for sha256, frame in frames[start : start + _PROBES_PER_SEARCH]
+            }
             passes = self._recent.may_be_in(list(some), after, version)
             # A small index cannot tell which features are common, and proposes more than the whole catalog's does.
             asked = [probe for probe, passing in zip(some, passes, strict=True) if passing]

@@ -37,6 +37,7 @@ logger = logging.getLogger(__name__)
 
 
 def outcome_of(batch: Batch, item: Item, inspection: Inspection) -> Outcome:
+    """Return the status that the crawl reports for an inspected item."""
     if inspection.status == "ok":
         return batch.outcome(item, "matched" if inspection.matches else "no_match")
     return batch.outcome(item, inspection.status, inspection.error)
@@ -49,6 +50,8 @@ def visible_text(page: Capture | None) -> str:
 
 
 class Recorder:
+    """Stores matches as findings, with their page text, previews and other evidence."""
+
     def __init__(self, backends: Backends, search_again: SearchAgain | None = None) -> None:
         self._backends = backends
         self._attribution = Attribution(backends, search_again)
@@ -60,7 +63,7 @@ class Recorder:
     def record(
         self, batch: Batch, item: Item, media: Capture, matches: Sequence[Match], shown: Mapping[str, Picture]
     ) -> None:
-        """`shown` has, for each matched work, the frame of the copy that shows it, if that could be decoded.
+        """Store a finding for each matched work. `shown` maps work ids to the matched frame, if it could be decoded.
 
         If a match cannot be stored, the others still are, and then its error is raised.
         """
@@ -68,7 +71,7 @@ class Recorder:
         places = self._attribution.of(item.sha256, matches, shown)
         works = self._works.get_many(place.match.work_id for place in places)
         frames = {match.frame: shown[match.work_id] for match in matches if match.work_id in shown}
-        text = _Extras(batch.page_url).make("text", lambda: read_page_text(visit)) or _UNREADABLE_TEXT
+        text = _OptionalEvidence(batch.page_url).make("text", lambda: read_page_text(visit)) or _UNREADABLE_TEXT
         errors = []
         for place in places:
             match = place.match
@@ -87,10 +90,13 @@ class Recorder:
             raise errors[0]
 
     def _is_rejected(self, file: Work, seen: Observation, sha256: str, picture: Picture | None) -> bool:
-        """Also settles a finding that still has the picture, unless a person has decided otherwise about that one."""
+        """Return whether the owner has rejected this picture for the work.
+
+        The rejection is also applied to a finding that still has the picture, unless a person decided otherwise on it.
+        """
         rejections = self._rejections.of_work(file.id)
         recognise = partial(self._rejected_pictures.among, rejections, file, sha256, picture)
-        if not (rejection := _Extras(seen.page_url).make("comparison with rejected pictures", recognise)):
+        if not (rejection := _OptionalEvidence(seen.page_url).make("comparison with rejected pictures", recognise)):
             return False
         for finding in self._findings.on_page(seen.page_url):
             if finding.work_id == file.work_id and sha256 in shown_files(finding):
@@ -101,14 +107,14 @@ class Recorder:
         return True
 
     def _with_extras(self, seen: Observation, match: Match, work: Work, picture: Picture | None) -> Observation:
-        extras = _Extras(seen.page_url)
+        extras = _OptionalEvidence(seen.page_url)
         seen = replace(
             seen,
             metadata_stripped=extras.make("metadata", lambda: _metadata_stripped(work, seen.media)),
             work_frame=extras.make("frame of the work", lambda: self._work_frame(match, work)),
         )
         if not picture:
-            return _lacking(seen, *extras.failed, "preview")
+            return _with_missing_parts(seen, *extras.failed, "preview")
         seen = replace(
             seen,
             width=picture.width,
@@ -116,7 +122,7 @@ class Recorder:
             copy_preview=extras.make("preview", lambda: preview_jpeg(picture, PREVIEW_SIDE)) or b"",
             aligned_preview=extras.make("aligned preview", lambda: _aligned_preview(picture, match, work)),
         )
-        return _lacking(seen, *extras.failed)
+        return _with_missing_parts(seen, *extras.failed)
 
     def _work_frame(self, match: Match, work: Work) -> bytes | None:
         frame = work_frame(match.entry, self._catalog.reference) if work.kind == "video" else None
@@ -131,13 +137,15 @@ class Recorder:
             logger.exception("The match on %r is recorded without the page and the headers", seen.page_url)
             media = Capture(seen.image_url, seen.media.body, fetched_at=seen.seen_at)
             bare = replace(seen, page=None, screenshot=None, media=media)
-            finding = self._findings.record(_lacking(bare, *(["page"] if seen.page else []), "response headers"))
+            finding = self._findings.record(
+                _with_missing_parts(bare, *(["page"] if seen.page else []), "response headers")
+            )
         # A focused crawl must not be drawn to the owner's own site, to customers, or to mere lookalikes.
         if finding and finding.verdict not in ("own_site", "licensed") and seen.confidence == "confirmed":
             report_copy(self._backends, seen.crawl_id, finding.owner_id, seen.page_url, seen.image_url)
 
 
-class _Extras:
+class _OptionalEvidence:
     """Makes the parts of the evidence that a finding can do without, and lists those that failed."""
 
     def __init__(self, page_url: str) -> None:
@@ -188,7 +196,7 @@ def _observation(
     )
 
 
-def _lacking(seen: Observation, *parts: str) -> Observation:
+def _with_missing_parts(seen: Observation, *parts: str) -> Observation:
     """Note in the match, and so in the evidence report, which parts could not be captured."""
     lacking = [*seen.match.get("not_captured", ()), *parts]
     return replace(seen, match=seen.match | {"not_captured": lacking}) if lacking else seen
@@ -203,5 +211,5 @@ def _aligned_preview(picture: Picture, match: Match, work: Work) -> bytes | None
 
 
 def _metadata_stripped(work: Work, media: Capture) -> bool | None:
-    """None when the original carried nothing to strip, or the copy's metadata cannot be read."""
+    """Return whether the copy lost the original's rights metadata, or None if there was none or it is unreadable."""
     return was_stripped(work.embedded_rights, media.body)

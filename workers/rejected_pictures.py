@@ -18,10 +18,13 @@ MAX_COMPARED = 8  # Of a work's rejected pictures, those that look most like the
 
 
 def sketch_of(picture: Picture) -> list[int]:
+    """Return an 8 by 8 greyscale thumbnail as a flat list, for ranking rejected pictures by similarity."""
     return [int(level) for level in resized(grey_of(picture.rgb), (8, 8)).ravel()]
 
 
 class RejectedPictures:
+    """Compares a matched picture with the pictures that the owner marked as "not my picture"."""
+
     def __init__(self, backends: Backends) -> None:
         self._blobs = backends.blobs
         self._comparand = lru_cache(maxsize=2 * MAX_COMPARED)(self._read)
@@ -29,7 +32,7 @@ class RejectedPictures:
     def among(
         self, rejections: Sequence[Rejection], file: Work, sha256: str, picture: Picture | None
     ) -> Rejection | None:
-        """The rejection that covers this picture, which was matched with `file`."""
+        """Return the rejection that covers this picture, which matched the registered `file`, or None."""
         exact = next((each for each in rejections if each.sha256 == sha256), None)
         if exact or not (picture and rejections):
             return exact
@@ -44,7 +47,10 @@ class RejectedPictures:
         return None
 
     def _covers(self, rejected: Comparand, file: Work, copy: Comparand) -> bool:
-        """A true copy can be near a close look-alike too. It is then nearer to the work than that one is."""
+        """Return whether the copy is the rejected picture.
+
+        A true copy can resemble a rejected look-alike too, but it is then closer to the work than the look-alike is.
+        """
         degree = sameness(rejected, copy)
         if not degree or file.kind != "picture":
             return bool(degree)

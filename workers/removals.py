@@ -1,4 +1,4 @@
-"""Decides when a copy is gone from its page. Anything short of seeing that for certain is not a removal."""
+"""Decides when a copy has been removed from its page. A visit that leaves any doubt does not count as a removal."""
 
 import logging
 import time
@@ -26,13 +26,14 @@ from workers.placeholders import is_photograph, is_text_placeholder
 logger = logging.getLogger(__name__)
 
 _ANSWER_KIND_SECONDS = 90 * DAY
-# An audit has these statuses besides those of a crawl, and the keys of `BLOCKING_STATUSES`.
+# An audit collects the status of every media URL on a page that has open findings. It uses these statuses besides those
+# of a crawl and the keys of `BLOCKING_STATUSES`.
 _OTHER_PHOTOGRAPH, _TEXT_PLACEHOLDER = "other_photograph", "text_placeholder"
 _PLACEHOLDERS = ("no_match", "featureless", _TEXT_PLACEHOLDER)
 _ANSWERED = ("matched", "not_found", _OTHER_PHOTOGRAPH, *_PLACEHOLDERS)
 _NEVER_FETCHED = ("robots_forbidden", "address_refused", "bad_url")
-# A URL that ended so may be the same copy at a new address.
-_UNSEEN = (
+# A URL with one of these statuses was not checked, so it may be the same copy at a new address.
+_UNCHECKED_STATUSES = (
     "unknown_host",
     "connection_failed",
     "timed_out",
@@ -41,11 +42,14 @@ _UNSEEN = (
     "robots_unreachable",
     "cancelled",
 )
-_Fate = Literal["gone", "placeholder", "blocked"] | None  # None: the visit cannot tell.
+_CopyStatus = Literal["gone", "placeholder", "blocked"] | None  # None: the visit cannot tell.
 
 
 def seen_in(visit: PageVisit) -> str:
-    """How a visit sees a page. Missing a copy says nothing unless the visit looked the way that found it."""
+    """Return how the visit read the page: "browser", "markup" or "elsewhere".
+
+    A missing copy counts as removed only if the visit read the page in the way that found the copy.
+    """
     if visit.screenshot:
         return "browser"
     return "markup" if visit.complete else "elsewhere"
@@ -55,17 +59,22 @@ def is_gone(image_url: str, found_in: str, visit: PageVisit, statuses: Mapping[s
     """Whether a copy that this visit did not match has been taken down. `statuses` is how the visit's URLs ended."""
     if visit.page and visit.page.status in (404, 410):
         return True
-    if statuses.get(image_url, "no_match") not in _ANSWERED or any(status in _UNSEEN for status in statuses.values()):
+    if statuses.get(image_url, "no_match") not in _ANSWERED or any(
+        status in _UNCHECKED_STATUSES for status in statuses.values()
+    ):
         return False
     return image_url in statuses or found_in == "markup" or found_in == seen_in(visit) == "browser"
 
 
 def doubt_about(image_url: str, page: Capture, earlier: Capture | None, statuses: Mapping[str, str]) -> str | None:
-    """Why a copy's absence from a page that answered with success proves nothing. `earlier` showed the copy."""
+    """Return why a copy's absence from a successful response does not prove its removal, or None if it does.
+
+    `earlier` is the capture of the page that showed the copy.
+    """
     unchecked = _unchecked(statuses)
     new_unchecked = _new_to_the_page(unchecked, earlier)
     has_successor = any(statuses[url] in _ANSWERED for url in _new_to_the_page(statuses, earlier))
-    if suspects := _namesakes(image_url, unchecked) or ([] if has_successor else new_unchecked):
+    if suspects := _with_same_file_name(image_url, unchecked) or ([] if has_successor else new_unchecked):
         return f"{suspects[0]} could not be checked, and may be the copy."
     return suspected_stand_in(page, earlier)
 
@@ -75,7 +84,7 @@ def _unchecked(statuses: Mapping[str, str]) -> list[str]:
 
 
 def _new_to_the_page(urls: Iterable[str], earlier: Capture | None) -> list[str]:
-    """A picture that stood beside the copy is not the copy at a new address, however broken it is."""
+    """Return the URLs that the earlier page did not name. The others cannot be the copy at a new address."""
     return [url for url in urls if not (earlier and _was_named(url, earlier.body))]
 
 
@@ -84,7 +93,7 @@ def _was_named(url: str, markup: bytes) -> bool:
     return any(spelling.encode(errors="replace") in markup for spelling in (name, unquote(name)))
 
 
-def _namesakes(image_url: str, urls: Iterable[str]) -> list[str]:
+def _with_same_file_name(image_url: str, urls: Iterable[str]) -> list[str]:
     return [url for url in urls if _file_name(url) == _file_name(image_url)]
 
 
@@ -93,6 +102,8 @@ def _file_name(url: str) -> str:
 
 
 class Removals:
+    """Collects the statuses of a page's media URLs, and marks the copies that are certainly gone as removed."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._redis = backends.redis
@@ -100,10 +111,14 @@ class Removals:
         self._locker = Locker(backends.blobs)
 
     def could_follow(self, visit: PageVisit) -> bool:
+        """Return whether this visit could show that a copy has been removed."""
         return visit.complete and bool(self._present(visit.page_url))
 
     def note(self, batch: Batch, outcomes: Sequence[Outcome]) -> None:
-        """Call after recording the outcomes' findings. The last of a page's URLs to end settles the page."""
+        """Store these URL statuses, and check the page for removals once all its URLs have one.
+
+        Call it after recording the outcomes' findings.
+        """
         if not (batch.audited_urls and outcomes):
             return
         audit = key(f"audit:{batch.lineage}")
@@ -122,10 +137,11 @@ class Removals:
             self._findings.note_checks(address.id, visit.page_url, [check])
 
     def settle(self, visit: PageVisit, statuses: Mapping[str, str]) -> None:
+        """Update the page's findings from a finished visit. `statuses` has the status of each media URL."""
         for address in self._present(visit.page_url):
             was_seen = address.last_seen >= visit.seen_at
             fates = {
-                copy.image_url: self._fate(address, copy, visit, statuses)
+                copy.image_url: self._copy_status(address, copy, visit, statuses)
                 for copy in address.copies
                 if copy.crawl_id != visit.crawl_id
                 # Two crawls may be on the page at once, and the other may have been the last to record this copy.
@@ -133,7 +149,7 @@ class Removals:
             }
             self._apply(address, visit, fates, statuses)
 
-    def _fate(self, address: Finding, copy: Copy, visit: PageVisit, statuses: Mapping[str, str]) -> _Fate:
+    def _copy_status(self, address: Finding, copy: Copy, visit: PageVisit, statuses: Mapping[str, str]) -> _CopyStatus:
         """What became of a copy that the visit did not match."""
         url, status = copy.image_url, statuses.get(copy.image_url)
         if status in BLOCKING_STATUSES:
@@ -143,7 +159,9 @@ class Removals:
             return None
         unchecked = _unchecked(statuses)
         if status:
-            return None if _namesakes(url, unchecked) else "placeholder" if status in _PLACEHOLDERS else "gone"
+            return (
+                None if _with_same_file_name(url, unchecked) else "placeholder" if status in _PLACEHOLDERS else "gone"
+            )
         if not visit.page or visit.page.status >= 300:
             return None if unchecked else "gone"
         earlier = self._captured_page(address, copy)
@@ -154,7 +172,7 @@ class Removals:
         return "placeholder" if _new_to_the_page(unchecked, earlier) else "gone"
 
     def _apply(
-        self, address: Finding, visit: PageVisit, fates: Mapping[str, _Fate], statuses: Mapping[str, str]
+        self, address: Finding, visit: PageVisit, fates: Mapping[str, _CopyStatus], statuses: Mapping[str, str]
     ) -> None:
         gone, checks = [], []
         for url, fate in fates.items():
@@ -174,7 +192,7 @@ class Removals:
             revisit_soon(self._backends, address, time.time())
 
     def _refined_statuses(self, batch: Batch, statuses: Mapping[str, str]) -> dict[str, str]:
-        """Say more of the downloads that matched nothing. It is noted by digest, for pages that share a download."""
+        """Return more specific statuses for unmatched downloads. They are cached by file hash for other pages."""
         unmatched = ("no_match", "featureless", "unreadable")
         if not (items := [item for item in batch.items if item.sha256 and statuses.get(item.url) in unmatched]):
             return {}
@@ -199,7 +217,10 @@ class Removals:
         return None if contents.page is None else Capture(finding.page_url, contents.page)
 
     def _present(self, page_url: str) -> list[Finding]:
-        """The address that each finding has on this page. What only the owner can see may be hidden from a crawler."""
+        """Return each finding's address on this page where a crawl saw the copy live and it is still present.
+
+        Supplied pages are skipped, because what the owner can see may be hidden from a crawler.
+        """
         addresses = (finding.at(page_url) for finding in self._findings.on_page(page_url))
         return [address for address in addresses if address and address.is_present and address.provenance == "live"]
 

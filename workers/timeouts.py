@@ -34,7 +34,7 @@ def record_timeout(backends: Backends, job_id: str) -> None:
 
 
 def naming_timeout(backends: Backends, job_id: str, outcomes: list[Outcome]) -> list[Outcome]:
-    """The outcomes, with the time limit as the cause of those that were set aside, if the job ever ran past it."""
+    """Return the outcomes, naming the time limit as the cause of those set aside if the job ever timed out."""
     if not any(outcome.status == "set_aside" for outcome in outcomes) or not backends.redis.exists(_key(job_id)):
         return outcomes
     detail = f"It did not finish within the time limit of {backends.settings.job_seconds:g} s (COPYHOUND_JOB_SECONDS)."

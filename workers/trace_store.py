@@ -26,6 +26,8 @@ class _Stored:
 
 
 class TraceStore:
+    """Stores traces, which are the search data needed to check a cached picture against newly registered works."""
+
     def __init__(self, backends: Backends) -> None:
         self._blobs = backends.blobs
         self._seconds = cache_seconds(backends.settings)
@@ -41,7 +43,7 @@ class TraceStore:
         return blob
 
     def get(self, blob: str) -> dict[str, list[Trace]]:
-        """Empty if the blob is gone or damaged, as a power cut can leave it."""
+        """Return the traces in a blob, or an empty dict if it is missing or was damaged by a power cut."""
         try:
             stored = self._blobs.get(blob)
             data = stored[_CHECKSUM_BYTES:]

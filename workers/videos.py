@@ -61,8 +61,8 @@ class _Frame:
 
 
 @dataclass(frozen=True)
-class _Examined:
-    """How a URL ended. With matches, it also holds what their evidence needs."""
+class _VideoResult:
+    """The result for one video URL. With matches, it also holds the download and frames for the evidence."""
 
     version: str
     inspection: Inspection
@@ -72,9 +72,11 @@ class _Examined:
 
 
 class Videos:
+    """The handler of `video` jobs. It downloads one video, matches it and records findings."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
-        self._seconds = backends.settings.fetch_seconds * SLOWER_THAN_A_PICTURE
+        self._timeout_seconds = backends.settings.fetch_seconds * SLOWER_THAN_A_PICTURE
         self._fetcher = Fetcher(backends, patience=5)
         search = ShardedSearch(backends)
         self._identifier = Identifier(backends, search)
@@ -82,7 +84,7 @@ class Videos:
         self._traces = TraceStore(backends)
         self._history = History(backends)
         self._version = CatalogVersion(backends)
-        self._memory = Memory(backends)
+        self._cache = Memory(backends)
         self._recorder = Recorder(backends)
         self._removals = Removals(backends)
 
@@ -91,7 +93,7 @@ class Videos:
         (item,) = batch.items
         if instead := batch.after_crashes(job.crashes):
             return instead
-        if examined := self._kept(batch, item):
+        if examined := self._earlier_result(batch, item):
             return self._ended(batch, item, self._recorded(batch, item, examined))
         try:
             capture = self._download(batch, item)
@@ -103,9 +105,9 @@ class Videos:
                 return Done(then=[back_off.job(batch, "video", [item.after_failure(failure.detail)])])
             if failure.status != "too_large":
                 return self._ended(batch, item, batch.outcome(item, failure.status, failure.detail))
-            examined = _Examined(self._version(), Inspection("too_large", error=failure.detail))
+            examined = _VideoResult(self._version(), Inspection("too_large", error=failure.detail))
         except InputRefused as refusal:
-            examined = _Examined(self._version(), Inspection.of_refusal(refusal))
+            examined = _VideoResult(self._version(), Inspection.of_refusal(refusal))
         else:
             sha256 = hashlib.sha256(capture.body).hexdigest()
             if recognise(capture.body):  # A picture, whatever its page calls it.
@@ -113,20 +115,21 @@ class Videos:
                 return Done(then=[batch.job("identify", [Item(item.sighting, sha256=sha256)], spool=blob)])
             examined = self._examine(batch, item, capture, sha256)
             if examined.version != self._version():
-                # A new work's look-back may have read the history before this video was in it. A later one's cannot.
+                # A work was registered meanwhile, and its look-back may have missed this video. Later look-backs will
+                # see it.
                 examined = self._examine(batch, item, capture, sha256)
         # A video in a site's template is on every page, and is fetched and decoded for the first only.
-        self._backends.blobs.put(_kept_blob(batch, item), pack(examined), durable=False)
+        self._backends.blobs.put(_result_blob(batch, item), pack(examined), durable=False)
         return self._ended(batch, item, self._recorded(batch, item, examined))
 
-    def _kept(self, batch: Batch, item: Item) -> _Examined | None:
+    def _earlier_result(self, batch: Batch, item: Item) -> _VideoResult | None:
         """The result from another page of this crawl, if it still holds."""
         try:
-            examined = unpack(_Examined, self._backends.blobs.get(_kept_blob(batch, item)))
+            examined = unpack(_VideoResult, self._backends.blobs.get(_result_blob(batch, item)))
         except (NotFound, ValueError):  # A power cut can leave such a blob short.
             return None
         if examined.sha256 and examined.inspection.status == "ok":
-            # Before the version is read, so that any work which this misses has its look-back still to come.
+            # Add it to the history before reading the version, so that the look-back of any newer work will see it.
             self._history.remember([remembered(batch, item, examined.sha256)])
         version = self._version()
         if examined.version == version:
@@ -146,7 +149,7 @@ class Videos:
                 batch,
                 MAX_DOWNLOAD_BYTES,
                 None,
-                self._seconds,
+                self._timeout_seconds,
                 item.redirects,
                 archive=item.sighting.archive,
             )
@@ -155,15 +158,18 @@ class Videos:
         return self._joined_stream(batch, capture) if is_playlist(capture.body[:HEAD_BYTES]) else capture
 
     def _joined_stream(self, batch: Batch, playlist: Capture) -> Capture:
-        """A playlist proves nothing once its segments are gone, so the evidence is the segments, and says so."""
+        """Download an HLS playlist's segments and join them into one capture, with a header that says so.
+
+        The segments are the evidence, because a playlist proves nothing once they are gone.
+        """
         allowance, joined = MAX_DOWNLOAD_BYTES, io.BytesIO()
 
         def fetch_part(url: str) -> bytes:
             nonlocal allowance
-            note_progress(self._seconds + LONGEST_WAIT_SECONDS)
+            note_progress(self._timeout_seconds + LONGEST_WAIT_SECONDS)
             try:
                 body = self._fetcher.fetch(
-                    url, batch, allowance, None, self._seconds, patience=LONGEST_WAIT_SECONDS
+                    url, batch, allowance, None, self._timeout_seconds, patience=LONGEST_WAIT_SECONDS
                 ).body
             except MustWait as wait:
                 wait.redirects = 0  # A stream is taken up from its playlist, not from a segment's redirect.
@@ -180,12 +186,12 @@ class Videos:
         ]
         return Capture(f"{playlist.url}#joined-segments", body, headers=headers, address=playlist.address)
 
-    def _examine(self, batch: Batch, item: Item, capture: Capture, sha256: str) -> _Examined:
+    def _examine(self, batch: Batch, item: Item, capture: Capture, sha256: str) -> _VideoResult:
         version = self._version()  # Read first, so that a work registered meanwhile is checked for later.
         # The evidence of a match needs frames, which are not cached.
         if (cached := self._cached(sha256, version)) and not cached.matches:
             self._history.remember([remembered(batch, item, sha256)] if cached.status == "ok" else [])
-            return _Examined(version, cached, sha256=sha256)
+            return _VideoResult(version, cached, sha256=sha256)
         with tempfile.NamedTemporaryFile(prefix="copyhound-") as file:
             try:
                 Path(file.name).write_bytes(capture.body)
@@ -196,14 +202,14 @@ class Videos:
         self._history.remember([remembered(batch, item, sha256, tracer.traces)] if inspection.status == "ok" else [])
         name = _cache_name(sha256)
         traces_blob = self._traces.put({name: tracer.traces}) if tracer.is_complete else ""
-        self._memory.note_inspections({name: inspection}, version, traces_blob)
+        self._cache.note_inspections({name: inspection}, version, traces_blob)
         metrics.count("fingerprinted")
-        examined = _Examined(version, inspection, sha256=sha256)
+        examined = _VideoResult(version, inspection, sha256=sha256)
         if inspection.matches:
             return replace(examined, capture=capture, frames={work: _Frame.of(each) for work, each in frames.items()})
         return examined
 
-    def _recorded(self, batch: Batch, item: Item, examined: _Examined) -> Outcome:
+    def _recorded(self, batch: Batch, item: Item, examined: _VideoResult) -> Outcome:
         if examined.capture and examined.frames:
             shown = {work: frame.picture() for work, frame in examined.frames.items()}
             self._recorder.record(batch, item, examined.capture, examined.inspection.matches, shown)
@@ -212,16 +218,16 @@ class Videos:
         return outcome_of(batch, item, examined.inspection)
 
     def _ended(self, batch: Batch, item: Item, outcome: Outcome) -> Done:
-        # Pages that name this URL as a picture wait for such a note. Having no result in it sends them here too.
-        self._memory.note_urls({item.url: KnownUrl(batch.crawl_id)})
+        # Jobs that saw this URL as a picture wait for a cache entry. An empty one makes them treat it as a video too.
+        self._cache.note_urls({item.url: KnownUrl(batch.crawl_id)})
         self._removals.note(batch, [outcome])
         return Done([outcome])
 
 
 def _cache_name(sha256: str) -> str:
-    """Apart from what the picture decoder made of the same bytes."""
+    """Return a video's cache key, which differs from the key of the same bytes read as a picture."""
     return f"video {sha256}"
 
 
-def _kept_blob(batch: Batch, item: Item) -> str:
+def _result_blob(batch: Batch, item: Item) -> str:
     return f"{SPOOL}{batch.crawl_id}/video-{digest(item.url)}"

@@ -19,6 +19,8 @@ BATCH_SIZE = 24
 
 
 class Visits:
+    """The handler of `visit` jobs. It splits a page's media URLs into download and video jobs."""
+
     def __init__(self, backends: Backends, downloads: Downloads) -> None:
         self._removals = Removals(backends)
         self._findings = Findings(backends)

@@ -1,1 +1,1 @@
-"""What the command line, the HTTP API and the Python API all call."""
+"""The operations shared by the command line, the HTTP API and the Python API."""

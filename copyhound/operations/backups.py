@@ -49,7 +49,10 @@ class Summary:
 
 
 def back_up(backends: Backends, out: IO[bytes], on_blob: Callable[[], None] = lambda: None) -> Summary:
-    """Rows come first, all of one moment. A blob is written before the row that names it, so none is missed."""
+    """Write a backup ZIP file to `out`.
+
+    The rows are read first, in one snapshot. A blob is stored before the row that names it, so none is missed.
+    """
     with ZipFile(out, "w") as archive:
         with backends.database.read() as connection:
             rows = sum(_write_table(backends, archive, table) for table in schema.metadata.sorted_tables)
@@ -104,7 +107,7 @@ def _signatures(backends: Backends, work_ids: list[str]) -> Iterator[Any]:
 
 
 def _lasting_keys(backends: Backends, ended_crawl_ids: set[str]) -> Iterator[bytes]:
-    """Keys that no longer change. A crawl that is still running has no steady state to copy, and starts again."""
+    """Yield the Redis keys of ended crawls and of look-back requests. Running crawls restart after a restore."""
     for name in set(backends.redis.scan_iter(f"{PREFIX}*", count=5000)):
         tag, _, rest = name.removeprefix(f"{PREFIX}{{").partition("}")
         crawl_id = rest.rpartition(":")[2] if tag == "ledger" else tag.removeprefix("c:")

@@ -1,4 +1,4 @@
-"""Registers every file of a listing, and goes on where an earlier run stopped without reading its files again."""
+"""Registers every file of a listing, and resumes an interrupted run without reading its files again."""
 
 from collections.abc import Generator
 from contextlib import closing, suppress
@@ -17,7 +17,7 @@ FILES_A_CHECKPOINT = 50
 def register_listing(
     backends: Backends, owner: Owner, listing: Listing, manifest: Manifest | None = None, collection: str = ""
 ) -> Generator[Registration, None, None]:
-    """On every core, with the results in the listing's order. A bad file is refused alone."""
+    """Register the files on every core, and yield the results in order. A bad file does not stop the others."""
     checkpoints, catalog = Checkpoints(backends, owner.id), Catalog(backends)
     holders = manifest.id_holders(map(str, listing)) if manifest else {}
 

@@ -22,11 +22,13 @@ from rights.texts import folded
 from rights.works import Work, Works, keywords_of
 
 MAX_WORKS = 10_000
-_DELETED_AT_ONCE = 50
+_DELETE_BATCH_SIZE = 50
 
 
 @dataclass
 class Discarded:
+    """The works that a bulk deletion deleted, archived or kept."""
+
     deleted: list[Work] = field(default_factory=list)
     archived: list[Work] = field(default_factory=list)  # Those that have findings, or that a license names.
     kept: list[Work] = field(default_factory=list)  # For an undone import: works that have other files too.
@@ -49,6 +51,8 @@ class Discarded:
 
 @dataclass(frozen=True)
 class Edit:
+    """The changes that a bulk edit makes to each file."""
+
     details: Mapping[str, str]  # An empty text clears its field.
     added_keywords: Sequence[str] = ()
     removed_keywords: Sequence[str] = ()
@@ -62,7 +66,7 @@ class Edit:
 
 
 def works_named(backends: Backends, work_ids: Sequence[str], owner_id: str | None) -> list[Work]:
-    """Each work once. One id that is unknown refuses them all."""
+    """Return the distinct works with these ids. Raises `NotFound` if any id is unknown."""
     works = Works(backends)
     found = works.works_of(work_ids)
     for unknown in (each for each in work_ids if each not in found or owner_id not in (None, found[each].owner_id)):
@@ -99,7 +103,7 @@ def discard_works(backends: Backends, given: Sequence[Work], dry_run: bool = Fal
     result = Discarded()
 
     def discard(owner_id: str, of_owner: list[Work]) -> None:
-        for some in batches(of_owner, _DELETED_AT_ONCE):
+        for some in batches(of_owner, _DELETE_BATCH_SIZE):
             with writing_for(backends, owner_id):  # A finding cannot come between the check and the deleting.
                 for work in Works(backends).get_many(work.id for work in some).values():
                     if is_in_use(backends, work):
@@ -122,6 +126,7 @@ def discard_works(backends: Backends, given: Sequence[Work], dry_run: bool = Fal
 
 
 def finish_discarding(backends: Backends, owner_ids: Iterable[str]) -> None:
+    """Delete the blobs and signatures of the deleted works, and recompute their owners' verdicts."""
     cleanups(backends).run(time.time())
     for owner_id in owner_ids:
         Findings(backends).rejudge(owner_id)

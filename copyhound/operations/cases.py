@@ -21,6 +21,7 @@ KEEP: Final = Unchanged.KEEP
 
 
 def details_of(backends: Backends, case_id: str, owner_id: str | None = None) -> dict[str, Any]:
+    """Return a case as JSON, with its parties, pictures and timeline."""
     cases = Cases(backends)
     with backends.database.read():
         case = cases.get(case_id, owner_id)
@@ -40,7 +41,7 @@ def review_case(
     due_on: date | Unchanged | None = KEEP,
     by: str = "",
 ) -> Case:
-    """If any part is refused, nothing is changed."""
+    """Apply a decision, a note and a due date to a case. If any part is refused, nothing is changed."""
     cases = Cases(backends)
     case = cases.get(case_id)
     if picture_id and not decision:

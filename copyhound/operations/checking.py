@@ -1,4 +1,4 @@
-"""Which registered works are in these files? Nothing is recorded."""
+"""Checks files and URLs for registered works, without recording findings."""
 
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -60,11 +60,13 @@ def is_url(source: str | Path) -> bool:
 
 
 def sources_in(names: Sequence[str | Path]) -> list[str | Path]:
-    """URLs as they are, and folders replaced by their files."""
+    """Return the URLs and files among `names`, with each folder replaced by its files."""
     return [source for name in names for source in ([name] if is_url(name) else files_in([name]))]
 
 
 class Checker:
+    """Matches files, bytes and URLs against the registered works."""
+
     def __init__(self, backends: Backends, search: AnySearch | None = None, owner_id: str | None = None) -> None:
         """With `owner_id`, only that owner's works are reported."""
         self._backends = backends
@@ -76,11 +78,11 @@ class Checker:
         self._by_method: dict[tuple[str, str], _MethodInspector] = {}  # The latest one, by method and version.
 
     def check(self, content: bytes | Path | str, name: str, method: str | None = None) -> Check:
-        """One picture's or video's bytes, one file or one URL, in this process."""
+        """Check one picture's or video's bytes, one file or one URL, in this process."""
         return self._answer(name, self._inspector(method)([content])[0])
 
     def check_all(self, sources: Sequence[str | Path], method: str | None = None) -> Iterator[Check]:
-        """Files and URLs, on every core. `method` names a hash method to use instead of the default matcher."""
+        """Check files and URLs on every core. `method` names a hash method to use instead of the default matcher."""
         inspect = self._inspector(method)
         if not method:
             self.search.prepare()
@@ -97,7 +99,7 @@ class Checker:
         if not method:
             return self._inspect
         backends = self._backends
-        # A work's row follows its signature, so the catalog's version alone would not tell that it has come.
+        # A work's row is written after its signature, so the catalog's version alone would miss a new row.
         state = (
             f"{Catalog(backends).version()} {HashLists(backends).version()} {self._works.count_files(self._owner_id)}"
         )

@@ -1,4 +1,4 @@
-"""Is one picture a copy of another? This needs no server."""
+"""Compares two pictures to tell whether one is a copy of the other. This needs no server."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,10 +27,10 @@ class Comparison:
 
     @classmethod
     def of(cls, work: bytes | Path, copy: bytes | Path) -> "Comparison":
-        """Raises InputRefused, naming the file, if either is unreadable or the work is blank."""
-        with _blaming(copy, "the copy"):
+        """Compare two pictures. Raises `InputRefused`, naming the file, if either is unreadable or the work is blank."""
+        with _naming_file_in_errors(copy, "the copy"):
             frames = _frames(copy)
-        with _blaming(work, "the work"):
+        with _naming_file_in_errors(work, "the work"):
             original = _frames(work)[0]
             answers = engine.compare_each(original, frames)
         matches = [match.model_copy(update={"frame": number}) for number, match in enumerate(answers) if match]
@@ -51,7 +51,7 @@ class Comparison:
 
 
 @contextmanager
-def _blaming(file: bytes | Path, role: str) -> Iterator[None]:
+def _naming_file_in_errors(file: bytes | Path, role: str) -> Iterator[None]:
     try:
         yield
     except InputRefused as refusal:

@@ -1,4 +1,4 @@
-"""Checks an installation, and says what to mend."""
+"""The checks of `copyhound doctor`, each of which says how to fix what it finds."""
 
 import secrets
 import shutil

@@ -18,6 +18,8 @@ Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
 
 
 class FolderRun:
+    """Runs an evaluation's hashing and searching over a folder, and lists the files that it skipped."""
+
     def __init__(self, folder: Path, cores: int, progress: Progress, complain: Callable[[str], None]) -> None:
         self._folder, self._cores, self._progress, self._complain = folder, cores, progress, complain
         # Why a file took no part, by its name within the folder.

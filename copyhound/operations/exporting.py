@@ -18,7 +18,7 @@ FINDING_COLUMNS = (
 
 
 def findings_as_csv(backends: Backends, findings: Iterable[Finding]) -> Iterator[bytes]:
-    """In constant memory."""
+    """Yield the findings as chunks of CSV, in constant memory."""
     return csv_chunks(FINDING_COLUMNS, (row for some in batches(findings) for row in _rows(backends, some)))
 
 

@@ -1,4 +1,4 @@
-"""What registering some files would do to works that exist, told from their digests without decoding them."""
+"""Predicts what registering files would do to existing works, from their digests and without decoding them."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -15,7 +15,9 @@ from rights.works import Work, Works, work_id
 
 @dataclass(frozen=True)
 class PlannedFile:
-    """`known` is the stored file that this one is or replaces, and `changes` are the details that it would get."""
+    """The predicted result for a file. `known` is the stored file that it is or replaces, and `changes` its new
+    details.
+    """
 
     file: str
     status: Literal["registered", "updated", "replaced", "unchanged", "refused"]
@@ -70,7 +72,7 @@ def preview_files(backends: Backends, owner_id: str, planned: Iterable[PlannedFi
 
 
 def preview_details(backends: Backends, owner_id: str, changes: Mapping[str, Mapping[str, Any]]) -> Preview:
-    """`changes` are the new details of files, by id."""
+    """Return how verdicts would change if files got new details. `changes` maps file ids to those details."""
 
     def change() -> None:
         works = Works(backends)

@@ -11,7 +11,10 @@ from rights.works import Works
 
 
 def checked(backends: Backends, filters: Filters, asker_id: str | None) -> Filters:
-    """`asker_id` is the owner who asks, or None for the operator. An owner learns nothing of others' records."""
+    """Return the filters with their ids checked. Raises `NotFound` for an unknown work, license or crawl.
+
+    `asker_id` is the owner who asks, or None for the operator. Another owner's records count as unknown.
+    """
     if filters.work_id:
         filters = replace(filters, work_id=Works(backends).get(filters.work_id, asker_id).id)
     if filters.license_id:

@@ -11,11 +11,14 @@ from rights.checkpoints import Checkpoints
 from rights.versions import Versions
 from rights.works import Work, Works
 
-_FILES_A_CHECKPOINT = 50
+_FILES_PER_CHECKPOINT = 50
 
 
 class BatchGrouping:
-    """A file is on record as ungrouped from the moment it is stored, so the next batch finishes what a kill left."""
+    """Groups a batch's new files into works with several versions.
+
+    A file is marked as ungrouped when it is stored, so the next batch finishes the work of one that was killed.
+    """
 
     def __init__(self, backends: Backends, owner_id: str) -> None:
         self._backends = backends
@@ -34,19 +37,19 @@ class BatchGrouping:
         self._checkpoints.note_ungrouped(file_id, self._started_at, position)
 
     def is_from_before(self, twin: Work) -> bool:
-        """Whether a file may be joined at once, by the process that stores another."""
+        """Return whether `twin` predates this batch, so that a new file may be grouped with it at once."""
         return twin.registered_at < self._started_at
 
     def awaits(self, file: Work) -> bool:
-        """Whether a file was stored by this batch, and has not had its turn."""
-        return not (self.is_from_before(file) or file.id in self._grouped or self._has_had_its_turn(file))
+        """Return whether a file was stored by this batch and has not been grouped yet."""
+        return not (self.is_from_before(file) or file.id in self._grouped or self._is_grouped(file))
 
     def group(self, file_id: str) -> None:
-        """Call for each new file in turn."""
+        """Group a new file with its other versions. Call it for each new file, in the batch's order."""
         with suppress(NotFound):
-            self._versions.group(file_id, lambda twin: twin.id in self._grouped or self._has_had_its_turn(twin))
+            self._versions.group(file_id, lambda twin: twin.id in self._grouped or self._is_grouped(twin))
         self._grouped.add(file_id)
-        if len(self._grouped) >= _FILES_A_CHECKPOINT:
+        if len(self._grouped) >= _FILES_PER_CHECKPOINT:
             self.checkpoint()
 
     def checkpoint(self) -> None:
@@ -54,5 +57,5 @@ class BatchGrouping:
             self._checkpoints.note_grouped(self._grouped)
             self._grouped = set()
 
-    def _has_had_its_turn(self, twin: Work) -> bool:
+    def _is_grouped(self, twin: Work) -> bool:
         return not self._checkpoints.is_ungrouped(twin.id)

@@ -59,7 +59,7 @@ _COLUMNS = {
     **_DETAILS,
     **{name: (f"{name} hash",) for name in BINARY_METHODS},
 }
-_BATCH = 2000
+_BATCH_SIZE = 2000
 
 
 @dataclass(frozen=True)
@@ -94,19 +94,21 @@ class Exported:
 
 
 def read_hash_list(data: bytes, file_name: str, method: str = "", encoding: str | None = None) -> HashList:
-    """`method` is for the rows that name none. One bad row refuses the list."""
+    """Parse a hash list. `method` applies to the rows that name none. One bad row refuses the whole list."""
     method = binary_method_named(method).name if method else ""
     listed, notes = _rows(data, file_name, encoding)
     left_out: dict[str, list[str]] = defaultdict(list)
     rows = []
-    for row in chain.from_iterable(map(_one_for_each_hash, map(_in_own_terms, listed))):
+    for row in chain.from_iterable(map(_one_for_each_hash, map(_normalise_row, listed))):
         if why := _why_unwanted(row, method):
             left_out[why].append(row.place)
         else:
             rows.append(row)
     problems = Problems(file_name)
     if not rows:
-        raise InputRefused(" ".join([f"{file_name} lists no hashes{' to import' * bool(left_out)}.", *_told(left_out)]))
+        raise InputRefused(
+            " ".join([f"{file_name} lists no hashes{' to import' * bool(left_out)}.", *_skipped_warnings(left_out)])
+        )
     if not method and not any(row["method"] for row in rows):
         raise InputRefused(f"{file_name} does not say which method made its hashes. Use --method, as in --method pdq.")
     entries: dict[ListedHash, dict[str, str]] = {}
@@ -119,14 +121,14 @@ def read_hash_list(data: bytes, file_name: str, method: str = "", encoding: str 
             elif entries.setdefault(hashed, details) != details:
                 left_out["an earlier row's hash under other details"].append(row.place)
     problems.refuse_if_any()
-    return HashList(entries, _told(left_out) + notes)
+    return HashList(entries, _skipped_warnings(left_out) + notes)
 
 
 def import_hash_list(backends: Backends, owner_id: str, listed: HashList, collection: str = "") -> Iterator[Imported]:
-    """Registers as it is iterated. Importing a hash again updates its work."""
+    """Register each hash as a work, as the result is iterated. Importing a hash again updates its work."""
     works, lists, hashes = Works(backends), HashLists(backends), list(listed.entries)
-    for start in range(0, len(hashes), _BATCH):
-        batch = {work_id(owner_id, hashed.identity): hashed for hashed in hashes[start : start + _BATCH]}
+    for start in range(0, len(hashes), _BATCH_SIZE):
+        batch = {work_id(owner_id, hashed.identity): hashed for hashed in hashes[start : start + _BATCH_SIZE]}
         known, stored, done = works.get_many(batch), lists.hashes_of(list(batch)), []
         for identity, hashed in batch.items():
             details = ({"collection": collection} if collection else {}) | listed.entries[hashed]
@@ -168,7 +170,10 @@ def weak_methods(backends: Backends, listed: HashList) -> list[str]:
 def export_hash_list(
     backends: Backends, works: Sequence[Work], method: str = "", fork: bool = True
 ) -> Iterator[Exported]:
-    """Imported hashes as they are, then pictures by pdq. With `method`, only that. Videos have no hash."""
+    """Yield the imported hashes as they are, then the PDQ hash of each picture. Videos are skipped.
+
+    With `method`, only hashes of that method are exported.
+    """
     chosen = binary_method_named(method or "pdq")
     stored = Works(backends).hashes_of([work.id for work in works if work.kind == "hash"])
     for work in works:
@@ -197,7 +202,7 @@ def export_hash_list(
 
 
 def as_csv(exported: Iterable[Exported]) -> str:
-    """Those that have a hash, as `read_hash_list` reads them."""
+    """Return the works that have a hash as CSV that `read_hash_list` can read."""
     columns, text = ["method", "hash", *_DETAILS], io.StringIO()
     records = (each.public() for each in exported if each.hash)
     csv.writer(text).writerows([columns, *([safe_cell(record[name]) for name in columns] for record in records)])
@@ -223,7 +228,7 @@ def _rows(data: bytes, file_name: str, encoding: str | None) -> tuple[list[Row],
     return rows, []
 
 
-def _in_own_terms(row: Row) -> Row:
+def _normalise_row(row: Row) -> Row:
     """The row with ThreatExchange's columns and names turned into Copyhound's."""
     cells = dict(row.cells)
     # "type" and "status" mean something else in other lists, so they count only beside a signal.
@@ -242,7 +247,7 @@ def _in_own_terms(row: Row) -> Row:
 
 
 def _why_unwanted(row: Row, default_method: str) -> str:
-    """Why a sound row is left out, or nothing."""
+    """Return why a valid row is skipped, or an empty string if it is imported."""
     if row["other_type"]:
         return f"the type {row['other_type'][:40]}, which Copyhound cannot match"
     if is_marked_harmless(row["opinion"]):
@@ -253,12 +258,12 @@ def _why_unwanted(row: Row, default_method: str) -> str:
     return ""
 
 
-def _told(left_out: dict[str, list[str]]) -> list[str]:
+def _skipped_warnings(left_out: dict[str, list[str]]) -> list[str]:
     return [f"Left out {len(places):,} with {why}: {', '.join(places[:10])}." for why, places in left_out.items()]
 
 
 def _one_for_each_hash(row: Row) -> list[Row]:
-    """Many lists head the column with the method's name instead of "hash", and some have one for each method."""
+    """Split a row into one row per hash, for lists whose columns are headed with the methods' names."""
     named = [
         row.cells | {"hash": row[method], "method": method, "other_type": ""}
         for method in BINARY_METHODS

@@ -1,4 +1,4 @@
-"""Files as users name them: one by one, or by the folder."""
+"""Expands the files and folders that users name, and reads those files and their XMP sidecars."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -35,14 +35,14 @@ def files_in(paths: Iterable[str | Path]) -> Iterator[Path]:
 
 
 def folder_of(file: Path, named: Sequence[Path]) -> str:
-    """A file's folders from the one that was named, inclusive. Those above say more of the machine than of the work."""
+    """Return a file's folder path, starting at the named folder that holds it. Higher folders are left out."""
     parents = Path(os.path.abspath(file)).parents
     top = next((parent for parent in reversed(parents) if parent in named), parents[0])
     return "/".join(parents[0].relative_to(top.parent).parts).encode(errors="replace").decode()
 
 
 def sidecar_names(file_name: str) -> list[str]:
-    """darktable and digiKam add `.xmp` to the whole name, and Adobe's programs replace the ending."""
+    """Return a file's possible sidecar names. darktable and digiKam append `.xmp`, and Adobe replaces the extension."""
     return [start + ending for start in (file_name, os.path.splitext(file_name)[0]) for ending in (".xmp", ".XMP")]
 
 

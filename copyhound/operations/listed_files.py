@@ -17,7 +17,7 @@ _SETTLED_NANOSECONDS = 2 * 10**9  # Some file systems keep times no finer than t
 
 
 class ListedFiles:
-    """Each folder is listed once."""
+    """Looks up a manifest's file names under a root folder, listing each folder only once."""
 
     def __init__(self, root: Path) -> None:
         self._root = os.path.abspath(root)
@@ -35,7 +35,9 @@ class ListedFiles:
         return os.path.dirname(path.removeprefix(self._root + os.sep)).strip("/").encode(errors="replace").decode()
 
     def stamp(self, path: str) -> str:
-        """A text that changes whenever the file or its sidecar does. Empty if one is too new for that to be sure."""
+        """Return a string that changes whenever the file or its sidecar does, or "" if one changed too recently to
+        tell.
+        """
         folder, name = os.path.split(path)
         sidecars = [os.path.join(folder, each) for each in sidecar_names(name) if each in self._names(folder)]
         try:
@@ -66,7 +68,7 @@ class ListedFiles:
 
 
 def stamp_of(states: Sequence[os.stat_result]) -> str:
-    """A text that changes whenever one of the files does. Empty if one is too new for that to be sure."""
+    """Return a string that changes whenever one of the files does, or "" if one changed too recently to tell."""
     if any(abs(time.time_ns() - state.st_ctime_ns) < _SETTLED_NANOSECONDS for state in states):
         return ""
     # Programs can set the time of modification back, but not that of the last change.

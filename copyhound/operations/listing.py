@@ -57,7 +57,7 @@ class ListedFile:
 
 
 class Listing:
-    """Each file once, with those of a folder in the order of `files_in`. Use it in a `with` block."""
+    """The distinct files to register, with those of a folder in the order of `files_in`. Use it in a `with` block."""
 
     def __init__(self, names: Sequence[str | Path], leaving_out: Path | None = None) -> None:
         """`names` are files, folders and `s3://` URLs. Raises `InputRefused` if they hold no file."""
@@ -93,7 +93,7 @@ class Listing:
             yield ListedFile(os.fsdecode(location), *rest)
 
     def folder_of(self, file: ListedFile) -> str:
-        """The file's folders from the one that was named, inclusive."""
+        """Return the file's folder path, starting at the named folder or prefix that holds it."""
         if not file.key:
             return folder_of(Path(file.location), self._folders)
         named, folder = self._buckets[file.source].named, posixpath.dirname(file.key)

@@ -12,13 +12,15 @@ from rights.findings import Findings
 from rights.works import Works
 from workers.jobs import Done
 
-# Reading the history costs the same for one work as for a thousand, so works wait for company.
+# Reading the history costs the same for one work as for a thousand, so requests are batched.
 WORKS_AT_ONCE, QUIET_SECONDS, LONGEST_WAIT_SECONDS = 5000, 2, 300
 PAGES_A_CRAWL = 10_000
 _REQUESTED = key("look_back", "requested")
 
 
 class LookBack:
+    """Batches and runs look-backs, which search the crawl history for newly registered works."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 
@@ -36,8 +38,8 @@ class LookBack:
         """Turn requests into jobs, once registration has paused."""
         redis = self._backends.redis
         while waiting := cast(list[tuple[str, float]], redis.zrange(_REQUESTED, 0, WORKS_AT_ONCE - 1, withscores=True)):
-            is_ripe = now - waiting[-1][1] > QUIET_SECONDS or now - waiting[0][1] > LONGEST_WAIT_SECONDS
-            if not (at_once or is_ripe or len(waiting) == WORKS_AT_ONCE):
+            is_due = now - waiting[-1][1] > QUIET_SECONDS or now - waiting[0][1] > LONGEST_WAIT_SECONDS
+            if not (at_once or is_due or len(waiting) == WORKS_AT_ONCE):
                 return
             work_ids = [work_id for work_id, _ in waiting]
             if self._has_history():
@@ -45,7 +47,9 @@ class LookBack:
             redis.zrem(_REQUESTED, *work_ids)
 
     def run(self, job: Job) -> Done:
-        """Crawl the pages of the leads again. That verifies them, and raises findings with fresh evidence."""
+        """Search the history for the job's works, and crawl the matching pages again to verify them with fresh
+        evidence.
+        """
         from matcher.history import look_back
 
         findings, needs_browser = Findings(self._backends), dict[str, bool]()

@@ -1,4 +1,4 @@
-"""Email as the installation sees it: the chore that sends it, and its health."""
+"""The scheduled task that sends email, and the health check of the mail server."""
 
 import time
 from typing import Literal
@@ -30,7 +30,7 @@ def flush_mail(backends: Backends) -> None:
 
 
 def diagnose_mail(backends: Backends) -> tuple[Literal["ok", "warning"], str]:
-    """Signs in to the mail server, and sends nothing. Raises `MailServerUnavailable` with the cause."""
+    """Sign in to the mail server without sending, and report its health. Raises `MailServerUnavailable` on failure."""
     settings, counts = backends.settings, backlog.counts(backends)
     if not (settings.smtp_url or settings.mail_from):
         if counts["waiting"] or counts["retrying"] or EmailAddresses(backends).for_owner(None):

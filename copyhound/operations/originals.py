@@ -1,4 +1,4 @@
-"""Reads the original of a work into what the matcher and the work's record keep of it."""
+"""Decodes a work's original file into its signatures and the details for its record."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,13 +18,15 @@ _RAW_ADVICE = "Export it as JPEG or TIFF, and register that."
 
 @dataclass(frozen=True)
 class Original:
+    """A decoded original: its catalog entries, the picture for its preview, and fields such as its size."""
+
     entries: dict[str, Enrolment]
     picture: Picture
     facts: dict[str, Any]
 
 
 def read_original(identity: str, content: bytes | Path, own_part: Part | None = None) -> Original:
-    """Bytes are a picture and a path is a video."""
+    """Decode an original and compute its signatures. `content` is a picture's bytes or a video's path."""
     if isinstance(content, Path):
         from matcher.video.enrolment import enrol_video
 
@@ -45,6 +47,7 @@ def read_original(identity: str, content: bytes | Path, own_part: Part | None = 
 
 
 def read_unless_raw(identity: str, content: bytes | Path, file_name: str, own_part: Part | None) -> Original:
+    """Call `read_original`, but refuse a camera raw file that has no large embedded preview."""
     if not (isinstance(content, bytes) and is_raw(content, file_name)):
         return read_original(identity, content, own_part)
     try:

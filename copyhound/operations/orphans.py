@@ -1,4 +1,4 @@
-"""Finds what one store holds for a record that the database does not have, and removes it."""
+"""Finds and removes orphans: blobs and Redis data whose record is not in the database."""
 
 import time
 from collections.abc import Iterable
@@ -40,7 +40,7 @@ class Orphans:
 
 
 def find_orphans(backends: Backends) -> Orphans:
-    """Redis and the blobs are read before the rows, since each is written before the row that names it."""
+    """Return the orphans. Redis and the blobs are read first, since each is written before the row that names it."""
     with_files = {work_id for work_id, kind in Works(backends).kinds().items() if kind != "hash"}
     work_ids, evidence_blobs = signed_work_ids(backends), []
     work_ids.update(name.split("/")[2] for name in backends.blobs.names("references/") if name.count("/") > 2)
@@ -53,14 +53,14 @@ def find_orphans(backends: Backends) -> Orphans:
                 evidence_blobs.append(name)
     keys = backends.redis.scan_iter(f"{PREFIX}{{c:crw_*", count=5000)
     crawl_ids = {name.removeprefix(f"{PREFIX}{{c:").partition("}")[0] for name in keys}
-    may_judge_evidence = _outwait_running_jobs(backends)
+    may_judge_evidence = _wait_for_running_jobs(backends)
     with backends.database.read():
         being_written = _existing(
             backends, schema.cleanups.c.record_id, work_ids, schema.cleanups.c.due_at > time.time()
         )
         return Orphans(
             work_ids - _existing(backends, schema.works.c.id, work_ids) - being_written,
-            _unnamed(backends, evidence_blobs) if may_judge_evidence else [],
+            _unreferenced_blobs(backends, evidence_blobs) if may_judge_evidence else [],
             crawl_ids - _existing(backends, schema.crawls.c.id, crawl_ids),
             unfinished_purges(backends),
             _existing(backends, schema.works.c.id, with_files),
@@ -76,8 +76,8 @@ def remove_orphans(backends: Backends, orphans: Orphans) -> None:
         Crawls(backends).forget(crawl_id)
 
 
-def _outwait_running_jobs(backends: Backends) -> bool:
-    """A running job may have stored a capture whose finding it has yet to commit. False if one still runs."""
+def _wait_for_running_jobs(backends: Backends) -> bool:
+    """Wait for the running jobs, which may have stored evidence of an uncommitted finding. Return False on timeout."""
     running, deadline = backends.ledger.running(), time.monotonic() + _RUNNING_JOB_SECONDS
     while running and alive(backends):
         if time.monotonic() > deadline:
@@ -87,7 +87,7 @@ def _outwait_running_jobs(backends: Backends) -> bool:
     return True
 
 
-def _unnamed(backends: Backends, evidence_blobs: list[str]) -> list[str]:
+def _unreferenced_blobs(backends: Backends, evidence_blobs: list[str]) -> list[str]:
     unnamed = []
     for names in batches(evidence_blobs):
         finding_ids = _existing(backends, schema.findings.c.id, {name.split("/")[3] for name in names})

@@ -1,4 +1,4 @@
-"""What concerns an owner beyond the records."""
+"""Deletes an owner's jobs, crawls, blobs and signatures along with their records."""
 
 import time
 from contextlib import suppress

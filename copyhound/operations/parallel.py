@@ -1,4 +1,4 @@
-"""Spreads work on files over the cores, and outlives a file that crashes or hangs its decoder."""
+"""Processes files in a pool of child processes, and survives a file that crashes or hangs its decoder."""
 
 import multiprocessing
 import os
@@ -25,7 +25,7 @@ TIMED_OUT = (
     "Reading this file did not finish within the time limit (COPYHOUND_JOB_SECONDS). "
     "Export it again, smaller or in another format."
 )
-_LARGEST_CHUNK = 8
+_MAX_CHUNK_SIZE = 8
 _function: Callable[[Any], Any]
 
 
@@ -58,13 +58,13 @@ def map_on_cores(
     on_timeout: Callable[[In], Out] | None = None,
     seconds: float | None = None,
 ) -> Iterator[Out]:
-    """Each item's result, in order. Children are forked, so they share whatever `function` has already loaded.
+    """Yield each item's result, in order. Children are forked, so they share whatever `function` has loaded.
 
     `seconds` is the time limit, by default `COPYHOUND_JOB_SECONDS`. When a child dies, the items that were in hand are
     tried one by one, so that `on_crash` or `on_timeout` answers for the culprit alone.
     """
     seconds = seconds or load_settings().job_seconds
-    size = max(1, min(_LARGEST_CHUNK, len(items) // (4 * cores)))
+    size = max(1, min(_MAX_CHUNK_SIZE, len(items) // (4 * cores)))
     remaining, left = iter(items), -(-len(items) // size)
     waiting: list[In] = []  # The next chunk, once it has been taken from the items.
     while left:

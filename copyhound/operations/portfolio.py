@@ -1,4 +1,4 @@
-"""Takes in the pictures that a crawl of an owner's own site downloaded: to register them, or to show them first."""
+"""Handles the pictures from a crawl of an owner's own site, which are either registered or offered for review."""
 
 from dataclasses import replace
 

@@ -19,7 +19,7 @@ def current_quota(backends: Backends, owner_id: str) -> Quota:
 
 
 def requested_pages(pages: dict[str, int]) -> int:
-    """Of a crawl's page URLs by status, those that counted towards its page limit."""
+    """Return how many pages counted towards a crawl's page limit, given its page counts by status."""
     return sum(pages[status] for status in pages.keys() - _NOT_REQUESTED)
 
 

@@ -10,8 +10,8 @@ from crawler.crawls import Crawls, CrawlSpec
 from crawler.spec import MAX_SEEDS
 from rights.findings import Finding, Findings
 
-_STARTING_SECONDS = 30
-_REMEMBERED_SECONDS = 3600
+_LOCK_SECONDS = 30
+_RECHECK_TTL_SECONDS = 3600
 
 
 def start_revisits(backends: Backends, pages: Iterable[str], owner_id: str | None = None) -> list[str]:
@@ -40,12 +40,12 @@ def start_recheck(backends: Backends, subject_id: str, findings: Sequence[Findin
     if not pages:
         raise Conflict("There is no page to check. Dismissed findings and pages that the owner supplied are left out.")
     lock = key("recheck", subject_id, "starting")
-    if not backends.redis.set(lock, 1, nx=True, ex=_STARTING_SECONDS):
+    if not backends.redis.set(lock, 1, nx=True, ex=_LOCK_SECONDS):
         raise Conflict("A check is being started already.")
     try:
         if not (crawl_ids := running_recheck(backends, subject_id)):
             crawl_ids = start_revisits(backends, pages, findings[0].owner_id)
-            backends.redis.set(key("recheck", subject_id), " ".join(crawl_ids), ex=_REMEMBERED_SECONDS)
+            backends.redis.set(key("recheck", subject_id), " ".join(crawl_ids), ex=_RECHECK_TTL_SECONDS)
         return crawl_ids
     finally:
         backends.redis.delete(lock)

@@ -1,4 +1,4 @@
-"""“Not my picture”: remembers a finding's picture as not being the work, and takes that back."""
+"""Records that a finding's picture is not the owner's work ("Not my picture"), and undoes such rejections."""
 
 import time
 from contextlib import suppress
@@ -24,6 +24,8 @@ MAX_FILES_COMPARED = 100  # Findings with further files are settled when their p
 
 @dataclass(frozen=True)
 class Settled:
+    """A rejection that was added or undone, with the findings that changed as a result."""
+
     rejection: Rejection
     findings: list[Finding]  # Those that changed.
 
@@ -71,7 +73,7 @@ def reject_picture(
 
 
 def take_back(backends: Backends, rejection_id: str, by: str, owner_id: str | None = None) -> Settled:
-    """Reopen what the rejection dismissed. What it kept from being raised is found when its page is next read."""
+    """Undo a rejection and reopen the findings that it dismissed. Suppressed copies are found on the next visit."""
     rejections, findings = Rejections(backends), Findings(backends)
     rejection = rejections.get(rejection_id, owner_id)
     work = Works(backends).get(rejection.file_id)

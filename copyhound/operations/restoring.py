@@ -76,7 +76,7 @@ def _refuse_unless_empty(backends: Backends) -> None:
 
 
 def _load(backends: Backends, archive: ZipFile, details: dict[str, Any], on_blob: Callable[[], None]) -> None:
-    """Until its last step binds the database, the store says that a restore is under way."""
+    """Load the backup's contents. The store is marked as restoring until the last step binds the database."""
     backends.redis.set(FORMAT_KEY, RESTORING)
     for leftover in set(backends.redis.scan_iter(f"{PREFIX}*", count=5000)) - {FORMAT_KEY}:
         backends.redis.unlink(leftover)
@@ -99,7 +99,7 @@ def _load(backends: Backends, archive: ZipFile, details: dict[str, Any], on_blob
 
 
 def _load_tables(backends: Backends, archive: ZipFile, revision: str) -> str:
-    """Returns the id of the new database."""
+    """Load the SQL tables, and return the id of the new database."""
     this_store = {"id": new_id("db"), "is_loading": True, "generation": 0}
     with backends.database.write() as connection, reloading(connection, revision) as tables:
         loader = Loader(connection, tables)

@@ -1,4 +1,4 @@
-"""Takes up whatever a crawl could not read."""
+"""Retries the pages and media that a crawl could not read."""
 
 import time
 from dataclasses import dataclass
@@ -49,7 +49,7 @@ def retry_crawl(backends: Backends, crawl_id: str) -> Retried:
 
 
 def _wait_until_closed(crawls: Crawls, crawl_id: str) -> None:
-    """The process that has just finished a crawl clears its frontier, and would clear what a retry adds."""
+    """Wait until a finished crawl's frontier has been cleared, since that would also clear what a retry adds."""
     deadline = time.monotonic() + _CLOSING_SECONDS
     while crawl_id in crawls.open_ids() and crawls.get(crawl_id).has_ended and time.monotonic() < deadline:
         time.sleep(0.05)

@@ -13,7 +13,7 @@ from matcher.service import shard_health
 
 @contextmanager
 def shared_matcher(backends: Backends) -> Iterator[Callable[[], None]]:
-    """Call the result now and then, to have the matcher restarted if it has died."""
+    """Run a matcher inside the block. Yields a function to call periodically, which restarts the matcher if it died."""
     from copyhound.operations.waiting import open_log
     from copyhound.roles.supervisor import TICK_SECONDS, Supervisor
 

@@ -1,4 +1,4 @@
-"""Keeps the matcher's signatures in step with the works' rows, which are the truth."""
+"""Keeps the matcher's signatures consistent with the works in the database, which is the source of truth."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -16,7 +16,7 @@ from rights.cleanups import Cleanups
 from rights.works import Works
 
 REBUILD = "rebuild"  # The task, and the name under which the ledger counts its jobs.
-_WORKS_A_JOB = 20
+_WORKS_PER_JOB = 20
 
 
 def remove_signature(backends: Backends, work_id: str) -> None:
@@ -35,7 +35,7 @@ def signed_work_ids(backends: Backends) -> set[str]:
 
 
 def unsigned_works(backends: Backends) -> dict[str, str]:
-    """The kind of each work that the matcher lacks. A signature is written before its row, so rows are read first."""
+    """Return the kind of each work that has no signature, by id. Rows are read first, as they are written last."""
     kinds = Works(backends).kinds()
     return {work_id: kinds[work_id] for work_id in kinds.keys() - signed_work_ids(backends)}
 
@@ -60,19 +60,19 @@ def restore_missing(backends: Backends) -> None:
     hashed = (work_id for work_id, kind in missing.items() if kind == "hash")
     # Unless Redis was emptied, these are of an import that was cut short, and have had no look-back.
     publish_hashes(backends, hashed, looks_back=not backends.redis.exists(SIGNATURES_LOST_KEY))
-    for some in batches(sorted(work_id for work_id, kind in missing.items() if kind != "hash"), _WORKS_A_JOB):
+    for some in batches(sorted(work_id for work_id, kind in missing.items() if kind != "hash"), _WORKS_PER_JOB):
         backends.ledger.submit(NewJob(REBUILD, " ".join(some).encode(), REBUILD, digest(*some)))
 
 
 def restore_if_counts_differ(backends: Backends) -> None:
-    """Counting is quick, and finds what a failover or a power cut took from Redis."""
+    """Restore missing signatures if there are fewer than files, which is a quick test for data that Redis lost."""
     is_short = Works(backends).count_files() > len(Catalog(backends)) + len(HashLists(backends))
     if is_short and not backends.ledger.pending(REBUILD):
         restore_missing(backends)
 
 
 def recover_from_a_wipe(backends: Backends) -> None:
-    """One step of bringing matching back after Redis was emptied. Pictures wait until it is back."""
+    """Run one step of rebuilding the signatures after Redis was emptied. Pictures wait until that is done."""
     if not binding(backends):
         open_database(backends)
     state = backends.redis.get(SIGNATURES_LOST_KEY)

@@ -16,7 +16,7 @@ _CHECK_SECONDS = 1
 
 
 class Stalled(Unavailable):
-    """Nothing has ended for too long, and the cause is on this side."""
+    """No page or picture has finished for too long, because of a local problem such as a full disk."""
 
 
 class StallWatch:
@@ -74,7 +74,7 @@ class StallWatch:
         return list(filter(None, map(crawls.find, [self._crawl_id] if self._crawl_id else crawls.open_ids())))
 
     def _write_failure(self) -> str | None:
-        """Redis goes on answering reads when its disk or memory is full, so only a write shows it."""
+        """Try a write to Redis and return its error, if any. Reads still succeed when its disk or memory is full."""
         try:
             self._backends.redis.set(key("write-probe"), secrets.token_hex(4), ex=1)
         except OUTAGES as error:

@@ -21,7 +21,10 @@ MAX_LISTED_WEBHOOKS = 20
 
 
 def pending(backends: Backends) -> dict[str, int]:
-    """All zero only if nothing is left. Each stage hands on before it lets go, so they are read in their order."""
+    """Count the unfinished work by kind. The counts are all zero only if nothing is left.
+
+    Each stage enqueues the next before it finishes, so the stages are read in pipeline order.
+    """
     look_back = LookBack(backends).requested()
     earlier_jobs = backends.ledger.pending()  # A look-back job starts a crawl, and a crawl makes jobs.
     crawls = Crawls(backends).unfinished()

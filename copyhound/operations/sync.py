@@ -64,7 +64,7 @@ class _Step:
 
 
 class Sync:
-    """Making one plans the changes, which decodes no picture and writes nothing. `apply` carries them out."""
+    """A plan to sync works with a manifest. Planning decodes no picture and writes nothing; `apply` carries it out."""
 
     def __init__(
         self, backends: Backends, owner: Owner, manifest: Manifest, root: Path, search: AnySearch | None = None
@@ -97,7 +97,7 @@ class Sync:
 
     @property
     def objection(self) -> str:
-        """Why `apply` would stop. A manifest that was cut short, or is another owner's, lists too little."""
+        """The reason why `apply` needs `force`, or "". A truncated or wrong manifest would archive too many works."""
         count, total = len(self._to_archive()), len(self._watched())
         if count <= MAX_ARCHIVED_SHARE * total or 1 == count < total:
             return ""
@@ -115,7 +115,7 @@ class Sync:
         return preview_details(self._backends, self._owner.id, changes)
 
     def apply(self, force: bool = False) -> Iterator[Change]:
-        """Changes are made as this is iterated. Archiving comes last, so a sync that is cut short archives nothing."""
+        """Make the changes as the result is iterated. Archiving comes last, so an interrupted sync archives nothing."""
         if not force and (objection := self.objection):
             raise Conflict(f"{objection} Nothing was changed.")
         with_status = defaultdict(list)

@@ -1,4 +1,4 @@
-"""Tells the findings that await a crawl what it learned of the pages that they lead to."""
+"""Updates findings on teasers (pictures that link to another page) once their crawl has read the linked pages."""
 
 from backends.connections import Backends
 from backends.statuses import RETRIED_STATUSES
@@ -7,12 +7,12 @@ from rights.addresses import page_identity
 from rights.domains import host_of
 from rights.findings.awaiting import CrawlRecord, awaited_crawls, settle
 
-# A picture that is missing or is no picture hides no copy.
+# The media statuses that may conceal a copy. A missing file, or one that is not a picture, cannot.
 _HIDING_STATUSES = RETRIED_STATUSES - {"not_found", "unreadable"}
 
 
 def unsettled_crawls(backends: Backends) -> list[str]:
-    """The crawls that have ended, or are forgotten, and that findings still await."""
+    """Return the ids of the ended or expired crawls that findings are still waiting for."""
     crawls = Crawls(backends)
     return [each for each in awaited_crawls(backends) if not (crawl := crawls.find(each)) or crawl.has_ended]
 

@@ -1,4 +1,4 @@
-"""Finds an owner's files that show the same picture as another, or nearly the same."""
+"""Finds twins: an owner's files that show the same picture as another, or nearly the same."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence

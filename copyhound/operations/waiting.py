@@ -59,9 +59,9 @@ def wait_until_done(
                     raise
             supervisor.tend()
             if failing := supervisor.failing():
-                last_words = Path(log.name).read_text(errors="replace").strip().rpartition("\n")[2]
+                last_log_line = Path(log.name).read_text(errors="replace").strip().rpartition("\n")[2]
                 raise Unavailable(
-                    f"The {failing[0]} process keeps stopping. {log.name} ends: {last_words[-500:]}\n"
+                    f"The {failing[0]} process keeps stopping. {log.name} ends: {last_log_line[-500:]}\n"
                     "Nothing is lost: mend that, then run `copyhound status --wait`."
                 )
             time.sleep(TICK_SECONDS)

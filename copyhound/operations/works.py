@@ -55,7 +55,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Registration:
-    """What came of one file. `work` is the work that it belongs to, and `version` the record of the file itself."""
+    """The result of registering one file. `work` is the work that it belongs to, and `version` the file's own record."""
 
     file: str
     status: Literal["registered", "updated", "replaced", "unchanged", "refused"]
@@ -71,7 +71,7 @@ class Registration:
 
     @property
     def note(self) -> str:
-        """What happened that its status does not tell."""
+        """Sentences for the user about what happened beyond the status, such as grouping or overwritten details."""
         if not self.work:
             return ""
         sentences = [
@@ -104,6 +104,8 @@ class NewFile:
 
 
 class Registrar:
+    """Registers an owner's files as works: stores their blobs, signatures and rows, and groups their versions."""
+
     def __init__(self, backends: Backends, owner: Owner, search: AnySearch | None = None, revives: bool = True) -> None:
         """`search` finds the owner's twins of a picture, and other owners' claims to it. Pass one to share it.
 
@@ -125,7 +127,9 @@ class Registrar:
         collection: str = "",
         named: Sequence[Path] = (),
     ) -> Iterator[Registration]:
-        """Register on every core. A bad file is refused alone. `named` are the folders that the files came from."""
+        """Register files on every core. A bad file does not stop the others. `named` are the folders that they came
+        from.
+        """
         folders = [Path(os.path.abspath(path)) for path in named if path.is_dir()]
         holders = manifest.id_holders(paths) if manifest else {}
 
@@ -187,7 +191,7 @@ class Registrar:
     def _add(
         self, new: NewFile, may_join: Callable[[Work], bool], on_stored: Callable[[str], None] = lambda _: None
     ) -> Registration:
-        """`on_stored` is called with a new file's id, in the transaction that stores its row."""
+        """Register or update one file. `on_stored` gets a new file's id, inside the transaction that stores its row."""
         content = new.content if isinstance(new.content, bytes) else picture_or_video(new.content)
         sha256 = sha256_of(content)
         identity = new.known_id or work_id(self._owner.id, sha256)
@@ -207,7 +211,7 @@ class Registrar:
         return replace(registration, warning=" ".join(filter(None, warnings)))
 
     def _update(self, identity: str, new: NewFile, sidecar: Mapping[str, str]) -> Registration:
-        """The file is registered already, so only what is said of it can change."""
+        """Update the details of a file that is already registered."""
         with writing_for(self._backends, self._owner.id):
             known = self._works.file(identity)
             details = words_of(sidecar) | dict(new.details)
@@ -289,7 +293,7 @@ class Registrar:
             return replace(registration, work=self._works.get(file_id), version=self._works.file(file_id))
 
     def _is_claimed_by_another(self, picture: Picture, candidates: Sequence[Candidate] | None) -> bool:
-        """`candidates` are the picture's, if it has been searched for."""
+        """Return whether another owner has registered this picture. `candidates` are its search results, if known."""
 
         def of_others(found: Sequence[Candidate]) -> list[Candidate]:
             return [each for each in found if owner_of(work_of(each.entry)) != self._owner.id]
@@ -304,12 +308,15 @@ class Registrar:
 
 
 def words_of(metadata: Mapping[str, str]) -> dict[str, str]:
-    """The part of a file's metadata that also changes a work that exists. Licenses rest on its title and creator."""
+    """Return the caption and keywords, the only metadata that updates an existing work.
+
+    The title and creator are left alone, because licenses depend on them.
+    """
     return {name: metadata[name] for name in ("caption", "keywords") if name in metadata}
 
 
 def changes_to(file: Work, details: Mapping[str, str]) -> dict[str, Any]:
-    """Those of the details that differ from the file's, as they would be stored."""
+    """Return the details that differ from the file's, in the form in which they would be stored."""
     given = {name: keywords_of(text) if name == "keywords" else text for name, text in details.items()}
     if not (differing := {name: value for name, value in given.items() if getattr(file, name) != value}):
         return {}
@@ -374,7 +381,7 @@ def rebuild_signatures(backends: Backends, works: Sequence[Work]) -> Iterator[Re
 
 
 def run_rebuild_job(backends: Backends, job: Job) -> Done:
-    """After a crash the works are tried one by one, and one that keeps crashing its decoder is left without."""
+    """Rebuild the job's signatures. After a crash the works are tried singly, and one that keeps crashing is skipped."""
     work_ids = job.payload.decode().split()
     if job.crashes and len(work_ids) > 1:
         return Done(then=[NewJob(REBUILD, work_id.encode(), REBUILD, work_id) for work_id in work_ids])

@@ -11,8 +11,8 @@ from matcher.decoding.appearance import as_seen
 from matcher.decoding.limits import MAX_SAMPLES, check_frames
 from matcher.decoding.pictures import Picture
 
-_SAME_SCENE = 6.0  # mean difference of two thumbnails, in grey levels
-_SHORTEST_FRAME_MS = 20  # browsers never show a frame for less
+_MAX_SAME_SCENE_DIFFERENCE = 6.0  # mean difference of two thumbnails, in grey levels
+_MIN_FRAME_MS = 20  # browsers never show a frame for less
 
 
 @dataclass
@@ -31,7 +31,7 @@ def sample_animation(image: ImageFile.ImageFile, frames: int, max_pixels: int) -
     opening = None
     for duration in _play(image, frames):
         thumbnail = np.asarray(image.resize((32, 32), Image.Resampling.NEAREST).convert("RGBA"), dtype=np.int16)
-        if opening is not None and np.abs(thumbnail - opening).sum(axis=2).mean() < 3 * _SAME_SCENE:
+        if opening is not None and np.abs(thumbnail - opening).sum(axis=2).mean() < 3 * _MAX_SAME_SCENE_DIFFERENCE:
             scenes[-1].shown_ms += duration
             scenes[-1].length_ms += duration
             continue
@@ -55,7 +55,7 @@ def _play(image: ImageFile.ImageFile, frames: int) -> Iterator[float]:
                 raise
             return
         check_frames(frames, *image.size)  # a GIF frame can enlarge the canvas
-        yield max(float(image.info.get("duration") or 0), _SHORTEST_FRAME_MS)
+        yield max(float(image.info.get("duration") or 0), _MIN_FRAME_MS)
 
 
 def _join_shortest(scenes: list[_Scene], among: int) -> None:

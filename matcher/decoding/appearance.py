@@ -1,4 +1,4 @@
-"""From a decoder's output to what a viewer sees: 8-bit sRGB, opaque, upright and of working size."""
+"""Converts a decoder's output to what a viewer sees: 8-bit sRGB, opaque, upright and of working size."""
 
 from functools import lru_cache
 from io import BytesIO
@@ -24,7 +24,7 @@ _MAX_PROFILE_BYTES = 4 * 2**20
 
 
 def as_seen(image: Image.Image, max_pixels: int, full_size: tuple[int, int] | None = None) -> Picture:
-    """`full_size` is the stored size, for an image that its decoder has already reduced."""
+    """Return the image as a viewer shows it. `full_size` is the stored size, if the decoder has already reduced it."""
     image.load()  # first, because the TIFF decoder turns the pixels itself and then drops the tag
     width, height = full_size or image.size
     orientation = _orientation(image)
@@ -123,7 +123,7 @@ def _colour_transform(profile: object, mode: str) -> ImageCms.ImageCmsTransform 
 
 @lru_cache(maxsize=8)
 def _to_srgb(profile: bytes, mode: str) -> ImageCms.ImageCmsTransform | None:
-    """None when the profile is sRGB already, or is one that a viewer would ignore as damaged."""
+    """Return a transform to sRGB, or None if the profile is sRGB already or is damaged."""
     try:
         source = ImageCms.ImageCmsProfile(BytesIO(profile))
         if (source.profile.profile_description or "").startswith(("sRGB", "c2", "uRGB")):

@@ -1,4 +1,4 @@
-"""The way in: bytes to frames, with every failure turned into a refusal that names its cause."""
+"""Decodes bytes to frames, and turns every failure into a refusal that names its cause."""
 
 import re
 from collections.abc import Callable
@@ -39,7 +39,7 @@ _REPAIRS: dict[Format, Callable[[bytes], bytes]] = {
     BMP: bmp.repaired,
     AVIF: lambda data: _EXIF_ITEM.sub(rb"\1skip", data, 1),  # An item of an unknown type is ignored.
 }
-_FINAL = (InputRefused, Image.DecompressionBombError, MemoryError)
+_UNREPAIRABLE_ERRORS = (InputRefused, Image.DecompressionBombError, MemoryError)
 
 
 def decode(data: bytes, max_pixels: int = WORKING_PIXELS) -> Decoded:
@@ -73,7 +73,7 @@ def _raster_frames(data: bytes, format: Format, max_pixels: int) -> list[Picture
         data = _REPAIRS[format](data)
     try:
         return _frames(data, format, max_pixels)
-    except _FINAL:
+    except _UNREPAIRABLE_ERRORS:
         raise
     except Exception:
         if format not in _REPAIRS:
@@ -82,7 +82,7 @@ def _raster_frames(data: bytes, format: Format, max_pixels: int) -> list[Picture
     try:
         return _frames(data, format, max_pixels)
     except OSError:
-        if format in (PNG, GIF, BMP) and (image := _as_far_as_it_goes(data, format)):
+        if format in (PNG, GIF, BMP) and (image := _decode_truncated(data, format)):
             return [as_seen(image, max_pixels)]
         raise
 
@@ -99,7 +99,7 @@ def _frames(data: bytes, format: Format, max_pixels: int) -> list[Picture]:
     return sample_animation(image, frames, max_pixels) if frames > 1 else [as_seen(image, max_pixels)]
 
 
-def _as_far_as_it_goes(data: bytes, format: Format) -> Image.Image | None:
+def _decode_truncated(data: bytes, format: Format) -> Image.Image | None:
     """The first frame with the rows that precede its damage, or None if they show nothing.
 
     Pillow's own switch for this, LOAD_TRUNCATED_IMAGES, would affect every thread and every format.

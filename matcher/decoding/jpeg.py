@@ -1,4 +1,4 @@
-"""JPEG, which is most of what is ever decoded and so gets a short cut."""
+"""Decodes JPEG files, with a fast path because most pictures are JPEGs."""
 
 import cv2
 import numpy as np

@@ -94,7 +94,7 @@ def _check_webp_parts(data: bytes, page: Any) -> None:
 
 
 def _looks_swapped(floats: NDArray[Any]) -> bool:
-    """Some versions of libtiff reverse the bytes of big-endian floats that they compress. Read so, few are tones."""
+    """Return whether the floats look byte-swapped, as some libtiff versions write compressed big-endian ones."""
     some = floats.flat[:: max(1, floats.size // 10_000)]
     with np.errstate(invalid="ignore"):
         as_stored, swapped = (np.count_nonzero((each > 1e-3) & (each <= 1)) for each in (some, some.byteswap()))
@@ -125,14 +125,14 @@ def _eight_bit(samples: NDArray[Any], page: Any) -> Image.Image:
 
 
 def _shares(samples: NDArray[Any], bits: int) -> NDArray[Any]:
-    """From 0 to 1. Signed integers are read as unsigned ones, as libtiff shows them and ImageMagick writes them."""
+    """Scale samples to 0..1. Signed integers are read as unsigned, as libtiff shows and ImageMagick writes them."""
     if samples.dtype.kind == "f":
         return np.asarray(np.nan_to_num(samples).clip(0, 1), np.float32)
     return samples.astype(f"u{samples.itemsize}").astype(np.float32) / float(2**bits - 1)
 
 
 def _from_lab(shares: NDArray[Any], signed: bool) -> NDArray[Any]:
-    """a* and b* are stored in two's complement if `signed`, and otherwise counted from the middle."""
+    """Convert Lab to RGB. a* and b* are in two's complement if `signed`, and otherwise offset from the middle."""
     opponents = (shares[..., 1:] + (0.5 if signed else 0)) % 1.0001 - 0.5
     lab = np.concatenate([shares[..., :1] * 100, opponents * 255], axis=2)
     return cv2.cvtColor(lab.astype(np.float32), cv2.COLOR_Lab2RGB)

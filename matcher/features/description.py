@@ -14,35 +14,35 @@ MIRROR = np.arange(DIMENSIONS).reshape(8, 4, 4)[-np.arange(8), ::-1].ravel()
 
 _SAMPLES = 12
 _SPACING_SIGMAS = 0.9
-_COMPASS_SAMPLES = 10
-_COMPASS_SPACING_SIGMAS = 1.0
-_COMPASS_BINS = 36
-_STRONGEST_BIN = 0.25
+_ORIENTATION_SAMPLES = 10
+_ORIENTATION_SPACING_SIGMAS = 1.0
+_ORIENTATION_BINS = 36
+_MAX_BIN_SHARE = 0.25
 
 
 def _centred(count: int) -> Array:
     return (np.arange(count) - (count - 1) / 2).astype(np.float32)
 
 
-def _bell(count: int, sigma: float) -> Array:
+def _gaussian(count: int, sigma: float) -> Array:
     return np.asarray(np.exp(-0.5 * (_centred(count) / sigma) ** 2))
 
 
 def _pooling() -> Array:
     pitch = _SAMPLES / 4.4
     tents = np.maximum(0, 1 - np.abs(_centred(_SAMPLES)[:, None] / pitch - _centred(4)))
-    tents *= _bell(_SAMPLES, _SAMPLES / 2)[:, None]
+    tents *= _gaussian(_SAMPLES, _SAMPLES / 2)[:, None]
     return np.kron(tents, tents).astype(np.float32)
 
 
-def _compass_smoothing() -> Array:
-    turns = 2 * np.pi * np.arange(_COMPASS_BINS) / _COMPASS_BINS
+def _orientation_smoothing() -> Array:
+    turns = 2 * np.pi * np.arange(_ORIENTATION_BINS) / _ORIENTATION_BINS
     return np.asarray(np.exp(9 * (np.cos(turns[:, None] - turns) - 1)))
 
 
 _POOLING = _pooling()
-_COMPASS_SMOOTHING = _compass_smoothing()
-_COMPASS_WINDOW = np.outer(_bell(_COMPASS_SAMPLES, 2.4), _bell(_COMPASS_SAMPLES, 2.4)).ravel()
+_ORIENTATION_SMOOTHING = _orientation_smoothing()
+_ORIENTATION_WINDOW = np.outer(_gaussian(_ORIENTATION_SAMPLES, 2.4), _gaussian(_ORIENTATION_SAMPLES, 2.4)).ravel()
 # A gradient's share in a direction is its projection less a part of its length, clipped at zero: one matrix product.
 _DIRECTIONS = np.array([[np.cos(k * np.pi / 4), np.sin(k * np.pi / 4), -0.6] for k in range(8)], np.float32)
 
@@ -63,7 +63,7 @@ def describe(blobs: Blobs) -> tuple[Array, Array]:
     shares = _DIRECTIONS @ gradients.reshape(3, -1)
     cv2.threshold(shares, 0, 0, cv2.THRESH_TOZERO, dst=shares)
     bins = (shares.reshape(8 * count, -1) @ _POOLING).reshape(8, count, 16).transpose(1, 0, 2).reshape(count, -1)
-    bins = np.minimum(bins, _STRONGEST_BIN * np.linalg.norm(bins, axis=1, keepdims=True))
+    bins = np.minimum(bins, _MAX_BIN_SHARE * np.linalg.norm(bins, axis=1, keepdims=True))
     return angle, np.sqrt(bins / (bins.sum(axis=1, keepdims=True) + 1e-9))
 
 
@@ -92,13 +92,15 @@ def _gradients(blobs: Blobs, angle: Array, samples: int, spacing: float) -> tupl
 def _orient(blobs: Blobs) -> Array:
     count = len(blobs.x)
     rows = np.arange(count)
-    dx, dy = _gradients(blobs, np.zeros(count), _COMPASS_SAMPLES, _COMPASS_SPACING_SIGMAS)
+    dx, dy = _gradients(blobs, np.zeros(count), _ORIENTATION_SAMPLES, _ORIENTATION_SPACING_SIGMAS)
     length, direction = cv2.cartToPolar(dx, dy)
-    bins = np.rint(direction * (_COMPASS_BINS / (2 * np.pi))).astype(np.int32)
-    bins[bins == _COMPASS_BINS] = 0
-    weights = length * _COMPASS_WINDOW[:, None]
-    votes = np.bincount((bins + rows * _COMPASS_BINS).ravel(), weights.ravel(), count * _COMPASS_BINS)
-    votes = votes.reshape(count, -1) @ _COMPASS_SMOOTHING
+    bins = np.rint(direction * (_ORIENTATION_BINS / (2 * np.pi))).astype(np.int32)
+    bins[bins == _ORIENTATION_BINS] = 0
+    weights = length * _ORIENTATION_WINDOW[:, None]
+    votes = np.bincount((bins + rows * _ORIENTATION_BINS).ravel(), weights.ravel(), count * _ORIENTATION_BINS)
+    votes = votes.reshape(count, -1) @ _ORIENTATION_SMOOTHING
     best = votes.argmax(axis=1)
-    before, peak, after = (votes[rows, (best + step) % _COMPASS_BINS] for step in (-1, 0, 1))
-    return np.asarray((best + (after - before) / (2 * (2 * peak - before - after) + 1e-9)) * 2 * np.pi / _COMPASS_BINS)
+    before, peak, after = (votes[rows, (best + step) % _ORIENTATION_BINS] for step in (-1, 0, 1))
+    return np.asarray(
+        (best + (after - before) / (2 * (2 * peak - before - after) + 1e-9)) * 2 * np.pi / _ORIENTATION_BINS
+    )

@@ -16,9 +16,9 @@ STEPS = 2
 _FIRST_SIGMA = 1.0
 _SIGMAS = [_FIRST_SIGMA * 2 ** (step / STEPS) for step in range(STEPS + 2)]
 _CAMERA_SIGMA = 0.5
-_SMALLEST_SIDE = 12
+_MIN_SIDE_PIXELS = 12
 # In grey levels. Low enough for fog and sky, and above what rounding to eight bits can produce.
-_FAINTEST = 0.2
+_MIN_CONTRAST = 0.2
 _MARGIN_SIGMAS = 2.0
 _SIZE_PREFERENCE = 0.5
 _SPREAD_CELLS = 36
@@ -60,7 +60,7 @@ def _octaves(grey: Array) -> list[Array]:
     """The picture at every scale, as one stack of layers for each halving of its size."""
     octaves = []
     base = blurred(grey.astype(np.float32), (_SIGMAS[0] ** 2 - _CAMERA_SIGMA**2) ** 0.5)
-    while min(base.shape) >= _SMALLEST_SIDE:
+    while min(base.shape) >= _MIN_SIDE_PIXELS:
         octave = np.empty((len(_SIGMAS), *base.shape), np.float32)
         octave[0] = base
         for step in range(1, STEPS + 2):
@@ -70,7 +70,7 @@ def _octaves(grey: Array) -> list[Array]:
     return octaves
 
 
-def _respond(layers: Array, sigmas: list[float], out: Array) -> None:
+def _hessian_response(layers: Array, sigmas: list[float], out: Array) -> None:
     """The determinant in each layer, normalised so that scales compare. Values at the very edges mean nothing."""
     width, plane = layers.shape[2], layers[0].size
     # On the flattened layers every neighbour is one contiguous slice, which is far faster than 2-D filtering.
@@ -94,18 +94,18 @@ def _peaks(octave: Array, responses: Array) -> Array:
     together = len(octave) if plane < _CACHED_PIXELS else 1
     for step in range(0, len(octave), together):
         part = np.s_[step : step + together]
-        _respond(octave[part], _SIGMAS[part], responses[step * plane : (step + together) * plane])
+        _hessian_response(octave[part], _SIGMAS[part], responses[step * plane : (step + together) * plane])
     searched = responses[plane:-plane]
     highest = cv2.dilate(searched.reshape(-1, width), _NEIGHBOURS).ravel()
     np.maximum(highest, responses[: -2 * plane], out=highest)
     np.maximum(highest, responses[2 * plane :], out=highest)
     is_peak = searched >= highest
-    is_peak &= searched > _FAINTEST**2
+    is_peak &= searched > _MIN_CONTRAST**2
     return np.asarray(np.flatnonzero(is_peak) + plane)
 
 
 def _maxima(octaves: list[Array]) -> tuple[Array, Array, Array, Array, Array]:
-    """The layer, x, y, sigma and contrast of the maxima. All octaves share one array, as NumPy's calls are dear."""
+    """Return the layer, x, y, sigma and contrast of the maxima. All octaves share one array, to save NumPy calls."""
     starts = np.cumsum([0, *(octave.size for octave in octaves)])
     flat = np.zeros(starts[-1], np.float32)
     peaks = [_peaks(octave, flat[start:end]) for octave, start, end in zip(octaves, starts, starts[1:], strict=False)]
@@ -130,7 +130,7 @@ def _maxima(octaves: list[Array]) -> tuple[Array, Array, Array, Array, Array]:
 
 
 def _spread(merit: Array, x: Array, y: Array, area: int) -> Array:
-    """Merit lowered for every better blob nearby, so that text or foliage cannot take all the places."""
+    """Lower each blob's score for every better blob nearby, so that text or foliage cannot supply all the blobs."""
     side = (area / _SPREAD_CELLS) ** 0.5
     by_merit, places = _descending(merit), np.arange(len(merit))
     cell = ((y // side) * area + x // side).astype(np.int64)
@@ -141,7 +141,7 @@ def _spread(merit: Array, x: Array, y: Array, area: int) -> Array:
 
 
 def _descending(values: Array) -> Array:
-    """A stable argsort, which is several times slower than a plain one, and so used only if some values are equal."""
+    """Return a stable descending argsort. The slower stable algorithm is used only if some values are equal."""
     order = np.argsort(-values)
     ordered = values.take(order)
     return np.argsort(-values, kind="stable") if (ordered[1:] == ordered[:-1]).any() else order

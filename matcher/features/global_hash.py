@@ -7,14 +7,16 @@ from matcher.rasters import Array, resized
 
 HASH_BYTES = 32
 TURNS = 8
-"""A turn is three bits: 1 flips left and right, 2 flips top and bottom, and 4 then swaps the axes."""
+"""A turn is one of the eight flips and rotations. Bit 1 flips left and right, 2 flips top and bottom, and 4 then swaps
+the axes.
+"""
 _SIDE = 16
 _ODD = np.tile(np.arange(_SIDE, dtype=np.uint8) % 2, (_SIDE, 1))
 _FLIPS = np.stack([0 * _ODD, _ODD, _ODD.T, _ODD ^ _ODD.T])  # A flip negates the odd frequencies along its axis.
 
 
 def global_hash(grey: Array) -> Array:
-    """The signs of the lowest frequencies. Signs, unlike a split at the median, turn with the picture exactly."""
+    """Hash the signs of the lowest DCT frequencies. Unlike a median split, signs follow flips and rotations exactly."""
     spectrum = cv2.dct(resized(grey, (64, 64)).astype(np.float32))
     return np.packbits(spectrum[:_SIDE, :_SIDE] > 0)
 

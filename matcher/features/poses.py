@@ -6,8 +6,8 @@ import numpy as np
 
 from matcher.rasters import Array
 
-_SMALLEST_SIZE = 1 / 512
-_SIZES_AN_OCTAVE = 5
+_MIN_SIZE = 1 / 512
+_SIZES_PER_OCTAVE = 5
 FILED_MIRRORED = np.uint32(1 << 31)
 """Set in a signature's pose when the feature's code is that of its mirror image."""
 
@@ -19,7 +19,7 @@ def size_steps(packed: Array) -> Array:
 
 @dataclass(frozen=True)
 class Poses:
-    """Complex numbers: `place` is x + iy, and `arrow` has the feature's size as its length and its angle."""
+    """Features' poses as complex numbers: `place` is x + iy, and `arrow` has the feature's size and angle."""
 
     place: Array
     arrow: Array
@@ -27,13 +27,13 @@ class Poses:
     def packed(self) -> Array:
         x, y = ((part * 1024).clip(0, 1023).astype(np.uint32) for part in (self.place.real, self.place.imag))
         angle = (np.rint(np.angle(self.arrow) * 32 / np.pi) % 64).astype(np.uint32)
-        size = np.rint(np.log2(np.abs(self.arrow) / _SMALLEST_SIZE) * _SIZES_AN_OCTAVE).clip(0, 31).astype(np.uint32)
+        size = np.rint(np.log2(np.abs(self.arrow) / _MIN_SIZE) * _SIZES_PER_OCTAVE).clip(0, 31).astype(np.uint32)
         return np.asarray(x | y << 10 | angle << 20 | size << 26)
 
     @classmethod
     def unpack(cls, packed: Array) -> "Poses":
         place = ((packed & 1023) + 0.5 + 1j * ((packed >> 10 & 1023) + 0.5)) / 1024
-        size = _SMALLEST_SIZE * np.exp2(size_steps(packed) / _SIZES_AN_OCTAVE)
+        size = _MIN_SIZE * np.exp2(size_steps(packed) / _SIZES_PER_OCTAVE)
         return cls(
             place.astype(np.complex64), (size * np.exp(1j * np.pi / 32 * (packed >> 20 & 63))).astype(np.complex64)
         )

@@ -23,6 +23,8 @@ VOCABULARY_FILE = Path(__file__).with_name("vocabulary.npz")
 
 @dataclass(frozen=True)
 class Vocabulary:
+    """The trained projection axes, centroids and hyperplanes that turn a descriptor into a word and a code."""
+
     mean: Array
     even_axes: Array
     odd_axes: Array
@@ -39,7 +41,7 @@ def _vocabulary() -> Vocabulary:
 
 
 def quantize(descriptors: Array) -> tuple[Array, Array, Array]:
-    """The codes, the nearest even centroids and the nearest odd ones (from CENTROIDS up: the negated ones)."""
+    """Return each descriptor's code, nearest even centroids and nearest odd ones (negated from `CENTROIDS` up)."""
     vocabulary = _vocabulary()
     centred = descriptors - vocabulary.mean
     even, odd = centred @ vocabulary.even_axes, centred @ vocabulary.odd_axes

@@ -18,7 +18,7 @@ from matcher.signature import Probe
 
 logger = logging.getLogger(__name__)
 
-# Loading and shedding go in steps of this many bytes of signatures, so that queries are answered in between.
+# Shards are loaded and unloaded in steps of this many bytes, so that queries are answered in between.
 LOAD_STEP_BYTES = 1 << 20
 SHED_STEP_BYTES = 16 << 20
 
@@ -33,7 +33,7 @@ class _Shard:
 
 
 class Follower:
-    """An index over the shards in `served`. Not safe for use from several threads."""
+    """An index of the shards in `served` that follows their change logs. It is not thread-safe."""
 
     def __init__(self, catalog: Catalog) -> None:
         self.index = Index()
@@ -61,7 +61,7 @@ class Follower:
         ]
 
     def catch_up(self, *, thorough: bool = False) -> None:
-        """Apply what changed in the served shards.
+        """Apply the catalog's changes to the served shards.
 
         `thorough` reads the logs even though the catalog's version stands: a failover can undo writes without a sign.
         """
@@ -135,7 +135,7 @@ class Follower:
             shard.position = changes.position
 
     def _compare(self, number: int) -> Changes:
-        """The whole shard as changes: what is there, and what we know of that is not."""
+        """Return the whole shard as changes: every work in it, and a removal for each indexed work that has gone."""
         shard, contents = self._shards[number], self._catalog.contents(number)
         if shard.position:
             count("matcher_log_gaps")
@@ -188,7 +188,7 @@ class Follower:
 
 
 def _one_step(revisions: Iterable[tuple[str, bytes]], budget: int) -> list[str]:
-    """The first works, up to the one whose record uses up the budget."""
+    """Return the ids of the first works whose records together reach `budget` bytes."""
     work_ids = []
     for work_id, revision in revisions:
         work_ids.append(work_id)

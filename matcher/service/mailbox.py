@@ -33,7 +33,7 @@ class Answer(NamedTuple):
 
 
 class Mailbox:
-    """The box of one matcher, or of one search that awaits answers."""
+    """The Redis message queue of one matcher, or of one search that awaits answers."""
 
     def __init__(self, backends: Backends, name: str) -> None:
         self._redis = backends.raw

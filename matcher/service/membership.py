@@ -1,4 +1,4 @@
-"""One matcher's place on the roster, renewed in the background for as long as it runs."""
+"""Registers a matcher process in the roster of live matchers, and sends its heartbeats."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ HEARTBEAT_SECONDS = 0.5
 
 
 class Membership:
+    """A context manager that keeps this matcher in the roster, and holds the latest list of all members."""
+
     def __init__(self, backends: Backends) -> None:
         self.me = Member(new_id("matcher"), host=socket.gethostname(), pid=os.getpid())
         self.members: list[Member] = []
@@ -27,7 +29,7 @@ class Membership:
         self._replicas = backends.settings.matcher_replicas
         self._lock = threading.Lock()
         self._left = threading.Event()
-        self._heart = threading.Thread(target=self._beat, name="roster", daemon=True)
+        self._heartbeat_thread = threading.Thread(target=self._send_heartbeats, name="roster", daemon=True)
 
     def __enter__(self) -> Self:
         others = []
@@ -41,12 +43,12 @@ class Membership:
         self.me = replace(self.me, arrival=max((member.arrival for member in others), default=0) + 1)
         self.members = [*others, self.me]
         self.take_seat()
-        self._heart.start()
+        self._heartbeat_thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._left.set()
-        self._heart.join()
+        self._heartbeat_thread.join()
         with suppress(*OUTAGES):
             self._roster.remove(self.me)
 
@@ -57,16 +59,16 @@ class Membership:
         return seated
 
     def update(self, **changes: Any) -> None:
-        """Tell the others at once of anything that differs."""
+        """Change this member's fields, and publish them at once if any differs."""
         if any(getattr(self.me, name) != value for name, value in changes.items()):
             self.me = replace(self.me, **changes)
-            self._announce()
+            self._publish()
 
-    def _announce(self) -> None:
+    def _publish(self) -> None:
         with self._lock:
             self.members = self._roster.announce(self.me)
 
-    def _beat(self) -> None:
+    def _send_heartbeats(self) -> None:
         while not self._left.wait(HEARTBEAT_SECONDS):
             with suppress(*OUTAGES):
-                self._announce()
+                self._publish()

@@ -1,4 +1,4 @@
-"""Who holds which shard, and whom a query goes to. Pure rules that every process applies to the same roster.
+"""Assigns shards to matchers and routes queries. Every process applies these pure rules to the same roster.
 
 Each matcher takes a numbered seat. Seats are dealt into as many teams as there are replicas, and each team splits all
 the shards among its members. Shards follow the seat, so a restarted process can use its predecessor's snapshot. They
@@ -37,35 +37,38 @@ class Member:
 
 
 def seats(members: Iterable[Member], replicas: int) -> dict[str, int]:
-    """The seat of each member that is staying. A member keeps its seat unless an elder has it or teams are uneven."""
+    """Assign a seat to each member that is not draining, by member id.
+
+    A member keeps its seat unless an earlier arrival has it or the teams are uneven.
+    """
     staying = sorted((member for member in members if not member.draining), key=lambda m: (m.arrival, m.id))
-    sitters: dict[int, str] = {}
+    occupants: dict[int, str] = {}
     standing = []
     for member in staying:
-        if member.seat == UNSEATED or member.seat in sitters:
+        if member.seat == UNSEATED or member.seat in occupants:
             standing.append(member.id)
         else:
-            sitters[member.seat] = member.id
+            occupants[member.seat] = member.id
     while True:
-        sizes = Counter(seat % replicas for seat in sitters)
+        sizes = Counter(seat % replicas for seat in occupants)
         smallest = min(range(replicas), key=sizes.__getitem__)
         if standing:
-            free = next(seat for seat in itertools.count(smallest, replicas) if seat not in sitters)
-            sitters[free] = standing.pop(0)
-        elif crowded := [seat for seat in sitters if sizes[seat % replicas] > sizes[smallest] + 1]:
-            standing.append(sitters.pop(max(crowded)))
+            free = next(seat for seat in itertools.count(smallest, replicas) if seat not in occupants)
+            occupants[free] = standing.pop(0)
+        elif crowded := [seat for seat in occupants if sizes[seat % replicas] > sizes[smallest] + 1]:
+            standing.append(occupants.pop(max(crowded)))
         else:
-            return {member_id: seat for seat, member_id in sitters.items()}
+            return {member_id: seat for seat, member_id in occupants.items()}
 
 
 def share(seat: int, taken: Iterable[int], replicas: int) -> frozenset[int]:
     """The shards that belong to a seat."""
     positions = frozenset(other // replicas for other in taken if other % replicas == seat % replicas)
-    return _deal(positions)[seat // replicas]
+    return _assign_shards(positions)[seat // replicas]
 
 
 def snapshot_writers(taken: Collection[int], replicas: int) -> dict[int, int]:
-    """For each seat, the one whose snapshots it uses: the lowest that has the same shards."""
+    """Map each seat to the seat whose snapshots it uses, which is the lowest one with the same shards."""
     lowest: dict[frozenset[int], int] = {}
     return {seat: lowest.setdefault(share(seat, taken, replicas), seat) for seat in sorted(taken)}
 
@@ -75,16 +78,16 @@ def handed_over(me: Member, members: Sequence[Member], replicas: int) -> frozens
     seated = seats(members, replicas)
     if me.id in seated:
         my_team = seated[me.id] % replicas
-        heirs = [member for member in members if member.id in seated and seated[member.id] % replicas == my_team]
+        successors = [member for member in members if member.id in seated and seated[member.id] % replicas == my_team]
     else:
-        heirs = [member for member in members if member.id in seated]
+        successors = [member for member in members if member.id in seated]
     return frozenset().union(
-        *(heir.served & share(seated[heir.id], seated.values(), replicas) for heir in heirs if heir.id != me.id)
+        *(heir.served & share(seated[heir.id], seated.values(), replicas) for heir in successors if heir.id != me.id)
     )
 
 
 def cover(shards: frozenset[int], members: Sequence[Member], turn: int) -> list[Member]:
-    """Whom to ask about these shards, as far as anyone serves them. Teams that serve them all take turns."""
+    """Choose the members to query for these shards, skipping unserved ones. Complete teams are used in rotation."""
     teams = sorted({member.team for member in members})
     complete = [team for team in teams if shards <= served_by(member for member in members if member.team == team)]
     if complete:
@@ -102,7 +105,7 @@ def served_by(members: Iterable[Member]) -> frozenset[int]:
 
 
 @lru_cache(maxsize=32)
-def _deal(team: frozenset[int]) -> dict[int, frozenset[int]]:
+def _assign_shards(team: frozenset[int]) -> dict[int, frozenset[int]]:
     """Rendezvous hashing with a cap: shares are even, and few shards move when a seat fills or empties."""
     cap = math.ceil(SHARD_COUNT / len(team))
     bids = sorted(itertools.product(team, ALL_SHARDS), key=lambda bid: hashlib.sha256(b"%d:%d" % bid).digest())

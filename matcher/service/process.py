@@ -79,7 +79,7 @@ class _Matcher:
             self._snapshots.keep_only(set(self._writers.values()))
 
     def drain(self) -> None:
-        """Go on answering until those who stay serve this process's shards."""
+        """Keep answering queries until the remaining matchers serve this process's shards."""
         self._membership.update(draining=True)
         deadline = time.monotonic() + DRAIN_SECONDS
         while time.monotonic() < deadline:
