@@ -96,7 +96,7 @@ class Copyhound:
         return works.get(work_id)
 
     def check(self, file: File) -> Check:
-        """Find the registered works in a picture or video. A bad file is reported in the result's `status` and `error`."""
+        """Find the registered works in a picture or video. A bad file sets the result's `status` and `error`."""
         return self._checker.check(*_content(file))
 
     def _rejudged(self, work: Work) -> Work:

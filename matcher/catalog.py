@@ -1,4 +1,4 @@
-"""What every index is made from: signatures in Redis, references in the blob store.
+"""The store that every index is built from: signatures in Redis, and references in the blob store.
 
 A work belongs to one of `SHARD_COUNT` logical shards. A shard's signatures, their revisions and its change log share a
 hash tag, so one script changes all three at once on any Redis deployment.
@@ -77,7 +77,7 @@ def shard_of(entry: str) -> int:
 
 
 def record_size(revision: bytes) -> int:
-    """A revision tells its record's size, since one video can weigh as much as thousands of pictures."""
+    """Return a record's size in bytes from its revision. One video can be as large as thousands of pictures."""
     return int.from_bytes(revision[:4])
 
 
@@ -118,6 +118,7 @@ class Catalog:
         self._blobs.delete_under(_references_of(work_id))
 
     def reference(self, entry: str) -> bytes | None:
+        """Return the data that verifies candidates for an entry, or None if there is none."""
         try:
             return self._blobs.get(_reference_name(entry))
         except NotFound:
@@ -187,7 +188,7 @@ class Catalog:
         return changes
 
     def _unchanged(self, positions: Mapping[int, bytes]) -> list[int]:
-        """Each new work makes every matcher ask about all its shards, and on one node a single call rules most out."""
+        """Return the shards whose logs have not advanced. It takes one call on a single Redis; a cluster gives none."""
         if self._is_cluster or not positions:
             return []
         newest = _NEWEST_POSITIONS(self._redis, [shard_key(shard, "log") for shard in positions])

@@ -50,7 +50,7 @@ class ChangeLog:
         return stored if "-" in stored else self._advance()
 
     def record(self, work_id: str) -> None:
-        """Call after a work was stored, replaced or removed."""
+        """Record that a work was stored, replaced or removed. Call it after the change."""
         self._advance(work_id, MAX_LOGGED_WORKS)
 
     def covers(self, earlier: str, later: str) -> bool:
@@ -66,7 +66,7 @@ class ChangeLog:
         return cast(list[str], self._redis.zrangebyscore(_CHANGED, f"({position}", "+inf"))
 
     def changed_among(self, work_ids: Collection[str], position: int) -> set[str]:
-        """Those of the works that changed after a position."""
+        """Return the ids among `work_ids` that changed after a position."""
         if not (listed := list(work_ids)):
             return set()
         changed_at = self._redis.zmscore(_CHANGED, listed)

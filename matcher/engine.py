@@ -1,4 +1,4 @@
-"""Which registered works are in these pictures? The index and the references are passed in, so this does no I/O."""
+"""Finds registered works in pictures. The index and the references are passed in, so this module does no I/O."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,19 +15,21 @@ __all__ = ["Identification", "References", "Search", "compare", "compare_each", 
 Search = Callable[[Sequence[Probe]], list[list[Candidate]]]
 References = Callable[[str], bytes | None]
 
-# A common watermark proposes every work that bears it. A work that is really there outvotes those.
-_MOST_FAILURES = 8
+# A common watermark makes every work that bears it a candidate. A work that is really there ranks above those.
+_MAX_FAILED_CANDIDATES = 8
 
 
 @dataclass(frozen=True)
 class Identification:
+    """The matches in one picture, and the probe that was searched for. A featureless picture has no probe."""
+
     featureless: bool
     matches: list[Match]
     probe: Probe | None
 
 
 def identify(pictures: Sequence[Picture], search: Search, references: References) -> list[Identification]:
-    """One answer a picture, with confirmed matches first."""
+    """Search for each picture and verify its candidates. Return one result per picture, confirmed matches first."""
     probes = [_probe(picture) for picture in pictures]
     asked = [probe for probe in probes if probe]
     answers = iter(search(asked) if asked else [])
@@ -62,6 +64,6 @@ def _verified(picture: Picture, candidates: list[Candidate], references: Referen
             continue
         if verified := examine(picture, candidate, reference):
             found.append(verified)
-        elif (failures := failures + 1) == _MOST_FAILURES:
+        elif (failures := failures + 1) == _MAX_FAILED_CANDIDATES:
             break
     return sorted(discount_recurring(found), key=best_first)

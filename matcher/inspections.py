@@ -1,4 +1,4 @@
-"""What one file turned out to be."""
+"""The result of matching one file, and the version of the catalog for which such a result is valid."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -13,6 +13,8 @@ from matcher.matches import Match, best_first
 
 @dataclass(frozen=True)
 class Inspection:
+    """The result of matching one file: its status, and its matches or error."""
+
     status: Literal["ok", "featureless", "unreadable", "too_large"]
     matches: list[Match] = field(default_factory=list)
     error: str = ""
@@ -23,7 +25,7 @@ class Inspection:
 
 
 def describe(match: Match, title: str) -> dict[str, Any]:
-    """A match as users see it."""
+    """Return a match as the JSON that users see."""
     return {"work_id": match.work_id, "title": title} | match.model_dump(exclude={"entry", "confidence"})
 
 
@@ -47,7 +49,7 @@ class VersionParts(NamedTuple):
 
 
 class CatalogVersion:
-    """While the text this gives stays the same, so does the inspection of any given bytes."""
+    """A callable that returns a version string. Any file's match result is valid while that string stays the same."""
 
     def __init__(self, backends: Backends) -> None:
         self._catalog = Catalog(backends)

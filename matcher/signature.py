@@ -1,4 +1,4 @@
-"""What the matcher keeps of a work (a signature and a reference) and what it asks with (a probe)."""
+"""The matcher's data for a work (a signature to index, a reference to verify) and for a query (a probe)."""
 
 import struct
 from dataclasses import dataclass
@@ -26,9 +26,9 @@ PROBE_FEATURE = np.dtype([("even", "u1", CHOICES), ("odd", "u1", CHOICES), ("pos
 _HEADER = struct.Struct(f"<2sHH{HASH_BYTES}s")
 _WORK_PIXELS = 45_000
 _PROBE_PIXELS = (45_000, 100_000)
-_FEWEST_FEATURES = 4
-_SHORTEST_SIDE = 16
-_LEAST_CONTRAST = 6
+_MIN_FEATURES = 4
+_MIN_SIDE_PIXELS = 16
+_MIN_CONTRAST = 6
 
 
 class Featureless(InputRefused):
@@ -40,6 +40,8 @@ class Featureless(InputRefused):
 
 @dataclass(frozen=True)
 class Enrolment:
+    """The encoded signature and reference of one picture, as the catalog stores them."""
+
     signature: bytes
     reference: bytes
 
@@ -81,7 +83,7 @@ class Probe:
 
     @classmethod
     def of(cls, picture: Picture) -> "Probe":
-        """Raises Featureless. A large picture is looked at more finely, since a work may fill only a part of it."""
+        """Extract a probe, or raise `Featureless`. A large picture gets more pixels, as a work may fill only a part."""
         least, most = _PROBE_PIXELS
         return _extract(picture, min(max(picture.width * picture.height // 4, least), most), PROBE_FEATURES)
 
@@ -101,10 +103,10 @@ def enrol(picture: Picture, claim: Claim | None = None) -> Enrolment:
 def _extract(picture: Picture, pixels: int, count: int) -> Probe:
     height, width = picture.rgb.shape[:2]
     grey = resized(grey_of(picture.rgb), size_for(width, height, pixels))
-    if min(width, height) < _SHORTEST_SIDE or np.ptp(grey) < _LEAST_CONTRAST:
+    if min(width, height) < _MIN_SIDE_PIXELS or np.ptp(grey) < _MIN_CONTRAST:
         raise Featureless
     blobs = detect(grey, count)
-    if len(blobs.x) < _FEWEST_FEATURES:
+    if len(blobs.x) < _MIN_FEATURES:
         raise Featureless
     angle, descriptors = describe(blobs)
     place = (blobs.x + 1j * blobs.y) * blobs.zoom + (0.5 + 0.5j)

@@ -1,4 +1,4 @@
-"""What identifying a picture leaves behind, so that later works can be looked for in it without its pixels.
+"""Traces: the search data kept from identifying a picture, so that later works can be found without its pixels.
 
 Inside `tracing`, the matcher reports each frame that it searches for and hashes. Outside, that costs nothing.
 """
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Trace:
-    """Of one frame that has features."""
+    """The search data of one frame that has features."""
 
     probe: bytes
     candidates: list[str]  # The works that the search proposed.
@@ -32,6 +32,8 @@ class Trace:
 
 
 class Tracer:
+    """Collects the trace of each frame that the matcher searches for inside `tracing`."""
+
     def __init__(self, estimate_hashes: Callable[[Picture], bytes] | None = None, max_frames: int | None = None):
         """Past `max_frames`, every second frame is dropped, so that those kept are spread evenly."""
         self.traces: list[Trace] = []

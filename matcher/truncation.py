@@ -1,4 +1,4 @@
-"""Tells a file that was cut short. The decoders show what it holds, as browsers and players do, and raise nothing."""
+"""Detects truncated files. The decoders show what such a file holds, as browsers do, and raise no error."""
 
 import struct
 from collections.abc import Callable
@@ -18,30 +18,30 @@ _PACKET_BYTES = 188
 
 
 def truncation_warning(content: bytes | Path) -> str:
-    """Bytes are a picture and a path is a video. Empty if the file is whole, or its format cannot tell."""
+    """Return a warning if a picture's bytes or a video's file is truncated, or "" if it is whole or that is unknown."""
     with suppress(OSError, ValueError, IndexError, struct.error):
-        if _picture_is_cut(content) if isinstance(content, bytes) else _video_is_cut(content):
+        if _picture_is_truncated(content) if isinstance(content, bytes) else _video_is_truncated(content):
             return WARNING
     return ""
 
 
-def _picture_is_cut(data: bytes) -> bool:
+def _picture_is_truncated(data: bytes) -> bool:
     checks: dict[formats.Format | None, Callable[[bytes], bool]] = {
         formats.GIF: lambda data: gif.TRAILER not in gif.blocks(data),
-        formats.BMP: _bitmap_is_cut,
-        formats.ICO: _icon_is_cut,
-        formats.TIFF: _tiff_is_cut,
+        formats.BMP: _bitmap_is_truncated,
+        formats.ICO: _icon_is_truncated,
+        formats.TIFF: _tiff_is_truncated,
         formats.SVG: lambda data: b"svg>" not in data[-4096:].replace(b"\0", b""),
     }
     if check := checks.get(formats.recognise(data)):
         return check(data)
     if data[4:8] in (b"ftyp", b"JXL "):
-        return _boxes_are_cut(BytesIO(data), len(data))
+        return _boxes_are_truncated(BytesIO(data), len(data))
     return has_its_end(data) is False
 
 
-def _bitmap_is_cut(data: bytes) -> bool:
-    """Writers misstate the file's size, so it is worked out from the rows where that can be done."""
+def _bitmap_is_truncated(data: bytes) -> bool:
+    """Return whether a BMP is truncated. Writers misstate the size, so it is computed from the rows where possible."""
     offset, header_bytes = struct.unpack_from("<II", data, 10)
     if header_bytes == 12:
         (width, height, _, bits), compression, packed_bytes = struct.unpack_from("<HHHH", data, 18), 0, 0
@@ -52,12 +52,12 @@ def _bitmap_is_cut(data: bytes) -> bool:
     return bool(offset + (row_bytes * abs(height) - 3 if compression in (0, 3, 6) else packed_bytes) > len(data))
 
 
-def _icon_is_cut(data: bytes) -> bool:
+def _icon_is_truncated(data: bytes) -> bool:
     entries = struct.iter_unpack("<8xII", data[6 : 6 + 16 * int.from_bytes(data[4:6], "little")])
     return any(offset + length > len(data) for length, offset in entries)
 
 
-def _tiff_is_cut(data: bytes) -> bool:
+def _tiff_is_truncated(data: bytes) -> bool:
     import tifffile
 
     with suppress(Exception), tifffile.TiffFile(BytesIO(data)) as file:  # It raises many types on damaged input.
@@ -66,12 +66,12 @@ def _tiff_is_cut(data: bytes) -> bool:
     return False
 
 
-def _video_is_cut(path: Path) -> bool:
+def _video_is_truncated(path: Path) -> bool:
     with path.open("rb") as file:
         head, size = file.read(containers.HEAD_BYTES), path.stat().st_size
         container = containers.container_of(head)
         if container in (containers.MP4, containers.MOV):
-            return _boxes_are_cut(file, size)
+            return _boxes_are_truncated(file, size)
     if container is containers.TRANSPORT_STREAM:
         return size % _PACKET_BYTES != 0
     at = head.index(_MATROSKA_SEGMENT) + len(_MATROSKA_SEGMENT)
@@ -81,7 +81,7 @@ def _video_is_cut(path: Path) -> bool:
     return length != unknown and at + width + length > size
 
 
-def _boxes_are_cut(file: BinaryIO, size: int) -> bool:
+def _boxes_are_truncated(file: BinaryIO, size: int) -> bool:
     """Whether a box of an MP4, MOV, AVIF, HEIC or JPEG XL file claims more bytes than are left."""
     at = 0
     for _ in range(_MAX_BOXES):

@@ -19,7 +19,7 @@ from matcher.rasters import Array, blurred, grey_of, resized
 COMPARED_SIDE = 480
 _WINDOW_SIGMA = 3.0  # Pixels over which local structure is compared.
 _FLAT_VARIANCE = 20.0  # In squared grey levels. Fainter texture is taken for noise.
-_DIFFERENT = 0.4  # The dissimilarity, from 0 to 1, above which two twins differ at a pixel.
+_MIN_DISSIMILARITY = 0.4  # The dissimilarity, from 0 to 1, above which two twins differ at a pixel.
 _MIN_DIFFERING_PIXELS = 60
 # A twin fits better if its dissimilarity from the copy is below this share of the other's, and lower by the margin.
 _BETTER_RATIO, _BETTER_MARGIN = 0.6, 0.15
@@ -42,13 +42,13 @@ def area_of(match: Match) -> float:
 
 
 def shared_area(one: Match, other: Match) -> float:
-    """In the copy's pixels."""
+    """Return the area in which two matches overlap, in the copy's pixels."""
     hulls = [cv2.convexHull(np.array(match.region, np.float32)) for match in (one, other)]
     return float(cv2.intersectConvexConvex(hulls[0], hulls[1])[0]) if one.frame == other.frame else 0
 
 
 def located_like(anchor: Match, anchor_picture: Picture, twin_id: str, twin: Picture) -> Match | None:
-    """Where a twin lies in the copy, going by where the anchor does. None if the two do not show one scene."""
+    """Locate a twin in the copy from the position of an already matched file, or return None if the scenes differ."""
     sift = cv2.SIFT.create(800)
     greys = [_grey(picture, _size(picture, COMPARED_SIDE)).astype(np.uint8) for picture in (twin, anchor_picture)]
     (twin_points, twin_words), (points, words) = (sift.detectAndCompute(grey, None) for grey in greys)
@@ -74,7 +74,7 @@ def located_like(anchor: Match, anchor_picture: Picture, twin_id: str, twin: Pic
 
 
 def best_fitting(copy: Picture, matches: Sequence[Match], pictures: Mapping[str, Picture]) -> list[Match]:
-    """Those of the matches that no other clearly beats. The first match is the anchor, in whose frame all are seen."""
+    """Return the matches that no other fits clearly better. All are compared in the frame of the first, the anchor."""
     anchor = matches[0]
     work = pictures[anchor.work_id]
     # A thumbnail is not enlarged, or its blur would count against every twin.
@@ -118,7 +118,7 @@ def painted_out(copy: Picture, matches: Sequence[Match]) -> Picture:
 
 
 def enlarged(match: Match, factor: float) -> Match:
-    """A match in a reduced picture, as a match in the full-size one."""
+    """Scale a match found in a reduced picture up to the full-size picture."""
     transform = match.transform and (_scale((factor, factor)) @ np.array(match.transform)).tolist()
     return match.model_copy(update={"region": (np.array(match.region) * factor).tolist(), "transform": transform})
 
@@ -129,7 +129,7 @@ def _differences(one: _View, other: _View, is_shown: Array) -> Array:
     pairs = [(one.grey, other.grey), *product([one.grey], other.channels), *product(one.channels, [other.grey])]
     for first, second in pairs:
         if differs.sum() >= _MIN_DIFFERING_PIXELS:
-            differs &= _dissimilarity(first, second) > _DIFFERENT
+            differs &= _dissimilarity(first, second) > _MIN_DISSIMILARITY
     return differs
 
 

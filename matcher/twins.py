@@ -27,6 +27,8 @@ _FINE_CONTRAST, _COARSE_CONTRAST = 2.0, 3.5  # In grey levels. Compression and n
 
 
 class Likeness(Enum):
+    """How two pictures relate, from unrelated to the same."""
+
     UNRELATED = auto()
     DIFFERENT = auto()  # Two shots of one scene.
     UNSURE = auto()
@@ -35,7 +37,7 @@ class Likeness(Enum):
 
 
 class Comparand:
-    """A picture with its features, which are found once however often it is compared."""
+    """A picture prepared for comparison. Its features are computed once and cached."""
 
     def __init__(self, picture: Picture) -> None:
         self.rgb = _fitted(picture.rgb, _COMPARED_SIDE)
@@ -62,7 +64,7 @@ def likeness(first: Comparand, second: Comparand) -> Likeness:
 
 
 def sameness(first: Comparand, second: Comparand) -> int:
-    """2 for near-identical files, 1 if they may be, and 0 if they are not. A tight crop is another file."""
+    """Return 2 for near-identical files, 1 if they may be, and 0 if they are not. A tight crop gives 0."""
     if (mapping := _aligned(first, second)) is None:
         return 0
     share = abs(np.linalg.det(mapping[:, :2])) * first.size.prod() / second.size.prod()
@@ -95,7 +97,10 @@ def _fitted(rgb: Array, side: int) -> Array:
 
 
 def _aligned(first: Comparand, second: Comparand) -> Array | None:
-    """The affine map from the first's pixels to the second's. Frames of one shape with few features are laid flush."""
+    """Return the affine map from the first's pixels to the second's, or None.
+
+    Pictures of the same shape with too few features are aligned edge to edge.
+    """
     (places, descriptors), (other_places, other_descriptors) = first.features, second.features
     if descriptors is not None and other_descriptors is not None and len(other_places) > 1:
         nearest = cv2.BFMatcher().knnMatch(descriptors, other_descriptors, k=2)
@@ -129,7 +134,7 @@ def _warped(rgb: Array, mapping: Array, size: tuple[int, ...]) -> tuple[Array, A
 
 
 def _framing(first: Comparand, second: Comparand, mapping: Array) -> Likeness:
-    """A crop lies within its original. Frames of one size that each show a strip of their own are of a moved camera."""
+    """Classify the framing. A crop lies within its original, while same-size frames that are offset are two shots."""
     unit = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
     own = (unit * first.size - 0.5).astype(np.float32)
     other = cv2.transform((unit * second.size - 0.5)[None], cv2.invertAffineTransform(mapping))[0].astype(np.float32)
@@ -150,7 +155,7 @@ def _framing(first: Comparand, second: Comparand, mapping: Array) -> Likeness:
 
 
 class _Changes:
-    """Where `target` shows something that no change of tone and colour makes of `source`."""
+    """Measures the differences between `source` and `target` that no change of tone or colour explains."""
 
     def __init__(self, source: Array, target: Array, shared: Array) -> None:
         grey = grey_of(target).astype(np.float32)

@@ -68,18 +68,18 @@ class Attribution:
         name = repr((sha256, matches, [(each, work.id, work.archived_at) for each, work in works.items()], bool(copy)))
         if known := self._cache.get(name):
             return known
-        contest = _Contest(works, cache(self._preview), copy)
+        rival_works = _RivalWorks(works, cache(self._preview), copy)
         try:
-            found = contest.places(matches)
+            found = rival_works.places(matches)
             for _ in range(MAX_SEARCHES if copy and len({work.id for work in works.values()}) > 1 else 0):
-                if not (further := self._search_unmatched_area(contest, found)):
+                if not (further := self._search_unmatched_area(rival_works, found)):
                     break
-                found += contest.places(further)
+                found += rival_works.places(further)
         except OUTAGES:
             raise
         except Exception:
             logger.exception("The fit of near twins to %s could not be compared, so they count as tied", sha256)
-            return _Contest(works, self._preview, None).places(matches)
+            return _RivalWorks(works, self._preview, None).places(matches)
         winners = {works[each.match.work_id].id for each in found}
         found = [
             replace(each, outfitted=tuple(file for file in each.outfitted if works[file].id not in winners))
@@ -90,12 +90,12 @@ class Attribution:
         self._cache[name] = found
         return found
 
-    def _search_unmatched_area(self, contest: "_Contest", found: list[Attributed]) -> list[Match]:
+    def _search_unmatched_area(self, rival_works: "_RivalWorks", found: list[Attributed]) -> list[Match]:
         """Search the picture again with the matched regions painted out, and return any further matches.
 
         The matcher locates each work once, so similar frames in a collage may all have been located on one tile.
         """
-        copy, taken = contest.copy, [each.match for each in found]
+        copy, taken = rival_works.copy, [each.match for each in found]
         if not (copy and self._search_again):
             return []
         if sum(map(twin_fit.area_of, taken)) > (1 - _MIN_UNMATCHED_SHARE) * copy.width * copy.height:
@@ -105,7 +105,7 @@ class Attribution:
         placed = (
             twin_fit.enlarged(match, copy.width / rest.width).model_copy(update={"frame": taken[0].frame})
             for match in again
-            if match.work_id in contest.works and match.transform
+            if match.work_id in rival_works.works and match.transform
         )
         return [match for match in placed if not any(_is_same_place(match, other) for other in taken)]
 
@@ -114,7 +114,7 @@ class Attribution:
 
 
 @dataclass(frozen=True)
-class _Contest:
+class _RivalWorks:
     works: Mapping[str, Work]  # By the id of each file that competes.
     preview: Callable[[str], Picture]
     copy: Picture | None  # Without it no fit can be compared, and all that were matched in one place are tied.

@@ -44,7 +44,7 @@ class Item:
         return self.location or self.url
 
     def after_failure(self, detail: str) -> "Item":
-        """Return the item with one more failure and its redirects reset, since redirect targets often expire quickly."""
+        """Return the item with one more failure and its redirects reset, since redirect targets often expire."""
         return replace(self, failures=self.failures + 1, last_failure=detail[:300], location="", redirects=0)
 
 

@@ -25,7 +25,7 @@ class _FailedJob:
 
 
 def recording_failures(backends: Backends, handler: Handler) -> Handler:
-    """Wrap a handler to store its failed pictures, and to record outages such as a full disk for the crawl's summary."""
+    """Wrap a handler to store its failed pictures, and record outages such as a full disk for the crawl's summary."""
 
     def handle(job: Job) -> Done:
         if not job.crawl_id:

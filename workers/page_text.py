@@ -53,7 +53,7 @@ def read_page_text(visit: PageVisit) -> PageText:
     is_markup = page.media_type == "text/html" or markup.lstrip().startswith("<")
     if page.media_type not in _HTML_TYPES or not is_markup or page.body.startswith((b"\x1f\x8b", b"%PDF-")):
         return PageText(gap="the page's text was not read, as it is not served as HTML")
-    words = _Words.of(markup)
+    words = _TextCollector.of(markup)
     # On a page with one picture, a caption cannot be another's.
     shown = _spaced(words.shown if words.pictures > 1 else words.without_comments)
     captions = "\n".join(filter(None, map(_spaced, words.captions))) if words.pictures > 1 else ""
@@ -63,7 +63,7 @@ def read_page_text(visit: PageVisit) -> PageText:
         guessed = html_to_unicode("text/html", page.body.replace(b"charset", b""), url=page.url)[0]
         for other in sorted({"utf-8", "cp1252", guessed} - {encoding}):
             if other != "cp1252" or "\ufffd" in shown or encoding != "utf-8":
-                others.append("".join(_Words.of(page.body.decode(other, "replace")).without_comments))
+                others.append("".join(_TextCollector.of(page.body.decode(other, "replace")).without_comments))
     comments = _spaced(words.comments)
     gap = _incomplete_reason(visit, page, markup, words, len(shown) + len(captions) + len(comments))
     return PageText(shown, "\n".join(others), gap, comments, captions)
@@ -73,7 +73,7 @@ def _spaced(pieces: list[str]) -> str:
     return " ".join("".join(pieces).split())
 
 
-def _incomplete_reason(visit: PageVisit, page: Capture, markup: str, words: "_Words", characters: int) -> str:
+def _incomplete_reason(visit: PageVisit, page: Capture, markup: str, words: "_TextCollector", characters: int) -> str:
     if words.is_too_deep:
         return f"the page's text was read only up to {MAX_OPEN_TAGS:,} unclosed tags"
     if _is_cut_off(page, markup):
@@ -107,7 +107,7 @@ def _unescaped(code: str) -> str:
     return _INLINE_TAG.sub("", html.unescape(re.sub(r"&#\d{9,}", "", code)))
 
 
-class _Words:
+class _TextCollector:
     """A parser target that sorts a page's text into its own words, captions, readers' comments and code."""
 
     def __init__(self) -> None:
@@ -122,7 +122,7 @@ class _Words:
         self._open: list[tuple[_Region, bool]] = []  # For each open tag: its region, and whether it is in <noscript>.
 
     @classmethod
-    def of(cls, markup: str) -> "_Words":
+    def of(cls, markup: str) -> "_TextCollector":
         words = cls()
         parser = etree.HTMLParser(encoding="utf-8", huge_tree=True, target=words)
         # Browsers drop NUL from text, where this parser would put a replacement character.

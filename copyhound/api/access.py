@@ -1,4 +1,4 @@
-"""Who is asking, and whose records they may touch."""
+"""Authenticates the caller of a request, and decides whose records they may access."""
 
 import hmac
 from collections.abc import Callable, Coroutine
@@ -25,18 +25,18 @@ Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
 @dataclass(frozen=True)
 class Caller:
-    """A principal, with the services that its request uses."""
+    """The authenticated owner or operator, with the services that their request uses."""
 
     principal: Principal
     services: Services
 
     @property
     def owner_id(self) -> str | None:
-        """None for the operator, which the record classes take to mean every owner."""
+        """The caller's owner id. It is None for the operator, which the record stores take to mean every owner."""
         return self.principal.owner_id
 
     def owner(self, named: str | None) -> Owner:
-        """The owner to act for. Owners can name only themselves, and any other name is as if it did not exist."""
+        """Return the owner to act for. An owner can name only themselves, and any other name raises `NotFound`."""
         if not self.owner_id:
             if not named:
                 raise InputRefused("The operator acts for an owner here. Give the owner's name or id as `owner`.")
@@ -46,7 +46,7 @@ class Caller:
         return self.services.owners.get(self.owner_id)
 
     def scope(self, named: str | None) -> str | None:
-        """The id of the owner that a list is limited to, if it is."""
+        """Return the id of the owner that a list is limited to, or None for all owners."""
         return self.owner(named).id if named else self.owner_id
 
     def may_see(self, owner_id: str | None) -> bool:
@@ -62,22 +62,24 @@ class Caller:
 
 
 def principal_of(request: Request) -> Principal:
-    """By API key, or else by the console's session."""
+    """Authenticate a request by its API key, or else by its console session. Refuses with 401 or 403."""
     services = services_of(request)
     if authorization := request.headers.get("Authorization"):
         scheme, _, secret = authorization.partition(" ")
         if scheme.lower() == "bearer":
-            return services.credentials.authenticate(secret.strip()) or _unknown("That API key is unknown or revoked.")
+            return services.credentials.authenticate(secret.strip()) or _unauthorized(
+                "That API key is unknown or revoked."
+            )
     if not (token := request.cookies.get(COOKIE)):
-        _unknown("Send an API key, as `Authorization: Bearer KEY`.")
-    principal = services.sessions.resume(token) or _unknown("Your session has ended. Sign in again.")
+        _unauthorized("Send an API key, as `Authorization: Bearer KEY`.")
+    principal = services.sessions.resume(token) or _unauthorized("Your session has ended. Sign in again.")
     offered = request.headers.get(CSRF_HEADER, "")
     if request.method not in ("GET", "HEAD") and not hmac.compare_digest(offered.encode(), csrf_token(token).encode()):
         raise HTTPException(403, "This page belongs to an earlier session. Reload it and try again.")
     return principal
 
 
-def _unknown(detail: str) -> NoReturn:
+def _unauthorized(detail: str) -> NoReturn:
     raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
 
 

@@ -1,4 +1,4 @@
-"""Puts the API and the console together."""
+"""Builds the FastAPI application from the API's routes and the console."""
 
 from importlib.metadata import version
 from typing import Any
@@ -53,7 +53,7 @@ _DESCRIPTION = (
 
 class _App(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """FastAPI describes errors of its own form, which this API never sends."""
+        """Return the OpenAPI document, with FastAPI's error schemas replaced by this API's problem document."""
         if self.openapi_schema:
             return self.openapi_schema
         schema = super().openapi()
@@ -130,7 +130,7 @@ async def _answer_error(request: Request, error: Exception) -> Response:
 
 
 def _methods_at(request: Request) -> str:
-    """The router names only those of the first route that has the path."""
+    """Return every method allowed at the request's path. The router lists only those of the first matching route."""
     paths = request.app.openapi()["paths"]
     methods = {method for path in paths if compile_path(path)[0].match(request.url.path) for method in paths[path]}
     return ", ".join(sorted(methods)).upper()

@@ -1,4 +1,4 @@
-"""What all routes under `/api/v1` have in common: their guard, their parameters and the form of their lists."""
+"""What all routes under `/api/v1` share: authentication, common parameters and pagination."""
 
 import json
 import re
@@ -29,7 +29,7 @@ Limit = Annotated[int, Query(ge=1, le=MAX_LIMIT, description="Records on a page"
 
 
 class Body(BaseModel):
-    """A misspelt field is refused, since ignoring it would do something other than what was meant."""
+    """The base of JSON request bodies. An unknown field is refused, so that a misspelt one is not silently ignored."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -40,6 +40,7 @@ class Listing(BaseModel, Generic[Item]):
 
 
 def api_router(tag: str) -> APIRouter:
+    """Return a router under `/api/v1` whose routes require an API key or a session."""
     return APIRouter(prefix=PREFIX, tags=[tag], route_class=GuardedRoute, dependencies=[Depends(BEARER)])
 
 
@@ -48,21 +49,21 @@ def listing(page: Page[Item], show: Callable[[Item], Any]) -> Json:
 
 
 def page_by_id(records: Iterable[Item], id_of: Callable[[Item], str], cursor: str | None, limit: int) -> Page[Item]:
-    """A page of a short list that is read whole. Its order is that of the ids, so removals shift nothing."""
+    """Paginate a short in-memory list in id order, so that removing a record does not shift later pages."""
     after = checked_cursor(cursor, _ID)
     later = sorted((record for record in records if id_of(record) > after), key=id_of)
     return Page(later[:limit], id_of(later[limit - 1]) if later[limit:] else None)
 
 
 def page_by_rank(records: Iterable[Item], cursor: str | None, limit: int) -> Page[Item]:
-    """A page of a list whose order matters more than that it may shift."""
+    """Paginate by offset, keeping the list's order. Pages can shift if the list changes between requests."""
     start = int(checked_cursor(cursor, _RANK) or 0)
     found = list(islice(records, start, start + limit + 1))
     return Page(found[:limit], str(start + limit) if found[limit:] else None)
 
 
 async def one_for_each_file(request: Request, results: AsyncIterator[Json], total: int) -> Json | StreamingResponse:
-    """All results at once or, for a client that accepts JSON lines, each as soon as it is known."""
+    """Return all results as one JSON object, or stream each as it is ready if the client accepts JSON lines."""
     if JSON_LINES not in request.headers.get("Accept", ""):
         return {"items": [result async for result in results]}
 

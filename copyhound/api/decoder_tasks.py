@@ -30,7 +30,7 @@ def check(context: Context, owner_id: str | None, content: Path | str, name: str
 
 @lru_cache(maxsize=1)
 def _checker(context: Context, owner_id: str | None) -> Checker:
-    """Kept for an upload's next file, since it loads the hash lists."""
+    """Return a checker, cached for the upload's next file because it loads the hash lists."""
     return Checker(context.backends, context.search, owner_id)
 
 
@@ -61,7 +61,7 @@ def read_manifest(_: Context, data: bytes, file_name: str, encoding: str | None)
 
 
 def import_licenses(context: Context, /, owner: Owner, data: bytes, file_name: str, **options: Any) -> str:
-    """Returns the answer as JSON text, which for a large file is too slow to build in the API's process."""
+    """Import licenses and return the response as JSON text, which is too slow to build in the API's process."""
     imported = granting.import_licenses(context.backends, owner, data, file_name, **options)
     return LicenseImport.model_validate(license_report(context.backends, owner, imported)).model_dump_json()
 

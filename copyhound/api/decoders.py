@@ -29,18 +29,18 @@ from matcher.signature import Probe
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-# A child is replaced after the task that took it past this, since a huge picture's memory is never given back.
+# A child process is replaced once its memory passes this, since decoding a huge picture never returns its memory.
 CHILD_MEMORY_BYTES = 1 << 30
 _TASKS_MODULE = "copyhound.api.decoder_tasks"
 
 
 class DecoderDied(errors.InputRefused):
-    """The file crashed its child, or ran past the time limit."""
+    """The file crashed the child process that was decoding it, or ran past the time limit."""
 
 
 @dataclass(frozen=True)
 class Context:
-    """What a task gets in the child, as its first argument."""
+    """The backends and search that a task receives as its first argument in the child process."""
 
     backends: Backends
     search: AnySearch
@@ -64,7 +64,7 @@ class _Reply:
 
 
 class DecoderPool:
-    """Starts children as they are needed, and keeps one for each core. Callers limit how many run at once."""
+    """A pool of decoder processes, started on demand, with at most one idle per core. Callers limit concurrency."""
 
     def __init__(self, settings: Settings, search: AnySearch) -> None:
         self._settings = settings
@@ -80,12 +80,12 @@ class DecoderPool:
         **kwargs: Arguments.kwargs,
     ) -> Result:
         """Call a module-level function in a child, and wait. Raises what it raises, or `DecoderDied`."""
-        child, is_reusable = self._take(), False
+        child, is_reusable = self._acquire(), False
         try:
             reply = child.ask((task, args, kwargs), self._search)
             is_reusable = not reply.is_last
         finally:
-            self._give_back(child, is_reusable)
+            self._release(child, is_reusable)
         result: Result = reply.unwrap()
         return result
 
@@ -96,7 +96,7 @@ class DecoderPool:
             while self._idle:
                 self._idle.pop().close()
 
-    def _take(self) -> "_Child":
+    def _acquire(self) -> "_Child":
         with self._lock:
             while self._idle:
                 if (child := self._idle.pop()).process.is_alive():
@@ -108,7 +108,7 @@ class DecoderPool:
             self._busy.add(child)
         return child
 
-    def _give_back(self, child: "_Child", is_reusable: bool) -> None:
+    def _release(self, child: "_Child", is_reusable: bool) -> None:
         with self._lock:
             self._busy.remove(child)
             if is_reusable and len(self._idle) < self._settings.cores:
@@ -148,13 +148,13 @@ class _Child:
 
 
 class _SearchInParent(AnySearch):
-    """While no matcher runs, the API holds the index. Asking the API spares each child a copy."""
+    """Forwards a child's searches to the API process, so that children need no index when no matcher runs."""
 
     def __init__(self, pipe: Connection) -> None:
         self._pipe = pipe
 
     def prepare(self) -> None:
-        """The parent loads what it needs."""
+        """Do nothing, because the parent process loads the index."""
 
     def __call__(self, probes: Sequence[Probe]) -> list[list[Candidate]]:
         with time_limits.bulk_step():
@@ -187,7 +187,7 @@ def _serve_tasks(settings: Settings, pipe: Connection) -> None:
 
 
 def _reply_of(function: Callable[..., Any], *arguments: Any) -> _Reply:
-    """Errors are rebuilt as plain ones, since not every exception can be pickled."""
+    """Call a function and wrap its result or error. Errors become plain ones, since not all can be pickled."""
     try:
         return _Reply(function(*arguments))
     except errors.CopyhoundError as error:

@@ -12,7 +12,7 @@ BYTES = "application/octet-stream"
 
 
 def gives(*media_types: str) -> dict[str, Any]:
-    """The arguments that tell OpenAPI that a route answers with a file."""
+    """Return the route decorator's arguments that declare a file response of these media types in OpenAPI."""
     return {"response_class": Response, "responses": {200: {"content": {kind: {} for kind in media_types}}}}
 
 
@@ -25,7 +25,7 @@ def download(data: bytes, name: str, media_type: str) -> Response:
 
 
 def large_download(write: Callable[[Path], object], name: str, media_type: str = BYTES) -> Response:
-    """Sends the file that `write` makes. It has no name on disk by then, so a broken connection leaves nothing."""
+    """Stream the file that `write` makes. It is unlinked first, so a broken connection leaves nothing on disk."""
     with tempfile.TemporaryDirectory(prefix="copyhound-") as folder:
         write(path := Path(folder, "download"))
         size, file = path.stat().st_size, path.open("rb")
@@ -33,7 +33,7 @@ def large_download(write: Callable[[Path], object], name: str, media_type: str =
 
 
 def evidence_download(write_zip: Callable[[IO[bytes]], str], subject_id: str, audience: str) -> Response:
-    """`write_zip` returns the SHA-256 of the manifest, which is sent in a header."""
+    """Stream the evidence ZIP that `write_zip` writes. The manifest's SHA-256, which it returns, goes in a header."""
     headers = {}
 
     def write(path: Path) -> None:

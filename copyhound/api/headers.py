@@ -25,6 +25,8 @@ _NAMES_SHOWN = 20
 
 
 class DefaultHeaders:
+    """ASGI middleware that adds the security headers, and reports unknown query parameters in a header."""
+
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 

@@ -19,7 +19,7 @@ def in_words(size: int) -> str:
 
 
 def limited(request: Request, most: int) -> Request:
-    """The request, refused at once if it announces more than `most` bytes, and otherwise when it has sent more."""
+    """Wrap a request so that it fails with 413 if its declared or actual body is larger than `most` bytes."""
     received = 0
 
     def check(size: int) -> None:

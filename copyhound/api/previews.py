@@ -40,7 +40,7 @@ DELETES: dict[str, Any] = {"status_code": 204, "responses": {200: {"model": Prev
 
 
 def made_or_previewed(caller: Caller, owner_id: str, dry_run: bool, change: Callable[[], Json]) -> Json:
-    """The answer of `change`. In a dry run it is undone, and the answer says what it would do to verdicts."""
+    """Run `change` and return its response. A dry run rolls it back and adds the verdicts that would change."""
     if not dry_run:
         return change()
     answer, found = preview(caller.services.backends, owner_id, change)

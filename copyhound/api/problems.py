@@ -38,7 +38,7 @@ class Problem(BaseModel):
         elif isinstance(error, RequestValidationError):
             status, detail = 422, "\n".join(map(_in_words, error.errors()[:10]))
         elif isinstance(error, OUTAGES):
-            # A message of Redis's or the database's own can name its address.
+            # An error message from Redis or the database can reveal the server's address.
             is_plain = isinstance(error, Unavailable) and not isinstance(error, DatabaseUnavailable)
             detail = str(error) if is_plain else "The record store does not answer. Try again."
             if isinstance(error, DiskFull):

@@ -1,4 +1,4 @@
-"""The shapes of the API's answers. Each names the fields that callers can rely on, and lets further ones through."""
+"""The API's response models. Each names the fields that callers can rely on, and allows further ones."""
 
 from typing import Generic, Literal, TypeVar
 

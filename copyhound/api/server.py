@@ -18,7 +18,7 @@ class _Server(uvicorn.Server):
         self._stop = stop
 
     def handle_exit(self, *_: object) -> None:
-        """uvicorn would raise the signal again after shutting down, and `serve` would never return."""
+        """Only set `stop`. uvicorn's own handler would raise the signal again, and `serve` would never return."""
         self._stop.set()
 
     async def on_tick(self, counter: int) -> bool:

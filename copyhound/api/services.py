@@ -23,6 +23,8 @@ Result = TypeVar("Result")
 
 
 class Services:
+    """The stores, decoder pool and concurrency limits that all requests of an API process share."""
+
     def __init__(self, backends: Backends) -> None:
         self.backends = backends
         self.credentials = Credentials(backends)

@@ -15,7 +15,7 @@ from rights.owners import Owners
 COOKIE = "copyhound_session"
 SESSION_SECONDS = 14 * DAY
 LINK_SECONDS = 2 * 3600
-# Stands where a session otherwise names the key or password that began it.
+# The credential of a session that began with a sign-in link instead of a key or password.
 _BY_LINK = "link"
 
 
@@ -25,7 +25,7 @@ def sign_in_link(backends: Backends, owner_id: str | None) -> str:
 
 
 def csrf_token(session_token: str) -> str:
-    """What a page of the console sends back to show that it is one. It does not reveal the session's token."""
+    """Derive the CSRF token that console pages send with changes. It does not reveal the session's token."""
     return hmac.new(session_token.encode(errors="replace"), b"csrf", "sha256").hexdigest()
 
 
@@ -37,11 +37,11 @@ class Sessions:
         return _issue(self._backends, "session", principal.owner_id, principal.credential, SESSION_SECONDS)
 
     def resume(self, token: str) -> Principal | None:
-        """None once it has expired or ended, or its key, password or owner is gone."""
-        return self._holder("session", token)
+        """Return the session's principal, or None if it has expired or ended, or its key, password or owner is gone."""
+        return self._principal_for("session", token)
 
     def follow_link(self, token: str) -> Principal | None:
-        return self._holder("link", token)
+        return self._principal_for("link", token)
 
     def renew(self, token: str, principal: Principal) -> None:
         """Tie a session to a new password. Its token stays, so that the user's other tabs keep working."""
@@ -51,7 +51,7 @@ class Sessions:
     def end(self, token: str) -> None:
         self._backends.redis.delete(_key("session", token))
 
-    def _holder(self, kind: str, token: str) -> Principal | None:
+    def _principal_for(self, kind: str, token: str) -> Principal | None:
         if not (stored := self._backends.redis.get(_key(kind, token))):
             return None
         owner_id, credential = json.loads(stored)

@@ -30,7 +30,7 @@ _TOO_MANY = f"The ZIP holds more than the limit of {MAX_ZIP_FILES:,} files. Spli
 
 @dataclass(frozen=True)
 class Upload:
-    """`name` is only ever a label: the bytes go to a file that Copyhound names."""
+    """One uploaded file or ZIP member. `name` is only a label, and is never used as a path on disk."""
 
     name: str
     open: Callable[[], AbstractContextManager[IO[bytes]]]
@@ -57,7 +57,7 @@ class Upload:
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:
-        """Raises `InputRefused` for what cannot be unpacked."""
+        """Yield the path of a temporary copy of the upload. Raises `InputRefused` if it cannot be unpacked."""
         with tempfile.NamedTemporaryFile(prefix="copyhound-") as copy:
             try:
                 with self.open() as source:
@@ -69,7 +69,10 @@ class Upload:
 
 
 def uploads_in(files: Sequence[UploadFile]) -> list[Upload]:
-    """A ZIP that is past a limit stays one upload, which is refused when it is opened, so the others still count."""
+    """List the uploaded files, with ZIPs expanded and sidecars paired with their pictures.
+
+    A ZIP past a limit stays one upload that is refused when it is opened, so the other files are still processed.
+    """
     uploads, sidecars, room = [], [], MAX_UNZIPPED_BYTES
     for file in files:
         name, is_zip = name_of(file), file.file.read(4) in _ZIP_STARTS
@@ -107,7 +110,7 @@ def _is_sidecar(name: str) -> bool:
 
 
 def whole_zip(file: UploadFile) -> Upload:
-    """A ZIP for its own reader to open, once it is known to be within the limits."""
+    """Check a ZIP against the limits, and return it as one upload without expanding it."""
     archive, _ = _opened(file, MAX_UNZIPPED_BYTES)
     for member in archive.infolist():
         _check_readable(member)
@@ -120,12 +123,12 @@ def name_of(file: UploadFile) -> str:
 
 
 def table_bytes(file: UploadFile) -> bytes:
-    """One byte more than a table may have is enough for its reader to refuse it."""
+    """Read an uploaded table up to one byte past the size limit, which is enough for its parser to refuse it."""
     return file.file.read(MAX_TABLE_BYTES + 1)
 
 
-class _ShortReads:
-    """zipfile reads a directory in one piece and keeps an object for every entry, before anyone can count them."""
+class _BoundedReader:
+    """A file wrapper that refuses huge reads, so that zipfile cannot load an oversized ZIP directory into memory."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
@@ -140,9 +143,9 @@ class _ShortReads:
 
 
 def _opened(file: UploadFile, room: int) -> tuple[zipfile.ZipFile, list[zipfile.ZipInfo]]:
-    """zipfile gives no more than the size that a member declares, so the declared sizes can be trusted."""
+    """Open a ZIP and check its limits. Declared sizes can be trusted, as zipfile never returns more than they say."""
     try:
-        archive = zipfile.ZipFile(cast(IO[bytes], _ShortReads(file.file)))
+        archive = zipfile.ZipFile(cast(IO[bytes], _BoundedReader(file.file)))
     except _DAMAGED:
         raise InputRefused("The ZIP is damaged or incomplete. Make it again.") from None
     members = [member for member in archive.infolist() if _is_wanted(member)]

@@ -76,7 +76,7 @@ def bulk_delete(
 
 
 def discard_after_asking(discard: Callable[[bool], "Discarded"], dry_run: bool, yes: bool, as_json: bool) -> None:
-    """`discard` takes whether to make a dry run."""
+    """Run a bulk deletion, after a preview and a prompt at a terminal. `discard` takes whether to make a dry run."""
 
     def in_words(result: "Discarded") -> str:
         flips = result.verdicts.in_words() if result.verdicts and result.verdicts.count else ""

@@ -85,7 +85,7 @@ def _spec_from_options(
 
 
 def _checked_spec(**fields: Any) -> "CrawlSpec":
-    """A fault names the option as it is typed."""
+    """Build a `CrawlSpec`, with errors that name each option as it is typed on the command line."""
     from backends.errors import InputRefused
     from crawler.spec import CrawlSpec
 

@@ -90,7 +90,7 @@ def discover(
 
 
 def _chosen(backends: "Backends", owner: "Owner", names: list[str], is_optional: bool) -> list["Provider"]:
-    """Files alone spend no queries."""
+    """Load the named providers, or else those that are on. There are none if only files were given."""
     from copyhound.discovery.providers import load_provider, provider_names
     from rights.discovery.choices import Choices
 
@@ -111,7 +111,7 @@ def _may_ask(backends: "Backends", owner: "Owner", provider: "Provider") -> bool
 
 
 def _read_files(owner: "Owner", logs: list[Path], lists: list[Path]) -> dict[Path, list["NewLead"]]:
-    """All are read before anything is stored or sent, so that a bad file changes nothing."""
+    """Parse every log and list before anything is stored or sent, so that a bad file changes nothing."""
     from copyhound.discovery.access_logs import read_access_log
     from copyhound.discovery.lead_lists import read_lead_list
     from rights.tables.reader import MAX_BYTES
@@ -131,7 +131,7 @@ def _read_files(owner: "Owner", logs: list[Path], lists: list[Path]) -> dict[Pat
 
 
 def _ask(backends: "Backends", owner: "Owner", provider: "Provider", is_named: bool, as_json: bool) -> bool:
-    """False if the provider failed."""
+    """Query one provider and print the result. Return False if the provider failed."""
     from copyhound.discovery.asking import Asker
 
     with progress(f"Asking {provider.title}") as update:

@@ -31,7 +31,7 @@ Search = Annotated[str, typer.Option(metavar="TEXT", help="Words in the page's U
 
 
 def filters_from(backends: "Backends", options: Mapping[str, Any]) -> "Filters":
-    """From a command's parsed options. An id that names nothing is an error, since it would read as "no findings"."""
+    """Build filters from a command's options. An unknown id is an error, since it would read as "no findings"."""
     from copyhound.operations.filtering import checked
     from rights.findings import Filters
 

@@ -48,6 +48,8 @@ COMMANDS = {
 
 
 class LazyGroup(TyperGroup):
+    """A command group that imports a subcommand's module only when it is run."""
+
     def list_commands(self, ctx: Any) -> list[str]:
         return list(COMMANDS)
 

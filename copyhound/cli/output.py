@@ -24,25 +24,27 @@ def printable(value: object) -> str:
 
 
 def emit(record: Mapping[str, Any]) -> None:
+    """Print a record to stdout as one JSON line."""
     print(json.dumps(record, default=str), flush=True)
 
 
 def say(text: str) -> None:
-    """A result in words."""
+    """Print a line of the result to stdout."""
     print(printable(text), flush=True)
 
 
 def note(text: str) -> None:
-    """Progress or advice."""
+    """Print progress or advice to stderr."""
     print(printable(text), file=sys.stderr, flush=True)
 
 
 def complain(text: str) -> None:
+    """Print an error to stderr."""
     note(f"Error: {text}")
 
 
 def report(record: Mapping[str, Any], as_json: bool, text: str) -> None:
-    """One result, as JSON or in words."""
+    """Print one result to stdout, as JSON or as text."""
     if as_json:
         emit(record)
     else:
@@ -50,7 +52,7 @@ def report(record: Mapping[str, Any], as_json: bool, text: str) -> None:
 
 
 def table(records: Iterable[Mapping[str, Any]], columns: Sequence[str], as_json: bool = False, empty: str = "") -> None:
-    """Whole records as JSON lines, or some of their fields as a table."""
+    """Print whole records as JSON lines, or some of their fields as a table."""
     if as_json:
         for record in records:
             emit(record)

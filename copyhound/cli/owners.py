@@ -160,7 +160,7 @@ def keys(name: Holder = None, operator: OperatorFlag = False, as_json: JsonFlag 
     from rights.credentials import Credentials
 
     with opened() as backends:
-        records = [key.public() for key in Credentials(backends).keys(_holder(backends, name, operator))]
+        records = [key.public() for key in Credentials(backends).keys(_owner_id(backends, name, operator))]
     table(records, ("id", "name", "created_at"), as_json, "No keys. Make one with `copyhound owners add-key`.")
 
 
@@ -175,7 +175,7 @@ def add_key(
     from rights.credentials import Credentials
 
     with opened() as backends:
-        key, secret = Credentials(backends).add_key(_holder(backends, name, operator), label)
+        key, secret = Credentials(backends).add_key(_owner_id(backends, name, operator), label)
     report(key.public() | {"api_key": secret}, as_json, f"API key {key.id}, shown only now: {secret}")
 
 
@@ -197,7 +197,7 @@ def password(name: Holder = None, operator: OperatorFlag = False, as_json: JsonF
     from rights.credentials import Credentials
 
     with opened() as backends:
-        owner_id = _holder(backends, name, operator)
+        owner_id = _owner_id(backends, name, operator)
         if sys.stdin.isatty():
             typed = typer.prompt("New password", hide_input=True, confirmation_prompt=True, err=True)
         else:
@@ -206,7 +206,7 @@ def password(name: Holder = None, operator: OperatorFlag = False, as_json: JsonF
     report({"owner_id": owner_id, "password_set": True}, as_json, "The password is set.")
 
 
-def _holder(backends: "Backends", name: str | None, operator: bool) -> str | None:
+def _owner_id(backends: "Backends", name: str | None, operator: bool) -> str | None:
     from rights.owners import Owners
 
     if bool(name) == operator:

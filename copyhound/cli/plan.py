@@ -18,7 +18,7 @@ app = typer.Typer()
 
 
 def _number(text: str) -> Decimal:
-    """As people write them: 1,000,000 or 1e-6 or 2^30 or 30%."""
+    """Parse a number written like 1,000,000 or 1e-6 or 2^30 or 30%."""
     plain = re.sub(r"[_\s]", "", text)
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", plain):
         plain = plain.replace(",", "")

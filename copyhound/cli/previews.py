@@ -17,7 +17,7 @@ DryRun = Annotated[bool, typer.Option("--dry-run", help="Say what would change, 
 def unless_dry_run(
     dry_run: bool, backends: "Backends", owner_id: str, change: Callable[[], Result], as_json: bool
 ) -> Result:
-    """The result of `change`. A dry run prints what it would do to verdicts instead, and ends the command."""
+    """Return the result of `change`. A dry run prints its effect on verdicts instead, and ends the command."""
     from rights.findings.previews import preview
 
     if not dry_run:

@@ -30,7 +30,7 @@ def owner_filter(backends: "Backends", name: str | None) -> str | None:
 
 @contextmanager
 def written_whole(path: Path) -> Iterator[IO[bytes]]:
-    """The file is opened only once its contents are complete, so a failure leaves an earlier one as it was."""
+    """Yield a temporary file that is copied to `path` on success, so that a failure keeps an earlier file intact."""
     with naming_file_errors(path), tempfile.TemporaryFile() as draft:
         yield draft
         draft.seek(0)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def opened(restoring: bool = False) -> Iterator["Backends"]:
+    """Connect to the backends for one command, and turn an outage into an error with advice."""
     from backends.connections import OUTAGES
     from backends.settings import load_settings
     from backends.startup import connect
@@ -29,7 +30,7 @@ def opened(restoring: bool = False) -> Iterator["Backends"]:
 
 @contextmanager
 def naming_file_errors(path: Path) -> Iterator[None]:
-    """Around reading or writing a file that the user named."""
+    """Turn an `OSError` inside the block into an `InputRefused` that names the user's file."""
     try:
         yield
     except OSError as error:
@@ -37,7 +38,7 @@ def naming_file_errors(path: Path) -> Iterator[None]:
 
 
 def read_text_file(path: Path, max_bytes: int) -> str:
-    """A text file in any encoding in which an editor saves one."""
+    """Read a text file of at most `max_bytes`, in any encoding that an editor saves."""
     from rights.tables.encodings import decode_text
 
     with naming_file_errors(path), path.open("rb") as file:

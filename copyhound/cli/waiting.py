@@ -60,7 +60,7 @@ def wait_for(
 
 
 def warnings_of(crawl: Mapping[str, Any]) -> list[str]:
-    """What a described crawl could not read and what it waits for, then what to do about it."""
+    """Return lines that say what a crawl could not read, what it waits for, and what to do about it."""
     lines = [*crawl["warnings"], *([f"Held up: {crawl['obstacle']}"] if crawl["obstacle"] else [])]
     if crawl["waiting"]:
         lines.append("The crawl has not ended. `copyhound status --wait` or `copyhound up` goes on with it.")
@@ -70,7 +70,7 @@ def warnings_of(crawl: Mapping[str, Any]) -> list[str]:
 
 
 def fail_if_nothing_was_read(backends: "Backends", crawl_id: str) -> None:
-    """A crawl that could read no page must not pass for one that found no copies."""
+    """Raise an error if the crawl read no page, so that it is not mistaken for one that found no copies."""
     from backends.errors import CopyhoundError
     from crawler.crawls import Crawls
 

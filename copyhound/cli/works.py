@@ -89,7 +89,7 @@ def files_to_register(paths: Sequence[Path], manifest: Path | None = None) -> li
 
 
 def show_registrations(registrations: Iterable["Registration"], total: int, as_json: bool) -> bool:
-    """Whether every file was taken."""
+    """Print the registrations as they arrive, and return whether no file was refused."""
     counts, grouped, log_progress = Counter[str](), 0, _progress_lines(total)
     with progress("Fingerprinting", total) as advance:
         for registration in registrations:
@@ -112,7 +112,10 @@ def show_registrations(registrations: Iterable["Registration"], total: int, as_j
 
 
 def _progress_lines(total: int) -> Callable[[int], None]:
-    """For a log, which shows no bar. The rate is that since the last line, as a resumed run begins much faster."""
+    """Return a function that logs progress when stderr is not a terminal.
+
+    The rate is measured since the last line, because a resumed run begins much faster.
+    """
     last_at, last_done = time.monotonic(), 0
 
     def log(done: int) -> None:

@@ -72,7 +72,7 @@ _session_router = page_router()
 
 @_session_router.get("/session")
 def current_session(viewer: Viewing) -> dict[str, str]:
-    """For the scripts of a page that may have outlived the session it was drawn for."""
+    """Return the current account and CSRF token, for a page that may have outlived the session that rendered it."""
     return {"account": viewer.account, "csrf_token": viewer.csrf_token}
 
 
@@ -83,7 +83,7 @@ def add_console(app: FastAPI) -> None:
 
 
 def problem_page(request: Request, problem: Problem) -> Response:
-    """It reads no record, so it can be shown while the store is down."""
+    """Render an error page, or redirect to sign-in for 401. It reads no record, so it works while the store is down."""
     if problem.status != 401:
         response = html("problem.html", problem.status, problem=problem)
         response.headers.update(problem.headers)
@@ -99,7 +99,7 @@ def is_from_a_browser(request: Request) -> bool:
 
 
 def _page_to_return_to(request: Request) -> str:
-    """For a file, the page that links to it: after a download the browser would still show the sign-in form."""
+    """Return the URL to open after sign-in. For a download it is the linking page, or the form would stay on screen."""
     path, query = quote(request.url.path), request.url.query
     referrer = request.headers.get("Referer", "").partition("://")[2]
     if path.startswith(PREFIX) and referrer.startswith(f"{request.url.netloc}/"):

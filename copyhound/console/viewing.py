@@ -1,4 +1,4 @@
-"""What every signed-in page knows: who is looking, and at whose records."""
+"""The context of every signed-in page: who is signed in, and whose records they are viewing."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +20,8 @@ from rights.quotas import Quota
 
 @dataclass(frozen=True)
 class Viewer:
+    """The signed-in user of a console page, with helpers for links and rendering."""
+
     request: Request
     caller: Caller
     owner: Owner | None  # None while the operator looks at every owner's records.
@@ -47,12 +49,12 @@ class Viewer:
 
     @cached_property
     def owners(self) -> list[Owner]:
-        """Those that the operator can act for."""
+        """The owners that the operator can act for. It is empty for an owner."""
         return self.services.owners.all() if self.is_operator else []
 
     @cached_property
     def quota(self) -> Quota | None:
-        """None for the operator, who has no limit."""
+        """The signed-in owner's quota, or None for the operator, who has no limit."""
         return current_quota(self.services.backends, self.caller.owner_id) if self.caller.owner_id else None
 
     @property
@@ -62,13 +64,13 @@ class Viewer:
         )
 
     def link(self, path: str, **query: object) -> str:
-        """A link that keeps the operator with the owner they chose."""
+        """Build a URL that keeps the operator's chosen owner in its query."""
         query = {"owner": self.is_operator and self.owner_id} | query
         given = urlencode({name: value for name, value in query.items() if value})
         return f"{path}?{given}" if given else path
 
     def here(self, **changes: object) -> str:
-        """This page with some parameters changed, from the start of its list unless `cursor` is one."""
+        """Return this page's URL with some parameters changed. The cursor is dropped unless `changes` gives one."""
         query = {**self.request.query_params, "cursor": None} | changes
         given = urlencode({name: value for name, value in query.items() if value})
         return f"{self.request.url.path}?{given}" if given else self.request.url.path

@@ -1,4 +1,4 @@
-"""Values as a person would say them. These are the templates' filters."""
+"""Template filters that format numbers, money and times for people to read."""
 
 import re
 import time
@@ -62,13 +62,13 @@ def is_past(when: float | str) -> bool:
 
 
 def period(seconds: float) -> str:
-    """What follows "every"."""
+    """Format an interval to follow the word "every", such as "day" or "2 weeks"."""
     unit, size = next((each for each in _EXACT_UNITS if seconds % each[1] == 0), _EXACT_UNITS[-1])
     return counted(round(seconds / size), unit).removeprefix("1 ")
 
 
 def without_flags(meaning: str) -> str:
-    """A status's meaning names options as the command line spells them."""
+    """Rewrite the command-line options in a status's description as the console's labels."""
     return _OPTION.sub(lambda found: f"“{found[1].replace('-', ' ').capitalize()}”", meaning)
 
 

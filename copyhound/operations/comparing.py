@@ -27,7 +27,7 @@ class Comparison:
 
     @classmethod
     def of(cls, work: bytes | Path, copy: bytes | Path) -> "Comparison":
-        """Compare two pictures. Raises `InputRefused`, naming the file, if either is unreadable or the work is blank."""
+        """Compare the two. Raises `InputRefused`, naming the file, if either is unreadable or the work is blank."""
         with _naming_file_in_errors(copy, "the copy"):
             frames = _frames(copy)
         with _naming_file_in_errors(work, "the work"):

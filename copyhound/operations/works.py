@@ -55,7 +55,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Registration:
-    """The result of registering one file. `work` is the work that it belongs to, and `version` the file's own record."""
+    """The result for one file. `work` is the work that it belongs to, and `version` the file's own record."""
 
     file: str
     status: Literal["registered", "updated", "replaced", "unchanged", "refused"]
@@ -381,7 +381,7 @@ def rebuild_signatures(backends: Backends, works: Sequence[Work]) -> Iterator[Re
 
 
 def run_rebuild_job(backends: Backends, job: Job) -> Done:
-    """Rebuild the job's signatures. After a crash the works are tried singly, and one that keeps crashing is skipped."""
+    """Rebuild the job's signatures. After a crash each work is tried alone; one that keeps crashing is skipped."""
     work_ids = job.payload.decode().split()
     if job.crashes and len(work_ids) > 1:
         return Done(then=[NewJob(REBUILD, work_id.encode(), REBUILD, work_id) for work_id in work_ids])

@@ -1,6 +1,6 @@
-"""Moves a running matcher to each newer snapshot of its shards, without holding searches up.
+"""Switches a running matcher to each newer snapshot of its shards, without delaying searches.
 
-A snapshot is one merged segment in shared memory, so it is quicker to search and smaller than what changes pile up.
+A snapshot is one merged segment in shared memory, so it is smaller and faster than an index with many changes.
 """
 
 from __future__ import annotations
@@ -20,6 +20,8 @@ POLL_SECONDS = 5.0
 
 
 class Renewal:
+    """Polls for a newer snapshot, and loads it step by step beside the index in use."""
+
     def __init__(self, snapshots: Snapshots) -> None:
         self._snapshots = snapshots
         self._tried: tuple[str | None, frozenset[int]] = None, frozenset()
@@ -28,14 +30,14 @@ class Renewal:
         self._polled_at = time.monotonic()
 
     def restore(self, seats: list[int]) -> Follower:
-        """The follower of the first of these seats that has a snapshot, or an empty one."""
+        """Return the index from the first of these seats that has a snapshot, or an empty index."""
         seat, stamp = next(((s, stamp) for s in seats if (stamp := self._snapshots.stamp(s))), (seats[0], None))
         follower = self._snapshots.restore(seat)
         self._tried = stamp, follower.held
         return follower
 
     def step(self, follower: Follower, seat: int) -> Follower:
-        """Do a little towards this seat's newest snapshot. Returns the follower to use from now on."""
+        """Do one step towards switching to this seat's newest snapshot. Return the index to use from now on."""
         if self._opening and self._opening.is_alive():
             return follower
         if self._successor and self._successor.held != follower.served:

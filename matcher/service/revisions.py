@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Revisions(MutableMapping[str, bytes]):
-    """What was unpacked stays in sorted arrays, and later changes go in a dictionary."""
+    """Maps work ids to revisions. Those loaded from a snapshot stay in sorted arrays, and changes go in a dict."""
 
     def __init__(self, packed: list[Any] | None = None) -> None:
         id_bytes, work_ids, revision_bytes, revisions = packed or (1, b"", 1, b"")
@@ -17,7 +17,7 @@ class Revisions(MutableMapping[str, bytes]):
         self._changed: dict[str, bytes] = {}
 
     def packed(self) -> list[Any]:
-        """Plain values from which an equal mapping is made. All revisions must be of one length."""
+        """Return plain values that the constructor accepts. All revisions must have the same length."""
         changed_ids = np.array([work_id.encode() for work_id in self._changed], "S")
         work_ids = np.concatenate([self._work_ids[self._current], changed_ids])
         revisions = self._revisions[self._current].tobytes() + b"".join(self._changed.values())

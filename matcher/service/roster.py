@@ -36,6 +36,8 @@ return redis.call('HVALS', members)
 
 
 class Roster:
+    """The live matcher processes, kept in Redis with a lease for each."""
+
     def __init__(self, backends: Backends) -> None:
         self._redis = backends.raw
 
@@ -55,7 +57,7 @@ class Roster:
 
 
 def shard_health(backends: Backends) -> dict[str, Any]:
-    """Whether a search can be answered now, and by whom."""
+    """Report whether every shard is served, and the state of each matcher."""
     members = Roster(backends).members()
     copies = [sum(shard in member.served for member in members) for shard in ALL_SHARDS]
     return {

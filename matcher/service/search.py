@@ -28,18 +28,18 @@ POLL_SECONDS = 0.1
 
 
 class ShardedSearch:
-    """Asks the live matchers. Safe to share between threads."""
+    """Searches the catalog by querying the live matchers. It is thread-safe. `patience` is a timeout in seconds."""
 
     def __init__(self, backends: Backends, patience: float = PATIENCE_SECONDS) -> None:
         self._backends = backends
-        self._patience = patience
+        self._timeout_seconds = patience
         self._roster = Roster(backends)
         self._members: list[Member] = []
         self._members_until = 0.0
         self._turns = itertools.count(random.randrange(SHARD_COUNT))
 
     def __call__(self, probes: Sequence[Probe]) -> list[list[Candidate]]:
-        """Candidates for each probe from every shard. Raises `Unavailable` rather than answer from fewer."""
+        """Return each probe's candidates from all shards. Raises `Unavailable` if a shard does not answer in time."""
         if not probes:
             return []
         with _store_errors_as_unavailable():
@@ -51,7 +51,7 @@ class ShardedSearch:
 
     def _ask(self, query: Query) -> list[Answer]:
         replies, turn = Mailbox(self._backends, query.reply_to), next(self._turns)
-        deadline = time.monotonic() + self._patience
+        deadline = time.monotonic() + self._timeout_seconds
         missing = ALL_SHARDS
         asked_at: dict[str, float] = {}
         answers: list[Answer] = []
@@ -60,11 +60,11 @@ class ShardedSearch:
                 now = time.monotonic()
                 if now > deadline:
                     raise Unavailable(
-                        f"{len(missing)} of {SHARD_COUNT} shards did not answer within {self._patience:g} s. "
+                        f"{len(missing)} of {SHARD_COUNT} shards did not answer within {self._timeout_seconds:g} s. "
                         "Check with `copyhound status` that a matcher is running and has loaded, then try again."
                     )
                 members = self._current_members(now)
-                for member in _whom_to_ask(missing, members, {m: now - at for m, at in asked_at.items()}, turn):
+                for member in _members_to_query(missing, members, {m: now - at for m, at in asked_at.items()}, turn):
                     Mailbox(self._backends, member.id).post(query)
                     asked_at[member.id] = now
                 if (fields := replies.take(POLL_SECONDS)) is None:
@@ -104,12 +104,14 @@ class LocalSearch:
             return self._follower.search(probes)
 
 
-def _whom_to_ask(missing: frozenset[int], members: list[Member], silences: dict[str, float], turn: int) -> list[Member]:
-    """`silences` holds how long each member that owes an answer has been waited for."""
+def _members_to_query(
+    missing: frozenset[int], members: list[Member], waited_seconds: dict[str, float], turn: int
+) -> list[Member]:
+    """Choose members to query for the missing shards. `waited_seconds` covers those that still owe an answer."""
     if not missing <= served_by(members):
         return []  # The search cannot end yet, and asking would only slow those who are loading.
-    awaited = [member for member in members if silences.get(member.id, math.inf) < REPLICA_AFTER_SECONDS]
-    return cover(missing - served_by(awaited), [member for member in members if member.id not in silences], turn)
+    awaited = [member for member in members if waited_seconds.get(member.id, math.inf) < REPLICA_AFTER_SECONDS]
+    return cover(missing - served_by(awaited), [member for member in members if member.id not in waited_seconds], turn)
 
 
 @contextmanager

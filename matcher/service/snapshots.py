@@ -38,6 +38,8 @@ _CURRENT_PREFIX = f"{PREFIX}v{SIGNATURE_VERSION}.{INDEX_VERSION}-"
 
 
 class Snapshots:
+    """Saves and restores the snapshot of each seat, which is a matcher's numbered position."""
+
     def __init__(self, backends: Backends) -> None:
         self._blobs = backends.blobs
         self._catalog = Catalog(backends)
@@ -125,7 +127,7 @@ class Snapshots:
             return Follower.restore(self._catalog, file, mapped=True)
 
     def _in_place(self, seat: int) -> Path | None:
-        """The blob's own file, unless it is on another disk: a network share may take a mapped file away."""
+        """Return the blob's own path if it is on the home's disk. A network share could take a mapped file away."""
         if not isinstance(self._blobs, FolderStore):
             return None
         self._scratch.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -189,7 +191,7 @@ def _write_and_exit(follower: Follower, path: Path) -> NoReturn:
 
 
 def _checksum(file: BinaryIO) -> bytes:
-    """Of all that follows the stored checksum. Leaves the file there."""
+    """Return the CRC-32 of the bytes after the stored checksum, and leave the file positioned at those bytes."""
     checksum = 0
     file.seek(_CHECKSUM_BYTES)
     while block := file.read(1 << 20):

@@ -37,7 +37,8 @@ class OperatingCurve:
 class DecisionRule:
     """Accept distances up to `threshold` (-1: none), and the next distance with probability `tie_chance`.
 
-    The coin spends the rest of the budget, which is what makes the rule optimal. Copyhound never tosses it.
+    The random choice uses up the rest of the false-alarm budget, which makes the rule optimal. Copyhound's own matching
+    never makes that choice.
     """
 
     threshold: int
@@ -116,7 +117,7 @@ class _Distances:
 
 
 def _tie_outcomes(stranger: _Distances, works: int) -> tuple[Floats, Floats]:
-    """How likely the right work is to win, and to lose, the lot at each distance, given that no rival is nearer.
+    """Return the log probabilities that the right work wins and loses a tie-break, given that no rival is nearer.
 
     With r the chance that a rival ties, the paper's sum over the number of ties comes to (1 - (1 - r)^N) / (N r).
     """

@@ -16,7 +16,7 @@ MAX_DISTORTION_COST = 1000
 
 @dataclass(frozen=True)
 class Play:
-    """One choice by each side."""
+    """One strategy for each side: the share of zero bits, and the probability of flipping each kind of bit."""
 
     zero_share: float
     zero_to_one: float

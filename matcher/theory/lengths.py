@@ -25,7 +25,7 @@ def min_bits(works: int, false_alarm: float, flip_rate: float) -> int:
 
 
 def max_flip_rate(bits: int, works: int, false_alarm: float) -> float | None:
-    """Theorem 1 turned round: the strongest attack a length resists, or None if it is too short for any."""
+    """Return the highest flip rate that a length resists by Theorem 1, or None if it is too short for any."""
     from scipy.optimize import brentq  # Slow to import, and a search never needs it.
 
     check_model(bits=bits, works=works, false_alarm=false_alarm)
@@ -65,7 +65,7 @@ def effective_bits(pairs_by_distance: NDArray[np.int64]) -> int:
 
 
 def without_repeats(pairs_by_distance: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Leaves out the pairs that are too near for chance, given the spread of the rest: they show one picture."""
+    """Remove the pairs that are too close to be chance, given the spread of the rest, as they show the same picture."""
     bits, counts = len(pairs_by_distance) - 1, pairs_by_distance.copy()
     counts[: bits // 16 + 1] = 0
     if counts.any():

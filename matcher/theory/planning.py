@@ -1,4 +1,4 @@
-"""What the theory says of one catalogue, budget and attack, gathered for `copyhound plan`."""
+"""Computes the hash length, threshold and error probabilities that `copyhound plan` shows."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -14,12 +14,14 @@ _OUTCOMES = ("false_alarm", "detection", "miss", "identification", "misclassific
 
 @dataclass(frozen=True)
 class Plan:
+    """The recommended hash lengths for a catalog size, false-alarm budget and flip rate, with the error rates."""
+
     works: int
     false_alarm: float
     flip_rate: float
     min_bits: int
     bits_for_99_percent: int | None
-    # The length that the rest is about.
+    # The hash length to which the fields below apply.
     bits: int
     max_flip_rate: float | None
     threshold: int
@@ -34,7 +36,7 @@ class Plan:
 
 
 def make_plan(works: int, false_alarm: float, flip_rate: float, bits: int | None = None) -> Plan:
-    """Without `bits`, the length examined is one that detects 99% of copies, or failing that the longest allowed."""
+    """Compute a plan for hashes of `bits` bits, by default a length that detects 99% of copies or else the maximum."""
     least = min_bits(works, false_alarm, flip_rate)
     enough = bits_for_detection(works, false_alarm, flip_rate, WANTED_DETECTION)
     if bits is None:

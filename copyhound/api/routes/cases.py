@@ -75,7 +75,7 @@ def list_cases(
     cursor: Cursor = None,
     limit: Limit = 50,
 ) -> Json:
-    """Those that most deserve attention first."""
+    """Lists cases, with those that most deserve attention first."""
     return listing(caller.services.cases.page(caller.scope(owner), state or (), search, cursor, limit), Case.public)
 
 
@@ -121,14 +121,14 @@ def change_case(caller: Asking, case_id: str, review: CaseReview) -> Json:
 
 @router.post("/cases/{case_id}/merge", response_model=CaseDetails)
 def merge_into_case(caller: Asking, case_id: str, merging: Merging) -> Json:
-    """Takes in other cases of the same owner. Their ids then lead to this one."""
+    """Merges other cases of the same owner into this one. Their ids then lead to this case."""
     backends = caller.services.backends
     return details_of(backends, merge_cases(backends, case_id, merging.ids, caller.principal.name, caller.owner_id).id)
 
 
 @router.post("/cases/{case_id}/split", response_model=CaseDetails, status_code=201)
 def split_from_case(caller: Asking, case_id: str, part: Splitting) -> Json:
-    """Moves some of the findings to a new case, and gives that one."""
+    """Moves some of the findings to a new case, and returns the new case."""
     backends, by = caller.services.backends, caller.principal.name
     new = split_case(backends, case_id, part.finding_ids, part.work_ids, part.site, by, caller.owner_id)
     return details_of(backends, new.id)

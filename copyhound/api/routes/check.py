@@ -1,4 +1,4 @@
-"""Which works are in these files?"""
+"""The route that checks uploaded files or a URL for registered works."""
 
 from contextlib import nullcontext
 from functools import partial

@@ -26,8 +26,8 @@ from workers.cancellation import drop_waiting
 router = api_router("crawls")
 MAX_OPEN_IMPORTS = 3
 _LISTED_SEEDS = 10
-# The rest could make the crawler impolite, endless or slow, or take it elsewhere.
-_OWNERS_OPTIONS = {"seeds", "depth", "max_pages", "render", "purpose", "owner_id", "keep_to_path", "preview"}
+# The crawl options that an owner may set. The others could make a crawl impolite, endless, slow or off-site.
+_OPTIONS_OPEN_TO_OWNERS = {"seeds", "depth", "max_pages", "render", "purpose", "owner_id", "keep_to_path", "preview"}
 
 
 @router.get("/crawls", response_model=Listing[CrawlRecord])
@@ -37,7 +37,7 @@ def list_crawls(
     cursor: Cursor = None,
     limit: Limit = 20,
 ) -> Json:
-    """Newest first, each with its first ten seeds."""
+    """Lists crawls, newest first, each with its first ten seeds."""
 
     def summary(crawl: Crawl) -> Json:
         return _described(caller, crawl.id) | {
@@ -50,7 +50,9 @@ def list_crawls(
 
 @router.post("/crawls", status_code=201, response_model=CrawlRecord)
 def start_crawl(caller: Asking, spec: CrawlSpec) -> Json:
-    """An owner's search counts against their quota. A portfolio import does not, and needs seeds on their own sites."""
+    """Starts a crawl. An owner's search counts against their quota. A portfolio import does not, and needs seeds on
+    their own sites.
+    """
     if (text := json.dumps(spec.model_dump(), ensure_ascii=False)) != encodable(text):
         raise InputRefused("The request holds half of a surrogate pair, which is no character. Send valid Unicode.")
     if spec.is_background:
@@ -62,7 +64,7 @@ def start_crawl(caller: Asking, spec: CrawlSpec) -> Json:
             _refuse_operators_options(caller, spec)
             if spec.purpose == "search":
                 return _described(caller, start_within_quota(caller.services.backends, owner.id, spec).id)
-            spec = _confined(caller, spec, owner)
+            spec = _restrict_to_own_sites(caller, spec, owner)
     return _described(caller, caller.services.crawls.start(spec).id)
 
 
@@ -79,14 +81,15 @@ def list_crawl_urls(
     cursor: Cursor = None,
     limit: Limit = 50,
 ) -> Json:
-    """Each page URL with its status, then the latest media URLs that ended badly."""
+    """Lists each page URL with its status, then the latest media URLs that failed."""
     urls = caller.services.crawls.urls(_visible(caller, crawl_id), status)
     return listing(page_by_rank(urls, cursor, limit), dict)
 
 
 @router.post("/crawls/{crawl_id}/{action}", response_model=CrawlRecord)
 def control_crawl(caller: Asking, crawl_id: str, action: Literal["pause", "resume", "cancel", "retry"]) -> Json:
-    """Cancelling keeps what was found, and ends the repeats. Only the operator pauses and resumes.
+    """Pauses, resumes, cancels or retries a crawl. Only the operator pauses and resumes. Cancelling keeps what was
+    found, and ends the repeats.
 
     Retrying queues the pages and pictures that failed, and adds their numbers to the answer as `retried`.
     """
@@ -122,7 +125,7 @@ def _described(caller: Caller, crawl_id: str) -> Json:
 
 
 def _cost_of_retrying(crawl: Json) -> int:
-    """The failed pages, and the pages that the crawl may still reach through them."""
+    """Return a retry's cost in quota: the failed pages, plus the pages that the crawl may still reach through them."""
     requested = requested_pages(crawl["pages"])
     failed = sum(count for status, count in crawl["pages"].items() if status in RETRIED_PAGE_STATUSES)
     unused: int = max(0, crawl["max_pages"] - requested) if failed and crawl["ended_at"] else 0
@@ -144,11 +147,11 @@ def _visible(caller: Caller, crawl_id: str) -> str:
 
 
 def _refuse_operators_options(caller: Caller, spec: CrawlSpec) -> None:
-    if options := spec.model_dump(exclude_defaults=True).keys() - _OWNERS_OPTIONS:
+    if options := spec.model_dump(exclude_defaults=True).keys() - _OPTIONS_OPEN_TO_OWNERS:
         caller.must_be_operator(f"set a crawl's {', '.join(sorted(options))}")
 
 
-def _confined(caller: Caller, spec: CrawlSpec, owner: Owner) -> CrawlSpec:
+def _restrict_to_own_sites(caller: Caller, spec: CrawlSpec, owner: Owner) -> CrawlSpec:
     if spec.page_limit > DEFAULT_PAGES:
         caller.must_be_operator(f"crawl more than {DEFAULT_PAGES:,} pages")
     sites = set()

@@ -80,7 +80,7 @@ def get_discovery(caller: Asking, owner: OwnerQuery = None) -> Json:
 
 @router.patch("/discovery", response_model=DiscoveryRecord)
 def change_discovery(caller: Asking, change: DiscoveryChange) -> Json:
-    """`private_collections` replaces the list of collections that no provider is sent."""
+    """Changes discovery settings. `private_collections` replaces the list of those never sent to a provider."""
     backends, owner = caller.services.backends, caller.owner(change.owner)
     if change.private_collections is not None:
         Choices(backends).set_private_collections(owner.id, change.private_collections, time.time())
@@ -91,7 +91,9 @@ def change_discovery(caller: Asking, change: DiscoveryChange) -> Json:
 
 @router.patch("/discovery/providers/{provider}", response_model=DiscoveryRecord)
 def change_provider(caller: Asking, provider: str, change: ProviderChange) -> Json:
-    """A provider that is on is asked about new works at once, and about each work again after `every`."""
+    """Changes an owner's consent, interval or budget for a provider. One that is on is asked about new works at once,
+    and about each work again after `every`.
+    """
     owner = caller.owner(change.owner)
     _must_exist(caller, provider)
     if change.budget is not None:
@@ -103,7 +105,7 @@ def change_provider(caller: Asking, provider: str, change: ProviderChange) -> Js
 
 @router.put("/discovery/providers/{provider}/budget", response_model=DiscoveryRecord)
 def set_total_budget(caller: Asking, provider: str, total: TotalBudget) -> Json:
-    """The budget for all owners together."""
+    """Sets a provider's monthly budget for all owners together."""
     caller.must_be_operator("set a budget")
     _must_exist(caller, provider)
     budgets_of(caller.services.backends, provider).set_total(total.budget, time.time())

@@ -76,7 +76,9 @@ def list_emails(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = None,
 
 @router.post("/emails", status_code=201, response_model=EmailRecord)
 def add_email(caller: Asking, draft: EmailDraft) -> Json:
-    """An address that an owner adds gets a link to confirm it. Adding it again changes it, or sends another link."""
+    """Adds an address. If an owner adds it, it gets a link to confirm it. Adding it again changes it, or sends another
+    link.
+    """
     backends, owner_id, digest = caller.services.backends, caller.owner(draft.owner).id, draft.digest or None
     if caller.owner_id:
         return links.request_alerts(backends, owner_id, draft.address, digest, draft.can_reset).public()
@@ -86,7 +88,7 @@ def add_email(caller: Asking, draft: EmailDraft) -> Json:
 
 @router.patch("/emails/{email_id}", response_model=EmailRecord)
 def change_email(caller: Asking, email_id: str, change: EmailChange) -> Json:
-    """A field that is left out stays as it is."""
+    """Changes an address's options. A field that is left out stays as it is."""
     addresses = EmailAddresses(caller.services.backends)
     found = addresses.get(email_id, caller.owner_id)
     digest = (change.digest or None) if "digest" in change.model_fields_set else found.digest
@@ -95,7 +97,7 @@ def change_email(caller: Asking, email_id: str, change: EmailChange) -> Json:
 
 @router.delete("/emails/{email_id}", status_code=204)
 def remove_email(caller: Asking, email_id: str) -> None:
-    """Its unsent mail is withdrawn, and its links stop working."""
+    """Removes an address. Its unsent mail is withdrawn, and its links stop working."""
     EmailAddresses(caller.services.backends).remove(email_id, caller.owner_id)
 
 

@@ -1,4 +1,4 @@
-"""The record of what happened to findings, for callers who would rather ask than be told."""
+"""The event log of findings, for clients that poll instead of receiving webhooks."""
 
 from typing import Annotated
 
@@ -22,7 +22,7 @@ def list_events(
     finding_id: Annotated[str | None, Query(max_length=80, description="Only this finding's")] = None,
     type: Annotated[list[str] | None, Query(max_length=100, description=f"Repeatable. {HELP}")] = None,
 ) -> Json:
-    """Oldest first. This list has no last page: keep `next_cursor` and ask again later."""
+    """Lists events, oldest first. This list has no last page: keep `next_cursor` and ask again later."""
     if finding_id:
         caller.services.findings.get(finding_id, caller.owner_id)
     page = Events(caller.services.backends).after(caller.scope(owner), cursor, limit, finding_id, type or ())

@@ -94,7 +94,7 @@ Filtered = Annotated[Filters, Depends(_filters)]
 def list_findings(
     caller: Asking, filters: Filtered, cursor: Cursor = None, limit: Limit = 50, order: Order = "date"
 ) -> Json:
-    """By `order`: newest, oldest or best match first, or by site."""
+    """Lists findings. `order` puts the newest, the oldest or the best match first, or sorts by site."""
     return listing(caller.services.findings.page(filters, cursor, limit, order), Finding.public)
 
 
@@ -113,7 +113,7 @@ def group_findings(
 
 @router.post("/findings/review", response_model=Results[FindingRecord])
 def review_findings(caller: Asking, review: BulkReview) -> Json:
-    """If any of the ids is unknown, none is changed."""
+    """Sets the review state or adds a note on several findings. If any of the ids is unknown, none is changed."""
     findings = {finding.id: finding for finding in (_visible(caller, each) for each in review.ids)}.values()
     for finding in findings:
         require_state(finding, review.if_states.get(finding.id, review.if_state))
@@ -175,7 +175,9 @@ def get_finding_picture(
     which: Literal["work", "copy", "aligned", "screenshot"],
     evidence_id: Annotated[str | None, Query(max_length=80, description="By default the verdict's capture")] = None,
 ) -> Response:
-    """`aligned` is the copy warped into the work's frame. For a video, `work` is the frame that the copy shows."""
+    """Returns one of a finding's pictures. `aligned` is the copy warped into the work's frame. For a video, `work` is
+    the frame that the copy shows.
+    """
     finding = _visible(caller, finding_id)
     try:
         data = Locker(caller.services.backends.blobs).read(finding, _FILES[which], evidence_id)

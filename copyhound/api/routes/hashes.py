@@ -75,7 +75,7 @@ async def export_hashes(
         except DecoderDied as failure:
             return [Exported(work, None, str(failure))]
 
-    # One work a turn, so that uploads need not wait for a whole catalogue to be decoded.
+    # Each work is a separate step, so that uploads need not wait for a whole catalogue to be decoded.
     steps = (partial(hash_picture, work) for work in works if work.kind == "picture")
     hashes += [each async for exported in services.in_turn(steps, caller.owner_id) for each in exported]
     response = download(as_csv(hashes).encode("utf-8-sig"), "hashes.csv", "text/csv")

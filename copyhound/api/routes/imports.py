@@ -68,7 +68,7 @@ class PictureRecord(Record):
 
 @router.get("/imports", response_model=Listing[ImportRecord])
 def list_imports(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = None, limit: Limit = 20) -> Json:
-    """Newest first."""
+    """Lists imports, newest first."""
     backends = caller.services.backends
     page = page_by_rank(Imports(backends).for_owner(caller.scope(owner)), cursor, limit)
     return listing(page, lambda each: control.described(backends, each))
@@ -96,7 +96,7 @@ def list_import_pictures(
     cursor: Cursor = None,
     limit: Limit = 50,
 ) -> Json:
-    """In the order in which they were found. The sizes of one picture are one record."""
+    """Lists an import's pictures in the order in which they were found. The sizes of one picture are one record."""
     backends, found = caller.services.backends, visible_import(caller, crawl_id)
     page = page_by_rank(Imports(backends).picture_ids(found, status or ()), cursor, limit)
     return {"items": control.described_pictures(backends, found, page.items), "next_cursor": page.next_cursor}

@@ -29,7 +29,7 @@ class PasswordChange(Body):
 
 @router.get("/keys", response_model=Listing[KeyRecord])
 def list_keys(caller: Asking, owner: OwnerQuery = None) -> Json:
-    """The keys themselves are not stored, so they cannot be shown."""
+    """Lists API keys. The secret keys themselves are not stored, so they cannot be shown."""
     return listing(Page(caller.services.credentials.keys(caller.scope(owner))), ApiKey.public)
 
 
@@ -41,13 +41,13 @@ def add_key(caller: Asking, draft: KeyDraft) -> Json:
 
 @router.delete("/keys/{key_id}", status_code=204)
 def revoke_key(caller: Asking, key_id: str) -> None:
-    """The key stops working at once, and the console sessions that it began end."""
+    """Revokes a key. It stops working at once, and the console sessions that it began end."""
     caller.services.credentials.revoke(key_id, caller.owner_id)
 
 
 @router.put("/password", status_code=204)
 def set_password(request: Request, caller: Asking, change: PasswordChange) -> None:
-    """For the console. Sessions that began with the earlier password end, except the one that makes the change."""
+    """Sets the console password. Sessions that began with the earlier one end, except the one that makes the change."""
     services, owner_id = caller.services, caller.scope(change.owner)
     has_key = request.headers.get("Authorization", "").partition(" ")[0].lower() == "bearer"
     is_own = owner_id == caller.owner_id

@@ -69,7 +69,7 @@ def list_leads(
     cursor: Cursor = None,
     limit: Limit = 50,
 ) -> Json:
-    """Newest first."""
+    """Lists leads, newest first."""
     page = Leads(caller.services.backends).page(caller.scope(owner), status, provider, cursor, limit)
     return listing(page, Lead.public)
 
@@ -88,7 +88,7 @@ async def import_leads(
     kind: Annotated[Literal["list", "access-log"], Form()] = "list",
     owner: Annotated[str, Form(max_length=200, description="Only the operator needs it")] = "",
 ) -> Json:
-    """Only the leads are kept, and nothing else that a log holds."""
+    """Imports leads from a list or an access log. Only the leads are kept, and nothing else that a log holds."""
 
     def run() -> Json:
         holder = caller.owner(owner)

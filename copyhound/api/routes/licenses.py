@@ -76,7 +76,7 @@ class LicenseCells(BaseModel):
 
     @model_validator(mode="after")
     def _has_only_columns(self) -> Self:
-        """In a table an unknown column is a condition. Here it is more likely a slip."""
+        """Refuse unknown fields. In a table an unknown column is a condition, but here it is more likely a typo."""
         if unknown := [name for name in self.model_extra or () if not HEADINGS.column(name)]:
             raise ValueError(f"a license has no {unknown[0][:60]!r}. Put a further condition in `conditions`")
         return self
@@ -143,7 +143,7 @@ def add_license(
     sync: Annotated[bool, Query(description="Amend the license that has this reference, if there is one")] = False,
     dry_run: DryRun = False,
 ) -> Json:
-    """The findings that it touches are judged again before the answer."""
+    """Adds a license. The findings that it affects are judged again before the response."""
     owner, data = caller.owner(draft.owner), json.dumps([{"work": ""} | draft.cells()]).encode()
     backends, by = caller.services.backends, caller.principal.name
     imported = granting.import_licenses(
@@ -197,26 +197,26 @@ def get_license(caller: Asking, license_id: str) -> Json:
 
 @router.patch("/licenses/{license_id}", response_model=LicenseRecord)
 def change_license(caller: Asking, license_id: str, change: LicenseChange, dry_run: DryRun = False) -> Json:
-    """Amends it. It keeps its id, the change goes into its history, and its findings are judged again."""
+    """Amends a license. It keeps its id, the change goes into its history, and its findings are judged again."""
     return _changed(caller, license_id, dry_run, partial(amend_license, changes=change.cells(), note=change.note))
 
 
 @router.get("/licenses/{license_id}/history", response_model=Results[Record])
 def get_license_history(caller: Asking, license_id: str) -> Json:
-    """Oldest first. `changes` maps each field to its values before and after."""
+    """Lists a license's changes, oldest first. `changes` maps each field to its values before and after."""
     license = Licenses(caller.services.backends).get(license_id, caller.owner_id)
     return {"items": history_of(caller.services.backends, license.id)}
 
 
 @router.post("/licenses/{license_id}/end", response_model=LicenseRecord)
 def end_license(caller: Asking, license_id: str, end: LicenseEnd | None = None, dry_run: DryRun = False) -> Json:
-    """Ends it early and keeps it on record."""
+    """Ends a license early and keeps it on record."""
     return _changed(caller, license_id, dry_run, partial(granting.end_license, on=end.on if end else None))
 
 
 @router.post("/licenses/{license_id}/reopen", response_model=LicenseRecord)
 def reopen_license(caller: Asking, license_id: str, dry_run: DryRun = False) -> Json:
-    """Takes an early end back."""
+    """Puts a license that was ended early back in force."""
     return _changed(caller, license_id, dry_run, granting.reopen_license)
 
 
@@ -229,7 +229,7 @@ def mark_condition(caller: Asking, license_id: str, mark: ConditionMark, dry_run
 
 @router.delete("/licenses/{license_id}", **DELETES)
 def remove_license(caller: Asking, license_id: str, dry_run: DryRun = False) -> Response:
-    """For a license that was entered by mistake."""
+    """Deletes a license that was entered by mistake."""
     license = Licenses(caller.services.backends).get(license_id, caller.owner_id)
     remove = partial(granting.remove_license, caller.services.backends, license.id)
     if dry_run:

@@ -106,19 +106,19 @@ def notices_of(caller: Caller, case_id: str) -> CaseNotices:
 
 
 async def _while_fetching(caller: Caller, case_id: str, step: Callable[[CaseNotices], Result]) -> Result:
-    """A slow site must not hold the threads that other requests need."""
+    """Run a step that may fetch from other sites, on separate threads so that a slow site delays no other request."""
     return await to_thread.run_sync(lambda: step(notices_of(caller, case_id)), limiter=caller.services.senders)
 
 
 @router.get("/cases/{case_id}/contacts", response_model=ContactsRecord)
 async def get_contacts(caller: Asking, case_id: str) -> Json:
-    """Whom to write to. They are looked up the first time, which can take half a minute."""
+    """Returns the contacts for a notice. They are looked up the first time, which can take half a minute."""
     return await _while_fetching(caller, case_id, lambda notices: notices.contacts().public())
 
 
 @router.post("/cases/{case_id}/contacts", response_model=ContactsRecord)
 async def look_up_contacts(caller: Asking, case_id: str) -> Json:
-    """Look them up again. For an owner, a lookup of the last 30 seconds is returned as it is."""
+    """Looks the contacts up again. For an owner, a lookup of the last 30 seconds is returned as it is."""
     return await _while_fetching(caller, case_id, lambda notices: notices.contacts(refresh=True).public())
 
 
@@ -130,7 +130,7 @@ async def get_case_notice(caller: Asking, case_id: str, kind: KindQuery = None, 
 
 @router.patch("/cases/{case_id}/notice", response_model=DraftRecord)
 def edit_case_notice(caller: Asking, case_id: str, change: NoticeChange) -> Json:
-    """A field that is left out is kept. An empty one follows the template and the case again."""
+    """Edits the draft. A field that is left out is kept. An empty one follows the template and the case again."""
     notices = notices_of(caller, case_id)
     return notices.described(notices.drafts.save(notices.case, change.kind, change.to, change.subject, change.text))
 
@@ -179,21 +179,21 @@ def list_replies(caller: Asking, case_id: str) -> Json:
 
 @router.post("/cases/{case_id}/replies", status_code=201, response_model=Record)
 def record_reply(caller: Asking, case_id: str, reply: NewReply) -> Json:
-    """The case is then disputed, and reminders stop."""
+    """Records the other side's reply. The case is then disputed, and reminders stop."""
     case = caller.services.cases.get(case_id, caller.owner_id)
     return Replies(caller.services.backends).record(case, reply.kind, reply.text, caller.principal.name).public()
 
 
 @router.post("/cases/{case_id}/resume", response_model=CaseRecord)
 def resume_case(caller: Asking, case_id: str, resuming: Resuming | None = None) -> Json:
-    """The reply does not hold, so the dispute ends and reminders go on."""
+    """Rejects the other side's reply, so that the dispute ends and reminders continue."""
     case, note = caller.services.cases.get(case_id, caller.owner_id), resuming.note if resuming else ""
     return Replies(caller.services.backends).reject(case, caller.principal.name, note).public()
 
 
 @router.post("/cases/{case_id}/sublicense", status_code=201, response_model=Record)
 def accept_sublicense(caller: Asking, case_id: str, theirs: TheirLicense) -> Json:
-    """Their license is real. It becomes a license for the case's party, and the findings are judged again."""
+    """Accepts their license. It becomes a license for the case's party, and the findings are judged again."""
     backends, case = caller.services.backends, caller.services.cases.get(case_id, caller.owner_id)
     license = Replies(backends).accept_license(case, **theirs.model_dump(), by=caller.principal.name)
     return described(backends, caller.owner(case.owner_id), [license])[0]
@@ -207,7 +207,7 @@ def get_notice_template(caller: Asking, owner_id: str, kind: Kind) -> Json:
 
 @router.put("/owners/{owner_id}/notice-templates/{kind}", response_model=Record)
 def set_notice_template(caller: Asking, owner_id: str, kind: Kind, template: Template) -> Json:
-    """The first line is the subject. `{{ name }}` stands for a value, and there is no other syntax."""
+    """Sets a template. Its first line is the subject. `{{ name }}` stands for a value; there is no other syntax."""
     Notices(caller.services.backends).set_template(caller.owner(owner_id).id, kind, template.text)
     return get_notice_template(caller, owner_id, kind)
 
@@ -224,7 +224,7 @@ def get_sending(caller: Asking, owner_id: str) -> Json:
 
 @router.put("/owners/{owner_id}/sending", response_model=Record)
 def set_sending(caller: Asking, owner_id: str, change: CapChange) -> Json:
-    """Operator only. The server sends no notice for an owner until this is set."""
+    """Operator only. Sets the owner's daily cap on notices. The server sends none for them until this is set."""
     owner = caller.owner(owner_id)
     caller.must_be_operator("turn sending on or off")
     return SendingLimits(caller.services.backends).set_cap(owner.id, change.daily_cap).public()

@@ -28,7 +28,7 @@ class MarkedPart(Record):
 
 @router.put("/works/{work_id}/own-part", response_model=MarkedPart)
 async def mark_own_part(caller: Asking, work_id: str, part: OwnPart | None = None) -> Json:
-    """From now on a copy has to show this part, in any version. No body means the whole picture again."""
+    """Marks the part of a work that a copy has to show, in any version. With no body, the whole picture counts."""
     arguments = work_id, (part.left, part.top, part.right, part.bottom) if part else None, caller.owner_id
     return await caller.services.in_slot(
         lambda: caller.services.decoders.run(decoder_tasks.mark_part, *arguments), caller.owner_id

@@ -14,6 +14,6 @@ def get_owner_details(caller: Asking, owner_id: str) -> Details:
 
 @router.patch("/owners/{owner_id}/details")
 def change_owner_details(caller: Asking, owner_id: str, change: Details) -> Details:
-    """A field that is left out is kept, and an empty one is cleared."""
+    """Changes the details for notices and invoices. A field that is left out is kept, and an empty one is cleared."""
     changes = change.model_dump(exclude_unset=True)
     return OwnerDetails(caller.services.backends).change(caller.owner(owner_id).id, changes)

@@ -36,14 +36,14 @@ class QuotaRecord(Record):
 
 @router.get("/owners", response_model=Listing[OwnerRecord])
 def list_owners(caller: Asking, cursor: Cursor = None, limit: Limit = 50) -> Json:
-    """An owner's list holds only themselves."""
+    """Lists owners. An owner sees only themselves."""
     owners = [caller.owner(None)] if caller.owner_id else caller.services.owners.all()
     return listing(page_by_id(owners, lambda owner: owner.id, cursor, limit), Owner.public)
 
 
 @router.post("/owners", status_code=201, response_model=NewOwner)
 def add_owner(caller: Asking, draft: OwnerDraft) -> Json:
-    """Operator only. The answer holds the owner's first API key."""
+    """Operator only. Adds an owner. The response holds their first API key."""
     caller.must_be_operator("add owners")
     owner = caller.services.owners.add(draft.name, draft.domains)
     return owner.public() | {"api_key": caller.services.credentials.add_key(owner.id)[1]}
@@ -56,7 +56,9 @@ def get_owner(caller: Asking, owner_id: str) -> Json:
 
 @router.patch("/owners/{owner_id}", response_model=OwnerRecord)
 def change_owner(caller: Asking, owner_id: str, change: OwnerChange, dry_run: DryRun = False) -> Json:
-    """Operator only, since an owner may crawl their own sites and register what is there. Verdicts follow at once."""
+    """Sets an owner's own sites, and updates verdicts at once. Operator only, since an owner may crawl their own sites
+    and register what is there.
+    """
     owner = caller.owner(owner_id)
     caller.must_be_operator("say which sites are an owner's own")
 
@@ -74,7 +76,7 @@ def get_quota(caller: Asking, owner_id: str) -> Json:
 
 @router.put("/owners/{owner_id}/quota", response_model=QuotaRecord)
 def set_quota(caller: Asking, owner_id: str, change: QuotaChange) -> Json:
-    """Operator only. It is zero until it is set."""
+    """Operator only. Sets an owner's monthly quota of URLs, which is zero until it is set."""
     owner = caller.owner(owner_id)
     caller.must_be_operator("set a quota")
     Quotas(caller.services.backends).set_limit(owner.id, change.limit)

@@ -110,7 +110,7 @@ def list_prices(caller: Asking, owner: OwnerQuery = None) -> Json:
 
 @router.post("/prices", response_model=PriceRecord)
 def set_price(caller: Asking, draft: PriceDraft) -> Json:
-    """Offers that were made keep their amounts."""
+    """Adds or replaces a price. Offers that were already made keep their amounts."""
     fields = draft.model_dump(exclude={"owner"})
     return Prices(caller.services.backends).put(caller.owner(draft.owner).id, **fields).public()
 
@@ -128,7 +128,7 @@ def get_settlement(caller: Asking, case_id: str) -> Json:
 
 @router.post("/cases/{case_id}/offers", status_code=201, response_model=OfferRecord)
 def make_offer(caller: Asking, case_id: str, draft: OfferDraft | None = None) -> Json:
-    """Replaces the case's offers that are not invoiced. It never includes a match that is only possible."""
+    """Makes an offer, replacing the case's offers that are not invoiced. It never includes a merely possible match."""
     draft = draft or OfferDraft()
     proposal = Proposal(**draft.model_dump(exclude={"amount"}), amount=str(draft.amount))
     return Offers(caller.services.backends).make(case_id, proposal, caller.owner_id, caller.principal.name).public()
@@ -141,7 +141,7 @@ def download_offer(caller: Asking, offer_id: str) -> Response:
 
 @router.post("/offers/{offer_id}/invoice", status_code=201, response_model=InvoiceRecord)
 def issue_invoice(caller: Asking, offer_id: str, draft: InvoiceDraft) -> Json:
-    """Takes the owner's next number. The same request again gives the same invoice."""
+    """Issues an invoice with the owner's next number. Repeating the request returns the same invoice."""
     billing = Billing(**draft.model_dump(exclude={"tax_percent"}), tax_percent=str(draft.tax_percent))
     return Invoices(caller.services.backends).issue(offer_id, billing, caller.owner_id, caller.principal.name).public()
 
@@ -157,7 +157,7 @@ def download_invoice(
     invoice_id: str,
     cancellation: Annotated[bool, Query(description="For a void invoice: the letter that says so")] = False,
 ) -> Response:
-    """Always the bytes that were issued."""
+    """Returns the invoice's PDF, always exactly as it was issued."""
     store = Invoices(caller.services.backends)
     invoice = store.get(invoice_id, caller.owner_id)
     if cancellation:
@@ -167,7 +167,9 @@ def download_invoice(
 
 @router.post("/invoices/{invoice_id}/payments", response_model=InvoiceRecord)
 def record_payment(caller: Asking, invoice_id: str, draft: PaymentDraft, dry_run: DryRun = False) -> Json:
-    """Paying in full makes the license. `repeated` says that this payment was on record, and was not added again."""
+    """Records a payment. Paying in full makes the license. `repeated` says that this payment was on record, and was not
+    added again.
+    """
     invoice = Invoices(caller.services.backends).get(invoice_id, caller.owner_id)
 
     def record() -> Json:
@@ -186,7 +188,7 @@ def record_payment(caller: Asking, invoice_id: str, draft: PaymentDraft, dry_run
 
 @router.post("/payments/{payment_id}/undo", response_model=InvoiceRecord)
 def undo_payment(caller: Asking, payment_id: str, dry_run: DryRun = False) -> Json:
-    """For a payment that was recorded by mistake. The license that it made is removed."""
+    """Undoes a payment that was recorded by mistake. The license that it made is removed."""
     store, by = Payments(caller.services.backends), caller.principal.name
     owner_id = store.invoice_of(payment_id, caller.owner_id).owner_id
     return made_or_previewed(caller, owner_id, dry_run, lambda: store.undo(payment_id, by=by).public())
@@ -194,7 +196,7 @@ def undo_payment(caller: Asking, payment_id: str, dry_run: DryRun = False) -> Js
 
 @router.post("/invoices/{invoice_id}/void", response_model=InvoiceRecord)
 def void_invoice(caller: Asking, invoice_id: str, voiding: Voiding) -> Json:
-    """It keeps its number, and its offer is open again."""
+    """Voids an invoice. It keeps its number, and its offer is open again."""
     store = Invoices(caller.services.backends)
     return store.void(invoice_id, voiding.reason, caller.owner_id, caller.principal.name).public()
 

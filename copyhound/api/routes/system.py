@@ -22,7 +22,7 @@ def get_status(caller: Asking) -> Json:
 
 @probes.get("/healthz")
 def get_health(request: Request) -> dict[str, str]:
-    """Needs no key. 503 while the database or Redis does not answer."""
+    """Checks health, and needs no key. It answers 503 while the database or Redis does not answer."""
     backends = services_of(request).backends
     backends.redis.ping()
     backends.database.ping()

@@ -47,7 +47,7 @@ class Replay(Body):
 
 @router.get("/webhooks", response_model=Listing[WebhookRecord])
 def list_webhooks(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = None, limit: Limit = 50) -> Json:
-    """Each with the number of its deliveries that are `waiting` and `failed`, and its `status`."""
+    """Lists webhooks, each with its `status` and the number of its deliveries that are `waiting` and `failed`."""
     page = page_by_id(caller.services.webhooks.for_owner(caller.scope(owner)), lambda hook: hook.id, cursor, limit)
     backlogs = caller.services.outbox.backlogs(page.items)
     return {"items": [backlog.public() for backlog in backlogs], "next_cursor": page.next_cursor}
@@ -55,7 +55,7 @@ def list_webhooks(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = Non
 
 @router.post("/webhooks", status_code=201, response_model=WebhookWithSecret)
 def add_webhook(caller: Asking, draft: WebhookDraft) -> Json:
-    """Adding a URL again keeps its id and secret, enables it, and sets whichever options are given."""
+    """Adds a webhook. Adding a URL again keeps its id and secret, enables it, and sets whichever options are given."""
     owner = caller.owner(draft.owner)
     known = caller.services.webhooks.at(owner.id, draft.url)
     if known and not draft.update:
@@ -85,7 +85,7 @@ def remove_webhook(caller: Asking, webhook_id: str) -> None:
 
 @router.post("/webhooks/{webhook_id}/rotate", response_model=WebhookWithSecret)
 def rotate_secret(caller: Asking, webhook_id: str) -> Json:
-    """For a day, deliveries are signed with the old secret too."""
+    """Makes a new signing secret. For a day, deliveries are signed with the old secret too."""
     webhook = caller.services.webhooks.rotate(webhook_id, caller.owner_id)
     return webhook.public() | {"secret": webhook.secret}
 
@@ -102,11 +102,11 @@ async def send_test(caller: Asking, webhook_id: str) -> Json:
 def list_deliveries(
     caller: Asking, webhook_id: str, cursor: Cursor = None, limit: Limit = 50, status: Status | None = None
 ) -> Json:
-    """Newest first."""
+    """Lists a webhook's deliveries, newest first."""
     return listing(caller.services.outbox.log(webhook_id, cursor, limit, caller.owner_id, status), Delivery.public)
 
 
 @router.post("/webhooks/{webhook_id}/replay")
 def replay_deliveries(caller: Asking, webhook_id: str, replay: Replay | None = None) -> dict[str, int]:
-    """Each keeps its `webhook-id`."""
+    """Queues deliveries to be sent again. Each keeps its `webhook-id`."""
     return {"queued": caller.services.outbox.replay(webhook_id, replay.event_id if replay else None, caller.owner_id)}

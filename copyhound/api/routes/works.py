@@ -67,7 +67,7 @@ def list_works(
     archived: Annotated[bool | None, Query(description="By default both")] = None,
     external_id: Annotated[str | None, Query(max_length=2000, description="Only the work with exactly this id")] = None,
 ) -> Json:
-    """Newest first."""
+    """Lists works, newest first."""
     works = caller.services.works
     if external_id is not None:
         file = works.holding(caller.owner(owner).id, external_id)
@@ -82,7 +82,7 @@ def described(caller: Caller, work_id: str) -> Json:
 
 
 def changed_work(caller: Caller, owner_id: str, dry_run: bool, operation: Callable[[], Work]) -> Json:
-    """The work that an operation returns, once the verdicts have followed it."""
+    """Run an operation on a work, update the verdicts, and return the work as JSON."""
 
     def change() -> Json:
         work = operation()
@@ -118,7 +118,7 @@ async def add_works(
         bool, Form(description="Leave a known file as it is if it would change a verdict or leave its collection")
     ] = False,
 ) -> Json | Response:
-    """One result for each file: a bad one is refused alone.
+    """Registers files, and returns one result for each. A bad file does not stop the others.
 
     With `Accept: application/x-ndjson`, results stream, and the percent-encoded header `X-Manifest-Notes` says what
     of the manifest was not read.
@@ -191,7 +191,7 @@ def _planned(caller: Caller, owner: Owner, incoming: list[_Incoming]) -> Json:
 
 
 def _held(caller: Caller, owner: Owner, new: NewFile) -> Json | None:
-    """The result for a known file that its owner should be asked about first."""
+    """Return a "held" result if updating a known file would change verdicts or its collection, and otherwise None."""
     planned = plan_file(caller.services.backends, owner.id, new)
     found = preview_files(caller.services.backends, owner.id, [planned]) if planned.changes else None
     if found and (found.count or found.unchecked or planned.leaves_its_collection):
@@ -221,13 +221,15 @@ def _register(caller: Caller, owner: Owner, incoming: _Incoming, hold: bool) -> 
 
 @router.get("/works/{work_id}", response_model=records.WorkRecord)
 def get_work(caller: Asking, work_id: str) -> Json:
-    """The id of any version leads to its work."""
+    """Returns a work, given its own id or that of any of its versions."""
     return described(caller, work_id)
 
 
 @router.patch("/works/{work_id}", response_model=records.WorkRecord)
 def change_work(caller: Asking, work_id: str, change: WorkChange, dry_run: DryRun = False) -> Json:
-    """Fields that are left out stay. Verdicts follow at once. A version's id changes that version's details."""
+    """Changes a work's details, and updates verdicts at once. Fields that are left out stay. A version's id changes
+    that version's details.
+    """
     before, changes = caller.services.works.file(work_id, caller.owner_id), change.model_dump(exclude_none=True)
     if not Work.model_validate(before.model_dump() | changes).title:
         raise InputRefused("A work needs a title.")
@@ -236,7 +238,7 @@ def change_work(caller: Asking, work_id: str, change: WorkChange, dry_run: DryRu
 
 @router.delete("/works/{work_id}", **DELETES)
 def remove_work(caller: Asking, work_id: str, dry_run: DryRun = False) -> Response:
-    """Deletes its versions, its findings and their evidence too. Archiving keeps them."""
+    """Deletes a work with its versions, its findings and their evidence. Archiving keeps them."""
     backends, work = caller.services.backends, caller.services.works.get(work_id, caller.owner_id)
     if dry_run:
         return deletion_preview(caller, work.owner_id, lambda: delete_work(backends, work.id))

@@ -60,5 +60,5 @@ def case_findings_page(
 
 
 def case_for(viewer: Viewer, case_id: str) -> Case:
-    """For the page of each of a case's tabs, whose template extends `case_layout.html`."""
+    """Return the case for one of its tab pages, if the viewer may see it."""
     return viewer.services.cases.get(case_id, viewer.caller.owner_id)

@@ -57,7 +57,7 @@ class Progress:
 
 
 def _stalled(viewer: Viewer, crawls: list[Json]) -> str:
-    """Says so if any of these crawls has work that no process is there to do."""
+    """Return a warning if any of these crawls has work but a role that it needs is not running, or else ""."""
     has_work = any(
         crawl["standing"] in ("starting", "running")
         or (crawl["standing"] == "repeating" and is_past(crawl["next_run"]))

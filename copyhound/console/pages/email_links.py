@@ -49,7 +49,7 @@ def unsubscribe_page(request: Request, token: str) -> Response:
 
 @router.post("/email/unsubscribe/{token}")
 def unsubscribe(request: Request, token: str, form: Form) -> Response:
-    """Also the one-click request of RFC 8058, which comes from a mail provider and must not be redirected."""
+    """Unsubscribe an address, or undo that. Mail providers send RFC 8058 one-click requests here, so never redirect."""
 
     def change(backends: Backends, token: str) -> EmailAddress:
         addresses = EmailAddresses(backends)

@@ -60,7 +60,7 @@ def finding_thumbnail(viewer: Viewing, finding_id: str) -> Response:
 
 
 def _next_to_review(viewer: Viewer, finding: Finding) -> Finding | None:
-    """The next older one, and after the oldest the newest."""
+    """Return the next older finding that awaits review, wrapping around to the newest."""
     for cursor in (position(finding.first_seen, finding.id), None):
         for other in viewer.services.findings.page(viewer.awaiting_review, cursor, 2).items:
             if other.id != finding.id:

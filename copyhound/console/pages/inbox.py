@@ -28,7 +28,7 @@ _ORDERS: dict[str, Order] = {"oldest": "oldest", "score": "score", "site_name": 
 
 @dataclass(frozen=True)
 class Section:
-    """`group` is None for a list that is not grouped."""
+    """One group of findings in the inbox. `group` is None for a list that is not grouped."""
 
     group: Group | None
     findings: list[Finding]
@@ -105,7 +105,7 @@ def _count(statuses: Counter[tuple[str, str]], tab: Filters | None) -> int:
 
 
 def _as_parameters(chosen: Filters) -> dict[str, str]:
-    """The same filters as the API's report takes them."""
+    """Convert the filters to the query parameters of the API's report route."""
     names = (
         "confidence",
         "present",
@@ -141,7 +141,7 @@ def _tabs(viewer: Viewer) -> dict[Tab, Filters]:
 
 
 def _within(tab: Filters, chosen: Filters) -> Filters | None:
-    """None if no finding can meet both."""
+    """Combine a tab's filters with the chosen ones, or return None if no finding can meet both."""
     if tab.verdicts and not set(chosen.verdicts) <= set(tab.verdicts):
         return None
     if tab.present is False and chosen.present:

@@ -1,4 +1,4 @@
-"""The first page: what waits, findings over time, and the sites with most."""
+"""The home page: findings that await review, findings over time, and the sites with the most findings."""
 
 import math
 import time

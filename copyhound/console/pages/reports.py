@@ -87,7 +87,7 @@ def reports_page(
 
 
 def _totals(report: reports.Report) -> dict[str, dict[str, Decimal]]:
-    """By currency, then by column."""
+    """Sum the report's money columns, by currency and then by column."""
     totals = defaultdict[str, dict[str, Decimal]](lambda: defaultdict(Decimal))
     for row in report.rows:
         for name in report.columns:
