@@ -39,7 +39,9 @@ class _RenamingLoader(SourceFileLoader):
             if "." in old:
                 class_name, _, member = old.partition(".")
                 owner = getattr(module, class_name)
-                setattr(owner, member, vars(owner).get(new) or property(attrgetter(new)))
+                current = vars(owner).get(new)
+                is_of_class = isinstance(current, classmethod | staticmethod)
+                setattr(owner, member, current if is_of_class else property(attrgetter(new)))
 
         def resolve(name: str) -> Any:
             if name in renamed:

@@ -2,6 +2,7 @@
 #   kubectl create secret generic copyhound --from-literal=COPYHOUND_DATABASE_URL=... \
 #     --from-literal=COPYHOUND_REDIS_URL=... --from-literal=COPYHOUND_BROKER_URL=... \
 #     --from-literal=COPYHOUND_BLOB_URL=...
+# For email, add COPYHOUND_SMTP_URL, COPYHOUND_MAIL_FROM and COPYHOUND_PUBLIC_URL to that secret.
 # Then push the image from deploy/Dockerfile, name it below, and `kubectl apply -f deploy/kubernetes`.
 apiVersion: v1
 kind: List
