@@ -1,7 +1,9 @@
 """An import hook that resolves the old names in `old_names.py`."""
 
+import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from operator import attrgetter
@@ -36,7 +38,11 @@ class _RenamingLoader(SourceFileLoader):
         super().exec_module(module)
         renamed, fallback = RENAMED[self.name], vars(module).get("__getattr__")
         for old, new in renamed.items():
-            if "." in old:
+            if old.endswith("=)"):
+                class_name, method, argument = re.findall(r"\w+", old)
+                owner = getattr(module, class_name)
+                setattr(owner, method, _with_old_keyword(getattr(owner, method), argument, new))
+            elif "." in old:
                 class_name, _, member = old.partition(".")
                 owner = getattr(module, class_name)
                 current = vars(owner).get(new)
@@ -52,6 +58,16 @@ class _RenamingLoader(SourceFileLoader):
             raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
 
         vars(module)["__getattr__"] = resolve
+
+
+def _with_old_keyword(function: Callable[..., Any], old: str, new: str) -> Callable[..., Any]:
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        if old in keywords:
+            keywords[new] = keywords.pop(old)
+        return function(*arguments, **keywords)
+
+    return call
 
 
 def install() -> None:

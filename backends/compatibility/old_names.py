@@ -4,7 +4,7 @@
 MOVED_MODULES: dict[str, str] = {}
 
 # For each current module, an old name in it: the new one. "module:name" is in another module, and "Class.name" is a
-# method or attribute of the class that now has that name.
+# method or attribute of the class that now has that name. "Class.method(name=)" is a keyword argument.
 RENAMED: dict[str, dict[str, str]] = {
     "backends.connections": {"connect": "backends.startup:connect"},
     "backends.formats": {"open_format": "backends.startup:open_format", "Migration": "backends.startup:Migration"},

@@ -1,6 +1,7 @@
 """A program that was written against the first release's modules still finds what it imports."""
 
 import ast
+import dataclasses
 import inspect
 import re
 from importlib import import_module
@@ -61,12 +62,24 @@ def test_every_old_name_leads_to_the_very_thing():
         module = import_module(module_name)
         for old, new in names.items():
             owner, _, member = old.rpartition(".")
-            if owner:
+            if old.endswith("=)"):
+                method = getattr(getattr(module, owner), member.partition("(")[0])
+                assert new in inspect.signature(method).parameters
+            elif owner:
                 assert hasattr(getattr(module, owner), member)
             else:
                 home, _, name = new.rpartition(":")
                 assert getattr(module, old) is vars(import_module(home or module_name))[name]
         assert not hasattr(module, "no_such_name")
+
+
+def test_old_keywords_and_members_behave_as_they_did(backends):
+    downloading, fetching = import_module("crawler.downloading"), import_module("workers.fetching")
+    policy = downloading.Manners(delay=1, patience=3)
+    assert (policy.patience, policy.slot_timeout_seconds) == (3, 3)
+    assert dataclasses.replace(policy, patience=4).slot_timeout_seconds == 4
+    assert fetching.Fetcher(backends, patience=0)
+    assert import_module("backends.http").FetchFailed("timed_out", "Too slow").may_pass
 
 
 def test_the_project_itself_imports_no_old_name():
