@@ -45,6 +45,7 @@ def compare(work: Picture, copy: Picture) -> Match | None:
 
 
 def compare_each(work: Picture, copies: Sequence[Picture]) -> list[Match | None]:
+    """Locate one work in each of several pictures, as `compare` does."""
     enrolment, index = enrol(work), Index()
     index.add("work", enrolment.signature)
     return [next(iter(found.matches), None) for found in identify(copies, index.search, lambda _: enrolment.reference)]

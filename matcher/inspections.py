@@ -30,6 +30,7 @@ def describe(match: Match, title: str) -> dict[str, Any]:
 
 
 def best_of_each_work(matches: Iterable[Match]) -> list[Match]:
+    """Return the best match of each work, best first."""
     best: dict[str, Match] = {}
     for match in sorted(matches, key=best_first):
         best.setdefault(match.work_id, match)

@@ -44,6 +44,7 @@ class Tracer:
 
     @property
     def is_complete(self) -> bool:
+        """Whether every frame was kept."""
         return self._stride == 1
 
     def by_file(self, first_probes: Sequence[Probe | None]) -> list[list[Trace]]:
@@ -76,6 +77,7 @@ current_tracer: ContextVar[Tracer | None] = ContextVar("tracer", default=None)
 
 @contextmanager
 def tracing(tracer: Tracer) -> Iterator[Tracer]:
+    """Make `tracer` collect the traces of all matching inside the block."""
     token = current_tracer.set(tracer)
     try:
         yield tracer

@@ -38,6 +38,7 @@ class _View:
 
 
 def area_of(match: Match) -> float:
+    """Return the area of a match's region, in the copy's pixels."""
     return float(cv2.contourArea(cv2.convexHull(np.array(match.region, np.float32))))
 
 

@@ -59,6 +59,7 @@ class Comparand:
 
 
 def likeness(first: Comparand, second: Comparand) -> Likeness:
+    """Align two pictures and classify how they relate."""
     mapping = _aligned(first, second)
     return Likeness.UNRELATED if mapping is None else _likeness(first, second, mapping)
 

@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Attributed:
-    """The match to record for one place, with the files that fit as well and those that fit worse."""
+    """The match to record for one region. `twins` are files that fit as well, and `outfitted` those that fit worse."""
 
     match: Match
     twins: tuple[str, ...] = ()

@@ -5,4 +5,5 @@ from matcher.decoding import Picture, decode
 
 
 def read_preview(blobs: BlobStore, name: str) -> Picture:
+    """Decode a stored preview."""
     return decode(blobs.get(name)).frames[0]

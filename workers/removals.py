@@ -132,6 +132,7 @@ class Removals:
             self.settle(PageVisit.from_bytes(batch.visit), cast(dict[str, str], self._redis.hgetall(audit)))
 
     def note_blocked_page(self, visit: PageVisit, http_status: int) -> None:
+        """Record on the page's findings that the page answered with a blocking status, such as 403 or 451."""
         for address in self._present(visit.page_url):
             check = UrlCheck.of(address.page_url, "blocked", visit.seen_at, visit.crawl_id, http_status)
             self._findings.note_checks(address.id, visit.page_url, [check])

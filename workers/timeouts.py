@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 
 
 def time_limit_for(job_id: str, settings: Settings) -> TimeLimit:
+    """Return a job's time limit, which includes extra time for the tasks that download."""
     task = task_of(job_id)
     fetching_seconds = _FETCHES_OF_TASK.get(task, 0) * settings.fetch_seconds
     # A look-back reads the whole history, however long that has grown.
@@ -26,6 +27,7 @@ def time_limit_for(job_id: str, settings: Settings) -> TimeLimit:
 
 
 def record_timeout(backends: Backends, job_id: str) -> None:
+    """Log and count a job's timeout, and note it in Redis for the outcome's detail."""
     logger.error("Job %s ran past its time limit (COPYHOUND_JOB_SECONDS), and is stopped.", job_id)
     metrics.count("jobs", task=task_of(job_id), result="timed_out")
     metrics.flush(backends)

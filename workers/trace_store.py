@@ -52,6 +52,7 @@ class TraceStore:
             return {}
 
     def expire(self, now: float) -> None:
+        """Delete the traces of every day before `now`."""
         for day in self._blobs.folders(TRACES):
             if day.isdigit() and int(day) < now // DAY:
                 self._blobs.delete_under(f"{TRACES}{day}/")

@@ -53,6 +53,7 @@ class Caller:
         return self.owner_id in (None, owner_id)
 
     def must_be_operator(self, to: str) -> None:
+        """Refuse with 403 unless the caller is the operator. `to` completes "Only the operator can ..."."""
         if self.owner_id:
             raise HTTPException(403, f"Only the operator can {to}.")
 

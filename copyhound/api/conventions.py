@@ -45,6 +45,7 @@ def api_router(tag: str) -> APIRouter:
 
 
 def listing(page: Page[Item], show: Callable[[Item], Any]) -> Json:
+    """Return a page as JSON, with `show` applied to each item."""
     return {"items": [show(item) for item in page.items], "next_cursor": page.next_cursor}
 
 

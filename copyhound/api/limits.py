@@ -15,6 +15,7 @@ MAX_GUESSES_FOR_NAME, MAX_GUESSES_FROM_ADDRESS, SIGN_IN_WINDOW_SECONDS = 10, 50,
 
 
 def in_words(size: int) -> str:
+    """Format a size in bytes as whole GiB, MiB or KiB."""
     return next(f"{size >> shift} {unit}" for shift, unit in ((30, "GiB"), (20, "MiB"), (10, "KiB")) if size >> shift)
 
 

@@ -48,4 +48,5 @@ def made_or_previewed(caller: Caller, owner_id: str, dry_run: bool, change: Call
 
 
 def deletion_preview(caller: Caller, owner_id: str, delete: Callable[[], object]) -> Response:
+    """Return how a deletion would change verdicts, without keeping the deletion."""
     return JSONResponse(preview(caller.services.backends, owner_id, delete)[1].public())

@@ -32,6 +32,7 @@ class Problem(BaseModel):
 
     @classmethod
     def of(cls, error: Exception) -> "Problem":
+        """Map an exception to its HTTP status and a message that is safe to show."""
         status, detail, headers = 500, "Copyhound failed on this request. The operator's log has the cause.", {}
         if isinstance(error, HTTPException):
             status, detail, headers = error.status_code, error.detail, dict(error.headers or {})

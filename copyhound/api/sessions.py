@@ -30,10 +30,13 @@ def csrf_token(session_token: str) -> str:
 
 
 class Sessions:
+    """Stores console sessions and sign-in links in Redis."""
+
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 
     def begin(self, principal: Principal) -> str:
+        """Start a session and return its token."""
         return _issue(self._backends, "session", principal.owner_id, principal.credential, SESSION_SECONDS)
 
     def resume(self, token: str) -> Principal | None:
@@ -41,6 +44,7 @@ class Sessions:
         return self._principal_for("session", token)
 
     def follow_link(self, token: str) -> Principal | None:
+        """Return the principal that a sign-in link's token stands for, or None if it is no longer valid."""
         return self._principal_for("link", token)
 
     def renew(self, token: str, principal: Principal) -> None:

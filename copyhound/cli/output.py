@@ -18,6 +18,7 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u206
 
 
 def printable(value: object) -> str:
+    """Return a value as text, with the characters that could control a terminal replaced."""
     if isinstance(value, list | tuple):
         value = ", ".join(map(str, value))
     return _UNPRINTABLE.sub("\ufffd", "" if value is None else str(value))

@@ -19,10 +19,12 @@ StateChoice = StrEnum("StateChoice", ["new", "confirmed", "dismissed", "notice_s
 
 
 def chosen(choices: list[Any] | None) -> list[Any]:
+    """Return the values of a repeatable enum option."""
     return [choice.value for choice in choices or ()]
 
 
 def owner_filter(backends: "Backends", name: str | None) -> str | None:
+    """Return the id of the named owner, or None if no name was given."""
     from rights.owners import Owners
 
     return None if name is None else Owners(backends).find(name).id

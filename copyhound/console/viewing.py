@@ -59,6 +59,7 @@ class Viewer:
 
     @property
     def awaiting_review(self) -> Filters:
+        """The filters that select the findings which await review."""
         return Filters(
             owner_id=self.owner_id, verdicts=("infringing", "needs_review"), states=["new"], without_gone=True
         )
@@ -76,6 +77,7 @@ class Viewer:
         return f"{self.request.url.path}?{given}" if given else self.request.url.path
 
     def page(self, template: str, /, **values: object) -> Response:
+        """Render a template with the values that every signed-in page needs."""
         return html(
             template,
             viewer=self,

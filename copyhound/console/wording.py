@@ -35,10 +35,12 @@ def label(name: str) -> str:
 
 
 def moment(when: float | str) -> str:
+    """Return a Unix time or an ISO 8601 string as an ISO 8601 string."""
     return when if isinstance(when, str) else iso(when)
 
 
 def exact(when: float | str) -> str:
+    """Format a time to the minute, such as "3 May 2030, 14:05 UTC"."""
     at = datetime.fromisoformat(moment(when)).astimezone(UTC)
     return f"{day(at.date())}, {at:%H:%M} UTC"
 
@@ -49,6 +51,7 @@ def day(when: date | str) -> str:
 
 
 def relative(when: float | str) -> str:
+    """Format a time relative to now, such as "2 days ago"."""
     seconds = time.time() - datetime.fromisoformat(moment(when)).timestamp()
     for unit, size in _UNITS:
         if abs(seconds) >= size:

@@ -42,6 +42,8 @@ _DERIVED_BLOBS = (SPOOL, TRACES, "snapshots/", "retry/")
 
 @dataclass(frozen=True)
 class Summary:
+    """The format, time and size of a backup."""
+
     format: int
     made_at: str
     keys: int  # The number of records.

@@ -28,6 +28,8 @@ MAX_URL_BYTES = 256 << 20
 
 @dataclass(frozen=True)
 class MatchedWork:
+    """A registered work that was found in a checked file, with its owner's name and the match."""
+
     work: Work
     owner: str
     match: Match

@@ -19,6 +19,8 @@ _DRAWN_FORMATS = (".png", ".jpg", ".jpeg", ".webp")
 
 @dataclass(frozen=True)
 class Comparison:
+    """Two decoded pictures, with the best match of the first in the second, if any."""
+
     work: Picture
     copy: Picture
     """Of an animation, the frame that matches best."""

@@ -33,12 +33,15 @@ _Result = tuple[Level, str]
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """The result of one check of `copyhound doctor`."""
+
     check: str
     level: Level
     detail: str
 
 
 def diagnose(backends: Backends, removing_orphans: bool = False) -> Iterator[Diagnosis]:
+    """Run every check and yield its result. A check that raises is reported as an error."""
     checks: dict[str, Callable[[Backends], _Result]] = {
         "records": _records,
         "redis": _redis,

@@ -38,6 +38,7 @@ class PlannedFile:
 
 
 def plan_file(backends: Backends, owner_id: str, new: NewFile) -> PlannedFile:
+    """Predict what registering one file would do, without storing anything."""
     works, details = Works(backends), {name: text for name, text in new.details.items() if text}
     try:
         identity = work_id(owner_id, sha256_of(new.content))
@@ -68,6 +69,7 @@ def plan_listing(
 
 
 def preview_files(backends: Backends, owner_id: str, planned: Iterable[PlannedFile]) -> Preview:
+    """Return how verdicts would change if the planned files were registered."""
     return preview_details(backends, owner_id, {each.known.id: each.changes for each in planned if each.known})
 
 

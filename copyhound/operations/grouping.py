@@ -27,6 +27,7 @@ class BatchGrouping:
         self._grouped: set[str] = set()  # Since the last checkpoint.
 
     def finish_earlier_batches(self, search: AnySearch) -> None:
+        """Group the files that an interrupted batch left ungrouped."""
         for file in Works(self._backends).get_many(self._checkpoints.ungrouped()).values():
             if file.kind == "picture":  # The search for twins that were stored at the same moment may be missing too.
                 find_twins_of(self._backends, search, file)

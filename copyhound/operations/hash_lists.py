@@ -72,6 +72,8 @@ class HashList:
 
 @dataclass(frozen=True)
 class Imported:
+    """The result of importing one hash."""
+
     status: Literal["registered", "updated", "unchanged"]
     hash: ListedHash
     work: Work

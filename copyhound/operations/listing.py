@@ -38,6 +38,8 @@ CREATE TABLE objects (key TEXT PRIMARY KEY, folder TEXT, stem TEXT, stamp TEXT);
 
 @dataclass(frozen=True)
 class ListedFile:
+    """One file to register, on disk or in S3."""
+
     location: str  # A path as it was named, or `s3://bucket/key`.
     source: int  # Which of the named files, folders and prefixes it came from.
     key: str  # Empty for a file on disk.

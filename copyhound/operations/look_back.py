@@ -25,13 +25,16 @@ class LookBack:
         self._backends = backends
 
     def request(self, work_id: str, *other_ids: str) -> None:
+        """Add works to the next look-back, unless the history is turned off."""
         if self._backends.settings.history_days:
             self._backends.redis.zadd(_REQUESTED, dict.fromkeys((work_id, *other_ids), time.time()))
 
     def withdraw(self, work_id: str) -> None:
+        """Remove a work from the pending look-back requests."""
         self._backends.redis.zrem(_REQUESTED, work_id)
 
     def requested(self) -> int:
+        """Return how many works wait for a look-back."""
         return self._backends.redis.zcard(_REQUESTED)
 
     def dispatch(self, now: float, at_once: bool = False) -> None:

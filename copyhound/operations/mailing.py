@@ -15,6 +15,7 @@ DOCTOR_TIMEOUT_SECONDS = 10
 
 
 def send_mail(backends: Backends, now: float) -> None:
+    """Send the mail that is due, then queue and send the alerts that are due."""
     send_checked(backends, now)  # First, so that a blob store that cannot give thumbnails holds up no notice or link.
     if queue_due_alerts(backends, now):
         send_checked(backends, time.time())

@@ -22,6 +22,8 @@ _RUNNING_JOB_SECONDS = 30
 
 @dataclass
 class Orphans:
+    """The data that has no record in the database, and the works that have a record but no file."""
+
     work_ids: set[str] = field(default_factory=set)  # Works with no row, but a signature or files.
     evidence_blobs: list[str] = field(default_factory=list)  # Of findings or captures with no row.
     crawl_ids: set[str] = field(default_factory=set)  # Crawls with no row, but keys in Redis.

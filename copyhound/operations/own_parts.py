@@ -18,6 +18,8 @@ from workers.previews import read_preview
 
 @dataclass(frozen=True)
 class Marked:
+    """The file whose own part was marked, and the versions that could not be marked."""
+
     file: Work
     skipped: list[Work]  # Versions in which the part could not be located. They stay as they were.
 

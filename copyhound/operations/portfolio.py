@@ -22,6 +22,7 @@ _MEDIA_STATUSES = {"added": "registered", "known": "already_registered", "refuse
 
 
 def register_batch(backends: Backends, job: Job) -> Done:
+    """Handle a `register` job: pass each downloaded picture of a portfolio crawl to its import."""
     batch = unpack(Batch, job.payload)
     if instead := batch.after_crashes(job.crashes):
         return instead

@@ -15,6 +15,8 @@ _CLOSING_SECONDS = 3
 
 @dataclass(frozen=True)
 class Retried:
+    """How many pages and media URLs a retry queued."""
+
     pages: int  # With sitemaps, feeds and cursors.
     media: int
 

@@ -26,6 +26,7 @@ def remove_signature(backends: Backends, work_id: str) -> None:
 
 
 def cleanups(backends: Backends) -> Cleanups:
+    """Return the clean-up queue, set up to remove the signatures of deleted works too."""
     return Cleanups(backends, partial(remove_signature, backends))
 
 

@@ -70,6 +70,7 @@ def undelivered_alerts(backends: Backends, owner_id: str | None = None) -> dict[
 
 
 def status(backends: Backends) -> dict[str, Any]:
+    """Return the installation's counts, pending work, queues, processes and shard health."""
     from matcher.service import shard_health
 
     open_crawls = _first_open_crawls(backends)

@@ -18,6 +18,7 @@ def unsettled_crawls(backends: Backends) -> list[str]:
 
 
 def settle_teasers(backends: Backends, now: float) -> None:
+    """Update the findings that wait for a crawl which has ended."""
     for crawl_id in unsettled_crawls(backends):
         settle(backends, crawl_id, _record_of(Crawls(backends), crawl_id), now)
 

@@ -88,6 +88,7 @@ def _only_crawls_are_left(backends: Backends, crawl_id: str | None) -> bool:
 
 
 def open_log(backends: Backends) -> IO[bytes]:
+    """Open `roles.log` for appending, after rotating it if it is too large."""
     backends.settings.home.mkdir(mode=0o700, parents=True, exist_ok=True)
     path = backends.settings.home / "roles.log"
     with suppress(FileNotFoundError):

@@ -183,6 +183,7 @@ class Registrar:
         return self.add_one(NewFile(content, file_name, details))
 
     def add_one(self, new: NewFile) -> Registration:
+        """Register one file in this process. A bad file gives a result with the status `refused`."""
         try:
             return self._add(new, lambda _: True)
         except InputRefused as refusal:
@@ -330,6 +331,7 @@ def overwrites_in_words(overwritten: Mapping[str, Any]) -> str:
 
 
 def refuse_another_id(known: Work, external_id: str) -> None:
+    """Raise `InputRefused` if the file is already registered under a different external id."""
     if known.external_id and external_id and changes_to(known, {"external_id": external_id}):
         advice = f"split it off with `copyhound works split {known.id}`" if known.replaced_at else "change that work's"
         raise InputRefused(

@@ -29,6 +29,8 @@ class Unreadable(InputRefused):
 
 @dataclass(frozen=True)
 class Format:
+    """A picture format, with the Pillow class that decodes it."""
+
     name: str
     media_type: str
     decoder: str = ""  # "module:class", imported on first use

@@ -18,6 +18,8 @@ _COLOUR_SEGMENTS = {APP0: (b"JFIF\0", 14), APP2: (b"ICC_PROFILE\0", 15), APP14: 
 
 
 class Segment(NamedTuple):
+    """One marker segment of a JPEG file."""
+
     marker: int
     content: bytes
     coded_pixels: memoryview  # what follows a scan's header

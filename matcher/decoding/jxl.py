@@ -34,6 +34,7 @@ def _boxes(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
 
 
 def declared_size(data: bytes) -> tuple[int, int]:
+    """Return the width and height that the file's header declares."""
     bits = int.from_bytes(_codestream_header(data)[len(_CODESTREAM) :], "little")
 
     def take(count: int) -> int:

@@ -40,6 +40,7 @@ def dead_leaves(rng: np.random.Generator) -> Array:
 
 
 def train(descriptors: Array, rng: np.random.Generator) -> Vocabulary:
+    """Train a vocabulary on these descriptors."""
     even, odd = (descriptors + descriptors[:, MIRROR]) / 2, (descriptors - descriptors[:, MIRROR]) / 2
     mean = even.mean(axis=0)
     even_axes, odd_axes = _principal_axes(even - mean), _principal_axes(odd)

@@ -50,6 +50,7 @@ class Follower:
 
     @property
     def unreadable(self) -> int:
+        """The number of works whose signatures the index refused."""
         return sum(len(shard.unreadable) for shard in self._shards.values())
 
     def search(self, probes: Sequence[Probe]) -> list[list[Candidate]]:

@@ -21,11 +21,15 @@ redis.call('EXPIRE', KEYS[1], ARGV[2])
 
 
 class Query(NamedTuple):
+    """A request to a matcher: the encoded probes, and the name of the mailbox for the answer."""
+
     reply_to: str
     probes: list[bytes]
 
 
 class Answer(NamedTuple):
+    """A matcher's candidates for each probe of a request, or its error."""
+
     member_id: str
     shards: list[int]  # Those that were searched, which after a hand-over differ from what the asker expected.
     candidates: list[list[Any]]  # For each probe.
@@ -43,6 +47,7 @@ class Mailbox:
         _POST(self._redis, [self._key], [msgpack.packb(message), KEEP_SECONDS])
 
     def withdraw(self, message: Query) -> None:
+        """Remove a request that the matcher has not taken yet."""
         self._redis.lrem(self._key, 1, msgpack.packb(message))
 
     def take(self, wait: float) -> list[Any] | None:

@@ -101,6 +101,7 @@ def cover(shards: frozenset[int], members: Sequence[Member], turn: int) -> list[
 
 
 def served_by(members: Iterable[Member]) -> frozenset[int]:
+    """Return the shards that any of these members serves."""
     return frozenset().union(*(member.served for member in members))
 
 

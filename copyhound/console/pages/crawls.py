@@ -21,6 +21,8 @@ _FAILURES = FAILURE_STATUSES | {"partly_read"}
 
 @dataclass(frozen=True)
 class Tally:
+    """The number of a crawl's pages or media URLs that have one status."""
+
     kind: str
     status: str
     count: int
@@ -29,6 +31,8 @@ class Tally:
 
 @dataclass(frozen=True)
 class Progress:
+    """A crawl's counts, as its page shows them."""
+
     read: int
     queued: int
     pictures: int

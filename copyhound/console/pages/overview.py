@@ -22,6 +22,8 @@ _BARS: dict[Span, tuple[int, int]] = {"month": (30, 1), "quarter": (30, 3), "yea
 
 @dataclass(frozen=True)
 class Bar:
+    """One bar of the findings chart: its first and last day, and its counts by verdict."""
+
     first: date
     last: date
     verdicts: Counter[str]
@@ -48,6 +50,7 @@ def overview(viewer: Viewing, span: Span = "month") -> Response:
 
 
 def bars_of(days: dict[date, dict[str, int]], width: int) -> list[Bar]:
+    """Sum the daily verdict counts into bars of `width` days."""
     dates = list(days)
     stretches = (dates[start : start + width] for start in range(0, len(dates), width))
     return [Bar(each[0], each[-1], sum((Counter(days[day]) for day in each), Counter())) for each in stretches]
