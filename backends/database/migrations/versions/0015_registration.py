@@ -5,8 +5,8 @@ from alembic import op
 
 from backends.database.types import Text
 
-revision = "0021"
-down_revision = "0020"
+revision = "0015"
+down_revision = "0014"
 
 
 def upgrade() -> None:
