@@ -9,17 +9,17 @@ from redis.exceptions import RedisClusterException
 from redis.retry import Retry
 
 from backends.blobs import BlobStore, open_blobs
-from backends.broker import Broker
-from backends.embedded import EmbeddedServer
 from backends.errors import InputRefused, Unavailable
-from backends.guard import AddressGuard
-from backends.ledger import Ledger
+from backends.jobs.broker import Broker
+from backends.jobs.ledger import Ledger
+from backends.redis_store.embedded import EmbeddedServer
+from backends.service_urls import REDIS_SCHEMES, parse_service_url
 from backends.settings import Settings
-from backends.urls import REDIS_SCHEMES, parse_service_url
+from backends.web.address_guard import AddressGuard
 
 if TYPE_CHECKING:
     from backends.database.engine import Database
-    from backends.http import HttpClient
+    from backends.web.client import HttpClient
 
 # The errors that a long-running loop catches, to survive a store's restart, a failover or a full disk.
 OUTAGES = (Unavailable, RedisError, RedisClusterException)
@@ -62,7 +62,7 @@ class Backends:
 
     @cached_property
     def http(self) -> "HttpClient":
-        from backends.http import HttpClient
+        from backends.web.client import HttpClient
 
         return HttpClient(self.guard, self.settings.user_agent, self.settings.fetch_seconds)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from backends.errors import Conflict
-from backends.keys import key
+from backends.redis_store.keys import key
 
 FORMAT_VERSION = 2
 FORMAT_KEY = key("format")

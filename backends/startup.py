@@ -6,9 +6,9 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 
 from backends.connections import Backends
-from backends.embedded import EmbeddedServer
 from backends.errors import Conflict, Unavailable
 from backends.formats import FORMAT_KEY, FORMAT_VERSION, RESTORING, Progress, refuse_newer
+from backends.redis_store.embedded import EmbeddedServer
 from backends.settings import Settings
 
 Migration = Callable[[Backends], None]

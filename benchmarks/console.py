@@ -26,9 +26,9 @@ from benchmarks.seeding import fill_other_lists, seed
 from copyhound.api.sessions import sign_in_link
 from copyhound.roles.serving import address_of, listen
 from copyhound.roles.supervisor import Supervisor
+from rights.accounts.owners import Owner, Owners
 from rights.cases.store import Cases
 from rights.findings import Findings
-from rights.owners import Owner, Owners
 from rights.webhooks import Webhooks
 
 TARGET_MILLISECONDS = 100

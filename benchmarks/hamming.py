@@ -14,7 +14,7 @@ import numpy as np
 
 from matcher.hashlists.store import SHARDS
 from matcher.methods import BINARY_METHODS
-from matcher.methods.binary import BinaryIndex, Query
+from matcher.methods.binary import BinaryIndex, HashQuery
 from matcher.methods.hamming import HammingShard, as_codes
 from matcher.methods.interface import FALSE_ALARM
 
@@ -37,7 +37,7 @@ def measure(method, works, queries):
         views[-1] = codes[planted]
         views[-1, 0] ^= 1
         started = time.process_time()
-        hits = index.nearest(Query(views, every_bit))
+        hits = index.nearest(HashQuery(views, every_bit))
         seconds += time.process_time() - started
         found += hits[0].work_id == str(planted)
     return {

@@ -15,8 +15,8 @@ from urllib.parse import unquote
 
 from playwright.async_api import async_playwright
 
-from backends.captures import Capture
-from backends.guard import AddressGuard
+from backends.web.address_guard import AddressGuard
+from backends.web.captures import Capture
 from crawler.harvest import harvest
 from crawler.rendering.chromium import launch_options
 from crawler.rendering.proxy import GuardedProxy

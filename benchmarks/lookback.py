@@ -16,7 +16,7 @@ from pathlib import Path
 from benchmarks.trials import empty_backends, picture_at, register, truth
 from matcher.catalog import Catalog
 from matcher.engine import identify
-from matcher.history import History, Remembered, look_back
+from matcher.history import History, HistoryItem, look_back
 from matcher.service import LocalSearch
 from matcher.signature import Featureless, Probe
 
@@ -25,7 +25,7 @@ BATCH = 50
 
 def remembered(name, probe):
     sha256 = hashlib.sha256(name.encode()).hexdigest()
-    return Remembered(sha256, probe, f"https://site.example/posts/{name}", f"https://site.example/{sha256}.jpg", 0.0)
+    return HistoryItem(sha256, probe, f"https://site.example/posts/{name}", f"https://site.example/{sha256}.jpg", 0.0)
 
 
 def crawl(trial, rows, backends):

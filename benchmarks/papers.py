@@ -16,7 +16,7 @@ from PIL import Image
 from scipy.stats import norm
 
 from matcher.evaluation.attacks import ELMAR, MAHARANA, STIRMARK, VARNA, VARNA_TURNS, as_picture
-from matcher.evaluation.trial import evenly, read_picture
+from matcher.evaluation.trial import evenly_spaced_indices, read_picture
 from matcher.methods import BINARY_METHODS, METHODS
 from matcher.methods.hamming import as_codes, distances_between, pairs_by_distance
 from matcher.methods.mesh import query_triangles
@@ -64,7 +64,7 @@ def pixels_of(path):
 
 
 def some(paths, count):
-    return [paths[number] for number in evenly(len(paths), max(2, round(count)))]
+    return [paths[number] for number in evenly_spaced_indices(len(paths), max(2, round(count)))]
 
 
 def attacked(pixels, attacks, seed):

@@ -22,7 +22,7 @@ from matcher.methods import BINARY_METHODS
 from matcher.service import LocalSearch
 from tests.support.stages import running_stages
 from tests.support.web import Site
-from workers.memory import Memory
+from workers.cache.result_cache import ResultCache
 
 METHODS = ("pdq", "phash", "dhash", "haar")
 
@@ -49,7 +49,7 @@ def compare_cache(backends, stages, queries, works):
         catalog.remove(work_id)
     fingerprinted = crawl(stages, queries)
     sha256s = [hashlib.sha256(content).hexdigest() for content in queries.values()]
-    cached = Memory(backends).results(sha256s)
+    cached = ResultCache(backends).results(sha256s)
     fresh = [found for found, _ in Identifier(backends, LocalSearch(backends)).pictures(list(queries.values()))]
     differing = sum(
         answer(cached[each].inspection) != answer(found) for each, found in zip(sha256s, fresh, strict=True)

@@ -22,10 +22,10 @@ from backends.startup import connect
 from benchmarks.bulk import multiply_findings, regroup_cases
 from benchmarks.console import paths, serving, timed
 from benchmarks.seeding import fill_other_lists, seed
+from rights.accounts.owners import Owner, Owners
 from rights.findings import Filters, Findings
 from rights.findings.judging import day_of
 from rights.licenses.granting import import_licenses, remove_license
-from rights.owners import Owner, Owners
 
 LIST_MILLISECONDS, REPORT_MILLISECONDS = 100, 1000
 MULTIPLIED = 10

@@ -23,8 +23,8 @@ import psutil
 
 from benchmarks.trials import empty_backends
 from copyhound.operations.listing import Listing
-from rights.owners import Owners
-from rights.works import Works
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
 from tests.support.commands import COMMAND
 from tests.support.pictures import jpeg
 

@@ -7,17 +7,17 @@ from decimal import Decimal
 from backends.clock import DAY
 from backends.connections import Backends
 from backends.database.statements import batches
-from crawler.crawls import Crawls, CrawlSpec
+from crawler.control.crawls import Crawls, CrawlSpec
+from rights.accounts.owners import Owner
 from rights.cases.filing import Filing
-from rights.changes import writing_for
+from rights.catalog.works import Work, Works, work_id
 from rights.evidence.model import Evidence
 from rights.findings import VERDICTS, Filters, Findings
-from rights.findings.model import Copy, Entry, Finding, finding_id
+from rights.findings.model import Copy, Finding, HistoryEntry, finding_id
 from rights.findings.rows import write_findings
 from rights.licenses import License, Licenses, Terms
-from rights.owners import Owner
+from rights.storage.transactions import owner_transaction
 from rights.webhooks import Webhooks
-from rights.works import Work, Works, work_id
 
 _WORDS = ["harbour", "dawn", "alpine", "market", "portrait", "storm", "orchard", "bridge", "winter", "festival"]
 _VERDICTS = {"infringing": 60, "licensed": 20, "own_site": 10, "needs_review": 10}
@@ -49,7 +49,7 @@ def seed(
             if granted and finding.verdict == "licensed":
                 finding = finding.having(license_id=granted[int(licenses * rng.random() ** 3)].id)
             made.append((None, finding))
-        with writing_for(backends, owner.id) as connection:
+        with owner_transaction(backends, owner.id) as connection:
             write_findings(connection, made)
             filing = Filing(connection, owner.id, now)
             filing.file(made)
@@ -124,5 +124,5 @@ def _finding(owner: Owner, work: Work, site: str, number: int, rng: random.Rando
             )
         ],
         evidence=[Evidence(**picture, id="0", captured_at=at, verdict=verdict, warc_sha256=work.sha256, files=[])],
-        history=[Entry(at=at, text=f"Found, and judged {verdict}: {reason}")],
+        history=[HistoryEntry(at=at, text=f"Found, and judged {verdict}: {reason}")],
     )

@@ -27,8 +27,8 @@ from backends.database.statements import batches
 from backends.settings import Settings
 from backends.startup import connect
 from copyhound.cli.main import app
-from rights.owners import Owners
-from rights.works import Work, Works, work_id
+from rights.accounts.owners import Owners
+from rights.catalog.works import Work, Works, work_id
 
 TARGET_SECONDS = 60
 

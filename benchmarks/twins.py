@@ -13,14 +13,14 @@ from PIL import Image
 
 from copyhound.operations.works import PREVIEW_SIDE
 from matcher.decoding import Picture, decode, preview_jpeg
-from matcher.twins import Comparand, likeness
+from matcher.twins import PreparedPicture, likeness
 from tests.support.pictures import encoded
 from tests.support.twins import SHOTS, VERSIONS
 
 
-def as_registered(image: Image.Image) -> Comparand:
+def as_registered(image: Image.Image) -> PreparedPicture:
     picture = decode(encoded(image, quality=80)).frames[0]
-    return Comparand(Picture(decode(preview_jpeg(picture, PREVIEW_SIDE)).frames[0].rgb, *image.size))
+    return PreparedPicture(Picture(decode(preview_jpeg(picture, PREVIEW_SIDE)).frames[0].rgb, *image.size))
 
 
 def main() -> None:

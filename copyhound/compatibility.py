@@ -1,6 +1,6 @@
 """Functions of the first release that nothing here calls any more. `backends/compatibility` keeps their names."""
 
-from backends.http import FetchFailed
+from backends.web.client import FetchFailed
 from copyhound.api.access import Caller
 from rights.licenses import License, Licenses
 
@@ -14,4 +14,4 @@ def licenses_of(caller: Caller, owner: str | None) -> list[License]:
 
 def retry_seconds(failure: FetchFailed, failures: int) -> float | None:
     """How long to wait after this many failures, or None to give up."""
-    return 3.0 ** (failures - 1) if failure.may_pass and failures < _ATTEMPTS else None
+    return 3.0 ** (failures - 1) if failure.is_retryable and failures < _ATTEMPTS else None

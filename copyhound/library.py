@@ -15,12 +15,12 @@ from copyhound.operations.inputs import folder_of, sidecar_of
 from copyhound.operations.sync import Change, Sync
 from copyhound.operations.works import NewFile, Registrar, Registration
 from matcher.matches import Match
-from rights.archiving import set_archived
+from rights.accounts.owners import Owners
+from rights.catalog.archiving import set_archived
+from rights.catalog.manifests import read_manifest
+from rights.catalog.versions import Versions
+from rights.catalog.works import Work, Works
 from rights.findings import Findings
-from rights.manifests import read_manifest
-from rights.owners import Owners
-from rights.versions import Versions
-from rights.works import Work, Works
 
 __all__ = ["Change", "Check", "Copyhound", "Match", "Registration", "Work", "compare"]
 

@@ -9,11 +9,11 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_l
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from backends import metrics
-from backends.broker import QUEUE_OF_TASK
 from backends.connections import OUTAGES, Backends
 from backends.errors import Unavailable
-from backends.statuses import MEDIA_STATUSES
+from backends.jobs.broker import QUEUE_OF_TASK
+from backends.jobs.media_statuses import MEDIA_STATUSES
+from backends.monitoring import metrics
 from copyhound.operations.status import status
 from copyhound.roles import UNITS_OF_ROLE
 

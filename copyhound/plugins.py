@@ -1,9 +1,9 @@
 """Everything that a plug-in needs: a source, a provider or a hash method. `docs/plugins.md` has an example of each."""
 
-from backends.captures import Capture
 from backends.errors import CopyhoundError, InputRefused
+from backends.jobs.sightings import Sighting
 from backends.settings import Settings
-from backends.sightings import Sighting
+from backends.web.captures import Capture
 from copyhound.discovery.providers.provider import Answer, Hit, Provider, ProviderError, Query, error_for, json_object
 from crawler.sources.source import PageMedia, Source, SourcePage, SourceRequest, TryLater
 from matcher.decoding import Picture

@@ -6,7 +6,7 @@ import threading
 from scrapy.crawler import Crawler
 
 from backends.connections import Backends
-from crawler.downloading import (
+from crawler.fetching.middlewares import (
     GuardedDownloadHandler,
     LocalFileHandler,
     PolitenessMiddleware,

@@ -17,23 +17,23 @@ from scrapy import Request, Spider
 from scrapy.http import Response
 from twisted.python.failure import Failure
 
-from backends.captures import Capture
 from backends.connections import OUTAGES, Backends
-from backends.cookies import CookieJar
-from backends.keys import digest
-from backends.politeness import LONGEST_WAIT_SECONDS, Hosts
-from backends.retries import CURSOR_WINDOW_SECONDS, TemporaryFailure, is_temporary
-from backends.robots import Robots, Rules
-from backends.statuses import BLOCKING_STATUSES
-from crawler.addresses import page_address
-from crawler.downloading import Manners, capture_of, redirect_target
-from crawler.frontier import Entry
-from crawler.leases import POLL_SECONDS, Lease, Leases
-from crawler.reading import PageReader
-from crawler.redirects import as_text, cookies_of, stays_in_visit
-from crawler.runs import Run
-from crawler.settling import Settler
-from crawler.threads import in_thread
+from backends.jobs.media_statuses import BLOCKING_STATUSES
+from backends.redis_store.keys import digest
+from backends.web.captures import Capture
+from backends.web.cookies import CookieJar
+from backends.web.rate_limits import MAX_HOST_WAIT_SECONDS, HostRateLimiter
+from backends.web.retries import CURSOR_RETRY_WINDOW_SECONDS, TemporaryFailure, is_temporary
+from backends.web.robots import RobotsCache, RobotsRules
+from crawler.fetching.middlewares import RequestPolicy, capture_of, redirect_target
+from crawler.fetching.page_reader import PageReader
+from crawler.fetching.redirects import cookies_of, cookies_to_json, should_follow_inline
+from crawler.fetching.threads import in_thread
+from crawler.scheduling.frontier import FrontierEntry
+from crawler.scheduling.lease_results import LeaseFinisher
+from crawler.scheduling.leases import POLL_SECONDS, Lease, LeaseManager
+from crawler.scheduling.runs import CrawlRun
+from crawler.urls.normalization import normalise_page_url
 
 logger = logging.getLogger(__name__)
 
@@ -51,13 +51,13 @@ class FrontierSpider(Spider):
     def __init__(self, backends: Backends, stop: threading.Event, drained: asyncio.Event) -> None:
         super().__init__()
         self.backends = backends
-        self.robots = Robots(backends)
-        self.hosts = Hosts(backends)
+        self.robots = RobotsCache(backends)
+        self.hosts = HostRateLimiter(backends)
         self._stop = stop
         self._drained = drained
-        self._leases = Leases(backends)
+        self._leases = LeaseManager(backends)
         self._reader = PageReader(backends, self.robots, self._fetch_part)
-        self._settler = Settler(self._leases, self.hosts)
+        self._settler = LeaseFinisher(self._leases, self.hosts)
         self._checks: set[asyncio.Task[None]] = set()  # The event loop keeps only weak references to tasks.
         self._lease_ended = asyncio.Event()
 
@@ -106,35 +106,37 @@ class FrontierSpider(Spider):
     def _cursor_request(self, lease: Lease) -> Request:
         run = lease.run
         asked = run.source.request(lease.entry.url)
-        window = CURSOR_WINDOW_SECONDS if run.spec.retry_for is None else run.spec.retry_for
-        manners = Manners(
+        window = CURSOR_RETRY_WINDOW_SECONDS if run.spec.retry_for is None else run.spec.retry_for
+        manners = RequestPolicy(
             max(run.delay, run.source.delay),
             _PAGE_SLOT_TIMEOUT_SECONDS,
             run.source.obeys_robots,
             follows=lambda redirect, target: run.source.follows(redirect.url, target),
-            max_wait=max(LONGEST_WAIT_SECONDS, window),
+            max_wait=max(MAX_HOST_WAIT_SECONDS, window),
             listen_seconds=asked.listen_seconds,
         )
         return self._leased_request(lease, asked.url, asked.headers, manners)
 
     def _page_request(self, lease: Lease) -> Request:
         run, cookies = lease.run, cookies_of(lease.entry)
-        manners = Manners(
+        manners = RequestPolicy(
             run.delay,
             _PAGE_SLOT_TIMEOUT_SECONDS,
-            follows=partial(stays_in_visit, run, lease.entry, cookies),
-            max_wait=max(LONGEST_WAIT_SECONDS, run.spec.retry_for or 0),
+            follows=partial(should_follow_inline, run, lease.entry, cookies),
+            max_wait=max(MAX_HOST_WAIT_SECONDS, run.spec.retry_for or 0),
             cookies=cookies,
         )
         return self._leased_request(lease, lease.entry.url, _PAGE_HEADERS, manners)
 
-    def _leased_request(self, lease: Lease, url: str, headers: dict[str, str], manners: Manners) -> Request:
+    def _leased_request(self, lease: Lease, url: str, headers: dict[str, str], manners: RequestPolicy) -> Request:
         meta = {"manners": manners, "lease": lease}
         return Request(url, self._on_response, headers=headers, meta=meta, errback=self._on_failure, dont_filter=True)
 
-    async def _fetch_part(self, run: Run, url: str, headers: dict[str, str], cookies: CookieJar) -> Capture:
+    async def _fetch_part(self, run: CrawlRun, url: str, headers: dict[str, str], cookies: CookieJar) -> Capture:
         request = Request(
-            url, headers=headers, meta={"manners": Manners(run.delay, _PART_SLOT_TIMEOUT_SECONDS, cookies=cookies)}
+            url,
+            headers=headers,
+            meta={"manners": RequestPolicy(run.delay, _PART_SLOT_TIMEOUT_SECONDS, cookies=cookies)},
         )
         return capture_of(await self.crawler.engine.download_async(request))
 
@@ -156,10 +158,17 @@ class FrontierSpider(Spider):
             status, detail = await self._read_visit(lease, capture, response.meta["rules"], response.meta["manners"])
         await in_thread(self._settler.finish, lease, status, detail)
 
-    async def _read_visit(self, lease: Lease, capture: Capture, rules: Rules, manners: Manners) -> tuple[str, str]:
+    async def _read_visit(
+        self, lease: Lease, capture: Capture, rules: RobotsRules, manners: RequestPolicy
+    ) -> tuple[str, str]:
         run, cookies = lease.run, manners.cookies
-        entry = replace(lease.entry, cookies=as_text(cookies))  # For the target, if this turns out to be a redirect.
-        arrived_at, target = page_address(capture.url) or entry.url, page_address(redirect_target(capture) or "")
+        entry = replace(
+            lease.entry, cookies=cookies_to_json(cookies)
+        )  # For the target, if this turns out to be a redirect.
+        arrived_at, target = (
+            normalise_page_url(capture.url) or entry.url,
+            normalise_page_url(redirect_target(capture) or ""),
+        )
         if arrived_at != entry.url:
             if not target and digest(arrived_at) in entry.redirects.split():
                 # The detour led back to a page that the frontier has already closed as redirected.
@@ -171,7 +180,7 @@ class FrontierSpider(Spider):
         return await self._read_page(run, entry, capture, rules, cookies)
 
     async def _read_page(
-        self, run: Run, entry: Entry, capture: Capture, rules: Rules, cookies: CookieJar
+        self, run: CrawlRun, entry: FrontierEntry, capture: Capture, rules: RobotsRules, cookies: CookieJar
     ) -> tuple[str, str]:
         if capture.status in (404, 410):
             return await in_thread(run.record_gone, entry, capture)

@@ -16,8 +16,8 @@ import msgpack
 from backends.connections import Backends
 from backends.errors import InputRefused, NotFound, Unavailable
 from backends.formats import BINDING_KEY, SIGNATURES_LOST_KEY
-from backends.keys import key
-from backends.scripts import Script
+from backends.redis_store.keys import key
+from backends.redis_store.scripts import Script
 from matcher.change_log import ChangeLog
 from matcher.matches import work_of
 
@@ -58,14 +58,14 @@ return positions
 """)
 
 
-class Changes(NamedTuple):
+class ShardChanges(NamedTuple):
     """Revisions by work, and the position in the shard's log at which they hold."""
 
     revisions: dict[str, bytes]
     position: bytes
 
 
-class Record(NamedTuple):
+class CatalogRecord(NamedTuple):
     """What the catalog holds of one work."""
 
     revision: bytes
@@ -152,31 +152,31 @@ class Catalog:
             pipeline.hlen(shard_key(shard, "revisions"))
         return int(sum(pipeline.execute()))
 
-    def records(self, work_ids: Sequence[str]) -> list[Record]:
+    def records(self, work_ids: Sequence[str]) -> list[CatalogRecord]:
         """The record of each work; one that is gone has the revision `REMOVED` and no signatures."""
         pipeline = self._redis.pipeline(transaction=False)
         for work_id in work_ids:
             pipeline.hget(shard_key(shard_of(work_id), "signatures"), work_id)
         return [
-            Record(_revision(record), msgpack.unpackb(record)) if record else Record(REMOVED, {})
+            CatalogRecord(_revision(record), msgpack.unpackb(record)) if record else CatalogRecord(REMOVED, {})
             for record in pipeline.execute()
         ]
 
-    def contents(self, shard: int) -> Changes:
+    def contents(self, shard: int) -> ShardChanges:
         """Every work of a shard. The position is read first, so following the log from it misses nothing."""
         pipeline = self._redis.pipeline(transaction=False)
         pipeline.xrevrange(shard_key(shard, "log"), count=1)
         pipeline.hgetall(shard_key(shard, "revisions"))
         newest, revisions = pipeline.execute()
         position = newest[0][0] if newest else LOG_START
-        return Changes({work_id.decode(): revision for work_id, revision in revisions.items()}, position)
+        return ShardChanges({work_id.decode(): revision for work_id, revision in revisions.items()}, position)
 
-    def changes(self, positions: Mapping[int, bytes]) -> dict[int, Changes]:
+    def changes(self, positions: Mapping[int, bytes]) -> dict[int, ShardChanges]:
         """What happened in each shard after a position.
 
         A shard is left out when its log cannot tell: the position was trimmed away, or a failover lost it.
         """
-        changes = {shard: Changes({}, positions[shard]) for shard in self._unchanged(positions)}
+        changes = {shard: ShardChanges({}, positions[shard]) for shard in self._unchanged(positions)}
         moved = {shard: position for shard, position in positions.items() if shard not in changes}
         pipeline = self._redis.pipeline(transaction=False)
         for shard, position in moved.items():
@@ -184,7 +184,7 @@ class Catalog:
         for (shard, position), log in zip(moved.items(), pipeline.execute(), strict=True):
             if position == (log[0][0] if log else LOG_START):
                 revisions = {work.decode(): revision for _, change in log[1:] for work, revision in change.items()}
-                changes[shard] = Changes(revisions, log[-1][0] if log else LOG_START)
+                changes[shard] = ShardChanges(revisions, log[-1][0] if log else LOG_START)
         return changes
 
     def _unchanged(self, positions: Mapping[int, bytes]) -> list[int]:

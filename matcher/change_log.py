@@ -9,8 +9,8 @@ from collections.abc import Collection
 from typing import cast
 
 from backends.connections import Backends
-from backends.keys import key
-from backends.scripts import Script
+from backends.redis_store.keys import key
+from backends.redis_store.scripts import Script
 
 MAX_LOGGED_WORKS = 500_000
 

@@ -7,7 +7,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
 
-from backends.file_endings import has_its_end
+from backends.web.file_endings import is_complete_file
 from matcher.decoding import formats, gif
 from matcher.video import containers
 
@@ -37,7 +37,7 @@ def _picture_is_truncated(data: bytes) -> bool:
         return check(data)
     if data[4:8] in (b"ftyp", b"JXL "):
         return _boxes_are_truncated(BytesIO(data), len(data))
-    return has_its_end(data) is False
+    return is_complete_file(data) is False
 
 
 def _bitmap_is_truncated(data: bytes) -> bool:

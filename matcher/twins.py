@@ -36,7 +36,7 @@ class Likeness(Enum):
     SAME = auto()
 
 
-class Comparand:
+class PreparedPicture:
     """A picture prepared for comparison. Its features are computed once and cached."""
 
     def __init__(self, picture: Picture) -> None:
@@ -54,17 +54,17 @@ class Comparand:
         return (places + 0.5) * self.size / grey.shape[::-1] - 0.5, descriptors
 
     @cached_property
-    def mirrored(self) -> "Comparand":
-        return Comparand(Picture(np.ascontiguousarray(self.rgb[:, ::-1]), *self.full_size))
+    def mirrored(self) -> "PreparedPicture":
+        return PreparedPicture(Picture(np.ascontiguousarray(self.rgb[:, ::-1]), *self.full_size))
 
 
-def likeness(first: Comparand, second: Comparand) -> Likeness:
+def likeness(first: PreparedPicture, second: PreparedPicture) -> Likeness:
     """Align two pictures and classify how they relate."""
     mapping = _aligned(first, second)
     return Likeness.UNRELATED if mapping is None else _likeness(first, second, mapping)
 
 
-def sameness(first: Comparand, second: Comparand) -> int:
+def sameness(first: PreparedPicture, second: PreparedPicture) -> int:
     """Return 2 for near-identical files, 1 if they may be, and 0 if they are not. A tight crop gives 0."""
     if (mapping := _aligned(first, second)) is None:
         return 0
@@ -74,7 +74,7 @@ def sameness(first: Comparand, second: Comparand) -> int:
     return {Likeness.SAME: 2, Likeness.UNSURE: 1}.get(_likeness(first, second, mapping), 0)
 
 
-def _likeness(first: Comparand, second: Comparand, mapping: Array) -> Likeness:
+def _likeness(first: PreparedPicture, second: PreparedPicture, mapping: Array) -> Likeness:
     if abs(np.linalg.det(mapping[:, :2])) < 1:  # Compare in the frame of the one that has fewer pixels of the scene.
         first, second, mapping = second, first, cv2.invertAffineTransform(mapping)
     other, shared = _warped(second.rgb, mapping, first.rgb.shape[1::-1])
@@ -97,7 +97,7 @@ def _fitted(rgb: Array, side: int) -> Array:
     return resized(rgb, (max(1, round(rgb.shape[1] * scale)), max(1, round(rgb.shape[0] * scale))))
 
 
-def _aligned(first: Comparand, second: Comparand) -> Array | None:
+def _aligned(first: PreparedPicture, second: PreparedPicture) -> Array | None:
     """Return the affine map from the first's pixels to the second's, or None.
 
     Pictures of the same shape with too few features are aligned edge to edge.
@@ -119,7 +119,7 @@ def _aligned(first: Comparand, second: Comparand) -> Array | None:
     return np.column_stack([np.diag(scale), (scale - 1) / 2])
 
 
-def _have_one_shape(first: Comparand, second: Comparand) -> bool:
+def _have_one_shape(first: PreparedPicture, second: PreparedPicture) -> bool:
     across, down = second.size / first.size
     return bool(abs(across / down - 1) < 0.01)
 
@@ -134,7 +134,7 @@ def _warped(rgb: Array, mapping: Array, size: tuple[int, ...]) -> tuple[Array, A
     return cv2.warpAffine(source, mapping, size, flags=flags, borderMode=cv2.BORDER_REPLICATE), shared.astype(bool)
 
 
-def _framing(first: Comparand, second: Comparand, mapping: Array) -> Likeness:
+def _framing(first: PreparedPicture, second: PreparedPicture, mapping: Array) -> Likeness:
     """Classify the framing. A crop lies within its original, while same-size frames that are offset are two shots."""
     unit = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
     own = (unit * first.size - 0.5).astype(np.float32)

@@ -12,7 +12,7 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis.internal.conjecture import providers
 from redis import Redis
 
-from backends.embedded import EmbeddedServer
+from backends.redis_store.embedded import EmbeddedServer
 from backends.settings import PREFIX, Settings
 from backends.startup import connect
 from tests.support.postgres import Postgres, postgres_programs

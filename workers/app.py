@@ -12,9 +12,10 @@ from functools import partial
 from celery import Celery, signals
 from celery.exceptions import SecurityWarning
 
-from backends import metrics, time_limits
-from backends.broker import celery_name, celery_settings
 from backends.connections import Backends
+from backends.jobs import time_limits
+from backends.jobs.broker import celery_name, celery_settings
+from backends.monitoring import metrics
 from workers.cancellation import unless_cancelled
 from workers.jobs import Handler, draining, run_job
 from workers.timeouts import record_timeout
@@ -44,7 +45,7 @@ def work(backends: Backends, queue: str, handlers: Mapping[str, Handler], stop: 
     time_limits.enforce(TIMEOUT_GRACE_SECONDS)
 
     def start_child(**_: object) -> None:
-        metrics.keep_flushing(backends)
+        metrics.start_flush_thread(backends)
         time_limits.enforce(TIMEOUT_GRACE_SECONDS)
 
     def report_lost_child(exception: BaseException, args: list[str], **_: object) -> None:

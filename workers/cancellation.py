@@ -1,12 +1,12 @@
 """Ends the jobs of a cancelled crawl, and counts their pictures as cancelled."""
 
 from backends.connections import Backends
-from backends.ledger import Job, Outcome, task_of
-from backends.packing import unpack
-from backends.sightings import PageVisit
-from workers.batches import Batch
+from backends.jobs.ledger import Job, Outcome, task_of
+from backends.jobs.serialization import unpack
+from backends.jobs.sightings import PageVisit
 from workers.failures import recording_failures
-from workers.jobs import Done, Handler
+from workers.jobs import Handler, JobResult
+from workers.stages.batches import Batch
 
 
 def unless_cancelled(backends: Backends, handler: Handler) -> Handler:
@@ -21,9 +21,9 @@ def drop_waiting(backends: Backends, crawl_id: str) -> None:
         backends.ledger.finish(job, _dropped(job).outcomes)
 
 
-def _dropped(job: Job) -> Done:
+def _dropped(job: Job) -> JobResult:
     if task_of(job.id) == "visit":
         urls = {sighting.url for sighting in PageVisit.from_bytes(job.payload).sightings}
     else:
         urls = {item.url for item in unpack(Batch, job.payload).items}
-    return Done([Outcome(url, "cancelled") for url in urls])
+    return JobResult([Outcome(url, "cancelled") for url in urls])

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 from backends.connections import OUTAGES, Backends
 from backends.errors import NotFound, Unavailable
-from backends.ledger import Job, NewJob, Outcome, task_of
-from backends.packing import pack, unpack
-from backends.politeness import Hosts, host_of
-from backends.retry_blobs import retry_blob_name
-from backends.sightings import PageVisit
-from backends.statuses import RETRIED_STATUSES
-from workers.batches import Batch, Item
-from workers.jobs import Done, Handler
-from workers.memory import Memory
+from backends.jobs.ledger import Job, NewJob, Outcome, task_of
+from backends.jobs.media_statuses import RETRIED_STATUSES
+from backends.jobs.retry_blobs import retry_blob_name
+from backends.jobs.serialization import pack, unpack
+from backends.jobs.sightings import PageVisit
+from backends.web.rate_limits import HostRateLimiter, host_of
+from workers.cache.result_cache import ResultCache
+from workers.jobs import Handler, JobResult
+from workers.stages.batches import Batch, BatchItem
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class _FailedJob:
 def recording_failures(backends: Backends, handler: Handler) -> Handler:
     """Wrap a handler to store its failed pictures, and record outages such as a full disk for the crawl's summary."""
 
-    def handle(job: Job) -> Done:
+    def handle(job: Job) -> JobResult:
         if not job.crawl_id:
             return handler(job)
         try:
@@ -42,7 +42,7 @@ def recording_failures(backends: Backends, handler: Handler) -> Handler:
 
 def retry_failed(backends: Backends, crawl_id: str) -> int:
     """Queue a crawl's failed pictures again, and return how many they are."""
-    ledger, memory, hosts = backends.ledger, Memory(backends), Hosts(backends)
+    ledger, memory, hosts = backends.ledger, ResultCache(backends), HostRateLimiter(backends)
     problems: defaultdict[str, list[Outcome]] = defaultdict(list)
     for problem in ledger.problems(crawl_id):
         problems[problem.retry_blob].append(problem)
@@ -62,7 +62,7 @@ def retry_failed(backends: Backends, crawl_id: str) -> int:
     return count
 
 
-def _with_failures_kept(backends: Backends, job: Job, done: Done) -> Done:
+def _with_failures_kept(backends: Backends, job: Job, done: JobResult) -> JobResult:
     if not (urls := {outcome.url for outcome in done.outcomes if outcome.status in RETRIED_STATUSES}):
         return done
     name = retry_blob_name(job.crawl_id, job.id)
@@ -79,6 +79,6 @@ def _failed_job(job: Job, urls: set[str]) -> _FailedJob:
         sightings = [sighting for sighting in visit.sightings if sighting.url in urls]
         return _FailedJob(task, replace(visit, sightings=sightings, is_retry=True).to_bytes(), sorted(urls))
     batch = unpack(Batch, job.payload)
-    items = [Item(item.sighting) for item in batch.items if item.url in urls]
+    items = [BatchItem(item.sighting) for item in batch.items if item.url in urls]
     payload = pack(replace(batch, items=items, spool="", audited_urls=0))
     return _FailedJob("video" if task == "video" else "download", payload, sorted(urls))

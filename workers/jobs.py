@@ -8,17 +8,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
-from backends import metrics
 from backends.connections import OUTAGES, Backends
-from backends.ledger import Job, NewJob, Outcome, task_of
-from workers.timeouts import naming_timeout, record_timeout, time_limit_for
+from backends.jobs.ledger import Job, NewJob, Outcome, task_of
+from backends.monitoring import metrics
+from workers.timeouts import record_timeout, time_limit_for, with_timeout_detail
 
 draining = threading.Event()
 logger = logging.getLogger(__name__)
 
 
 @dataclass
-class Done:
+class JobResult:
     """A handler's result: the outcome of each URL, the jobs to enqueue next (`then`) and the blobs to delete."""
 
     outcomes: list[Outcome] = field(default_factory=list)
@@ -26,7 +26,7 @@ class Done:
     spent_blobs: list[str] = field(default_factory=list)  # Deleted once the job can no longer run again.
 
 
-Handler = Callable[[Job], Done]
+Handler = Callable[[Job], JobResult]
 
 
 def run_job(backends: Backends, job_id: str, handler: Handler, on_timeout: Callable[[], None] | None = None) -> None:
@@ -52,7 +52,7 @@ def run_job(backends: Backends, job_id: str, handler: Handler, on_timeout: Calla
             metrics.count("jobs", task=task, result="failed")
             _defer_as_crashed(backends, job)
         else:
-            if ledger.finish(job, naming_timeout(backends, job_id, done.outcomes), done.then):
+            if ledger.finish(job, with_timeout_detail(backends, job_id, done.outcomes), done.then):
                 metrics.count("jobs", task=task, result="done")
                 metrics.count("job_seconds", time.monotonic() - started, task=task)
                 for outcome in done.outcomes:

@@ -4,13 +4,13 @@ import logging
 from contextlib import suppress
 from dataclasses import replace
 
-from backends import metrics
 from backends.clock import DAY
 from backends.connections import OUTAGES, Backends
-from backends.keys import key
-from backends.ledger import Outcome, task_of
+from backends.jobs.ledger import Outcome, task_of
+from backends.jobs.time_limits import TimeLimit
+from backends.monitoring import metrics
+from backends.redis_store.keys import key
 from backends.settings import Settings
-from backends.time_limits import TimeLimit
 
 # The jobs that wait for other people's servers get this many times COPYHOUND_FETCH_SECONDS more.
 _FETCHES_OF_TASK = {"visit": 3, "download": 3, "fetch_dropped": 3, "deliver": 1, "video": 12}
@@ -35,7 +35,7 @@ def record_timeout(backends: Backends, job_id: str) -> None:
         backends.redis.set(_key(job_id), 1, ex=int(DAY))
 
 
-def naming_timeout(backends: Backends, job_id: str, outcomes: list[Outcome]) -> list[Outcome]:
+def with_timeout_detail(backends: Backends, job_id: str, outcomes: list[Outcome]) -> list[Outcome]:
     """Return the outcomes, naming the time limit as the cause of those set aside if the job ever timed out."""
     if not any(outcome.status == "set_aside" for outcome in outcomes) or not backends.redis.exists(_key(job_id)):
         return outcomes

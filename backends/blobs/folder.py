@@ -8,9 +8,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from backends.blobs.store import BlobStore, checked
+from backends.blobs.store import BlobStore, checked_blob_name
 from backends.errors import NotFound, Unavailable
-from backends.time_limits import bulk_step
+from backends.jobs.time_limits import bulk_step
 
 
 class FolderStore(BlobStore):
@@ -54,7 +54,7 @@ class FolderStore(BlobStore):
         shutil.rmtree(self._path(prefix.rstrip("/")), ignore_errors=True)
 
     def _path(self, name: str) -> Path:
-        return self.root / checked(name)
+        return self.root / checked_blob_name(name)
 
     @contextmanager
     def _reading(self, name: str) -> Iterator[BinaryIO]:

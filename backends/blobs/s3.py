@@ -13,10 +13,10 @@ from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 from urllib3.exceptions import HTTPError
 
-from backends.blobs.store import BlobStore, checked
+from backends.blobs.store import BlobStore, checked_blob_name
 from backends.errors import InputRefused, NotFound, Unavailable
-from backends.time_limits import bulk_step
-from backends.urls import parse_service_url
+from backends.jobs.time_limits import bulk_step
+from backends.service_urls import parse_service_url
 
 _REFUSALS = {
     "NoSuchKey": "It was deleted from the bucket since it was listed.",
@@ -109,7 +109,7 @@ class S3Store(_Bucket, BlobStore):
     @contextmanager
     def _object(self, name: str) -> Iterator[dict[str, Any]]:
         with self._translate_errors(name):
-            yield {"Bucket": self._bucket, "Key": self._prefix + checked(name)}
+            yield {"Bucket": self._bucket, "Key": self._prefix + checked_blob_name(name)}
 
     @contextmanager
     def _translate_errors(self, name: str) -> Iterator[None]:

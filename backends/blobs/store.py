@@ -42,11 +42,11 @@ class BlobStore(ABC):
         return {path.partition("/")[0] for path in paths if "/" in path}
 
     def delete_under(self, prefix: str) -> None:
-        for name in list(self.names(checked(prefix.rstrip("/")) + "/")):
+        for name in list(self.names(checked_blob_name(prefix.rstrip("/")) + "/")):
             self.delete(name)
 
 
-def checked(name: str) -> str:
+def checked_blob_name(name: str) -> str:
     """Return the name if it is a valid blob name, and otherwise raise `InputRefused`."""
     if "\0" in name or any(not part or part.startswith(".") for part in name.split("/")):
         raise InputRefused(f"{name!r} is not a blob name.")

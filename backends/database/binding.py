@@ -15,8 +15,8 @@ from backends.database.revisions import create_tables, migrate, refuse_unknown, 
 from backends.database.schema import store
 from backends.errors import Conflict, DatabaseUnavailable
 from backends.formats import BINDING_KEY, FORMAT_KEY, FORMAT_VERSION, SIGNATURES_LOST_KEY
-from backends.keys import new_id
-from backends.scripts import Script
+from backends.redis_store.keys import new_id
+from backends.redis_store.scripts import Script
 
 if TYPE_CHECKING:
     from backends.connections import Backends

@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from backends.clock import DAY
-from backends.keys import digest
+from backends.redis_store.keys import digest
 from backends.texts import encodable, folded, name_key, searchable
 
 Fields = Mapping[str, Any]

@@ -15,8 +15,8 @@ from weakref import WeakSet
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, select
 
 from backends.errors import DatabaseUnavailable, DiskFull
+from backends.service_urls import ServiceUrl, parse_service_url
 from backends.settings import Settings
-from backends.urls import ServiceUrl, parse_service_url
 
 SQLITE_FILE = "records.sqlite"
 _POSTGRES_SCHEMES = ("postgresql", "postgres", "postgresql+psycopg")

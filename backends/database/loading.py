@@ -17,7 +17,7 @@ def stored_columns(table: Table) -> list[Column[Any]]:
     return [column for column in table.columns if column.name != "row_number"]
 
 
-class Loader:
+class BulkLoader:
     """Inserts rows in batches and checksums them. Add rows in foreign-key order, then call `verify`."""
 
     def __init__(self, connection: Connection, tables: Mapping[str, Table]) -> None:

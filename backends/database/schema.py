@@ -872,7 +872,7 @@ imports = Table(
     Index("imports_by_owner", "owner_id", "started_at"),
 )
 
-# A file that an import found. `rights/imports.py` explains each column.
+# A file that an import found. `rights/catalog/imports.py` explains each column.
 import_files = Table(
     "import_files",
     metadata,

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from backends.database.binding import DROP_OLD_DATA, KEEP_OLD_DATA, bind, binding, holds_records
-from backends.database.loading import Loader
+from backends.database.loading import BulkLoader
 from backends.database.revisions import reloading
 from backends.errors import Conflict
 from backends.formats import Progress
-from backends.keys import key, new_id
-from backends.presence import SILENT_SECONDS, alive
+from backends.monitoring.heartbeats import HEARTBEAT_TIMEOUT_SECONDS, live_processes
+from backends.redis_store.keys import key, new_id
 from backends.upgrade.old_data import OWNER_NAMES, owner_key
 from backends.upgrade.reading import REVISION, FormatOneReader
 
@@ -46,7 +46,7 @@ def move_to_sql(backends: "Backends", on_progress: Progress, from_a_backup: bool
             )
         on_progress(f"Upgrading the stored data to format 2: moving the records to {database.location}.")
         with reloading(connection, REVISION) as tables:
-            loader = Loader(connection, tables)
+            loader = BulkLoader(connection, tables)
             reader = FormatOneReader(backends, loader, on_progress)
             reader.copy(store_id)
             on_progress("Verifying the copy.")
@@ -71,8 +71,8 @@ def _refuse_while_roles_run(backends: "Backends") -> None:
 
     It waits first, because a role that was just killed stays listed for a moment.
     """
-    deadline = time.monotonic() + SILENT_SECONDS + 1
-    while running := alive(backends):
+    deadline = time.monotonic() + HEARTBEAT_TIMEOUT_SECONDS + 1
+    while running := live_processes(backends):
         if time.monotonic() > deadline:
             raise Conflict(
                 f"The stored data must be upgraded, but roles are running on it ({', '.join(sorted(running))}). "

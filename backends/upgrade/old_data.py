@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from backends.database.binding import DROP_OLD_DATA, binding
 from backends.database.statements import batches
 from backends.formats import BINDING_KEY
-from backends.keys import PREFIX, key
+from backends.redis_store.keys import PREFIX, key
 
 if TYPE_CHECKING:
     from backends.connections import Backends

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from backends.database import derived
-from backends.database.loading import Loader
+from backends.database.loading import BulkLoader
 from backends.errors import Conflict
 from backends.formats import Progress
-from backends.keys import PREFIX, key
+from backends.redis_store.keys import PREFIX, key
 from backends.texts import folded
 from backends.upgrade.old_data import OPERATOR, OWNER_NAMES, OWNERS_BEING_PURGED, crawl_record_key, owner_key
 
@@ -48,7 +48,7 @@ _COPY: Fields = (
 class FormatOneReader:
     """Reads every record of format 1 from Redis, and adds it to the loader."""
 
-    def __init__(self, backends: "Backends", loader: Loader, on_progress: Progress) -> None:
+    def __init__(self, backends: "Backends", loader: BulkLoader, on_progress: Progress) -> None:
         self._redis: Any = backends.redis
         self._raw: Any = backends.raw
         self._add = loader.add

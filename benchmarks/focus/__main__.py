@@ -21,8 +21,8 @@ from benchmarks.focus import frontier_load, loopback
 from benchmarks.focus.simulation import describe_works, simulate
 from benchmarks.focus.web import Web
 from benchmarks.trials import empty_backends
-from crawler.focus.frontier import Policy
-from crawler.focus.terms import Terms
+from crawler.focus.frontier import FocusPolicy
+from crawler.focus.terms import TermIndex
 
 BUDGET_SHARE = 0.05
 TARGETS = {"clustered": 3, "random": 0.9}
@@ -30,7 +30,7 @@ TARGETS = {"clustered": 3, "random": 0.9}
 
 def simulated(arguments, seed):
     """For each layout: the web, and the copies found breadth-first and with focus."""
-    policy = Policy(**{name: float(value) for name, value in (each.split("=") for each in arguments.policy)})
+    policy = FocusPolicy(**{name: float(value) for name, value in (each.split("=") for each in arguments.policy)})
     plain = None  # Breadth-first reads the same pages wherever the copies are.
     for layout in arguments.layouts:
         web = Web(seed, arguments.hosts or 2000, arguments.works or 1000, layout == "clustered")
@@ -83,7 +83,7 @@ def time_terms(works):
     descriptions = [" ".join([work.title, *work.keywords]) for work in web.works]
     texts = [text for page in range(3000) for _, text in web.content(page)[1]]
     memory, started = psutil.Process().memory_info().rss, time.process_time()
-    terms = Terms(descriptions)
+    terms = TermIndex(descriptions)
     built, megabytes = time.process_time(), (psutil.Process().memory_info().rss - memory) >> 20
     mean_fit = sum(map(terms.fit, texts)) / len(texts)
     microseconds = 1e6 * (time.process_time() - built) / len(texts)

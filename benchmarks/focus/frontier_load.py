@@ -4,9 +4,9 @@ import random
 import time
 
 from benchmarks.trials import empty_backends
-from crawler.crawls import Crawls, CrawlSpec
+from crawler.control.crawls import Crawls, CrawlSpec
 from crawler.focus.frontier import open_frontier
-from crawler.frontier import Entry
+from crawler.scheduling.frontier import FrontierEntry
 
 URLS_PER_HOST, LINKS_PER_PAGE = 20, 10
 SMALL_HOSTS = 500
@@ -41,7 +41,7 @@ class _LoadedFrontier:
 
     def _add(self, page_url, hosts):
         urls = (f"https://www.site{host}.org/articles/story-{self._urls + n}" for n, host in enumerate(hosts))
-        entries = [Entry(url, depth=1, home="site0.org") for url in urls]
+        entries = [FrontierEntry(url, depth=1, home="site0.org") for url in urls]
         self._urls += len(hosts)
         if self._focus:
             self._frontier.offer(page_url, {entry: self._chance.random() ** 4 for entry in entries})

@@ -15,9 +15,9 @@ from benchmarks.pipeline.site import serving
 from benchmarks.trials import empty_backends
 from copyhound.demo.photographs import UNRELATED, WORKS, as_jpeg, photograph
 from copyhound.operations.works import Registrar
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
 from rights.findings import Filters, Findings
-from rights.owners import Owners
-from rights.works import Works
 
 _SIDE = 320
 

@@ -5,16 +5,16 @@ The workers are as late as they can be: they finish a page only when the crawl w
 
 from collections import deque
 
-from backends.copy_reports import report_copy
-from backends.keys import key
-from backends.sightings import Sighting
-from crawler.crawls import Crawls, CrawlSpec
+from backends.jobs.copy_reports import report_copy
+from backends.jobs.sightings import Sighting
+from backends.redis_store.keys import key
+from crawler.control.crawls import Crawls, CrawlSpec
 from crawler.focus.frontier import DEFAULT_POLICY, FocusedFrontier
 from crawler.focus.links import LinkScorer
-from crawler.frontier import Entry, Frontier
 from crawler.harvest import Harvest
-from rights.owners import Owners
-from rights.works import Work, Works, work_id
+from crawler.scheduling.frontier import Frontier, FrontierEntry
+from rights.accounts.owners import Owners
+from rights.catalog.works import Work, Works, work_id
 
 PAGES_AT_ONCE = 32
 MAX_PAGES_WITH_WORKERS = 256  # Where a crawler pauses a crawl at the default COPYHOUND_MAX_BACKLOG.
@@ -61,7 +61,7 @@ def _follow_links(frontier, scorer, entry, alt, links):
     texts = {}
     for url, text in links:
         texts[url] = f"{texts.get(url, '')} {text}"
-    entries = [Entry(url, "page", entry.depth + 1, entry.home) for url in texts]
+    entries = [FrontierEntry(url, "page", entry.depth + 1, entry.home) for url in texts]
     if isinstance(frontier, FocusedFrontier):
         fits = scorer.fits(Harvest([Sighting("picture.jpg", alt=alt)]), {url: url for url in texts}, texts)
         frontier.offer(entry.url, {new: fits[new.url] for new in entries})

@@ -28,8 +28,8 @@ from pathlib import Path
 
 from redis import Redis
 
-from backends.embedded import EmbeddedServer
-from backends.keys import key
+from backends.redis_store.embedded import EmbeddedServer
+from backends.redis_store.keys import key
 from backends.settings import PREFIX
 from benchmarks.pipeline.measuring import measure
 from benchmarks.pipeline.photos import prepare

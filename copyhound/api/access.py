@@ -14,8 +14,8 @@ from backends.errors import InputRefused, NotFound
 from copyhound.api.limits import MAX_JSON_BYTES, MAX_UPLOAD_BYTES, limited
 from copyhound.api.services import Services, services_of
 from copyhound.api.sessions import COOKIE, csrf_token
-from rights.credentials import Principal
-from rights.owners import Owner
+from rights.accounts.credentials import Principal
+from rights.accounts.owners import Owner
 from rights.texts import folded
 
 CSRF_HEADER = "X-CSRF-Token"
@@ -103,4 +103,4 @@ async def _caller(request: Request) -> Caller:
     return caller
 
 
-Asking = Annotated[Caller, Depends(_caller)]
+CurrentCaller = Annotated[Caller, Depends(_caller)]

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from copyhound.api.access import BEARER, GuardedRoute
 from copyhound.api.problems import EXPECTED, Problem
-from rights.paging import MAX_LIMIT, Page, checked_cursor
+from rights.storage.paging import MAX_LIMIT, Page, checked_cursor
 
 PREFIX = "/api/v1"
 JSON_LINES = "application/x-ndjson"
@@ -63,7 +63,7 @@ def page_by_rank(records: Iterable[Item], cursor: str | None, limit: int) -> Pag
     return Page(found[:limit], str(start + limit) if found[limit:] else None)
 
 
-async def one_for_each_file(request: Request, results: AsyncIterator[Json], total: int) -> Json | StreamingResponse:
+async def per_file_response(request: Request, results: AsyncIterator[Json], total: int) -> Json | StreamingResponse:
     """Return all results as one JSON object, or stream each as it is ready if the client accepts JSON lines."""
     if JSON_LINES not in request.headers.get("Accept", ""):
         return {"items": [result async for result in results]}

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from backends.connections import Backends
-from backends.time_limits import note_progress
-from copyhound.api.decoders import Context
+from backends.jobs.time_limits import note_progress
+from copyhound.api.decoders import DecoderContext
 from copyhound.api.records import LicenseImport
 from copyhound.discovery import supplied
 from copyhound.operations import hash_lists
@@ -17,56 +17,58 @@ from copyhound.operations.own_parts import mark_own_part
 from copyhound.operations.rejecting import reject_picture
 from copyhound.operations.twins import find_twins_of
 from copyhound.operations.works import NewFile, Registrar, Registration, rebuild_signature
-from rights import manifests
+from rights.accounts.owners import Owner
+from rights.catalog import manifests
+from rights.catalog.works import CropBox, Work
 from rights.evidence.verification import verify_export
 from rights.licenses import granting
-from rights.owners import Owner
-from rights.works import Part, Work
 
 
-def check(context: Context, owner_id: str | None, content: Path | str, name: str, method: str = "") -> dict[str, Any]:
+def check(
+    context: DecoderContext, owner_id: str | None, content: Path | str, name: str, method: str = ""
+) -> dict[str, Any]:
     return _checker(context, owner_id).check(content, name, method).public()
 
 
 @lru_cache(maxsize=1)
-def _checker(context: Context, owner_id: str | None) -> Checker:
+def _checker(context: DecoderContext, owner_id: str | None) -> Checker:
     """Return a checker, cached for the upload's next file because it loads the hash lists."""
     return Checker(context.backends, context.search, owner_id)
 
 
-def register(context: Context, owner: Owner, new: NewFile) -> Registration:
+def register(context: DecoderContext, owner: Owner, new: NewFile) -> Registration:
     return Registrar(context.backends, owner, context.search).add_one(new)
 
 
-def rebuild(context: Context, file: Work) -> Registration:
+def rebuild(context: DecoderContext, file: Work) -> Registration:
     return rebuild_signature(context.backends, file)
 
 
-def find_twins(context: Context, file: Work) -> bool:
+def find_twins(context: DecoderContext, file: Work) -> bool:
     return find_twins_of(context.backends, context.search, file)
 
 
-def mark_part(context: Context, file_id: str, part: Part | None, owner_id: str | None) -> dict[str, Any]:
+def mark_part(context: DecoderContext, file_id: str, part: CropBox | None, owner_id: str | None) -> dict[str, Any]:
     return mark_own_part(context.backends, file_id, part, owner_id).public()
 
 
 def reject(
-    context: Context, finding_id: str, by: str, note: str, owner_id: str | None, sha256: str | None
+    context: DecoderContext, finding_id: str, by: str, note: str, owner_id: str | None, sha256: str | None
 ) -> dict[str, Any]:
     return reject_picture(context.backends, finding_id, by, note, owner_id, sha256).public()
 
 
-def read_manifest(_: Context, data: bytes, file_name: str, encoding: str | None) -> manifests.Manifest:
+def read_manifest(_: DecoderContext, data: bytes, file_name: str, encoding: str | None) -> manifests.Manifest:
     return manifests.read_manifest(data, file_name, encoding)
 
 
-def import_licenses(context: Context, /, owner: Owner, data: bytes, file_name: str, **options: Any) -> str:
+def import_licenses(context: DecoderContext, /, owner: Owner, data: bytes, file_name: str, **options: Any) -> str:
     """Import licenses and return the response as JSON text, which is too slow to build in the API's process."""
     imported = granting.import_licenses(context.backends, owner, data, file_name, **options)
     return LicenseImport.model_validate(license_report(context.backends, owner, imported)).model_dump_json()
 
 
-def license_report(backends: Backends, owner: Owner, imported: granting.Imported) -> dict[str, Any]:
+def license_report(backends: Backends, owner: Owner, imported: granting.LicenseImportResult) -> dict[str, Any]:
     return {
         "items": granting.described(backends, owner, imported.licenses),
         "added": len(imported.new_ids),
@@ -78,7 +80,7 @@ def license_report(backends: Backends, owner: Owner, imported: granting.Imported
 
 
 def import_hashes(
-    context: Context,
+    context: DecoderContext,
     owner_id: str,
     data: bytes,
     file_name: str,
@@ -102,16 +104,16 @@ def import_hashes(
     return {**counts, "warnings": listed.warnings + weak}
 
 
-def export_hashes(context: Context, works: list[Work], method: str) -> list[hash_lists.Exported]:
+def export_hashes(context: DecoderContext, works: list[Work], method: str) -> list[hash_lists.Exported]:
     return list(hash_lists.export_hash_list(context.backends, works, method, fork=False))
 
 
 def supply_evidence(
-    context: Context, owner_id: str, url: str, data: bytes, file_name: str, seen_on: date | None
+    context: DecoderContext, owner_id: str, url: str, data: bytes, file_name: str, seen_on: date | None
 ) -> dict[str, Any]:
     return supplied.supply_evidence(context.backends, owner_id, url, data, file_name, seen_on, context.search).public()
 
 
-def verify_evidence(context: Context, path: Path) -> dict[str, Any]:
+def verify_evidence(context: DecoderContext, path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         return verify_export(file, context.backends.settings.timestamp_ca).public()

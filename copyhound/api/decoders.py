@@ -17,13 +17,15 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from redis import RedisError
 
-from backends import errors, metrics, time_limits
+from backends import errors
 from backends.connections import OUTAGES, Backends
-from backends.logs import log_as
+from backends.jobs import time_limits
+from backends.monitoring import metrics
+from backends.monitoring.logs import configure_logging
 from backends.settings import Settings
 from backends.startup import connect
 from copyhound.operations.parallel import CRASHED, TIMED_OUT
-from copyhound.operations.searching import AnySearch
+from copyhound.operations.searching import FallbackSearch
 from matcher.index import Candidate
 from matcher.signature import Probe
 
@@ -34,16 +36,16 @@ CHILD_MEMORY_BYTES = 1 << 30
 _TASKS_MODULE = "copyhound.api.decoder_tasks"
 
 
-class DecoderDied(errors.InputRefused):
+class DecoderCrashed(errors.InputRefused):
     """The file crashed the child process that was decoding it, or ran past the time limit."""
 
 
 @dataclass(frozen=True)
-class Context:
+class DecoderContext:
     """The backends and search that a task receives as its first argument in the child process."""
 
     backends: Backends
-    search: AnySearch
+    search: FallbackSearch
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class _Reply:
 class DecoderPool:
     """A pool of decoder processes, started on demand, with at most one idle per core. Callers limit concurrency."""
 
-    def __init__(self, settings: Settings, search: AnySearch) -> None:
+    def __init__(self, settings: Settings, search: FallbackSearch) -> None:
         self._settings = settings
         self._search = search
         self._lock = threading.Lock()
@@ -75,11 +77,11 @@ class DecoderPool:
 
     def run(
         self,
-        task: Callable[Concatenate[Context, Arguments], Result],
+        task: Callable[Concatenate[DecoderContext, Arguments], Result],
         *args: Arguments.args,
         **kwargs: Arguments.kwargs,
     ) -> Result:
-        """Call a module-level function in a child, and wait. Raises what it raises, or `DecoderDied`."""
+        """Call a module-level function in a child, and wait. Raises what it raises, or `DecoderCrashed`."""
         child, is_reusable = self._acquire(), False
         try:
             reply = child.ask((task, args, kwargs), self._search)
@@ -130,14 +132,16 @@ class _Child:
             except (OSError, EOFError) as error:
                 raise errors.Unavailable(f"No process could be started to read the file ({error}).") from error
 
-    def ask(self, call: object, search: AnySearch) -> _Reply:
+    def ask(self, call: object, search: FallbackSearch) -> _Reply:
         try:
             self._pipe.send(call)
             while isinstance(message := self._pipe.recv(), _SearchRequest):
                 self._pipe.send(_reply_of(search, message.probes))
         except (EOFError, OSError):
             self.process.join(5)
-            raise DecoderDied(TIMED_OUT if self.process.exitcode == time_limits.KILLED_EXIT_CODE else CRASHED) from None
+            raise DecoderCrashed(
+                TIMED_OUT if self.process.exitcode == time_limits.KILLED_EXIT_CODE else CRASHED
+            ) from None
         reply: _Reply = message
         return reply
 
@@ -147,7 +151,7 @@ class _Child:
         self.process.join()
 
 
-class _SearchInParent(AnySearch):
+class _SearchInParent(FallbackSearch):
     """Forwards a child's searches to the API process, so that children need no index when no matcher runs."""
 
     def __init__(self, pipe: Connection) -> None:
@@ -166,14 +170,14 @@ class _SearchInParent(AnySearch):
 def _serve_tasks(settings: Settings, pipe: Connection) -> None:
     """The child's main function. It returns when the API's end of the pipe closes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    log_as("api", settings.log_level)
+    configure_logging("api", settings.log_level)
     time_limits.enforce()
-    context: Context | None = None
+    context: DecoderContext | None = None
 
     def run(task: Callable[..., Any], args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         nonlocal context
         # Connecting here makes a store's outage the task's error, and not a crash that is blamed on the file.
-        context = context or Context(stack.enter_context(connect(settings)), _SearchInParent(pipe))
+        context = context or DecoderContext(stack.enter_context(connect(settings)), _SearchInParent(pipe))
         try:
             with time_limits.TimeLimit(settings.job_seconds):
                 return task(context, *args, **kwargs)

@@ -11,7 +11,7 @@ from fastapi.responses import Response, StreamingResponse
 BYTES = "application/octet-stream"
 
 
-def gives(*media_types: str) -> dict[str, Any]:
+def file_route_options(*media_types: str) -> dict[str, Any]:
     """Return the route decorator's arguments that declare a file response of these media types in OpenAPI."""
     return {"response_class": Response, "responses": {200: {"content": {kind: {} for kind in media_types}}}}
 

@@ -11,7 +11,7 @@ from copyhound.api.access import Caller
 from copyhound.api.conventions import Json
 from copyhound.api.records import Record
 from rights.findings.previews import preview
-from rights.verdicts import Verdict
+from rights.rules.verdicts import Verdict
 
 DRY_RUN = "Change nothing, and add `verdict_changes` to the answer"
 DryRun = Annotated[bool, Query(description=DRY_RUN)]
@@ -39,7 +39,7 @@ class PreviewRecord(Record):
 DELETES: dict[str, Any] = {"status_code": 204, "responses": {200: {"model": PreviewRecord, "description": "A dry run"}}}
 
 
-def made_or_previewed(caller: Caller, owner_id: str, dry_run: bool, change: Callable[[], Json]) -> Json:
+def apply_or_preview(caller: Caller, owner_id: str, dry_run: bool, change: Callable[[], Json]) -> Json:
     """Run `change` and return its response. A dry run rolls it back and adds the verdicts that would change."""
     if not dry_run:
         return change()

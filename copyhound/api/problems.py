@@ -11,8 +11,8 @@ from starlette.responses import Response
 
 from backends.connections import OUTAGES
 from backends.errors import Conflict, CopyhoundError, DatabaseUnavailable, DiskFull, NotFound, TooLarge, Unavailable
+from rights.accounts.quotas import QuotaExceeded
 from rights.mail.links import TooManyEmails
-from rights.quotas import QuotaExceeded
 from rights.texts import encodable
 
 MEDIA_TYPE = "application/problem+json"

@@ -5,7 +5,7 @@ from typing import Generic, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from rights.findings.model import Availability, Basis, Confidence, Provenance, State
-from rights.verdicts import Verdict
+from rights.rules.verdicts import Verdict
 
 Result = TypeVar("Result")
 

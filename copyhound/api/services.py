@@ -10,14 +10,14 @@ from fastapi import Request
 from backends.connections import Backends
 from copyhound.api.decoders import DecoderPool
 from copyhound.api.sessions import Sessions
-from copyhound.operations.searching import AnySearch
-from crawler.crawls import Crawls
+from copyhound.operations.searching import FallbackSearch
+from crawler.control.crawls import Crawls
+from rights.accounts.credentials import Credentials
+from rights.accounts.owners import Owners
 from rights.cases.store import Cases
-from rights.credentials import Credentials
+from rights.catalog.works import Works
 from rights.findings import Findings
-from rights.owners import Owners
 from rights.webhooks import Outbox, Webhooks
-from rights.works import Works
 
 Result = TypeVar("Result")
 
@@ -36,7 +36,7 @@ class Services:
         self.crawls = Crawls(backends)
         self.webhooks = Webhooks(backends)
         self.outbox = Outbox(backends)
-        self.search = AnySearch(backends)
+        self.search = FallbackSearch(backends)
         # A test event can wait long for a dead endpoint, and must not hold the threads that other requests need.
         self.senders = CapacityLimiter(20)
         self.decoders = DecoderPool(backends.settings, self.search)

@@ -8,9 +8,9 @@ import secrets
 from backends.clock import DAY
 from backends.connections import Backends
 from backends.errors import NotFound
-from backends.keys import key
-from rights.credentials import OPERATOR_NAME, Credentials, Principal
-from rights.owners import Owners
+from backends.redis_store.keys import key
+from rights.accounts.credentials import OPERATOR_NAME, Credentials, Principal
+from rights.accounts.owners import Owners
 
 COOKIE = "copyhound_session"
 SESSION_SECONDS = 14 * DAY

@@ -6,12 +6,12 @@ from urllib.parse import urlsplit
 
 from fastapi import HTTPException, Request, Response
 
-from backends.keys import digest, key
-from backends.scripts import Script
+from backends.redis_store.keys import digest, key
+from backends.redis_store.scripts import Script
 from copyhound.api.limits import MAX_GUESSES_FOR_NAME, MAX_GUESSES_FROM_ADDRESS, SIGN_IN_WINDOW_SECONDS
 from copyhound.api.services import services_of
 from copyhound.api.sessions import COOKIE, SESSION_SECONDS
-from rights.credentials import Principal
+from rights.accounts.credentials import Principal
 from rights.texts import folded
 
 MAX_RESET_REQUESTS = 10

@@ -15,10 +15,10 @@ from fastapi import UploadFile
 
 from backends.errors import InputRefused, TooLarge
 from copyhound.api.limits import MAX_UNZIPPED_BYTES, MAX_ZIP_FILES, MAX_ZIP_RATIO, in_words
-from copyhound.operations.inputs import MAX_SIDECAR_BYTES, is_clutter, sidecar_names
+from copyhound.operations.inputs import MAX_SIDECAR_BYTES, is_ignored_file, sidecar_names
+from rights.catalog.works import path_parts
 from rights.tables.reader import MAX_BYTES as MAX_TABLE_BYTES
 from rights.texts import one_line
-from rights.works import path_parts
 
 _ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OverflowError)
@@ -164,7 +164,7 @@ def _opened(file: UploadFile, room: int) -> tuple[zipfile.ZipFile, list[zipfile.
 
 def _is_wanted(member: zipfile.ZipInfo) -> bool:
     parts = [part for part in _member_name(member).split("/") if part not in (".", "..")]
-    return bool(parts and parts[-1]) and not any(map(is_clutter, parts))
+    return bool(parts and parts[-1]) and not any(map(is_ignored_file, parts))
 
 
 def _member_name(member: zipfile.ZipInfo) -> str:

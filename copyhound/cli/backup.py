@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from copyhound.cli.output import JsonFlag, progress, report
-from copyhound.cli.session import naming_file_errors, opened
+from copyhound.cli.session import naming_file_errors, open_backends
 
 app = typer.Typer()
 
@@ -25,7 +25,7 @@ def backup(
     # Made beside its place and then renamed, so that a failure leaves an earlier backup as it was.
     with naming_file_errors(file), tempfile.TemporaryDirectory(dir=file.parent, prefix=".copyhound-") as folder:
         (draft := Path(folder, "backup")).touch(mode=0o600)
-        with opened() as backends, draft.open("wb") as out, progress("Copying files") as advance:
+        with open_backends() as backends, draft.open("wb") as out, progress("Copying files") as advance:
             summary = back_up(backends, out, advance)
             out.flush()
             os.fsync(out.fileno())

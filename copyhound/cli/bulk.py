@@ -10,12 +10,12 @@ from backends.errors import InputRefused, NotFound
 from copyhound.cli.output import JsonFlag, OwnerFilter, note, report
 from copyhound.cli.previews import DryRun
 from copyhound.cli.records import owner_filter
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 
 if TYPE_CHECKING:
     from backends.connections import Backends
-    from copyhound.operations.bulk_changes import Discarded
-    from rights.works import Work
+    from copyhound.operations.bulk_changes import DiscardResult
+    from rights.catalog.works import Work
 
 WorkIds = Annotated[list[str] | None, typer.Argument(metavar="[ID...]", show_default=False)]
 Search = Annotated[str, typer.Option(help="In place of ids: the works that `works list` shows for it. Needs --owner.")]
@@ -39,7 +39,7 @@ def bulk_edit(
     as_json: JsonFlag = False,
 ) -> None:
     """Change the details of many works. Verdicts follow at once."""
-    from copyhound.operations.bulk_changes import Edit, edit_works
+    from copyhound.operations.bulk_changes import WorkEdit, edit_works
 
     given = {
         "collection": collection,
@@ -48,10 +48,10 @@ def bulk_edit(
         "notice": notice,
         "license_url": license_url,
     }
-    edit = Edit(
+    edit = WorkEdit(
         {name: text for name, text in given.items() if text is not None}, add_keyword or (), remove_keyword or ()
     )
-    with opened() as backends:
+    with open_backends() as backends:
         works = _selected(backends, work_ids, owner, search)
         changed, verdicts = edit_works(backends, works, edit, dry_run)
     text = f"{'Would change' if dry_run else 'Changed'} {changed:,} of {len(works):,} works."
@@ -70,15 +70,15 @@ def bulk_delete(
     """Delete many works. One that has findings, or that a license names, is archived instead."""
     from copyhound.operations.bulk_changes import discard_works
 
-    with opened() as backends:
+    with open_backends() as backends:
         works = _selected(backends, work_ids, owner, search)
         discard_after_asking(lambda is_dry: discard_works(backends, works, is_dry), dry_run, yes, as_json)
 
 
-def discard_after_asking(discard: Callable[[bool], "Discarded"], dry_run: bool, yes: bool, as_json: bool) -> None:
+def discard_after_asking(discard: Callable[[bool], "DiscardResult"], dry_run: bool, yes: bool, as_json: bool) -> None:
     """Run a bulk deletion, after a preview and a prompt at a terminal. `discard` takes whether to make a dry run."""
 
-    def in_words(result: "Discarded") -> str:
+    def in_words(result: "DiscardResult") -> str:
         flips = result.verdicts.in_words() if result.verdicts and result.verdicts.count else ""
         return f"{result.in_words()}\n{flips}".strip()
 
@@ -94,14 +94,14 @@ def discard_after_asking(discard: Callable[[bool], "Discarded"], dry_run: bool, 
 def _selected(backends: "Backends", work_ids: list[str] | None, owner: str | None, search: str) -> list["Work"]:
     from backends.texts import name_key
     from copyhound.operations.bulk_changes import works_named
-    from rights.paging import MAX_LIMIT, every_item
-    from rights.works import Works
+    from rights.catalog.works import Works
+    from rights.storage.paging import MAX_LIMIT, iterate_pages
 
     owner_id = owner_filter(backends, owner)
     if work_ids and not search:
         return works_named(backends, work_ids, owner_id)
     if work_ids or not (owner_id and name_key(search)):  # A search without a word would fit every work.
         raise InputRefused("Name the works either by their ids, or with --search and --owner.")
-    if not (found := list(every_item(lambda cursor: Works(backends).page(owner_id, cursor, MAX_LIMIT, search)))):
+    if not (found := list(iterate_pages(lambda cursor: Works(backends).page(owner_id, cursor, MAX_LIMIT, search)))):
         raise NotFound(f"No work fits {search[:80]!r}.")
     return found

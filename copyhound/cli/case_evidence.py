@@ -9,7 +9,7 @@ import typer
 from copyhound.cli.evidence import OtherSideFlag, OutputOption, WaybackFlag, ask_wayback, export_to, show_archive_dates
 from copyhound.cli.output import JsonFlag, note
 from copyhound.cli.rechecks import WaitFlag, recheck_and_show
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 
 if TYPE_CHECKING:
     from rights.evidence.package import Audience
@@ -32,7 +32,7 @@ def export(
     from rights.evidence.case_export import case_report, exported_findings, write_case_export
 
     audience: Audience = "other_side" if other_side else "lawyer"
-    with opened() as backends:
+    with open_backends() as backends:
         case = Cases(backends).get(case_id)
         if wayback:
             ask_wayback(backends, exported_findings(backends, case, audience))
@@ -45,7 +45,7 @@ def recheck(case_id: CaseId, wait: WaitFlag = True, as_json: JsonFlag = False) -
     """Fetch the case's pages and files again, to see which copies are still up."""
     from rights.cases.store import Cases
 
-    with opened() as backends:
+    with open_backends() as backends:
         cases = Cases(backends)
         case = cases.get(case_id)
         recheck_and_show(backends, case.id, list(cases.findings(case.id)), wait, as_json)
@@ -59,6 +59,6 @@ def ask_the_archive(case_id: CaseId, as_json: JsonFlag = False) -> None:
     from rights.cases.store import Cases
     from rights.evidence.case_export import exported_findings
 
-    with opened() as backends:
+    with open_backends() as backends:
         findings = exported_findings(backends, Cases(backends).get(case_id), "lawyer")
         show_archive_dates(ask_wayback(backends, findings), as_json)

@@ -10,7 +10,7 @@ import typer
 
 from copyhound.cli import case_evidence, notices
 from copyhound.cli.output import JsonFlag, OwnerFilter, emit, note, report, say, table
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 from copyhound.cli.settling import settle
 
 app = typer.Typer(help="Each site's findings, from a decision to removal or payment.", no_args_is_help=True)
@@ -40,12 +40,12 @@ def list_cases(
     as_json: JsonFlag = False,
 ) -> None:
     """List cases, with those that most deserve attention first."""
+    from rights.accounts.owners import Owners
     from rights.cases.model import CASE_STATES
     from rights.cases.store import Cases
-    from rights.owners import Owners
 
     limit, chosen = limit or (None if as_json else _TABLE_ROWS), [one for one in CASE_STATES if one in (states or ())]
-    with opened() as backends:
+    with open_backends() as backends:
         cases, owner_id = Cases(backends), Owners(backends).find(owner).id if owner else None
         records = (case.public() for case in islice(cases.all(owner_id, chosen, search), limit))
         columns = ("id", *([] if owner else ["owner"]), "site", "state", "works", "findings", "infringing", "remarks")
@@ -61,7 +61,7 @@ def show(case_id: CaseId, as_json: JsonFlag = False) -> None:
     """One case, with its pictures and its timeline."""
     from copyhound.operations.cases import details_of
 
-    with opened() as backends:
+    with open_backends() as backends:
         record = details_of(backends, case_id)
     if as_json:
         emit(record)
@@ -85,12 +85,14 @@ def findings(
     """List a case's findings, picture by picture."""
     from copyhound.cli.findings import show_findings
     from rights.cases.store import Cases
-    from rights.paging import MAX_LIMIT, every_item
+    from rights.storage.paging import MAX_LIMIT, iterate_pages
 
-    with opened() as backends:
+    with open_backends() as backends:
         cases = Cases(backends)
         case = cases.get(case_id)
-        show_findings(every_item(lambda cursor: cases.findings_page(case.id, (), picture, cursor, MAX_LIMIT)), as_json)
+        show_findings(
+            iterate_pages(lambda cursor: cases.findings_page(case.id, (), picture, cursor, MAX_LIMIT)), as_json
+        )
 
 
 @app.command()
@@ -109,7 +111,7 @@ def review(
 ) -> None:
     """Decide on a case, add a note, or set its due date."""
     from copyhound.operations.cases import KEEP, review_case
-    from rights.credentials import OPERATOR_NAME
+    from rights.accounts.credentials import OPERATOR_NAME
 
     if not (state or text.strip() or due):
         raise typer.BadParameter("Give --state, --note or --due.")
@@ -117,7 +119,7 @@ def review(
         due_on = None if due in (None, "none") else date.fromisoformat(str(due))
     except ValueError:
         raise typer.BadParameter(f"{str(due)[:40]!r} is not a date. Write it like 2030-01-31.") from None
-    with opened() as backends:
+    with open_backends() as backends:
         case = review_case(backends, case_id, state, text, picture, due_on if due else KEEP, OPERATOR_NAME)
     report(case.public(), as_json, f"The case against {case.site} is {case.state.replace('_', ' ')}.")
     if state == "confirmed" and case.unreviewed:
@@ -131,10 +133,10 @@ def merge(
     as_json: JsonFlag = False,
 ) -> None:
     """Take other cases of the same owner into one, as when one company runs several sites."""
+    from rights.accounts.credentials import OPERATOR_NAME
     from rights.cases.merging import merge_cases
-    from rights.credentials import OPERATOR_NAME
 
-    with opened() as backends:
+    with open_backends() as backends:
         case = merge_cases(backends, case_id, other_ids, OPERATOR_NAME)
     report(case.public(), as_json, f"Case {case.id} now has {case.findings:,} findings.")
 
@@ -148,12 +150,12 @@ def split(
     as_json: JsonFlag = False,
 ) -> None:
     """Move some of a case's findings to a new case."""
+    from rights.accounts.credentials import OPERATOR_NAME
     from rights.cases.merging import split_case
-    from rights.credentials import OPERATOR_NAME
 
     if not (finding_ids or work_ids or site):
         raise typer.BadParameter("Give --finding, --work or --site.")
-    with opened() as backends:
+    with open_backends() as backends:
         case = split_case(backends, case_id, finding_ids or (), work_ids or (), site, OPERATOR_NAME)
     report(case.public(), as_json, f"The new case is {case.id}, against {case.site}.")
 

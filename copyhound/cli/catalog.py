@@ -10,19 +10,19 @@ import typer
 from backends.errors import InputRefused
 from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, complain, emit, note, progress, report, say, table
 from copyhound.cli.previews import DryRun, unless_dry_run
-from copyhound.cli.records import owner_filter, written_whole
-from copyhound.cli.session import naming_file_errors, opened
+from copyhound.cli.records import buffered_output_file, owner_filter
+from copyhound.cli.session import naming_file_errors, open_backends
 
 if TYPE_CHECKING:
     from backends.connections import Backends
-    from rights.manifests import Manifest
-    from rights.works import Work
+    from rights.catalog.manifests import Manifest
+    from rights.catalog.works import Work
 
 WorkId = Annotated[str, typer.Argument(metavar="ID", help="The id of the work, or of any of its versions.")]
 
 
 def manifest_in(path: Path, encoding: str | None) -> "Manifest":
-    from rights.manifests import read_manifest
+    from rights.catalog.manifests import read_manifest
     from rights.tables.reader import MAX_BYTES
 
     with naming_file_errors(path), path.open("rb") as file:
@@ -45,10 +45,10 @@ def sync(
 ) -> None:
     """Add, update and replace the works that a manifest lists, and archive those that it no longer lists."""
     from copyhound.operations.sync import Sync
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
 
     entries, counts = manifest_in(manifest, encoding), Counter[str]()
-    with opened() as backends:
+    with open_backends() as backends:
         plan = Sync(backends, Owners(backends).find(owner), entries, root or manifest.parent)
         planned = plan.planned
         with progress("Syncing", len(planned)) as advance:
@@ -75,9 +75,9 @@ def sync(
 
 def show(work_id: WorkId, as_json: JsonFlag = False) -> None:
     """Show a work with its versions and near twins."""
-    from rights.works import DETAILS, Works
+    from rights.catalog.works import DETAILS, Works
 
-    with opened() as backends:
+    with open_backends() as backends:
         works = Works(backends)
         work = works.get(work_id)
         record = works.described([work])[0]
@@ -98,12 +98,12 @@ def merge(
     dry_run: DryRun = False,
 ) -> None:
     """Make works versions of one work. Their licenses and findings follow, and every id keeps working."""
-    from rights.versions import Versions
-    from rights.works import Works
+    from rights.catalog.versions import Versions
+    from rights.catalog.works import Works
 
     if len(work_ids) < 2:
         raise InputRefused("Name at least two works to merge.")
-    with opened() as backends:
+    with open_backends() as backends:
         owner_id = Works(backends).file(work_ids[0]).owner_id
         work = unless_dry_run(dry_run, backends, owner_id, lambda: Versions(backends).merge(work_ids), as_json)
         _report(backends, work, as_json, "Merged into")
@@ -115,10 +115,10 @@ def split(
     dry_run: DryRun = False,
 ) -> None:
     """Make some versions of a work a work of their own."""
-    from rights.versions import Versions
-    from rights.works import Works
+    from rights.catalog.versions import Versions
+    from rights.catalog.works import Works
 
-    with opened() as backends:
+    with open_backends() as backends:
         owner_id = Works(backends).file(file_ids[0]).owner_id
         work = unless_dry_run(dry_run, backends, owner_id, lambda: Versions(backends).split(file_ids), as_json)
         _report(backends, work, as_json, "Split off")
@@ -132,11 +132,11 @@ def twins(
 ) -> None:
     """Compare all pictures, and list the works that show the same one."""
     from copyhound.operations.twins import find_twins
+    from rights.catalog.versions import Versions
+    from rights.catalog.works import Works
     from rights.findings import Findings
-    from rights.versions import Versions
-    from rights.works import Works
 
-    with opened() as backends:
+    with open_backends() as backends:
         owner_id, versions, unread = owner_filter(backends, owner), Versions(backends), 0
         files = [file for file in Works(backends).all_files(owner_id) if file.kind == "picture"]
         with progress("Comparing", len(files)) as advance:
@@ -169,7 +169,7 @@ def mark(
     """Mark the part of a picture that is your own. A copy then has to show it."""
     from copyhound.operations.own_parts import mark_own_part
 
-    with opened() as backends:
+    with open_backends() as backends:
         marked = mark_own_part(backends, file_id, part)
     for file in marked.skipped:
         note(f"Note: that part was not located in the version {file.id} ({file.file_name}), which stays as it was.")
@@ -188,14 +188,14 @@ def restore(work_id: WorkId, as_json: JsonFlag = False) -> None:
 
 
 def export_catalog(owner: str | None, output: Path | None, as_json: bool) -> None:
-    from rights.catalog_export import catalog_csv, catalog_rows
+    from rights.catalog.export import catalog_csv, catalog_rows
 
-    with opened() as backends:
+    with open_backends() as backends:
         rows = list(catalog_rows(backends, owner_filter(backends, owner)))
     if as_json:
         table(rows, (), as_json)
     if output:
-        with written_whole(output) as file:
+        with buffered_output_file(output) as file:
             file.write(catalog_csv(rows).encode("utf-8-sig"))
     elif not as_json:
         sys.stdout.write(catalog_csv(rows))
@@ -203,17 +203,17 @@ def export_catalog(owner: str | None, output: Path | None, as_json: bool) -> Non
 
 
 def _set_archived(work_id: str, archived: bool, as_json: bool) -> None:
-    from rights.archiving import set_archived
-    from rights.works import Works
+    from rights.catalog.archiving import set_archived
+    from rights.catalog.works import Works
 
-    with opened() as backends:
+    with open_backends() as backends:
         set_archived(backends, Works(backends).get(work_id).owner_id, [work_id], archived)
         _report(backends, Works(backends).get(work_id), as_json, "Archived" if archived else "Restored")
 
 
 def _report(backends: "Backends", work: "Work", as_json: bool, action: str) -> None:
+    from rights.catalog.works import Works
     from rights.findings import Findings
-    from rights.works import Works
 
     Findings(backends).rejudge(work.owner_id)
     report(Works(backends).described([work])[0], as_json, f"{action} “{work.title}” ({work.id}).")

@@ -6,7 +6,7 @@ import typer
 
 from backends.errors import InputRefused
 from copyhound.cli.output import JsonFlag, OwnerFilter, emit, note, progress, table
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 from rights.texts import times_in_words
 
 if TYPE_CHECKING:
@@ -24,13 +24,13 @@ def check(
 ) -> None:
     """Say which registered works are in these files. Nothing is recorded."""
     from copyhound.operations.checking import Checker, sources_in
-    from rights.owners import Owners
-    from rights.works import Works
+    from rights.accounts.owners import Owners
+    from rights.catalog.works import Works
 
     if not (sources := sources_in(names)):
         raise InputRefused(f"There are no files in {', '.join(names)}.")
     rows, refused, matched = [], 0, 0
-    with opened() as backends, progress("Checking", len(sources)) as advance:
+    with open_backends() as backends, progress("Checking", len(sources)) as advance:
         owner_id = Owners(backends).find(owner).id if owner else None
         if not Works(backends).count(owner_id):
             note("No works are registered, so nothing can match. Start with `copyhound works add`.")

@@ -13,12 +13,12 @@ import typer
 
 from copyhound.cli.crawls import print_crawl
 from copyhound.cli.output import JsonFlag, note, report
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 from copyhound.cli.waiting import OutageOption, fail_if_nothing_was_read, wait_for
 
 if TYPE_CHECKING:
     from backends.connections import Backends
-    from crawler.crawls import Crawl, CrawlSpec
+    from crawler.control.crawls import Crawl, CrawlSpec
 
 app = typer.Typer()
 
@@ -87,7 +87,7 @@ def _spec_from_options(
 def _checked_spec(**fields: Any) -> "CrawlSpec":
     """Build a `CrawlSpec`, with errors that name each option as it is typed on the command line."""
     from backends.errors import InputRefused
-    from crawler.spec import CrawlSpec
+    from crawler.control.spec import CrawlSpec
 
     try:
         return CrawlSpec.of(**fields)
@@ -119,7 +119,7 @@ def with_crawl_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def start_crawl(backends: "Backends", spec: "CrawlSpec") -> "Crawl":
     """Start a crawl for the person at this machine, who may name its files."""
-    from crawler.crawls import Crawls
+    from crawler.control.crawls import Crawls
     from crawler.rendering.chromium import require_renderer
 
     # With an outside Redis, the crawlers and their browsers may be on other machines.
@@ -137,14 +137,14 @@ def crawl(
     outage: OutageOption = None,
 ) -> None:
     """Crawl sites for copies of the registered works."""
-    from backends.presence import alive
-    from crawler.crawls import Crawls
+    from backends.monitoring.heartbeats import live_processes
+    from crawler.control.crawls import Crawls
 
-    with opened() as backends:
+    with open_backends() as backends:
         crawl_id = start_crawl(backends, spec).id
         if not wait:
             report(Crawls(backends).describe(crawl_id), as_json, f"Started crawl {crawl_id}.")
-            if "crawler" not in alive(backends):
+            if "crawler" not in live_processes(backends):
                 note("No crawler is running. `copyhound status --wait` or `copyhound up` will do the crawl.")
             return
         note(f"Started crawl {crawl_id}.")

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from copyhound.cli.output import JsonFlag, emit, note, report, say, table
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 from copyhound.cli.waiting import OutageOption, fail_if_nothing_was_read, wait_for, warnings_of
 
 if TYPE_CHECKING:
-    from crawler.crawls import Crawls
+    from crawler.control.crawls import Crawls
 
 app = typer.Typer(no_args_is_help=True, help="List, inspect, pause, retry and cancel crawls.")
 
@@ -20,9 +20,9 @@ CrawlId = Annotated[str, typer.Argument(metavar="ID", help="As `crawls list` sho
 
 @contextmanager
 def _crawls() -> Iterator["Crawls"]:
-    from crawler.crawls import Crawls
+    from crawler.control.crawls import Crawls
 
-    with opened() as backends:
+    with open_backends() as backends:
         yield Crawls(backends)
 
 
@@ -85,11 +85,11 @@ def retry(
     as_json: JsonFlag = False,
 ) -> None:
     """Try again the pages, source requests and pictures that failed or are waiting."""
-    from backends.presence import alive
+    from backends.monitoring.heartbeats import live_processes
     from copyhound.operations.retrying import retry_crawl
-    from crawler.crawls import Crawls
+    from crawler.control.crawls import Crawls
 
-    with opened() as backends:
+    with open_backends() as backends:
         retried = retry_crawl(backends, crawl_id)
         text = f"Retrying crawl {crawl_id}. Pages: {retried.pages:,}. Pictures: {retried.media:,}."
         if not (has_work := retried.pages or retried.media):
@@ -104,17 +104,17 @@ def retry(
         report(Crawls(backends).describe(crawl_id) | {"retried": vars(retried)}, as_json, text)
         if is_paused:
             note(f"The crawl is paused. `copyhound crawls resume {crawl_id}` goes on with it.")
-        elif has_work and "crawler" not in alive(backends):
+        elif has_work and "crawler" not in live_processes(backends):
             note("No crawler is running. `copyhound status --wait` or `copyhound up` will do the crawl.")
 
 
 @app.command()
 def cancel(crawl_id: CrawlId, as_json: JsonFlag = False) -> None:
     """End a crawl and its repeats for good, and drop its waiting work. What it found stays."""
-    from crawler.crawls import Crawls
+    from crawler.control.crawls import Crawls
     from workers.cancellation import drop_waiting
 
-    with opened() as backends:
+    with open_backends() as backends:
         crawls = Crawls(backends)
         drop_waiting(backends, cancelled := crawls.cancel(crawl_id).id)
         report(crawls.describe(cancelled), as_json, f"Cancelled crawl {crawl_id}.")
@@ -154,7 +154,7 @@ def _print_focus(progress: Mapping[str, Any]) -> None:
 
 
 def _row(crawl: Mapping[str, Any]) -> dict[str, Any]:
-    from crawler.statuses import READ_STATUSES
+    from crawler.control.page_statuses import READ_STATUSES
 
     return {
         **crawl,

@@ -20,18 +20,18 @@ def demo(
 ) -> None:
     """Register sample photographs, find sites that copy them, and open the console. Your data is not touched."""
     from copyhound.demo.photographs import CREDITS, WORKS
-    from copyhound.demo.studio import open_studio, scratch_backends
+    from copyhound.demo.studio import create_demo_owner, scratch_backends
     from copyhound.demo.web import UNLISTED_SITE, demo_web
-    from copyhound.discovery.control import choose
+    from copyhound.discovery.control import configure_provider
     from copyhound.roles.serving import address_of, listen, serve_until_stopped
-    from crawler.crawls import Crawls, CrawlSpec
+    from crawler.control.crawls import Crawls, CrawlSpec
     from rights.findings import Findings
 
     with listen(DEFAULT_HOST, port) as listener, demo_web() as web, scratch_backends(web.url("127.0.0.1")) as backends:
-        owner = open_studio(backends, web)
+        owner = create_demo_owner(backends, web)
         note(f"Registered {len(WORKS)} photographs. Crawling {len(web.seeds)} sample sites on this machine...")
         Crawls(backends).start(CrawlSpec(seeds=web.seeds))
-        choose(backends, owner.id, "searxng", "on")
+        configure_provider(backends, owner.id, "searxng", "on")
         note("Discovery is on, with a sample search engine in place of a real one.")
         wait_for(backends)
         findings = sorted((finding.public() for finding in Findings(backends).all()), key=lambda f: f["verdict"])

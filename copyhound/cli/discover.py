@@ -9,14 +9,14 @@ import typer
 
 from backends.errors import CopyhoundError, InputRefused
 from copyhound.cli.output import JsonFlag, OwnerOption, note, progress, report, table
-from copyhound.cli.session import naming_file_errors, opened
+from copyhound.cli.session import naming_file_errors, open_backends
 from copyhound.cli.waiting import OutageOption, wait_for
 
 if TYPE_CHECKING:
     from backends.connections import Backends
     from copyhound.discovery.providers import Provider
+    from rights.accounts.owners import Owner
     from rights.discovery import NewLead
-    from rights.owners import Owner
 
 app = typer.Typer()
 MAX_PAUSE_SECONDS = 30  # A longer pause that a provider asks for ends its run.
@@ -48,13 +48,13 @@ def discover(
     outage: OutageOption = None,
 ) -> None:
     """Ask search services, access logs and lists where the owner's works are, and check each lead."""
-    from backends.presence import alive
-    from copyhound.discovery.control import choose, seconds_in
+    from backends.monitoring.heartbeats import live_processes
+    from copyhound.discovery.control import configure_provider, parse_interval
     from copyhound.discovery.intake import submit_leads
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
 
-    started_at, seconds = time.time(), None if every is None else seconds_in(every)
-    with opened() as backends:
+    started_at, seconds = time.time(), None if every is None else parse_interval(every)
+    with open_backends() as backends:
         holder = Owners(backends).find(owner)
         has_files = bool(access_log or leads)
         providers = _chosen(backends, holder, provider or [], is_optional=has_files and not every and budget is None)
@@ -75,15 +75,15 @@ def discover(
         failed = []
         for each in providers:
             if budget is not None and _may_ask(backends, holder, each):
-                choose(backends, holder.id, each.name, budget=budget)
+                configure_provider(backends, holder.id, each.name, budget=budget)
             failed += [] if _ask(backends, holder, each, bool(provider), as_json) else [each.name]
             if seconds and _may_ask(backends, holder, each):
-                choose(backends, holder.id, each.name, "on", seconds)
+                configure_provider(backends, holder.id, each.name, "on", seconds)
                 note(f"{each.name} is on, and will be asked about each work every {every} while Copyhound runs.")
         if wait:
             wait_for(backends, outage_seconds=outage)
             _summarize(backends, holder, started_at)
-        elif "chores" not in alive(backends):
+        elif "chores" not in live_processes(backends):
             note("No worker is running. `copyhound status --wait` or `copyhound up` will check the leads.")
     if failed:
         raise CopyhoundError(f"The search with {', '.join(failed)} is incomplete, so copies may have been missed.")
@@ -92,11 +92,11 @@ def discover(
 def _chosen(backends: "Backends", owner: "Owner", names: list[str], is_optional: bool) -> list["Provider"]:
     """Load the named providers, or else those that are on. There are none if only files were given."""
     from copyhound.discovery.providers import load_provider, provider_names
-    from rights.discovery.choices import Choices
+    from rights.discovery.choices import ProviderChoices
 
     if not names and is_optional:
         return []
-    if not (names := names or [choice.provider for choice in Choices(backends).turned_on(owner.id)]):
+    if not (names := names or [choice.provider for choice in ProviderChoices(backends).turned_on(owner.id)]):
         raise InputRefused(
             f"{owner.name} has no provider turned on, so nothing was sent. Name one with --provider "
             f"({', '.join(provider_names())}), or give --access-log or --leads."
@@ -105,9 +105,9 @@ def _chosen(backends: "Backends", owner: "Owner", names: list[str], is_optional:
 
 
 def _may_ask(backends: "Backends", owner: "Owner", provider: "Provider") -> bool:
-    from rights.discovery.choices import Choices
+    from rights.discovery.choices import ProviderChoices
 
-    return not provider.missing_setting and Choices(backends).get(owner.id, provider.name).consent != "off"
+    return not provider.missing_setting and ProviderChoices(backends).get(owner.id, provider.name).consent != "off"
 
 
 def _read_files(owner: "Owner", logs: list[Path], lists: list[Path]) -> dict[Path, list["NewLead"]]:
@@ -132,10 +132,10 @@ def _read_files(owner: "Owner", logs: list[Path], lists: list[Path]) -> dict[Pat
 
 def _ask(backends: "Backends", owner: "Owner", provider: "Provider", is_named: bool, as_json: bool) -> bool:
     """Query one provider and print the result. Return False if the provider failed."""
-    from copyhound.discovery.asking import Asker
+    from copyhound.discovery.provider_runs import ProviderRun
 
     with progress(f"Asking {provider.title}") as update:
-        asker = Asker(backends, owner.id, provider, time.time(), is_named)
+        asker = ProviderRun(backends, owner.id, provider, time.time(), is_named)
         result = asker.run(max_pause=MAX_PAUSE_SECONDS, on_work=lambda done, total: update(completed=done, total=total))
     record = result.public()
     counts = f"{_counted(result.queries, 'query')}, {_counted(result.leads, 'lead')} ({result.new_leads:,} new)"
@@ -151,21 +151,24 @@ def _ask(backends: "Backends", owner: "Owner", provider: "Provider", is_named: b
 
 
 def _show_plan(backends: "Backends", owner: "Owner", provider: "Provider", budget: int | None, as_json: bool) -> None:
-    from copyhound.discovery.asking import SENT_SIDE, Asker
     from copyhound.discovery.control import budgets_of
-    from rights.discovery.choices import Choices
+    from copyhound.discovery.provider_runs import MAX_SENT_SIDE_PIXELS, ProviderRun
+    from rights.discovery.choices import ProviderChoices
 
     name, now = provider.name, time.time()
-    if Choices(backends).get(owner.id, name).consent == "off":
+    if ProviderChoices(backends).get(owner.id, name).consent == "off":
         record = {"dry_run": True, "provider": name, "status": "opted_out", "queries": 0}
         report(record, as_json, f"{name}: the owner has turned it off, so nothing would be sent.")
         return
     own, total = budgets_of(backends, name).of_owner(owner.id, now), budgets_of(backends, name).total(now)
     remaining = min(own.remaining if budget is None else max(0, budget - own.used), total.remaining)
     rows, needed = [], 0
-    for planned in Asker(backends, owner.id, provider, now, is_named=True).plan():
+    for planned in ProviderRun(backends, owner.id, provider, now, is_named=True).plan():
         if queries := planned.queries[: max(0, remaining - needed)]:
-            sent = [query.text or f"a JPEG of at most {SENT_SIDE} pixels a side, without metadata" for query in queries]
+            sent = [
+                query.text or f"a JPEG of at most {MAX_SENT_SIDE_PIXELS} pixels a side, without metadata"
+                for query in queries
+            ]
             rows.append({"work_id": planned.work.id, "title": planned.work.title, "sends": sent})
         needed += len(planned.queries)
     if not as_json:

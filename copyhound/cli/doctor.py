@@ -7,7 +7,7 @@ import typer
 
 from backends.errors import CopyhoundError
 from copyhound.cli.output import JsonFlag, table
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 
 app = typer.Typer()
 
@@ -24,7 +24,7 @@ def doctor(
     from copyhound.operations.diagnosis import Diagnosis, diagnose
 
     try:
-        with opened() as backends:
+        with open_backends() as backends:
             found = list(diagnose(backends, remove_orphans))
     except CopyhoundError as error:
         found = [Diagnosis("start", "error", str(error))]

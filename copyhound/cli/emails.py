@@ -6,7 +6,7 @@ import typer
 
 from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, note, report, table
 from copyhound.cli.records import owner_filter
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 
 if TYPE_CHECKING:
     from backends.connections import Backends
@@ -30,11 +30,11 @@ def add(
     as_json: JsonFlag = False,
 ) -> None:
     """Send an owner's alerts to an address, with no confirmation. Adding it again changes its options."""
-    from backends.mail import is_configured
+    from backends.smtp import is_configured
+    from rights.accounts.owners import Owners
     from rights.mail.addresses import EmailAddresses
-    from rights.owners import Owners
 
-    with opened() as backends:
+    with open_backends() as backends:
         found = Owners(backends).find(owner)
         added = EmailAddresses(backends).add(found.id, address, digest, confirmed=True, can_reset=can_reset)
         if not is_configured(backends.settings):
@@ -48,7 +48,7 @@ def list_emails(owner: OwnerFilter = None, as_json: JsonFlag = False) -> None:
     """List addresses, and whether each is active, unconfirmed or unsubscribed."""
     from rights.mail.addresses import EmailAddresses
 
-    with opened() as backends:
+    with open_backends() as backends:
         found, names = EmailAddresses(backends).for_owner(owner_filter(backends, owner)), _owner_names(backends)
     records = (each.public() | {"owner": names.get(each.owner_id)} for each in found)
     empty = "No email addresses. Add one with `copyhound emails add ADDRESS --owner NAME`."
@@ -64,7 +64,7 @@ def remove(
     """Remove an address, with the mail that has not gone to it yet."""
     from rights.mail.addresses import EmailAddresses
 
-    with opened() as backends:
+    with open_backends() as backends:
         addresses = EmailAddresses(backends)
         removed = addresses.remove(addresses.named(name, owner_filter(backends, owner)).id)
     report(removed.public(), as_json, f"Removed {removed.address}.")
@@ -74,10 +74,10 @@ def remove(
 def invite(address: Address, owner: OwnerOption, as_json: JsonFlag = False) -> None:
     """Email a link with which its reader chooses the owner's password, and gets their alerts."""
     from copyhound.operations.mailing import flush_mail
+    from rights.accounts.owners import Owners
     from rights.mail import backlog, links
-    from rights.owners import Owners
 
-    with opened() as backends:
+    with open_backends() as backends:
         invited = links.invite(backends, Owners(backends).find(owner).id, address)
         flush_mail(backends)
         mail = next(each for each in backlog.log(backends, invited.owner_id) if each.kind == "invitation")
@@ -99,7 +99,7 @@ def log(
     """Show the outbox, newest first."""
     from rights.mail import backlog
 
-    with opened() as backends:
+    with open_backends() as backends:
         found, names = backlog.log(backends, owner_filter(backends, owner), status, limit), _owner_names(backends)
     records = (mail.public() | {"owner": names.get(mail.owner_id)} for mail in found)
     table(records, ("created_at", "owner", "kind", "recipients", "status", "error"), as_json, "No email.")
@@ -108,11 +108,11 @@ def log(
 @app.command()
 def retry(owner: OwnerFilter = None, as_json: JsonFlag = False) -> None:
     """Try now whatever waits for another attempt, and the alerts and reminders that failed."""
-    from backends.mail import sender
+    from backends.smtp import sender
     from copyhound.operations.mailing import flush_mail
     from rights.mail import backlog
 
-    with opened() as backends:
+    with open_backends() as backends:
         sender(backends.settings)
         owner_id = owner_filter(backends, owner)
         tried = backlog.retry(backends, owner_id)
@@ -125,6 +125,6 @@ def retry(owner: OwnerFilter = None, as_json: JsonFlag = False) -> None:
 
 
 def _owner_names(backends: "Backends") -> dict[str, str]:
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
 
     return {owner.id: owner.name for owner in Owners(backends).all()}

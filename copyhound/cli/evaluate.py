@@ -7,7 +7,7 @@ import typer
 
 from backends.errors import InputRefused
 from copyhound.cli.output import JsonFlag, complain, note, progress, table
-from copyhound.cli.records import written_whole
+from copyhound.cli.records import buffered_output_file
 
 if TYPE_CHECKING:
     from matcher.evaluation.scoring import Score
@@ -34,12 +34,12 @@ def evaluate(
     from backends.settings import load_settings
     from copyhound.operations.evaluating import FolderRun
     from copyhound.operations.inputs import files_in
-    from matcher.evaluation.contestants import contestants_named
+    from matcher.evaluation.contestants import methods_named
     from matcher.evaluation.report import render_report
     from matcher.evaluation.scoring import score
-    from matcher.evaluation.trial import Trial, evenly, suites_named
+    from matcher.evaluation.trial import Trial, evenly_spaced_indices, suites_named
 
-    settings, methods, suites = load_settings(), contestants_named(method or []), suites_named(suite or [])
+    settings, methods, suites = load_settings(), methods_named(method or []), suites_named(suite or [])
     if not folder.is_dir():
         raise InputRefused(f"{folder} is not a folder. Name one that holds pictures.")
     output = output / "evaluation.html" if output.is_dir() else output
@@ -49,10 +49,10 @@ def evaluate(
     if len(files) > pictures:
         note(f"Reading {pictures:,} of the {len(files):,} files. --pictures changes that.")
     run = FolderRun(folder, settings.cores, progress, complain)
-    hashed = run.hash_all([files[number] for number in evenly(len(files), pictures)], methods)
+    hashed = run.hash_all([files[number] for number in evenly_spaced_indices(len(files), pictures)], methods)
     trial = Trial(hashed, methods, suites, settings.hash_false_alarm)
     scores = score(trial, run.search_all(trial, sample))
-    with written_whole(output) as file:
+    with buffered_output_file(output) as file:
         file.write(render_report(trial, scores, run.refused | run.repeated))
     columns = ["method", "recall", "false_matches", "wrong_works", "search_ms"]
     table((each.public() if as_json else _row(each) for each in scores), columns, as_json)

@@ -8,8 +8,8 @@ import typer
 
 from copyhound.cli.output import JsonFlag, OwnerFilter, note, table
 from copyhound.cli.records import owner_filter
-from copyhound.cli.session import opened
-from rights.event_types import HELP
+from copyhound.cli.session import open_backends
+from rights.event_log.event_types import HELP
 
 app = typer.Typer()
 _TABLE_ROWS = 200
@@ -25,16 +25,16 @@ def events(
     types: Annotated[list[str] | None, typer.Option("--type", metavar="TYPE", help=f"Repeatable. {HELP}.")] = None,
 ) -> None:
     """Read what happened to findings, or with --type to works, oldest first."""
-    from rights.events import Events
+    from rights.event_log.events import Events
     from rights.findings import Findings
-    from rights.paging import MAX_LIMIT
+    from rights.storage.paging import MAX_LIMIT
 
     def records(store: Events, owner_id: str | None, cursor: str | None) -> Iterator[dict[str, Any]]:
         while (page := store.after(owner_id, cursor, MAX_LIMIT, finding, types or ())).items:
             yield from (event.model_dump() | {"cursor": following} for following, event in page.items)
             cursor = page.next_cursor
 
-    with opened() as backends:
+    with open_backends() as backends:
         if finding:
             Findings(backends).get(finding)
         found = records(Events(backends), owner_filter(backends, owner), after)

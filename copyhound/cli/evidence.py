@@ -7,7 +7,7 @@ from typing import IO, TYPE_CHECKING, Annotated
 import typer
 
 from copyhound.cli.output import note, report, table
-from copyhound.cli.records import written_whole
+from copyhound.cli.records import buffered_output_file
 
 if TYPE_CHECKING:
     from backends.connections import Backends
@@ -36,7 +36,7 @@ def export_to(
 
     path = output / f"{subject_id}.zip" if output.is_dir() else output
     record, text = {"id": subject_id, "file": str(path)}, f"Wrote {path}."
-    with written_whole(path) as file:
+    with buffered_output_file(path) as file:
         if path.suffix.lower() == ".pdf":
             file.write(make_pdf())
         else:
@@ -50,10 +50,10 @@ def export_to(
 
 def ask_wayback(backends: "Backends", findings: Sequence["Finding"]) -> list["Finding"]:
     """Look the findings' files up, and return the findings with the answers."""
-    from rights.evidence.wayback import date_copies
+    from rights.evidence.wayback import look_up_archive_dates
     from rights.findings import Findings
 
-    if left := date_copies(backends, findings):
+    if left := look_up_archive_dates(backends, findings):
         note(f"Files that are not looked up yet: {left:,}. Run the command again for the next ones.")
     return Findings(backends).get_many(finding.id for finding in findings)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from copyhound.cli.output import note
-from copyhound.cli.records import written_whole
+from copyhound.cli.records import buffered_output_file
 
 if TYPE_CHECKING:
     from backends.connections import Backends
@@ -23,7 +23,7 @@ def write_csv(path: Path, chunks: Iterable[bytes]) -> None:
     if str(path) == "-":
         sys.stdout.buffer.writelines(chunks)
         return
-    with written_whole(path) as file:
+    with buffered_output_file(path) as file:
         file.writelines(chunks)
 
 

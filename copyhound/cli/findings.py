@@ -16,7 +16,7 @@ from copyhound.cli.output import JsonFlag, OwnerFilter, complain, emit, note, re
 from copyhound.cli.previews import DryRun, unless_dry_run
 from copyhound.cli.rechecks import WaitFlag, recheck_and_show
 from copyhound.cli.records import StateChoice, VerdictChoice
-from copyhound.cli.session import naming_file_errors, opened
+from copyhound.cli.session import naming_file_errors, open_backends
 from copyhound.cli.supplied import supply
 from rights.texts import times_in_words
 
@@ -61,12 +61,12 @@ def list_findings(
 ) -> None:
     """List findings, by default newest first."""
     given = dict(locals())
+    from rights.catalog.works import Works
     from rights.findings import Findings
-    from rights.paging import MAX_LIMIT, every_item
-    from rights.works import Works
+    from rights.storage.paging import MAX_LIMIT, iterate_pages
 
     limit = limit or (None if as_json or csv else _TABLE_ROWS)
-    with opened() as backends:
+    with open_backends() as backends:
         findings = Findings(backends)
         filters = options.filters_from(backends, given)
         if csv and by:
@@ -75,7 +75,7 @@ def list_findings(
             write_findings(backends, islice(findings.all(filters, order), limit), csv)
             return
         if by:
-            groups = list(islice(every_item(lambda cursor: findings.groups(by, filters, cursor, MAX_LIMIT)), limit))
+            groups = list(islice(iterate_pages(lambda cursor: findings.groups(by, filters, cursor, MAX_LIMIT)), limit))
             titles = {found.id: found.title for found in Works(backends).get_many(one.key for one in groups).values()}
             records = [
                 ({"site": group.key} if by == "site" else {"work_id": group.key, "title": titles.get(group.key)})
@@ -103,7 +103,7 @@ def show(finding_id: FindingId, as_json: JsonFlag = False) -> None:
     """One finding, with its addresses, copies, captures and history."""
     from rights.findings import Findings
 
-    with opened() as backends:
+    with open_backends() as backends:
         finding = Findings(backends).get(finding_id)
     record = finding.detailed()
     if as_json:
@@ -129,13 +129,13 @@ def review(
     as_json: JsonFlag = False,
 ) -> None:
     """Set the review state of findings, add a note, or both."""
-    from rights.credentials import OPERATOR_NAME
+    from rights.accounts.credentials import OPERATOR_NAME
     from rights.findings import Findings
 
     if not (state or text.strip()):
         raise typer.BadParameter("Give --state, --note or both.")
     reviewed, new_state = [], cast("State | None", state and state.value)
-    with opened() as backends:
+    with open_backends() as backends:
         findings = Findings(backends)
         for finding_id in finding_ids:
             try:
@@ -155,9 +155,9 @@ def reject(
 ) -> None:
     """Say "not my picture": it and near-identical files are never raised for this work again."""
     from copyhound.operations.rejecting import reject_picture
-    from rights.credentials import OPERATOR_NAME
+    from rights.accounts.credentials import OPERATOR_NAME
 
-    with opened() as backends:
+    with open_backends() as backends:
         settled = reject_picture(backends, finding_id, OPERATOR_NAME, text)
     lines = [
         f"{each.id} is dismissed." if each.is_rejected else f"{each.id} stays, for another copy: {each.image_url}"
@@ -170,10 +170,10 @@ def reject(
 @app.command()
 def rejected(work_id: Annotated[str, typer.Argument(metavar="WORK_ID")], as_json: JsonFlag = False) -> None:
     """List the pictures that were said not to be a work."""
-    from rights.rejections import Rejections
-    from rights.works import Works
+    from rights.catalog.rejections import Rejections
+    from rights.catalog.works import Works
 
-    with opened() as backends:
+    with open_backends() as backends:
         records = [each.public() for each in Rejections(backends).of_work(Works(backends).get(work_id).id)]
     table(records, ("id", "created_at", "by", "image_url"), as_json, "No picture was rejected for this work.")
 
@@ -184,21 +184,21 @@ def unreject(
     as_json: JsonFlag = False,
 ) -> None:
     """Take back "not my picture", and reopen the findings that it dismissed."""
-    from copyhound.operations.rejecting import take_back
-    from rights.credentials import OPERATOR_NAME
+    from copyhound.operations.rejecting import undo_rejection
+    from rights.accounts.credentials import OPERATOR_NAME
 
-    with opened() as backends:
-        settled = take_back(backends, rejection_id, OPERATOR_NAME)
+    with open_backends() as backends:
+        settled = undo_rejection(backends, rejection_id, OPERATOR_NAME)
     report(settled.public(), as_json, f"The picture can be raised again. Findings restored: {len(settled.findings):,}.")
 
 
 @app.command()
 def undo(finding_id: FindingId, as_json: JsonFlag = False) -> None:
     """Take back a finding's latest review, with what that did to its verdict."""
-    from rights.credentials import OPERATOR_NAME
+    from rights.accounts.credentials import OPERATOR_NAME
     from rights.findings import Findings
 
-    with opened() as backends:
+    with open_backends() as backends:
         finding = Findings(backends).undo_review(finding_id, OPERATOR_NAME)
     show_findings([finding], as_json)
 
@@ -214,7 +214,7 @@ def allow(
     from rights.findings import Findings
     from rights.licenses.granting import allow_site, allowance_for
 
-    with opened() as backends:
+    with open_backends() as backends:
         findings = Findings(backends)
         found = findings.get(finding_id)
         _, stored = allowance_for(backends, found, all_works)
@@ -239,12 +239,12 @@ def notice(
     as_json: JsonFlag = False,
 ) -> None:
     """Print a draft for a person to review and sign. Copyhound never sends one."""
+    from rights.accounts.owners import Owners
+    from rights.catalog.works import Works
     from rights.findings import Findings
     from rights.notices import draft, kind_for
-    from rights.owners import Owners
-    from rights.works import Works
 
-    with opened() as backends:
+    with open_backends() as backends:
         finding = Findings(backends).get(finding_id)
         text = draft(kind, finding, Works(backends).get(finding.work_id), Owners(backends).get(finding.owner_id))
     report({"id": finding.id, "kind": kind_for(kind, finding), "text": text}, as_json, text)
@@ -255,7 +255,7 @@ def recheck(finding_id: FindingId, wait: WaitFlag = True, as_json: JsonFlag = Fa
     """Fetch the finding's pages and files again, to see whether the copy is still up."""
     from rights.findings import Findings
 
-    with opened() as backends:
+    with open_backends() as backends:
         finding = Findings(backends).get(finding_id)
         recheck_and_show(backends, finding.id, [finding], wait, as_json)
 
@@ -273,7 +273,7 @@ def export(
     from rights.findings import Findings
 
     audience: Audience = "other_side" if other_side else "lawyer"
-    with opened() as backends:
+    with open_backends() as backends:
         finding = Findings(backends).get(finding_id)
         if wayback:
             [finding] = evidence.ask_wayback(backends, [finding])
@@ -287,7 +287,7 @@ def ask_the_archive(finding_id: FindingId, as_json: JsonFlag = False) -> None:
     """Ask the Wayback Machine since when it has seen the finding's files."""
     from rights.findings import Findings
 
-    with opened() as backends:
+    with open_backends() as backends:
         evidence.show_archive_dates(evidence.ask_wayback(backends, [Findings(backends).get(finding_id)]), as_json)
 
 

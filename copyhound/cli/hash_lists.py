@@ -10,8 +10,8 @@ import typer
 from copyhound.cli.catalog import export_catalog
 from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, complain, emit, note, progress, report
 from copyhound.cli.previews import DryRun
-from copyhound.cli.records import written_whole
-from copyhound.cli.session import naming_file_errors, opened
+from copyhound.cli.records import buffered_output_file
+from copyhound.cli.session import naming_file_errors, open_backends
 
 
 def import_hashes(
@@ -25,18 +25,18 @@ def import_hashes(
 ) -> None:
     """Register works known only by their hashes. Their matches are never more than possible."""
     from copyhound.operations.hash_lists import import_hash_list, preview_hash_list, read_hash_list, weak_methods
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
     from rights.tables.reader import MAX_BYTES
 
     with naming_file_errors(file), file.open("rb") as source:
         listed = read_hash_list(source.read(MAX_BYTES + 1), file.name, method, encoding)
     if dry_run:
-        with opened() as backends:
+        with open_backends() as backends:
             found = preview_hash_list(backends, Owners(backends).find(owner).id, listed, collection)
         report(found.public(), as_json, found.in_words())
         return
     counts: Counter[str] = Counter()
-    with opened() as backends, progress("Importing", len(listed.entries)) as advance:
+    with open_backends() as backends, progress("Importing", len(listed.entries)) as advance:
         for imported in import_hash_list(backends, Owners(backends).find(owner).id, listed, collection):
             advance()
             counts[imported.status] += 1
@@ -60,11 +60,11 @@ def export_hashes(
     if catalog:
         return export_catalog(owner, output, as_json)
     from copyhound.operations.hash_lists import as_csv, export_hash_list
-    from rights.owners import Owners
-    from rights.works import Works
+    from rights.accounts.owners import Owners
+    from rights.catalog.works import Works
 
     exported = []
-    with opened() as backends:
+    with open_backends() as backends:
         works = list(Works(backends).all_files(Owners(backends).find(owner).id if owner else None))
         with progress("Hashing", len(works)) as advance:
             for each in export_hash_list(backends, works, method):
@@ -75,7 +75,7 @@ def export_hashes(
                 if as_json:
                     emit(each.public())
     if output:
-        with written_whole(output) as file:
+        with buffered_output_file(output) as file:
             # Without the mark, Excel reads it in the local code page.
             file.write(as_csv(exported).encode("utf-8-sig"))
     elif not as_json:

@@ -8,7 +8,7 @@ from copyhound.cli.bulk import YesFlag, discard_after_asking
 from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, emit, note, say, table
 from copyhound.cli.previews import DryRun
 from copyhound.cli.records import owner_filter
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 from copyhound.cli.waiting import fail_if_nothing_was_read, wait_for
 
 if TYPE_CHECKING:
@@ -35,10 +35,10 @@ def start(
     """Read a site, and list the pictures that `imports accept` would register."""
     from copyhound.cli.crawl import start_crawl
     from copyhound.imports.control import import_of
-    from crawler.crawls import Crawls, CrawlSpec
-    from rights.owners import Owners
+    from crawler.control.crawls import Crawls, CrawlSpec
+    from rights.accounts.owners import Owners
 
-    with opened() as backends:
+    with open_backends() as backends:
         options = {"max_pages": max_pages, "render": render, "keep_to_path": not whole_site, "preview": not register}
         spec = CrawlSpec.of(seeds=urls, purpose="portfolio", owner_id=Owners(backends).find(owner).id, **options)
         import_id = import_of(backends, start_crawl(backends, spec)).id
@@ -57,9 +57,9 @@ def start(
 def list_imports(owner: OwnerFilter = None, as_json: JsonFlag = False) -> None:
     """List imports, newest first."""
     from copyhound.imports.control import described
-    from rights.imports import Imports
+    from rights.catalog.imports import Imports
 
-    with opened() as backends:
+    with open_backends() as backends:
         records = [described(backends, each) for each in Imports(backends).for_owner(owner_filter(backends, owner))]
     rows = records if as_json else (record | record["pictures"] for record in records)
     empty = "No imports. Start one with `copyhound imports start URL --owner NAME`."
@@ -69,7 +69,7 @@ def list_imports(owner: OwnerFilter = None, as_json: JsonFlag = False) -> None:
 @app.command()
 def show(import_id: ImportId, as_json: JsonFlag = False) -> None:
     """Show the pictures that an import found, and what became of each."""
-    with opened() as backends:
+    with open_backends() as backends:
         _show(backends, import_id, as_json)
 
 
@@ -79,10 +79,10 @@ def accept(
 ) -> None:
     """Register the pictures of a preview, and wait until that is done."""
     from copyhound.imports import control
-    from crawler.crawls import Crawls
-    from rights.imports import Imports
+    from crawler.control.crawls import Crawls
+    from rights.catalog.imports import Imports
 
-    with opened() as backends:
+    with open_backends() as backends:
         found = control.get_import(backends, import_id)
         control.choose(backends, found, include or (), wanted=True)
         control.choose(backends, found, leave_out or (), wanted=False)
@@ -97,14 +97,14 @@ def undo(import_id: ImportId, dry_run: DryRun = False, yes: YesFlag = False, as_
     """Stop an import, and delete the works that it added. One that has findings or licenses is archived."""
     from copyhound.imports import control
 
-    with opened() as backends:
+    with open_backends() as backends:
         found = control.get_import(backends, import_id)
         discard_after_asking(lambda is_dry: control.undo(backends, found, is_dry), dry_run, yes, as_json)
 
 
 def _show(backends: "Backends", import_id: str, as_json: bool) -> None:
     from copyhound.imports import control
-    from rights.imports import Imports
+    from rights.catalog.imports import Imports
 
     found = control.get_import(backends, import_id)
     record = control.described(backends, found)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from copyhound.cli.output import JsonFlag, OwnerFilter, report, table
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 
 app = typer.Typer(no_args_is_help=True, help="Pages that may show a work, and how checking them ended.")
 
@@ -20,10 +20,10 @@ def list_leads(
     as_json: JsonFlag = False,
 ) -> None:
     """List leads, newest first."""
+    from rights.accounts.owners import Owners
     from rights.discovery import Leads
-    from rights.owners import Owners
 
-    with opened() as backends:
+    with open_backends() as backends:
         found = Leads(backends).all(Owners(backends).find(owner).id if owner else None, status, provider)
         empty = "No such leads. `copyhound providers list` shows whether the providers answered."
         table(
@@ -36,6 +36,6 @@ def recheck(lead_id: Annotated[str, typer.Argument(metavar="ID")], as_json: Json
     """Queue a lead to be fetched again."""
     from rights.discovery import Leads
 
-    with opened() as backends:
+    with open_backends() as backends:
         lead = Leads(backends).recheck(lead_id)
     report(lead.public(), as_json, f"{lead.url} is {lead.status}.")

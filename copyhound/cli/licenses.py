@@ -11,7 +11,7 @@ import typer
 from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, emit, note, printable, report, table
 from copyhound.cli.previews import DryRun, unless_dry_run
 from copyhound.cli.records import owner_filter
-from copyhound.cli.session import naming_file_errors, opened
+from copyhound.cli.session import naming_file_errors, open_backends
 
 if TYPE_CHECKING:
     from rights.licenses import License
@@ -42,14 +42,14 @@ def add(
     sync: Annotated[bool, typer.Option("--sync", help="The same as `licenses sync`.")] = False,
 ) -> None:
     """Add all the licenses in a file, or none if any is wrong. Adding a file twice adds nothing."""
+    from rights.accounts.owners import Owners
     from rights.licenses.granting import described, import_licenses
-    from rights.owners import Owners
     from rights.tables.reader import MAX_BYTES
 
     with naming_file_errors(file), file.open("rb") as source:
         data = source.read(MAX_BYTES + 1)
     options: dict[str, Any] = {"encoding": encoding, "date_order": date_order, "fee_basis": fee_basis, "sync": sync}
-    with opened() as backends:
+    with open_backends() as backends:
         holder = Owners(backends).find(owner)
         done = import_licenses(backends, holder, data, file.name, dry_run, by=_BY, **options)
         records = described(backends, holder, done.licenses)
@@ -89,12 +89,12 @@ def list_licenses(
     search: Annotated[str, typer.Option(help="Words of the licensee, sites, reference or works.")] = "",
 ) -> None:
     """List licenses, ended ones too."""
+    from rights.accounts.owners import Owners
     from rights.licenses import Licenses
     from rights.licenses.granting import described
-    from rights.owners import Owners
 
     records = []
-    with opened() as backends:
+    with open_backends() as backends:
         store = Licenses(backends)
         for holder in [Owners(backends).find(owner)] if owner else Owners(backends).all():
             if reference is None:
@@ -111,12 +111,12 @@ def list_licenses(
 @app.command()
 def show(license_id: IdOrReference, owner: OwnerFilter = None, as_json: JsonFlag = False) -> None:
     """Show a license with its history."""
+    from rights.accounts.owners import Owners
     from rights.licenses import Licenses
     from rights.licenses.granting import described
     from rights.licenses.history import history_of
-    from rights.owners import Owners
 
-    with opened() as backends:
+    with open_backends() as backends:
         license = Licenses(backends).find(license_id, owner_filter(backends, owner))
         [record] = described(backends, Owners(backends).get(license.owner_id), [license])
         history = history_of(backends, license.id)
@@ -139,15 +139,15 @@ def amend(
     dry_run: DryRun = False,
 ) -> None:
     """Change some terms of a license, as in --set paid=2030-01-31. It keeps its id and its history."""
+    from rights.accounts.owners import Owners
     from rights.licenses import Licenses
     from rights.licenses.amending import amend_license
     from rights.licenses.granting import described
     from rights.licenses.history import changes_between
-    from rights.owners import Owners
 
     if wrong := [change for change in changes if "=" not in change]:
         raise typer.BadParameter(f"{wrong[0]!r} has no value. Write it like --set ends=2030-12-31.")
-    with opened() as backends:
+    with open_backends() as backends:
         old = Licenses(backends).find(license_id, owner_filter(backends, owner))
         cells = dict(change.split("=", 1) for change in changes)
         change = partial(amend_license, backends, old.id, cells, by=_BY, note=why)
@@ -224,11 +224,11 @@ def export(
     as_json: JsonFlag = False,
 ) -> None:
     """Write an owner's licenses as a table or in a rights language. The file imports again."""
+    from rights.accounts.owners import Owners
     from rights.licenses.granting import export_licenses
-    from rights.owners import Owners
 
     format = format or ("csv" if output and output.suffix.lower() == ".csv" else "odrl")
-    with opened() as backends:
+    with open_backends() as backends:
         document = export_licenses(backends, Owners(backends).find(owner), format)
     if output:
         with naming_file_errors(output):
@@ -245,7 +245,7 @@ def _change(
 ) -> tuple["License", int]:
     from rights.licenses import Licenses
 
-    with opened() as backends:
+    with open_backends() as backends:
         license = Licenses(backends).find(license_id)
         return unless_dry_run(dry_run, backends, license.owner_id, partial(operation, backends, license.id), as_json)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from copyhound.cli.output import JsonFlag, emit, note, report, say, table
-from copyhound.cli.session import naming_file_errors, opened, read_text_file
+from copyhound.cli.session import naming_file_errors, open_backends, read_text_file
 
 if TYPE_CHECKING:
     from backends.connections import Backends
@@ -35,7 +35,7 @@ def contacts(
     as_json: JsonFlag = False,
 ) -> None:
     """Whom to write to: the site, its platform or host, its registrar and search engines."""
-    with opened() as backends:
+    with open_backends() as backends:
         found = _notices_of(backends, case_id).contacts(refresh)
     if as_json:
         emit(found.public())
@@ -63,13 +63,13 @@ def notice(
     as_json: JsonFlag = False,
 ) -> None:
     """Write one notice for everything in a case that is confirmed, infringing and still up. Nothing is sent."""
+    from rights.accounts.owner_details import OwnerDetails
     from rights.notices.files import as_eml, as_pdf
-    from rights.owner_details import OwnerDetails
 
     if output and output.suffix.lower() not in (".pdf", ".eml", ".txt"):
         raise typer.BadParameter("The output's name must end in .pdf, .eml or .txt.")
     text = read_text_file(text_file, _MAX_TEXT_BYTES) if text_file else None
-    with opened() as backends:
+    with open_backends() as backends:
         notices = _notices_of(backends, case_id)
         if reset:
             notices.drafts.save(notices.case, kind, "", "", "")
@@ -113,7 +113,7 @@ def send(
         raise typer.BadParameter(
             "Read the notice with `cases notice`, then give the --version that it printed, and --sign."
         )
-    with opened() as backends:
+    with open_backends() as backends:
         notices = _notices_of(backends, case_id)
         draft = notices.draft(kind, to)
         if by_hand:
@@ -142,7 +142,7 @@ def send(
 @app.command("notices")
 def list_notices(case_id: CaseId, as_json: JsonFlag = False) -> None:
     """List the notices that were sent in a case, and how their delivery stands."""
-    with opened() as backends:
+    with open_backends() as backends:
         records = [each.public() for each in _notices_of(backends, case_id).history()]
     table(records, ("created_at", "kind", "to", "status", "error"), as_json, "No notice has been sent.")
 
@@ -158,12 +158,12 @@ def reply(
     as_json: JsonFlag = False,
 ) -> None:
     """Record the other side's reply, which makes the case disputed and stops reminders. Without options, list them."""
-    from rights.credentials import OPERATOR_NAME
+    from rights.accounts.credentials import OPERATOR_NAME
     from rights.notices.replies import Replies
 
     if kind and reject:
         raise typer.BadParameter("Give --kind or --reject, not both.")
-    with opened() as backends:
+    with open_backends() as backends:
         case, replies = _notices_of(backends, case_id).case, Replies(backends)
         if reject:
             case = replies.reject(case, OPERATOR_NAME, text)
@@ -189,12 +189,12 @@ def sublicense(
     as_json: JsonFlag = False,
 ) -> None:
     """Their license is real: add it as a license for this site, and end the dispute."""
-    from rights.credentials import OPERATOR_NAME
+    from rights.accounts.credentials import OPERATOR_NAME
+    from rights.accounts.owners import Owners
     from rights.licenses.granting import described
     from rights.notices.replies import Replies
-    from rights.owners import Owners
 
-    with opened() as backends:
+    with open_backends() as backends:
         case = _notices_of(backends, case_id).case
         license = Replies(backends).accept_license(
             case,
@@ -212,7 +212,7 @@ def sublicense(
 
 def _notices_of(backends: "Backends", case_id: str) -> "CaseNotices":
     from copyhound.notices.operations import CaseNotices
-    from rights.credentials import OPERATOR_NAME
+    from rights.accounts.credentials import OPERATOR_NAME
 
     return CaseNotices(backends, case_id, by=OPERATOR_NAME)
 

@@ -7,7 +7,7 @@ import typer
 
 from copyhound.cli.notices import KindOption
 from copyhound.cli.output import JsonFlag, report
-from copyhound.cli.session import opened, read_text_file
+from copyhound.cli.session import open_backends, read_text_file
 
 app = typer.Typer()
 
@@ -28,8 +28,8 @@ def details(
     as_json: JsonFlag = False,
 ) -> None:
     """Show or change the details for notices and invoices. An empty value clears one."""
-    from rights.owner_details import OwnerDetails
-    from rights.owners import Owners
+    from rights.accounts.owner_details import OwnerDetails
+    from rights.accounts.owners import Owners
 
     given = {
         "legal_name": legal_name,
@@ -42,7 +42,7 @@ def details(
         "payment_instructions": "\n".join(payment) if payment else None,
     }
     changes = {field: text for field, text in given.items() if text is not None}
-    with opened() as backends:
+    with open_backends() as backends:
         owner, store = Owners(backends).find(name), OwnerDetails(backends)
         record = (store.change(owner.id, changes) if changes else store.get(owner.id)).model_dump()
     lines = (
@@ -59,10 +59,10 @@ def sending(
     as_json: JsonFlag = False,
 ) -> None:
     """Show or set how many notices the server sends for an owner in a day. It sends none until this is set."""
+    from rights.accounts.owners import Owners
     from rights.notices.limits import SendingLimits
-    from rights.owners import Owners
 
-    with opened() as backends:
+    with open_backends() as backends:
         owner, limits = Owners(backends).find(name), SendingLimits(backends)
         limit = limits.get(owner.id) if cap is None else limits.set_cap(owner.id, cap)
     usage = f"on, and {limit.sent_today:,} of {limit.daily_cap:,} notices were sent today" if limit.daily_cap else "off"
@@ -78,12 +78,12 @@ def template(
     as_json: JsonFlag = False,
 ) -> None:
     """Show or change the template of one kind of notice, by default dmca."""
+    from rights.accounts.owners import Owners
     from rights.notices.letters import MAX_TEMPLATE_LENGTH
     from rights.notices.store import Notices
-    from rights.owners import Owners
 
     kind, given = kind or "dmca", read_text_file(file, 4 * MAX_TEMPLATE_LENGTH) if file else None
-    with opened() as backends:
+    with open_backends() as backends:
         owner = Owners(backends).find(name)
         if file or reset:
             Notices(backends).set_template(owner.id, kind, given)

@@ -10,7 +10,7 @@ import typer
 from copyhound.cli import owner_details
 from copyhound.cli.output import JsonFlag, printable, report, table
 from copyhound.cli.previews import DryRun, unless_dry_run
-from copyhound.cli.session import naming_file_errors, opened
+from copyhound.cli.session import naming_file_errors, open_backends
 
 if TYPE_CHECKING:
     from backends.connections import Backends
@@ -32,10 +32,10 @@ def add(
     as_json: JsonFlag = False,
 ) -> None:
     """Add an owner, and print their first API key."""
-    from rights.credentials import Credentials
-    from rights.owners import Owners
+    from rights.accounts.credentials import Credentials
+    from rights.accounts.owners import Owners
 
-    with opened() as backends:
+    with open_backends() as backends:
         owner = Owners(backends).add(name, domains or ())
         _, secret = Credentials(backends).add_key(owner.id)
     text = f"Added {owner.name} ({owner.id}).\nAPI key, shown only now: {secret}"
@@ -45,11 +45,11 @@ def add(
 @app.command("list")
 def list_owners(as_json: JsonFlag = False) -> None:
     """List owners, with how many works and findings each has."""
+    from rights.accounts.owners import Owners
+    from rights.catalog.works import Works
     from rights.findings import Filters, Findings
-    from rights.owners import Owners
-    from rights.works import Works
 
-    with opened() as backends:
+    with open_backends() as backends:
         works, findings = Works(backends), Findings(backends)
         records = [
             owner.public()
@@ -70,11 +70,11 @@ def domains(
 ) -> None:
     """Show or change an owner's own sites. The findings on them are judged again."""
     from backends.errors import NotFound
-    from rights.domains import normalise_site
+    from rights.accounts.owners import Owners
     from rights.findings import Findings
-    from rights.owners import Owners
+    from rights.rules.domains import normalise_site
 
-    with opened() as backends:
+    with open_backends() as backends:
         owner = Owners(backends).find(name)
         unwanted = set(map(normalise_site, dropped or ()))
         if unknown := unwanted.difference(owner.domains):
@@ -95,10 +95,10 @@ def quota(
 ) -> None:
     """Show or set how many URLs an owner's key may check or crawl in a month. It is zero until it is set."""
     from copyhound.operations.quotas import current_quota
-    from rights.owners import Owners
-    from rights.quotas import Quotas
+    from rights.accounts.owners import Owners
+    from rights.accounts.quotas import Quotas
 
-    with opened() as backends:
+    with open_backends() as backends:
         owner = Owners(backends).find(name)
         if limit is not None:
             Quotas(backends).set_limit(owner.id, limit)
@@ -119,7 +119,7 @@ def shares(
     as_json: JsonFlag = False,
 ) -> None:
     """Show or set the part of each sale that goes to a work's creator."""
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
     from rights.reports.shares import Share, Shares, read_shares
     from rights.tables.reader import MAX_BYTES
 
@@ -127,7 +127,7 @@ def shares(
     if file:
         with naming_file_errors(file), file.open("rb") as source:
             changes[:0] = read_shares(source.read(MAX_BYTES + 1), file.name)
-    with opened() as backends:
+    with open_backends() as backends:
         owner = Owners(backends).find(name)
         Shares(backends).put(owner.id, changes)
         records = [share.public() for share in Shares(backends).all(owner.id)]
@@ -142,11 +142,11 @@ def remove(
 ) -> None:
     """Delete an owner with all their works, licenses, findings, evidence, webhooks and keys."""
     from copyhound.operations.owners import remove_owner
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
 
     if not (yes or sys.stdin.isatty()):
         raise typer.BadParameter("This cannot be undone. Add --yes to go ahead.")
-    with opened() as backends:
+    with open_backends() as backends:
         owner = Owners(backends).find(name)
         if not yes:
             typer.confirm(printable(f"Delete {owner.name} and all their data, evidence too?"), abort=True, err=True)
@@ -157,9 +157,9 @@ def remove(
 @app.command()
 def keys(name: Holder = None, operator: OperatorFlag = False, as_json: JsonFlag = False) -> None:
     """List API keys. The keys themselves are not stored, so they cannot be shown."""
-    from rights.credentials import Credentials
+    from rights.accounts.credentials import Credentials
 
-    with opened() as backends:
+    with open_backends() as backends:
         records = [key.public() for key in Credentials(backends).keys(_owner_id(backends, name, operator))]
     table(records, ("id", "name", "created_at"), as_json, "No keys. Make one with `copyhound owners add-key`.")
 
@@ -172,9 +172,9 @@ def add_key(
     as_json: JsonFlag = False,
 ) -> None:
     """Make another API key."""
-    from rights.credentials import Credentials
+    from rights.accounts.credentials import Credentials
 
-    with opened() as backends:
+    with open_backends() as backends:
         key, secret = Credentials(backends).add_key(_owner_id(backends, name, operator), label)
     report(key.public() | {"api_key": secret}, as_json, f"API key {key.id}, shown only now: {secret}")
 
@@ -184,9 +184,9 @@ def revoke_key(
     key_id: Annotated[str, typer.Argument(metavar="ID", help="As `owners keys` shows it.")], as_json: JsonFlag = False
 ) -> None:
     """Revoke an API key at once."""
-    from rights.credentials import Credentials
+    from rights.accounts.credentials import Credentials
 
-    with opened() as backends:
+    with open_backends() as backends:
         key = Credentials(backends).revoke(key_id)
     report(key.public() | {"revoked": True}, as_json, f"Revoked {key.id} ({key.name}).")
 
@@ -194,9 +194,9 @@ def revoke_key(
 @app.command()
 def password(name: Holder = None, operator: OperatorFlag = False, as_json: JsonFlag = False) -> None:
     """Set the password for the console. It is asked for, or read from standard input."""
-    from rights.credentials import Credentials
+    from rights.accounts.credentials import Credentials
 
-    with opened() as backends:
+    with open_backends() as backends:
         owner_id = _owner_id(backends, name, operator)
         if sys.stdin.isatty():
             typed = typer.prompt("New password", hide_input=True, confirmation_prompt=True, err=True)
@@ -207,7 +207,7 @@ def password(name: Holder = None, operator: OperatorFlag = False, as_json: JsonF
 
 
 def _owner_id(backends: "Backends", name: str | None, operator: bool) -> str | None:
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
 
     if bool(name) == operator:
         raise typer.BadParameter("Give an owner's name, or --operator.")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from copyhound.cli.output import JsonFlag, note, report
-from copyhound.cli.records import written_whole
+from copyhound.cli.records import buffered_output_file
 
 if TYPE_CHECKING:
     from matcher.theory.planning import Plan
@@ -59,7 +59,7 @@ def plan(
         raise typer.BadParameter("The plot is drawn as SVG. Give a name that ends in .svg.", param_hint="--plot")
     made = make_plan(works, false_alarm, flip_rate, bits)
     if plot:
-        with written_whole(plot) as file:
+        with buffered_output_file(plot) as file:
             file.write(_chart(made).encode())
         note(f"Wrote {plot}.")
     report(made.public(), as_json, _in_words(made))

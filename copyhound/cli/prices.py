@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from copyhound.cli.output import JsonFlag, OwnerOption, report, table
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 
 app = typer.Typer(help="The price list that offers draw on.", no_args_is_help=True)
 
@@ -23,10 +23,10 @@ def set_price(
     as_json: JsonFlag = False,
 ) -> None:
     """Add a price, or replace the one of this name."""
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
     from rights.settlements.prices import Prices
 
-    with opened() as backends:
+    with open_backends() as backends:
         price = Prices(backends).put(Owners(backends).find(owner).id, name, amount, per, months, collection)
     report(price.public(), as_json, f"{price.name}: {price.in_words()}.")
 
@@ -34,10 +34,10 @@ def set_price(
 @app.command("list")
 def list_prices(owner: OwnerOption, as_json: JsonFlag = False) -> None:
     """List prices. The first one without a collection applies to works that have no other."""
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
     from rights.settlements.prices import Prices
 
-    with opened() as backends:
+    with open_backends() as backends:
         records = [price.public() for price in Prices(backends).all(Owners(backends).find(owner).id)]
     empty = "No prices yet. Add one with `copyhound prices set Web '300 EUR' --owner NAME`."
     table(records, ("name", "amount", "currency", "per", "months", "collection"), as_json, empty)
@@ -46,9 +46,9 @@ def list_prices(owner: OwnerOption, as_json: JsonFlag = False) -> None:
 @app.command()
 def remove(name: Name, owner: OwnerOption, as_json: JsonFlag = False) -> None:
     """Remove a price. Offers that were made keep their amounts."""
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
     from rights.settlements.prices import Prices
 
-    with opened() as backends:
+    with open_backends() as backends:
         price = Prices(backends).remove(Owners(backends).find(owner).id, name)
     report({"id": price.id, "removed": True}, as_json, f"Removed the price {price.name}.")

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, note, report, table
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 
 app = typer.Typer(no_args_is_help=True, help="Search services: consent, budgets, spend and yield.")
 Name = Annotated[str, typer.Argument(metavar="PROVIDER", help="google-vision, tineye, serpapi, searxng or a plug-in.")]
@@ -17,9 +17,9 @@ NameOrWatch = Annotated[str, typer.Argument(metavar="PROVIDER", help="A provider
 def list_providers(owner: OwnerFilter = None, as_json: JsonFlag = False) -> None:
     """Show each provider's set-up, this month's queries, and the leads and findings that it gave."""
     from copyhound.discovery.control import describe_providers
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
 
-    with opened() as backends:
+    with open_backends() as backends:
         records = describe_providers(backends, Owners(backends).find(owner).id if owner else None, for_operator=True)
     of_owner = ["consent", "queries", "detail"] if owner else []
     columns = ["provider", "set_up", "all_owners_queries", "leads", "findings", *of_owner]
@@ -45,22 +45,22 @@ def on(
     as_json: JsonFlag = False,
 ) -> None:
     """Record the owner's consent. Copyhound then asks the provider by itself."""
-    from copyhound.discovery.control import choose
-    from rights.owners import Owners
+    from copyhound.discovery.control import configure_provider
+    from rights.accounts.owners import Owners
 
-    with opened() as backends:
-        choose(backends, Owners(backends).find(owner).id, name, "on", every)
+    with open_backends() as backends:
+        configure_provider(backends, Owners(backends).find(owner).id, name, "on", every)
     report({"provider": name, "consent": "on"}, as_json, f"{name} is on for {owner}.")
 
 
 @app.command()
 def off(name: NameOrWatch, owner: OwnerOption, as_json: JsonFlag = False) -> None:
     """Record the owner's opt-out, which `discover --provider` does not override."""
-    from copyhound.discovery.control import choose
-    from rights.owners import Owners
+    from copyhound.discovery.control import configure_provider
+    from rights.accounts.owners import Owners
 
-    with opened() as backends:
-        choose(backends, Owners(backends).find(owner).id, name, "off")
+    with open_backends() as backends:
+        configure_provider(backends, Owners(backends).find(owner).id, name, "off")
     report({"provider": name, "consent": "off"}, as_json, f"{name} is off for {owner}.")
 
 
@@ -73,9 +73,9 @@ def budget(
 ) -> None:
     """Set a provider's monthly budget."""
     from copyhound.discovery.control import budgets_of
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
 
-    with opened() as backends:
+    with open_backends() as backends:
         budgets, now = budgets_of(backends, name), time.time()
         if owner:
             owner_id = Owners(backends).find(owner).id
@@ -99,13 +99,13 @@ def private(
 ) -> None:
     """Keep collections from every provider, and list those that are kept."""
     from backends.database.derived import collection_key
-    from rights.changes import writing_for
-    from rights.discovery.choices import Choices
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
+    from rights.discovery.choices import ProviderChoices
+    from rights.storage.transactions import owner_transaction
 
-    with opened() as backends:
-        owner_id, choices, given = Owners(backends).find(owner).id, Choices(backends), collections or []
-        with writing_for(backends, owner_id):
+    with open_backends() as backends:
+        owner_id, choices, given = Owners(backends).find(owner).id, ProviderChoices(backends), collections or []
+        with owner_transaction(backends, owner_id):
             named = set(map(collection_key, given))
             kept = [name for name in choices.private_collections(owner_id) if collection_key(name) not in named]
             if given:

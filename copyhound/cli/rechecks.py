@@ -19,7 +19,7 @@ def recheck_and_show(
     backends: "Backends", subject_id: str, findings: Sequence["Finding"], wait: bool, as_json: bool
 ) -> None:
     from copyhound.operations.rechecking import start_recheck
-    from crawler.crawls import Crawls
+    from crawler.control.crawls import Crawls
     from rights.findings import Findings
 
     for crawl_id in start_recheck(backends, subject_id, findings):

@@ -25,13 +25,13 @@ def chosen(choices: list[Any] | None) -> list[Any]:
 
 def owner_filter(backends: "Backends", name: str | None) -> str | None:
     """Return the id of the named owner, or None if no name was given."""
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
 
     return None if name is None else Owners(backends).find(name).id
 
 
 @contextmanager
-def written_whole(path: Path) -> Iterator[IO[bytes]]:
+def buffered_output_file(path: Path) -> Iterator[IO[bytes]]:
     """Yield a temporary file that is copied to `path` on success, so that a failure keeps an earlier file intact."""
     with naming_file_errors(path), tempfile.TemporaryFile() as draft:
         yield draft

@@ -7,7 +7,7 @@ import typer
 from copyhound.cli import filters as options
 from copyhound.cli.exports import CsvOption, write_csv
 from copyhound.cli.output import JsonFlag, OwnerFilter, note, table
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 
 app = typer.Typer()
 
@@ -64,7 +64,7 @@ def reports(
         )
     if (sales or statements or settlements) and any(given[name] not in (None, "", []) for name in _ON_FINDINGS):
         raise typer.BadParameter("These reports take --owner, --since and --until, and no filter on findings.")
-    with opened() as backends:
+    with open_backends() as backends:
         filters = options.filters_from(backends, given)
         scope = filters.owner_id, filters.since, filters.until
         if statements:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from copyhound.cli.output import JsonFlag, progress, report
-from copyhound.cli.session import naming_file_errors, opened
+from copyhound.cli.session import naming_file_errors, open_backends
 
 app = typer.Typer()
 
@@ -19,7 +19,7 @@ def restore(
     """Load a backup into an empty store of any kind. This is also how a laptop's data moves to a cluster."""
     from copyhound.operations.restoring import restore_backup
 
-    with opened(restoring=True) as backends, naming_file_errors(file), progress("Copying files") as advance:
+    with open_backends(restoring=True) as backends, naming_file_errors(file), progress("Copying files") as advance:
         summary = restore_backup(backends, file, advance)
     text = f"Restored {summary.keys:,} records and {summary.blobs:,} files, as they were at {summary.made_at}."
     report({"file": str(file), **asdict(summary)}, as_json, text)

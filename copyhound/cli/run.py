@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from copyhound.cli.output import JsonFlag, report
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 from copyhound.cli.up import DEFAULT_HOST, DEFAULT_PORT, HostOption, PortOption, serve_with_api
 from copyhound.roles import UNITS_OF_ROLE
 
@@ -34,6 +34,6 @@ def run(
         return
     from copyhound.roles.serving import serve_until_stopped
 
-    with opened() as backends:
+    with open_backends() as backends:
         started = {"role": role, "units": units}
         serve_until_stopped(backends, units, on_start=lambda: report(started, as_json, f"The {role} is running."))

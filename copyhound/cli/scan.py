@@ -8,12 +8,12 @@ import typer
 from copyhound.cli.crawl import start_crawl, with_crawl_options
 from copyhound.cli.findings import show_findings
 from copyhound.cli.output import JsonFlag, note
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 from copyhound.cli.waiting import OutageOption, fail_if_nothing_was_read, wait_for, warnings_of
 from copyhound.cli.works import files_to_register, show_registrations
 
 if TYPE_CHECKING:
-    from crawler.crawls import CrawlSpec
+    from crawler.control.crawls import CrawlSpec
 
 app = typer.Typer()
 _DEFAULT_OWNER = "me"
@@ -34,15 +34,15 @@ def scan(
     """Register a folder, crawl for copies of it, wait, and list what this crawl found."""
     from backends.errors import InputRefused
     from copyhound.operations.works import Registrar
-    from crawler.crawls import Crawls
-    from rights.domains import site_of
+    from crawler.control.crawls import Crawls
+    from rights.accounts.owners import Owners
+    from rights.catalog.works import Works
     from rights.findings import Filters, Findings
-    from rights.owners import Owners
+    from rights.rules.domains import site_of
     from rights.webhooks import Webhooks
-    from rights.works import Works
 
     files = files_to_register(works)
-    with opened() as backends:
+    with open_backends() as backends:
         owner = Owners(backends).ensure(owner_name)
         others = [other.name for other in Owners(backends).all() if other.id != owner.id]
         if owner_name == _DEFAULT_OWNER and others:

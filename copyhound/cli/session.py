@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def opened(restoring: bool = False) -> Iterator["Backends"]:
+def open_backends(restoring: bool = False) -> Iterator["Backends"]:
     """Connect to the backends for one command, and turn an outage into an error with advice."""
     from backends.connections import OUTAGES
     from backends.settings import load_settings

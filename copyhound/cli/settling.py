@@ -10,8 +10,8 @@ import typer
 from backends.errors import Conflict, NotFound
 from copyhound.cli.output import JsonFlag, emit, note, say, table
 from copyhound.cli.previews import DryRun, unless_dry_run
-from copyhound.cli.records import written_whole
-from copyhound.cli.session import opened
+from copyhound.cli.records import buffered_output_file
+from copyhound.cli.session import open_backends
 
 if TYPE_CHECKING:
     from backends.connections import Backends
@@ -65,19 +65,19 @@ def settle(
     _refuse_stray_options(dict(locals()))
     from copyhound.operations.settling import settlement_of
     from rights.cases.store import Cases
-    from rights.changes import writing_for
     from rights.findings import Findings
     from rights.findings.rejudging import postponed
     from rights.settlements.invoices import DEFAULT_DAYS, Billing, Invoices
     from rights.settlements.offers import Offers, Proposal
     from rights.settlements.payments import Payments
+    from rights.storage.transactions import owner_transaction
 
-    with opened() as backends:
+    with open_backends() as backends:
         case = Cases(backends).get(case_id)
         offers, invoices, payments = Offers(backends), Invoices(backends), Payments(backends)
 
         def take_steps() -> None:
-            with writing_for(backends, case.owner_id), postponed():
+            with owner_transaction(backends, case.owner_id), postponed():
                 if undo:
                     _invoice(offers.of_case(case.id), payments.invoice_of(undo, case.owner_id).number)
                     payments.undo(undo, by=_BY)
@@ -111,7 +111,7 @@ def settle(
         _show(settlement_of(backends, case.id), as_json)
         if output:
             pdf = _pdf(backends, offers.of_case(case.id), "" if invoice else number, cancellation)
-            with written_whole(output) as file:
+            with buffered_output_file(output) as file:
                 file.write(pdf)
             note(f"Wrote {output}.")
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from copyhound.cli.output import JsonFlag, report
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 from copyhound.cli.waiting import OutageOption, wait_for
 
 app = typer.Typer()
@@ -20,7 +20,7 @@ def status(
     """Show what is registered, what is running and what is pending."""
     from copyhound.operations import status as operation
 
-    with opened() as backends:
+    with open_backends() as backends:
         if wait:
             wait_for(backends, outage_seconds=outage)
         now = operation.status(backends)

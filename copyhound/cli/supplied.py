@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from copyhound.cli.output import JsonFlag, OwnerOption, note, table
-from copyhound.cli.session import naming_file_errors, opened
+from copyhound.cli.session import naming_file_errors, open_backends
 
 
 def supply(
@@ -22,11 +22,11 @@ def supply(
     """Record findings from the owner's own evidence of a page that Copyhound may not fetch."""
     from copyhound.discovery.supplied import supply_evidence
     from copyhound.discovery.supplied_files import MAX_BYTES
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
 
     with naming_file_errors(file), file.open("rb") as source:
         data = source.read(MAX_BYTES + 1)
-    with opened() as backends:
+    with open_backends() as backends:
         day = seen_on.date() if seen_on else None
         result = supply_evidence(backends, Owners(backends).find(owner).id, url, data, file.name, day)
     table(result.public()["items"], ("id", "verdict", "title", "reason"), as_json)

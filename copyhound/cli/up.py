@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from copyhound.cli.output import JsonFlag, emit, say
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 from copyhound.roles import PIPELINE_UNITS
 
 PortOption = Annotated[int, typer.Option(min=0, max=65535, help="The console's and API's port. 0 takes a free one.")]
@@ -24,10 +24,10 @@ def up(port: PortOption = DEFAULT_PORT, host: HostOption = DEFAULT_HOST, as_json
 
 def serve_with_api(units: Sequence[str], host: str, port: int, as_json: bool) -> None:
     from copyhound.roles.serving import address_of, listen, serve_until_stopped
-    from rights.credentials import Credentials
+    from rights.accounts.credentials import Credentials
     from rights.mail.composing import note_console_address
 
-    with listen(host, port) as listener, opened() as backends:
+    with listen(host, port) as listener, open_backends() as backends:
 
         def announce() -> None:
             url, operator_key = address_of(listener), Credentials(backends).first_operator_key()

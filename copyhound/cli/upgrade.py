@@ -6,7 +6,7 @@ import typer
 
 from backends.errors import Conflict
 from copyhound.cli.output import JsonFlag, note, report
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 
 app = typer.Typer()
 
@@ -28,11 +28,11 @@ def upgrade(
     from backends.upgrade.move_to_sql import move_to_sql
 
     if again:
-        with opened(restoring=True) as backends, backends.database.setup_lock():
+        with open_backends(restoring=True) as backends, backends.database.setup_lock():
             if not old_data.is_kept(backends) and backends.redis.get(FORMAT_KEY) != "1":
                 raise Conflict("Redis has no records from before the upgrade. Restore a backup instead.")
             move_to_sql(backends, note)
-    with opened() as backends:
+    with open_backends() as backends:
         if drop_old_data:
             old_data.drop_old_data(backends)
         is_kept, location = old_data.is_kept(backends), backends.database.location

@@ -30,7 +30,7 @@ def wait_for(
     With no `crawl_id`, it then says what the crawls that it waited for could not read.
     """
     from copyhound.operations.waiting import STALL_SECONDS, wait_until_done
-    from crawler.crawls import Crawls
+    from crawler.control.crawls import Crawls
 
     crawls = Crawls(backends)
     watched = dict.fromkeys([] if crawl_id else crawls.open_ids())
@@ -72,7 +72,7 @@ def warnings_of(crawl: Mapping[str, Any]) -> list[str]:
 def fail_if_nothing_was_read(backends: "Backends", crawl_id: str) -> None:
     """Raise an error if the crawl read no page, so that it is not mistaken for one that found no copies."""
     from backends.errors import CopyhoundError
-    from crawler.crawls import Crawls
+    from crawler.control.crawls import Crawls
 
     crawls = Crawls(backends)
     if reason := crawls.failure(crawl_id):

@@ -7,8 +7,8 @@ import typer
 
 from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, note, report, table
 from copyhound.cli.records import VerdictChoice, chosen, owner_filter
-from copyhound.cli.session import opened
-from rights.event_types import HELP
+from copyhound.cli.session import open_backends
+from rights.event_log.event_types import HELP
 
 if TYPE_CHECKING:
     from rights.webhooks import Delivery
@@ -30,10 +30,10 @@ def add(
     as_json: JsonFlag = False,
 ) -> None:
     """Add an endpoint, and print its signing secret. Adding its URL again changes its options."""
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
     from rights.webhooks import Webhooks
 
-    with opened() as backends:
+    with open_backends() as backends:
         webhooks, owner_id = Webhooks(backends), Owners(backends).find(owner).id
         known = webhooks.at(owner_id, url)
         webhook = webhooks.add(owner_id, url, events or (), chosen(verdicts), format)
@@ -46,10 +46,10 @@ def add(
 @app.command("list")
 def list_webhooks(owner: OwnerFilter = None, as_json: JsonFlag = False) -> None:
     """List endpoints, with the deliveries that are waiting or have failed."""
-    from rights.owners import Owners
+    from rights.accounts.owners import Owners
     from rights.webhooks import Outbox, Webhooks
 
-    with opened() as backends:
+    with open_backends() as backends:
         backlogs = Outbox(backends).backlogs(Webhooks(backends).for_owner(owner_filter(backends, owner)))
         names = {found.id: found.name for found in Owners(backends).all()}
     records = (backlog.public() | {"owner": names.get(backlog.webhook.owner_id)} for backlog in backlogs)
@@ -62,7 +62,7 @@ def test(webhook_id: WebhookId, as_json: JsonFlag = False) -> None:
     """Send a test event now."""
     from rights.webhooks import Outbox
 
-    with opened() as backends:
+    with open_backends() as backends:
         delivery = Outbox(backends).test(webhook_id)
     report(delivery.public(), as_json, f"{delivery.status.capitalize()}: {_last_answer(delivery)}")
     raise typer.Exit(0 if delivery.status == "delivered" else 1)
@@ -76,16 +76,16 @@ def log(
     status: Annotated[Literal["pending", "delivered", "failed"] | None, typer.Option(help="Only these.")] = None,
 ) -> None:
     """Show deliveries, newest first."""
-    from rights.paging import every_item
+    from rights.storage.paging import iterate_pages
     from rights.webhooks import Outbox
 
     def shown(delivery: "Delivery") -> dict[str, Any]:
         brief = {"attempts": len(delivery.attempts), "last_answer": _last_answer(delivery)}
         return delivery.public() | ({} if as_json else brief)
 
-    with opened() as backends:
+    with open_backends() as backends:
         deliveries = islice(
-            every_item(lambda cursor: Outbox(backends).log(webhook_id, cursor, 200, status=status)), limit
+            iterate_pages(lambda cursor: Outbox(backends).log(webhook_id, cursor, 200, status=status)), limit
         )
         columns = ("id", "type", "status", "attempts", "last_answer", "next_attempt_at")
         table(map(shown, deliveries), columns, as_json, f"No {status} deliveries." if status else "No deliveries yet.")
@@ -102,7 +102,7 @@ def replay(
     """Send deliveries again, each under its first webhook-id."""
     from rights.webhooks import Outbox, Webhooks
 
-    with opened() as backends:
+    with open_backends() as backends:
         outbox = Outbox(backends)
         count = outbox.replay(webhook_id, event_id)
         while outbox.deliver(webhook_id):
@@ -119,7 +119,7 @@ def rotate(webhook_id: WebhookId, as_json: JsonFlag = False) -> None:
     """Make a new signing secret. The old one also signs for a day."""
     from rights.webhooks import Webhooks
 
-    with opened() as backends:
+    with open_backends() as backends:
         webhook = Webhooks(backends).rotate(webhook_id)
     report(webhook.public() | {"secret": webhook.secret}, as_json, f"New signing secret: {webhook.secret}")
 
@@ -129,7 +129,7 @@ def enable(webhook_id: WebhookId, as_json: JsonFlag = False) -> None:
     """Deliver to a disabled endpoint again."""
     from rights.webhooks import Webhooks
 
-    with opened() as backends:
+    with open_backends() as backends:
         webhook = Webhooks(backends).enable(webhook_id)
     report(webhook.public(), as_json, f"Enabled {webhook.id}.")
 
@@ -140,7 +140,7 @@ def disable(webhook_id: WebhookId, as_json: JsonFlag = False) -> None:
     from rights.webhooks import Webhooks
     from rights.webhooks.endpoints import DISABLED_BY_OPERATOR
 
-    with opened() as backends:
+    with open_backends() as backends:
         webhook = Webhooks(backends).disable(webhook_id, DISABLED_BY_OPERATOR)
     report(webhook.public(), as_json, f"Disabled {webhook.id}.")
 
@@ -150,7 +150,7 @@ def remove(webhook_id: WebhookId, as_json: JsonFlag = False) -> None:
     """Delete an endpoint with its log and whatever is queued for it."""
     from rights.webhooks import Webhooks
 
-    with opened() as backends:
+    with open_backends() as backends:
         webhook = Webhooks(backends).remove(webhook_id)
     report(webhook.public() | {"removed": True}, as_json, f"Removed {webhook.id}.")
 

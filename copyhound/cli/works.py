@@ -17,7 +17,7 @@ from copyhound.cli.catalog import manifest_in
 from copyhound.cli.hash_lists import export_hashes, import_hashes
 from copyhound.cli.output import JsonFlag, OwnerFilter, OwnerOption, complain, emit, note, progress, report, table
 from copyhound.cli.previews import DryRun, unless_dry_run
-from copyhound.cli.session import opened
+from copyhound.cli.session import open_backends
 from copyhound.cli.waiting import wait_for
 
 if TYPE_CHECKING:
@@ -49,14 +49,14 @@ def add(
     from copyhound.operations.bulk import register_listing
     from copyhound.operations.file_previews import plan_listing
     from copyhound.operations.listing import Listing
+    from rights.accounts.owners import Owners
     from rights.evidence.timestamps import Timestamps
-    from rights.owners import Owners
 
     with Listing(paths, leaving_out=manifest) as files:
         entries = manifest_in(manifest, encoding) if manifest else None
         for entry in entries.unused(map(str, files)) if entries else ():
             note(f"Warning: {entry.place} of the manifest names {entry.file}, which is not among the files.")
-        with opened() as backends:
+        with open_backends() as backends:
             holder = Owners(backends).find(owner)
             if dry_run:
                 _show_plan(backends, holder.id, plan_listing(backends, holder.id, files, entries, collection), as_json)
@@ -141,14 +141,14 @@ def list_works(
 ) -> None:
     """List works, newest first."""
     from backends.database.statements import batches
-    from rights.owners import Owners
-    from rights.paging import MAX_LIMIT, every_item
-    from rights.works import Works
+    from rights.accounts.owners import Owners
+    from rights.catalog.works import Works
+    from rights.storage.paging import MAX_LIMIT, iterate_pages
 
-    with opened() as backends:
+    with open_backends() as backends:
         owner_id = Owners(backends).find(owner).id if owner else None
         names = {each.id: each.name for each in Owners(backends).all()}
-        works = every_item(lambda cursor: Works(backends).page(owner_id, cursor, MAX_LIMIT, search, archived))
+        works = iterate_pages(lambda cursor: Works(backends).page(owner_id, cursor, MAX_LIMIT, search, archived))
         records = (
             record | {"owner": names.get(record["owner_id"]), "files": len(record["versions"])}
             for some in batches(works)
@@ -172,11 +172,11 @@ def remove(
     from dataclasses import asdict
 
     from copyhound.operations.works import remove_work
-    from rights.archiving import delete_work, losses_of
-    from rights.works import Works
+    from rights.catalog.archiving import delete_work, removal_impact
+    from rights.catalog.works import Works
 
-    with opened() as backends:
-        losses = losses_of(backends, work := Works(backends).get(work_id))
+    with open_backends() as backends:
+        losses = removal_impact(backends, work := Works(backends).get(work_id))
         if dry_run:
             note(f"“{work.title}”: {losses.in_words()}")
             unless_dry_run(dry_run, backends, work.owner_id, partial(delete_work, backends, work.id), as_json)
@@ -195,10 +195,10 @@ def rebuild(owner: OwnerFilter = None, as_json: JsonFlag = False) -> None:
     """Make the signatures again from the stored originals, after Redis was emptied or an upgrade changed them."""
     from backends.formats import SIGNATURES_LOST_KEY
     from copyhound.operations.works import rebuild_signatures
-    from rights.owners import Owners
-    from rights.works import Works
+    from rights.accounts.owners import Owners
+    from rights.catalog.works import Works
 
-    with opened() as backends:
+    with open_backends() as backends:
         owner_id = Owners(backends).find(owner).id if owner else None
         works = list(Works(backends).all_files(owner_id))
         all_taken = show_registrations(rebuild_signatures(backends, works), len(works), as_json)

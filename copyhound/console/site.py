@@ -33,7 +33,7 @@ from copyhound.console.pages import (
     works,
 )
 from copyhound.console.templating import html
-from copyhound.console.viewing import Viewing, page_router
+from copyhound.console.viewing import CurrentViewer, page_router
 
 _PAGES = (
     overview,
@@ -71,7 +71,7 @@ _session_router = page_router()
 
 
 @_session_router.get("/session")
-def current_session(viewer: Viewing) -> dict[str, str]:
+def current_session(viewer: CurrentViewer) -> dict[str, str]:
     """Return the current account and CSRF token, for a page that may have outlived the session that rendered it."""
     return {"account": viewer.account, "csrf_token": viewer.csrf_token}
 

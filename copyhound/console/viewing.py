@@ -7,15 +7,15 @@ from urllib.parse import urlencode
 
 from fastapi import APIRouter, Depends, Request, Response
 
-from copyhound.api.access import Asking, Caller, GuardedRoute
+from copyhound.api.access import Caller, CurrentCaller, GuardedRoute
 from copyhound.api.conventions import OwnerQuery
 from copyhound.api.services import Services
 from copyhound.api.sessions import COOKIE, csrf_token
 from copyhound.console.templating import html
 from copyhound.operations.quotas import current_quota
+from rights.accounts.owners import Owner
+from rights.accounts.quotas import Quota
 from rights.findings import Filters
-from rights.owners import Owner
-from rights.quotas import Quota
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Viewer:
         )
 
 
-def _viewer(request: Request, caller: Asking, owner: OwnerQuery = None) -> Viewer:
+def _viewer(request: Request, caller: CurrentCaller, owner: OwnerQuery = None) -> Viewer:
     return Viewer(request, caller, caller.owner(owner) if owner or caller.owner_id else None)
 
 
@@ -95,4 +95,4 @@ def page_router() -> APIRouter:
     return APIRouter(route_class=GuardedRoute)
 
 
-Viewing = Annotated[Viewer, Depends(_viewer)]
+CurrentViewer = Annotated[Viewer, Depends(_viewer)]

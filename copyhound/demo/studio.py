@@ -11,8 +11,8 @@ from backends.startup import connect
 from copyhound.demo.photographs import WORKS, as_jpeg, photograph
 from copyhound.demo.web import OWN_SITE, DemoWeb
 from copyhound.operations.works import Registrar
+from rights.accounts.owners import Owner, Owners
 from rights.licenses.granting import import_licenses
-from rights.owners import Owner, Owners
 from rights.webhooks import Webhooks
 
 
@@ -29,7 +29,7 @@ def scratch_backends(searxng_url: str | None = None) -> Iterator[Backends]:
             yield backends
 
 
-def open_studio(backends: Backends, web: DemoWeb) -> Owner:
+def create_demo_owner(backends: Backends, web: DemoWeb) -> Owner:
     """Create the demo's owner with its works, licenses and webhook."""
     owner = Owners(backends).add("Demo Studio", [OWN_SITE])
     registrar = Registrar(backends, owner)

@@ -16,14 +16,14 @@ from urllib.parse import unquote, urlsplit
 from backends.errors import InputRefused
 from copyhound.discovery.access_logs_formats import LineParser, LogFile, LoggedRequest
 from copyhound.discovery.lead_lists import ParsedLeads
-from crawler.addresses import page_address
 from crawler.harvest.urls import kind_by_name, kind_by_type
+from crawler.urls.normalization import normalise_page_url
 from rights.discovery.model import NewLead
-from rights.domains import covers, host_of, normalise_site
+from rights.rules.domains import covers, host_of, normalise_site
 
 PROVIDER = "access-log"
 MAX_SITES = 10_000
-MAX_PAGES_A_SITE = 50
+MAX_PAGES_PER_SITE = 50
 MAX_PAGES = 20_000
 MAX_REFERRER_CHARACTERS = 2048
 _MAX_LINES_LISTED = 5
@@ -149,7 +149,7 @@ class _Referrers:
             self._over_limit += 1
             return
         site = self._sites.get(origin) or self._sites.setdefault(origin, _Site())
-        has_room = len(site.pages) < MAX_PAGES_A_SITE and self._pages < MAX_PAGES
+        has_room = len(site.pages) < MAX_PAGES_PER_SITE and self._pages < MAX_PAGES
         if page != origin and (page in site.pages or has_room):
             self._pages += page not in site.pages
             site.pages[page] += 1
@@ -158,7 +158,7 @@ class _Referrers:
 
     def _classify_uncached(self, referrer: str, served_host: str) -> tuple[str, str, str]:
         """Return (reason, origin, page). The reason is "" unless the referrer is to be left out."""
-        if not (page := page_address(referrer.strip())):
+        if not (page := normalise_page_url(referrer.strip())):
             return "unusable", "", ""
         parts = urlsplit(page)
         served = re.sub(r"^www\.|:(?:80|443)$", "", served_host.lower())

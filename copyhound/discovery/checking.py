@@ -6,27 +6,27 @@ from contextlib import suppress
 
 from backends.clock import DAY
 from backends.connections import Backends
+from backends.domains.parties import party_of
 from backends.errors import NotFound
-from backends.metrics import count
-from backends.parties import party_of
-from copyhound.discovery.intake import normalised
+from backends.monitoring.metrics import count
+from copyhound.discovery.intake import normalise_leads
 from copyhound.discovery.results import CrawlResults
 from copyhound.operations.quotas import current_quota, requested_pages
-from crawler.addresses import page_address
-from crawler.crawls import Crawls, CrawlSpec
-from rights.changes import writing_for
+from crawler.control.crawls import Crawls, CrawlSpec
+from crawler.urls.normalization import normalise_page_url
+from rights.accounts.quotas import Quotas
 from rights.discovery import Lead, LeadKind, Leads, NewLead
-from rights.discovery.choices import Choices
+from rights.discovery.choices import ProviderChoices
 from rights.discovery.model import SITE_WATCH, LeadResult
 from rights.discovery.queue import LeadCrawl, LeadQueue
 from rights.discovery.sites import site_scope
 from rights.discovery.watches import Watches, is_offence, watch_interval
-from rights.quotas import Quotas
+from rights.storage.transactions import owner_transaction
 
-MAX_OPEN_CRAWLS, MAX_OPEN_CRAWLS_AN_OWNER = 32, 8
-MAX_SITE_CRAWLS_AN_OWNER = 5  # They run for minutes, and pages should not wait behind them.
+MAX_OPEN_CRAWLS, MAX_OPEN_CRAWLS_PER_OWNER = 32, 8
+MAX_SITE_CRAWLS_PER_OWNER = 5  # They run for minutes, and pages should not wait behind them.
 ABANDONED_START_SECONDS = 20
-RETRY_GAPS = (3600, DAY, 7 * DAY)
+RETRY_DELAYS_SECONDS = (3600, DAY, 7 * DAY)
 _KNOWN_PAGES_AS_SEEDS = 10
 _RETRYABLE_REASONS = {
     "unknown_host",
@@ -48,9 +48,9 @@ def check_leads(backends: Backends, now: float) -> None:
     """Record the results of finished lead crawls, update the watched sites, and start crawls for due leads."""
     checker, watches = LeadChecker(backends), Watches(backends)
     checker.end_finished(now)
-    for owner_id in watches.owners_with_news():
+    for owner_id in watches.owners_with_new_events():
         with suppress(NotFound):  # The owner is being deleted.
-            watches.read_news(owner_id, now)
+            watches.process_new_events(owner_id, now)
     checker.start_due(now)
 
 
@@ -93,7 +93,7 @@ class LeadChecker:
         if not leads:
             self._close(crawl, pages_used=0)
             return
-        seeds = [page_address(lead.url) for lead in leads]
+        seeds = [normalise_page_url(lead.url) for lead in leads]
         # Every redirect counts towards the page limit.
         options = self._site_options(crawl, leads[0]) if crawl.kind == "site" else None
         options = options or {"seeds": seeds, "depth": 0, "max_pages": 12 * len(seeds)}
@@ -102,7 +102,7 @@ class LeadChecker:
         self._crawls.start(spec, crawl_id=crawl.id)
 
     def _result_without_fetching(self, lead: Lead) -> LeadResult | None:
-        if not page_address(lead.url):
+        if not normalise_page_url(lead.url):
             return _BAD_URL
         if lead.kind == "picture" and (finding_id := self._queue.finding_with_picture(lead)):
             return LeadResult("matched", detail="A page that was found already shows it.", finding_id=finding_id)
@@ -116,7 +116,7 @@ class LeadChecker:
 
     def _why_not_watched(self, lead: Lead) -> str:
         is_repeat = bool(lead.attempts)
-        if Choices(self._backends).get(lead.owner_id, SITE_WATCH).consent == "off":
+        if ProviderChoices(self._backends).get(lead.owner_id, SITE_WATCH).consent == "off":
             return "watching is turned off"
         if is_repeat and not self._watches.is_on(lead.owner_id):
             return "discovery is turned off"
@@ -126,10 +126,10 @@ class LeadChecker:
         scope, pages = site_scope(lead.url), self._backends.settings.discovery_site_pages
         assert scope
         known = self._watches.offending_pages(lead.owner_id, lead.url, min(_KNOWN_PAGES_AS_SEEDS, pages // 4))
-        seeds = list(dict.fromkeys(filter(None, map(page_address, (lead.url, scope.start_url, *known)))))
+        seeds = list(dict.fromkeys(filter(None, map(normalise_page_url, (lead.url, scope.start_url, *known)))))
         if lead.is_charged:  # Its first page was charged when it was submitted.
             current_quota(self._backends, lead.owner_id)
-            with writing_for(self._backends, lead.owner_id):
+            with owner_transaction(self._backends, lead.owner_id):
                 quotas = Quotas(self._backends)
                 pages = min(pages, quotas.get(lead.owner_id).remaining + 1)
                 quotas.reserve(lead.owner_id, pages - 1, _reservation(crawl))
@@ -141,7 +141,7 @@ class LeadChecker:
     def _end(self, crawl: LeadCrawl, now: float) -> None:
         results = CrawlResults(self._backends, crawl)
         ended = [(lead, results.of(lead)) for lead in self._queue.leads_of(crawl)]
-        with writing_for(self._backends, crawl.owner_id):
+        with owner_transaction(self._backends, crawl.owner_id):
             for lead, result in ended:
                 if result:
                     self._queue.end(lead, result, now, *self._next_check(lead, result, results, now))
@@ -150,7 +150,7 @@ class LeadChecker:
             pictures = [
                 _picture_to_try(lead, result) for lead, result in ended if result and not results.saw_picture(lead)
             ]
-            Leads(self._backends).submit(crawl.owner_id, normalised(filter(None, pictures)))
+            Leads(self._backends).submit(crawl.owner_id, normalise_leads(filter(None, pictures)))
             if crawl.kind != "site":
                 for finding in results.findings:
                     if is_offence(finding.public()):
@@ -169,11 +169,13 @@ class LeadChecker:
         if result.reason == "too_many_failures" and not lead.attempts:
             return now, 1
         is_refusal = result.detail.startswith(("HTTP 401", "HTTP 403", "HTTP 451"))
-        should_retry = result.reason in _RETRYABLE_REASONS and not is_refusal and lead.attempts < len(RETRY_GAPS)
-        return now + RETRY_GAPS[lead.attempts] if should_retry else None, lead.attempts + 1
+        should_retry = (
+            result.reason in _RETRYABLE_REASONS and not is_refusal and lead.attempts < len(RETRY_DELAYS_SECONDS)
+        )
+        return now + RETRY_DELAYS_SECONDS[lead.attempts] if should_retry else None, lead.attempts + 1
 
     def _close(self, crawl: LeadCrawl, pages_used: int) -> bool:
-        with writing_for(self._backends, crawl.owner_id):
+        with owner_transaction(self._backends, crawl.owner_id):
             Quotas(self._backends).settle(crawl.owner_id, _reservation(crawl), max(0, pages_used - 1))
             return self._queue.close(crawl)
 
@@ -186,9 +188,9 @@ def _startable(running: Counter[LeadKind]) -> list[LeadKind]:
     allowed: dict[LeadKind, bool] = {
         "page": True,
         "picture": not running["page"],
-        "site": running["site"] < MAX_SITE_CRAWLS_AN_OWNER,
+        "site": running["site"] < MAX_SITE_CRAWLS_PER_OWNER,
     }
-    return [kind for kind in allowed if allowed[kind] and running.total() < MAX_OPEN_CRAWLS_AN_OWNER]
+    return [kind for kind in allowed if allowed[kind] and running.total() < MAX_OPEN_CRAWLS_PER_OWNER]
 
 
 def _reservation(crawl: LeadCrawl) -> str:

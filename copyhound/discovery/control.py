@@ -9,26 +9,26 @@ from backends.connections import Backends
 from backends.errors import Conflict, InputRefused
 from copyhound.discovery.providers import load_provider, provider_names
 from copyhound.discovery.providers.provider import QUERY_STATUSES
-from rights.changes import writing_for
 from rights.discovery import Leads
 from rights.discovery.budgets import Budgets
-from rights.discovery.choices import Choices, Consent
+from rights.discovery.choices import Consent, ProviderChoices
 from rights.discovery.history import QueryHistory
 from rights.discovery.leads import LeadCounts
 from rights.discovery.model import SITE_WATCH
 from rights.discovery.watches import Watches
+from rights.storage.transactions import owner_transaction
 
-MAX_EVERY = 3650 * DAY
+MAX_INTERVAL_SECONDS = 3650 * DAY
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": DAY, "w": 7 * DAY}
 
 
-def seconds_in(every: str | float) -> float:
+def parse_interval(every: str | float) -> float:
     """Convert an interval such as "7d" to seconds. Raises `InputRefused` unless it is from a second to ten years."""
     if isinstance(every, str):
         if not (found := re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhdw])", every.strip().lower())):
             raise InputRefused(f"{every[:80]!r} is not a length of time. Write it like 12h, 7d or 2w.")
         every = float(found[1]) * _UNITS[found[2]]
-    if not 1 <= every <= MAX_EVERY:
+    if not 1 <= every <= MAX_INTERVAL_SECONDS:
         raise InputRefused("The time between searches is from a second to ten years.")
     return every
 
@@ -37,7 +37,7 @@ def budgets_of(backends: Backends, name: str) -> Budgets:
     return Budgets(backends, name, load_provider(name, backends.settings).default_budget)
 
 
-def choose(
+def configure_provider(
     backends: Backends,
     owner_id: str,
     name: str,
@@ -56,9 +56,9 @@ def choose(
             raise InputRefused("Watching sites has no budget, and sets its own pace.")
     elif (setting := load_provider(name, backends.settings).missing_setting) and consent == "on":
         raise Conflict(f"{name} is not set up. The operator must set {setting} first.")
-    with writing_for(backends, owner_id):
-        changes |= {} if every is None else {"every": seconds_in(every)}
-        Choices(backends).change(owner_id, name, **changes)
+    with owner_transaction(backends, owner_id):
+        changes |= {} if every is None else {"every": parse_interval(every)}
+        ProviderChoices(backends).change(owner_id, name, **changes)
         if budget is not None:
             budgets_of(backends, name).set_for_owner(owner_id, budget, now)
         if consent:
@@ -67,7 +67,7 @@ def choose(
 
 def search_now(backends: Backends, owner_id: str) -> list[str]:
     """Make every work due for the providers that are on, and return their names."""
-    choices, now = Choices(backends), time.time()
+    choices, now = ProviderChoices(backends), time.time()
     names = [choice.provider for choice in choices.turned_on(owner_id)]
     for name in names:
         choices.change(owner_id, name, requested_at=now, due_at=now, failures=0)
@@ -92,7 +92,7 @@ def describe_providers(backends: Backends, owner_id: str | None, for_operator: b
             "total_budget": budgets.total(now).public() if for_operator else None,
         }
         if owner_id:
-            choice = Choices(backends).get(owner_id, name)
+            choice = ProviderChoices(backends).get(owner_id, name)
             is_shown = for_operator or choice.status in ("answered", "budget_spent")
             detail = f"{QUERY_STATUSES[choice.status]}. {choice.detail if is_shown else ''}" if choice.status else ""
             record |= {
@@ -110,7 +110,7 @@ def describe_providers(backends: Backends, owner_id: str | None, for_operator: b
 
 def describe_discovery(backends: Backends, owner_id: str | None, for_operator: bool) -> dict[str, Any]:
     """Return the providers, the other sources of leads, site watching and the private collections, as JSON data."""
-    choices, counts = Choices(backends), Leads(backends).counts(owner_id)
+    choices, counts = ProviderChoices(backends), Leads(backends).counts(owner_id)
     private = choices.private_collections(owner_id) if owner_id else []
     return {
         "providers": describe_providers(backends, owner_id, for_operator),

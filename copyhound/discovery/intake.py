@@ -7,15 +7,15 @@ from dataclasses import replace
 from backends.connections import Backends
 from backends.errors import TooLarge
 from copyhound.operations.quotas import current_quota
-from crawler.addresses import page_address
+from crawler.urls.normalization import normalise_page_url
 from rights.discovery import Leads, NewLead, Submission
 
 MAX_SUBMITTED_LEADS = 100_000
 
 
-def normalised(leads: Iterable[NewLead]) -> list[NewLead]:
+def normalise_leads(leads: Iterable[NewLead]) -> list[NewLead]:
     """Normalise the leads' URLs. An invalid URL is kept as written, so that the owner sees it end as unverified."""
-    return [replace(lead, url=page_address(lead.url) or lead.url[:2000]) for lead in leads]
+    return [replace(lead, url=normalise_page_url(lead.url) or lead.url[:2000]) for lead in leads]
 
 
 def submit_leads(backends: Backends, owner_id: str, leads: list[NewLead], charged: bool) -> Submission:
@@ -27,4 +27,4 @@ def submit_leads(backends: Backends, owner_id: str, leads: list[NewLead], charge
         raise TooLarge(f"These are {len(leads):,} leads, and the limit is {MAX_SUBMITTED_LEADS:,} at once. Split them.")
     if charged:
         current_quota(backends, owner_id)  # Gives back what finished crawls did not use.
-    return Leads(backends).submit(owner_id, normalised(leads), charged=charged, recheck_before=time.time())
+    return Leads(backends).submit(owner_id, normalise_leads(leads), charged=charged, recheck_before=time.time())

@@ -14,9 +14,9 @@ from urllib.parse import urlsplit
 
 from backends.errors import InputRefused
 from copyhound.discovery.lead_lists_links import cell_links, without_redirector
-from crawler.addresses import page_address
 from crawler.harvest.urls import kind_by_name, web_url
 from crawler.sources.url_tables import read_urls
+from crawler.urls.normalization import normalise_page_url
 from rights.discovery.model import NewLead
 from rights.tables.cells import clean_cell
 from rights.tables.encodings import decode_text
@@ -222,6 +222,6 @@ def _lead(address: str, is_picture: bool, home_means_site: bool) -> NewLead | No
         return None
     if is_picture or kind_by_name(url) in ("picture", "video"):
         return NewLead(url, "picture", PROVIDER)
-    if not (page := page_address(url)):
+    if not (page := normalise_page_url(url)):
         return None
     return NewLead(page, "site" if home_means_site and page.split("/", 3)[3] == "" else "page", PROVIDER)

@@ -5,19 +5,19 @@ from collections import Counter
 from collections.abc import Iterable
 
 from backends.connections import Backends
-from backends.ledger import PROBLEMS_KEPT, Outcome
-from backends.stand_ins import leads_to_screen
-from backends.statuses import FAILURE_STATUSES, MEDIA_STATUSES
-from crawler.addresses import page_address
-from crawler.crawls import Crawls
-from crawler.frontier import Frontier, UrlStatus
-from crawler.statuses import NO_PICTURES, PAGE_STATUSES
-from crawler.tokens import differs_only_by_tokens
-from rights.addresses import page_identity
+from backends.jobs.ledger import MAX_PROBLEMS, Outcome
+from backends.jobs.media_statuses import FAILURE_STATUSES, MEDIA_STATUSES
+from backends.web.interstitials import leads_to_screen
+from crawler.control.crawls import Crawls
+from crawler.control.page_statuses import NO_PICTURES, PAGE_STATUSES
+from crawler.scheduling.frontier import Frontier, UrlStatus
+from crawler.urls.normalization import normalise_page_url
+from crawler.urls.tokens import differs_only_by_tokens
 from rights.discovery import Lead
 from rights.discovery.model import LeadResult
 from rights.discovery.queue import LeadCrawl
 from rights.findings import Filters, Finding, Findings
+from rights.rules.addresses import page_identity
 
 _MAX_REDIRECTS = 20
 _PHOTO_NAME = re.compile(r"\.(?:jpe?g|png|webp|avif|heic|tiff?|mp4|webm)(?:$|[?#])", re.IGNORECASE)
@@ -28,7 +28,9 @@ class CrawlResults:
     """The page statuses, failed pictures and findings of one finished crawl of leads."""
 
     def __init__(self, backends: Backends, crawl: LeadCrawl) -> None:
-        from workers.memory import Memory  # Loads NumPy, which the other chores and waiting commands do without.
+        from workers.cache.result_cache import (
+            ResultCache,  # Loads NumPy, which the other chores and waiting commands do without.
+        )
 
         record = Crawls(backends).get(crawl.id)
         frontier = Frontier(backends, crawl.id, record.spec)
@@ -37,7 +39,7 @@ class CrawlResults:
         self._was_cancelled = record.state == "cancelled"
         self._pages = {page.url: page for page in frontier.statuses()}
         self._problems = backends.ledger.problems(crawl.id)
-        self._memory = Memory(backends)
+        self._memory = ResultCache(backends)
         self.page_counts = Counter(frontier.counts())
         self.findings = list(Findings(backends).all(Filters(owner_id=crawl.owner_id, crawl_id=crawl.id)))
 
@@ -106,12 +108,12 @@ class CrawlResults:
             reason = "pictures_forbidden" if first.status == "robots_forbidden" else "pictures_failed"
             detail = f"{len(missed):,} of its pictures could not be compared, such as {first.url[:200]} ({cause})."
             return LeadResult("unverified", reason, detail)
-        if len(self._problems) >= PROBLEMS_KEPT:
+        if len(self._problems) >= MAX_PROBLEMS:
             return LeadResult("unverified", "too_many_failures", "Too many pictures failed to tell which were its own.")
         return None
 
     def _redirects_from(self, url: str) -> list[UrlStatus]:
-        chain = [self._status_of(page_address(url) or url)]
+        chain = [self._status_of(normalise_page_url(url) or url)]
         while chain[-1].status == "redirected" and len(chain) < _MAX_REDIRECTS:
             chain.append(self._status_of(chain[-1].detail))
         return chain

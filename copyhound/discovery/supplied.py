@@ -6,26 +6,26 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from backends.captures import Capture
 from backends.connections import Backends
 from backends.database.derived import midnight_before
 from backends.errors import InputRefused
-from backends.sightings import PageVisit, Sighting
-from backends.time_limits import note_progress
+from backends.jobs.sightings import PageVisit, Sighting
+from backends.jobs.time_limits import note_progress
+from backends.web.captures import Capture
 from copyhound.discovery.supplied_files import read_supplied
-from copyhound.operations.searching import AnySearch
-from crawler.spec import CrawlSpec
+from copyhound.operations.searching import FallbackSearch
+from crawler.control.spec import CrawlSpec
 from matcher.catalog import Catalog
 from matcher.identifier import Identifier
 from matcher.inspections import Inspection
+from rights.catalog.works import Works, work_id
 from rights.discovery import Leads
 from rights.findings import Finding, Findings
-from rights.ids import owner_of
+from rights.storage.ids import owner_of
 from rights.texts import one_line
-from rights.works import Works, work_id
-from workers.batches import Batch, Item
-from workers.identification import shown_frames
-from workers.recording import Recorder
+from workers.stages.batches import Batch, BatchItem
+from workers.stages.identification import shown_frames
+from workers.stages.recording import Recorder
 
 _EARLIEST_DAY = date(1991, 1, 1)
 _LATEST_ZONE_SECONDS = 14 * 3600  # The owner's today may be tomorrow in UTC.
@@ -50,7 +50,7 @@ def supply_evidence(
     data: bytes,
     file_name: str,
     seen_on: date | None = None,
-    search: AnySearch | None = None,
+    search: FallbackSearch | None = None,
 ) -> SuppliedResult:
     """Match the file's pictures and record a finding for each of this owner's works. It decodes in this process.
 
@@ -67,7 +67,7 @@ def supply_evidence(
     visit = PageVisit("", page_url, [], supplied.page, supplied.title, seen_at=seen_at, supplied_file=origin)
     batch = Batch("", page_url, seen_at, 0, None, visit.to_bytes(), audited_urls=0, lineage="", items=[])
     Catalog(backends).version()  # Fails while the signatures are lost, when "no match" would be wrong.
-    identifier, recorder = Identifier(backends, search or AnySearch(backends)), Recorder(backends)
+    identifier, recorder = Identifier(backends, search or FallbackSearch(backends)), Recorder(backends)
     file_ids, errors = set[str](), []
     for sighting in supplied.sightings:
         note_progress()
@@ -93,7 +93,7 @@ def supply_evidence(
 
 def _record(recorder: Recorder, batch: Batch, sighting: Sighting, inspection: Inspection) -> None:
     media = Capture(sighting.url, sighting.data or b"", fetched_at=batch.seen_at)
-    item = Item(sighting, sha256=hashlib.sha256(media.body).hexdigest())
+    item = BatchItem(sighting, sha256=hashlib.sha256(media.body).hexdigest())
     recorder.record(batch, item, media, inspection.matches, shown_frames(media, inspection))
 
 

@@ -14,15 +14,15 @@ from urllib.parse import unquote
 
 from w3lib.encoding import html_to_unicode
 
-from backends.captures import Capture
 from backends.errors import InputRefused, TooLarge
-from backends.http import FetchFailed
-from backends.sightings import Sighting
-from copyhound.operations.inputs import is_clutter
+from backends.jobs.sightings import Sighting
+from backends.web.captures import Capture
+from backends.web.client import FetchFailed
+from copyhound.operations.inputs import is_ignored_file
 from crawler.harvest import Harvest, harvest
 from crawler.harvest.collector import describe_losses
 from matcher.decoding.formats import recognise
-from rights.domains import site_of
+from rights.rules.domains import site_of
 
 MAX_BYTES = 64 << 20
 MAX_PICTURES = 500
@@ -137,7 +137,9 @@ def _from_zip(data: bytes) -> _Saved:
     """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = [
-            each for each in archive.infolist() if not (each.is_dir() or any(map(is_clutter, each.filename.split("/"))))
+            each
+            for each in archive.infolist()
+            if not (each.is_dir() or any(map(is_ignored_file, each.filename.split("/"))))
         ]
         if len(members) > MAX_ZIP_FILES or sum(each.file_size for each in members) > 2 * MAX_BYTES:
             raise TooLarge(f"The ZIP holds over {MAX_ZIP_FILES:,} files or {MAX_BYTES >> 19} MiB. Zip one page only.")

@@ -10,15 +10,15 @@ from backends.connections import Backends
 from backends.database.schema import import_files
 from backends.database.statements import batches
 from backends.errors import Conflict, InputRefused, NotFound
-from backends.ledger import NewJob
+from backends.jobs.ledger import NewJob
 from copyhound.imports.titles import TYPED_RANK
-from copyhound.operations.bulk_changes import Discarded, discard_works, finish_discarding, is_in_use
-from crawler.crawls import Crawl, Crawls
-from rights.changes import writing_for
-from rights.imports import KEPT_SECONDS, WAITING, FoundFile, Import, Imports, Status, titled
+from copyhound.operations.bulk_changes import DiscardResult, discard_works, finish_discarding, is_in_use
+from crawler.control.crawls import Crawl, Crawls
+from rights.catalog.imports import FILE_RETENTION_SECONDS, WAITING, FoundFile, Import, Imports, Status, title_source
+from rights.catalog.versions import Versions
+from rights.catalog.works import Work, Works, work_id
+from rights.storage.transactions import owner_transaction
 from rights.texts import one_line
-from rights.versions import Versions
-from rights.works import Work, Works, work_id
 from workers.cancellation import drop_waiting
 
 ACCEPT_TASK = "accept"
@@ -61,7 +61,7 @@ def described_pictures(backends: Backends, of: Import, picture_ids: Sequence[str
     works = Works(backends).works_of(work_id(of.owner_id, file.sha256) for files in pictures for file in files)
 
     def record(files: list[FoundFile]) -> dict[str, Any]:
-        status, named = min((file.status for file in files), key=_PRECEDENCE.index), titled(files)
+        status, named = min((file.status for file in files), key=_PRECEDENCE.index), title_source(files)
         work = next(filter(None, (works.get(work_id(of.owner_id, file.sha256)) for file in files)), None)
         return {
             "id": files[0].picture_id,
@@ -95,7 +95,7 @@ def choose(
         if not (title := one_line(title, 2000)):
             raise InputRefused("A work needs a title.")
         changes |= {"title": title, "title_rank": TYPED_RANK}
-    with writing_for(backends, of.owner_id):
+    with owner_transaction(backends, of.owner_id):
         pictures = {files[0].picture_id: files for files in imports.pictures(of, picture_ids)}
         if unknown := [each for each in picture_ids if each not in pictures]:
             raise NotFound(f"This import has no picture {unknown[0][:80]!r}.")
@@ -112,7 +112,7 @@ def accept(backends: Backends, of: Import) -> int:
     imports = Imports(backends)
     if _is_searching(backends, of):
         raise Conflict("The import is still reading the site. Wait until it has ended, or stop it.")
-    with writing_for(backends, of.owner_id):
+    with owner_transaction(backends, of.owner_id):
         if imports.add(of).undone_at:
             raise Conflict("This import was undone. Start a new one.")
         picture_ids = imports.picture_ids(of, ["found"])
@@ -121,7 +121,7 @@ def accept(backends: Backends, of: Import) -> int:
     return len(picture_ids)
 
 
-def undo(backends: Backends, of: Import, dry_run: bool = False) -> Discarded:
+def undo(backends: Backends, of: Import, dry_run: bool = False) -> DiscardResult:
     """Stop an import and its repeats, and take back what it added. A later import can add the same pictures again."""
     if not dry_run:
         imports = Imports(backends)
@@ -135,7 +135,7 @@ def undo(backends: Backends, of: Import, dry_run: bool = False) -> Discarded:
     return result
 
 
-def take_back(backends: Backends, of: Import, dry_run: bool = False) -> Discarded:
+def take_back(backends: Backends, of: Import, dry_run: bool = False) -> DiscardResult:
     """A work that also has other files stays. It loses the import's files, unless it has findings or licenses."""
     works = Works(backends)
     found = {work_id(of.owner_id, file.sha256): file for file in Imports(backends).files(of)}
@@ -163,7 +163,7 @@ def tend_imports(backends: Backends, now: float) -> None:
             if of.undone_at:
                 undo(backends, of)
             elif imports.counts(of).get("queued"):
-                imports.change(of, files_expire_at=now + KEPT_SECONDS)
+                imports.change(of, files_expire_at=now + FILE_RETENTION_SECONDS)
             else:
                 _drop_kept_files(backends, of)
 
@@ -184,7 +184,7 @@ def _enqueue(backends: Backends, of: Import, picture_ids: Sequence[str]) -> None
 
 
 def _remove_versions(backends: Backends, work: Work, file_ids: list[str]) -> None:
-    with suppress(NotFound), writing_for(backends, work.owner_id):
+    with suppress(NotFound), owner_transaction(backends, work.owner_id):
         if not is_in_use(backends, work):
             Works(backends).delete_rows(Versions(backends).split(file_ids), remember=False)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from backends.connections import Backends
 from backends.database.schema import import_files
 from backends.errors import NotFound
-from backends.sightings import Sighting
+from backends.jobs.sightings import Sighting
 from copyhound.imports import sizes
 from copyhound.imports.control import stored_preview
 from copyhound.imports.registering import FileRegistrar
@@ -15,11 +15,11 @@ from copyhound.imports.titles import title_of
 from copyhound.operations.works import PREVIEW_SIDE, sha256_of
 from matcher.decoding import Picture, decode, preview_jpeg
 from matcher.truncation import truncation_warning
-from matcher.twins import Comparand
-from rights.changes import writing_for
-from rights.imports import KEPT_SECONDS, WAITING, FoundFile, Import, Imports
+from matcher.twins import PreparedPicture
+from rights.catalog.imports import FILE_RETENTION_SECONDS, WAITING, FoundFile, Import, Imports
+from rights.catalog.works import Works, work_id
+from rights.storage.transactions import owner_transaction
 from rights.texts import encodable
-from rights.works import Works, work_id
 
 
 class Intake:
@@ -65,7 +65,7 @@ class Intake:
         return file if self._is_preview else file.model_copy(update={"status": "queued", "queued_at": time.time()})
 
     def _keep(self, sha256: str, data: bytes, preview: bytes) -> None:
-        self._imports.change(self._import, files_expire_at=time.time() + KEPT_SECONDS)
+        self._imports.change(self._import, files_expire_at=time.time() + FILE_RETENTION_SECONDS)
         self._backends.blobs.put(self._import.original_blob(sha256), data)
         self._backends.blobs.put(self._import.preview_blob(sha256), preview)
         if self._registrar.is_undone():  # Its folder may have been cleared before these two were written.
@@ -88,7 +88,7 @@ class Intake:
             self._join([each.sha256 for each in (*matched, file)])
 
     def _join(self, digests: list[str]) -> None:
-        with writing_for(self._backends, self._import.owner_id):
+        with owner_transaction(self._backends, self._import.owner_id):
             ids = [each.picture_id for each in self._imports.files(self._import, import_files.c.sha256.in_(digests))]
             self._imports.change_files(self._import, import_files.c.picture_id.in_(ids), picture_id=ids[0])
             of_picture = import_files.c.picture_id == ids[0]
@@ -121,5 +121,5 @@ def _described(of: Import, sighting: Sighting, page_url: str, data: bytes, pictu
     )
 
 
-def _comparand(file: FoundFile, preview: bytes) -> Comparand:
-    return Comparand(Picture(decode(preview).frames[0].rgb, file.width, file.height))
+def _comparand(file: FoundFile, preview: bytes) -> PreparedPicture:
+    return PreparedPicture(Picture(decode(preview).frames[0].rgb, file.width, file.height))

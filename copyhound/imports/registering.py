@@ -6,33 +6,33 @@ from contextlib import suppress
 from backends.connections import Backends
 from backends.database.schema import import_files
 from backends.errors import Conflict, NotFound
-from backends.ledger import Job
-from backends.time_limits import note_progress
+from backends.jobs.ledger import Job
+from backends.jobs.time_limits import note_progress
 from copyhound.imports.control import take_back
 from copyhound.operations.parallel import CRASHED
 from copyhound.operations.works import CONFLICT, Registrar
-from rights.changes import writing_for
-from rights.imports import FoundFile, Import, Imports, titled
-from rights.owners import Owners
-from rights.versions import Versions
-from rights.works import Work, Works, work_id
-from workers.batches import CRASHES_ALLOWED
-from workers.jobs import Done
+from rights.accounts.owners import Owners
+from rights.catalog.imports import FoundFile, Import, Imports, title_source
+from rights.catalog.versions import Versions
+from rights.catalog.works import Work, Works, work_id
+from rights.storage.transactions import owner_transaction
+from workers.jobs import JobResult
+from workers.stages.batches import MAX_CRASHES
 
 
-def run_accept_job(backends: Backends, job: Job) -> Done:
+def run_accept_job(backends: Backends, job: Job) -> JobResult:
     """Register one picture that the owner has accepted, from the files that its preview kept."""
     import_id, picture_id = job.payload.decode().split()
     if not (of := Imports(backends).find(import_id)) or of.undone_at:
-        return Done()
+        return JobResult()
     with suppress(NotFound):  # The owner is being deleted, or the import has just been undone.
         registrar = FileRegistrar(backends, of)
         for files in Imports(backends).pictures(of, [picture_id]):
             for file in (file for file in files if file.status == "queued"):
                 note_progress()
-                registrar.register_kept(file, has_crashed=job.crashes >= CRASHES_ALLOWED)
+                registrar.register_kept(file, has_crashed=job.crashes >= MAX_CRASHES)
             registrar.unite(files[0].sha256)
-    return Done()
+    return JobResult()
 
 
 class FileRegistrar:
@@ -61,7 +61,7 @@ class FileRegistrar:
         if not self._works.get_many([file_id]):
             # From this machine's clock, like the work's own date. It lasts through a crash, so undoing misses nothing.
             self._set(file, queued_at=(now := time.time()))
-            file, named = file.model_copy(update={"queued_at": now}), titled(self._sizes_of(file.sha256))
+            file, named = file.model_copy(update={"queued_at": now}), title_source(self._sizes_of(file.sha256))
             try:
                 result = self._registrar.add(data, file.file_name, title=named.title, caption=named.caption)
             except Conflict:
@@ -83,7 +83,7 @@ class FileRegistrar:
 
     def unite(self, sha256: str) -> None:
         """Make one work of the sizes that this import added. The largest stands for it, under the best title."""
-        with writing_for(self._backends, self._import.owner_id):
+        with owner_transaction(self._backends, self._import.owner_id):
             found = {work_id(self._import.owner_id, each.sha256): each for each in self._sizes_of(sha256)}
             groups = {files[0].id: files for files in self._works.files_of(found).values()}
             # A work that has any other file was there before, and is not the import's to change.
@@ -97,10 +97,14 @@ class FileRegistrar:
 
     def _name(self, work: Work, found: list[FoundFile]) -> None:
         is_automatic = any(work.title in (each.title, each.file_stem) for each in found)
-        title = (titled(found).title if is_automatic else work.title) or None
+        title = (title_source(found).title if is_automatic else work.title) or None
         largest = work_id(work.owner_id, max(found, key=lambda each: each.pixels).sha256)
-        Versions(self._backends).lead_with(largest)
-        changes = {"title": title, "caption": work.caption or titled(found).caption, "collection": work.collection}
+        Versions(self._backends).set_primary_file(largest)
+        changes = {
+            "title": title,
+            "caption": work.caption or title_source(found).caption,
+            "collection": work.collection,
+        }
         self._works.update(largest, {name: text for name, text in changes.items() if text})
 
     def _found(self, file: Work) -> FoundFile | None:

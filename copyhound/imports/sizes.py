@@ -12,11 +12,11 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 import cv2
 import numpy as np
 
-from backends.keys import digest
+from backends.redis_store.keys import digest
 from matcher.decoding import Picture
 from matcher.rasters import Array
-from matcher.twins import Comparand, Likeness, likeness, sameness
-from rights.imports import FoundFile
+from matcher.twins import Likeness, PreparedPicture, likeness, sameness
+from rights.catalog.imports import FoundFile
 
 MAX_COMPARED = 5
 _MIN_COLOUR_OVERLAP, _MIN_COLOUR_OVERLAP_OF_A_CROP = 0.7, 0.55
@@ -74,7 +74,7 @@ def likeliest(file: Outline, others: Sequence[Outline]) -> list[str]:
     return [others[at].sha256 for at in np.argsort(-scores)[:MAX_COMPARED] if scores[at] >= _MIN_COLOUR_OVERLAP]
 
 
-def show_one_picture(first: Comparand, second: Comparand, share_an_address: bool) -> bool:
+def show_one_picture(first: PreparedPicture, second: PreparedPicture, share_an_address: bool) -> bool:
     """At one address, a tight crop or a line of text over the picture is still that picture."""
     if share_an_address:
         return likeness(first, second) not in (Likeness.UNRELATED, Likeness.DIFFERENT)

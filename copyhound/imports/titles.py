@@ -3,7 +3,7 @@
 import re
 import textwrap
 
-from backends.sightings import Sighting
+from backends.jobs.sightings import Sighting
 from rights.texts import one_line
 
 MAX_TITLE_LENGTH = 100

@@ -2,14 +2,14 @@
 
 from contextlib import suppress
 
-from backends.captures import Capture
 from backends.connections import Backends
 from backends.errors import Conflict, NotFound
-from backends.http import FetchFailed
+from backends.web.captures import Capture
+from backends.web.client import FetchFailed
 from copyhound.operations.rechecking import start_recheck
 from crawler.harvest.documents import harvest
 from rights.contacts.lookups import PageFetcher
-from rights.evidence.locker import WARC, Locker
+from rights.evidence.store import WARC, EvidenceStore
 from rights.evidence.warc import read_warc
 from rights.notices.checks import named_uses
 from rights.notices.listing import ListedUse
@@ -63,7 +63,7 @@ def _has_dropped(backends: Backends, use: ListedUse, page: Capture) -> bool:
     ):
         return False
     with suppress(NotFound, FetchFailed):
-        before = read_warc(Locker(backends.blobs).read(use.address, WARC, copy.evidence_id)).page or b""
+        before = read_warc(EvidenceStore(backends.blobs).read(use.address, WARC, copy.evidence_id)).page or b""
         wanted = copy.image_url.partition("?")[0]
         captured = Capture(use.address.page_url, before, headers=page.headers)
         return wanted in _files_in(captured) and wanted not in _files_in(page)

@@ -8,6 +8,7 @@ from backends.connections import Backends
 from copyhound.notices.last_look import refuse_if_gone
 from copyhound.notices.sizes import CapturedSizes
 from copyhound.operations.quotas import spend_quota
+from rights.accounts.quotas import QuotaExceeded
 from rights.cases.model import Case
 from rights.cases.store import Cases
 from rights.contacts.lookups import Targets, find_contacts
@@ -22,7 +23,6 @@ from rights.notices.listing import read_listing
 from rights.notices.model import Draft, Kind, Notice
 from rights.notices.sending import Sender
 from rights.notices.store import Notices
-from rights.quotas import QuotaExceeded
 
 MIN_SECONDS_BETWEEN_LOOKUPS = 30
 

@@ -9,11 +9,11 @@ from w3lib.encoding import html_to_unicode
 
 from backends.connections import Backends
 from backends.errors import NotFound
-from crawler.harvest.markup import Element, as_browsers_parse, elements
+from crawler.harvest.markup import Element, elements, repair_html
 from crawler.harvest.pictures import MAX_ATTRIBUTES, sources_of
 from crawler.harvest.srcset import parse_srcset
-from crawler.harvest.urls import Base, picture_family
-from rights.evidence.locker import WARC, Locker
+from crawler.harvest.urls import BaseUrl, picture_family
+from rights.evidence.store import WARC, EvidenceStore
 from rights.evidence.warc import read_warc
 from rights.findings.model import Copy, Finding
 
@@ -26,7 +26,7 @@ class CapturedSizes:
     """An `OtherSizes` that reads each capture once. Make one for each request."""
 
     def __init__(self, backends: Backends) -> None:
-        self._locker = Locker(backends.blobs)
+        self._locker = EvidenceStore(backends.blobs)
         self._found: dict[tuple[str, str], list[str]] = {}
         self._pages_read = Counter[str]()
 
@@ -46,9 +46,9 @@ def other_sizes(page: bytes, page_url: str, image_url: str) -> list[str]:
     encoding, markup = html_to_unicode(None, page)
     if "srcset" not in markup.lower():
         return []
-    everything, base = list(elements(as_browsers_parse(markup))), Base(page_url, encoding)
+    everything, base = list(elements(repair_html(markup))), BaseUrl(page_url, encoding)
     if href := next((each.get("href") for each in everything if each.tag == "base" and each.get("href")), None):
-        base = Base(base.resolve(href) or page_url, encoding)
+        base = BaseUrl(base.resolve(href) or page_url, encoding)
     found: dict[str, None] = {}
     for img in (each for each in everything if each.tag in ("img", "amp-img")):
         sets = _sets_of_sizes(img, base)
@@ -58,7 +58,7 @@ def other_sizes(page: bytes, page_url: str, image_url: str) -> list[str]:
     return [url for url in found if url != image_url][:MAX_SIZES]
 
 
-def _sets_of_sizes(img: Element, base: Base) -> list[list[str]]:
+def _sets_of_sizes(img: Element, base: BaseUrl) -> list[list[str]]:
     """Addresses that stand for one picture: those for the same screens, with or without a lazy loader's prefix."""
     sets = defaultdict[tuple[str, str], list[str]](list)
     for holder in (img, *sources_of(img)):

@@ -21,14 +21,14 @@ from backends.connections import Backends
 from backends.database import schema
 from backends.database.loading import stored_columns
 from backends.database.statements import batches
-from backends.dumps import dump
 from backends.errors import NotFound
 from backends.formats import FORMAT_VERSION
-from backends.keys import PREFIX
+from backends.redis_store.dumps import dump
+from backends.redis_store.keys import PREFIX
 from matcher.catalog import Catalog
-from rights.works import Works
-from workers.batches import SPOOL
-from workers.trace_store import TRACES
+from rights.catalog.works import Works
+from workers.cache.trace_store import TRACES
+from workers.stages.batches import SPOOL
 
 SUMMARY, REDIS_KEYS, SIGNATURES, TABLES, BLOBS = (
     "copyhound-backup.json",
@@ -41,7 +41,7 @@ _DERIVED_BLOBS = (SPOOL, TRACES, "snapshots/", "retry/")
 
 
 @dataclass(frozen=True)
-class Summary:
+class BackupSummary:
     """The format, time and size of a backup."""
 
     format: int
@@ -50,7 +50,7 @@ class Summary:
     blobs: int
 
 
-def back_up(backends: Backends, out: IO[bytes], on_blob: Callable[[], None] = lambda: None) -> Summary:
+def back_up(backends: Backends, out: IO[bytes], on_blob: Callable[[], None] = lambda: None) -> BackupSummary:
     """Write a backup ZIP file to `out`.
 
     The rows are read first, in one snapshot. A blob is stored before the row that names it, so none is missed.
@@ -72,7 +72,7 @@ def back_up(backends: Backends, out: IO[bytes], on_blob: Callable[[], None] = la
                 archive.write(file.name, BLOBS + name)
             blobs += 1
             on_blob()
-        summary = Summary(FORMAT_VERSION, iso(time.time()), rows, blobs)
+        summary = BackupSummary(FORMAT_VERSION, iso(time.time()), rows, blobs)
         # Their blobs may have gone before they were copied, so a restore deletes these works too.
         deleted_meanwhile = sorted(set(work_ids) - Works(backends).kinds().keys())
         details = {"revision": schema.REVISION, "deleted_meanwhile": deleted_meanwhile}

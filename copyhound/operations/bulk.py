@@ -7,11 +7,11 @@ from backends.connections import OUTAGES, Backends
 from copyhound.operations.listing import ListedFile, Listing
 from copyhound.operations.works import NewFile, Registrar, Registration
 from matcher.catalog import Catalog
-from rights.checkpoints import Checkpoints
-from rights.manifests import Manifest
-from rights.owners import Owner
+from rights.accounts.owners import Owner
+from rights.catalog.checkpoints import Checkpoints
+from rights.catalog.manifests import Manifest
 
-FILES_A_CHECKPOINT = 50
+FILES_PER_CHECKPOINT = 50
 
 
 def register_listing(
@@ -35,7 +35,7 @@ def register_listing(
             for registration, file in zip(registrations, listing, strict=True):
                 if registration.version and file.stamp:
                     read[file.absolute_location] = file.stamp, registration.version.id
-                if len(read) >= FILES_A_CHECKPOINT:
+                if len(read) >= FILES_PER_CHECKPOINT:
                     checkpoints.note_sources(read)
                     read = {}
                 yield registration

@@ -14,25 +14,25 @@ from backends.database.schema import findings, license_targets
 from backends.database.statements import batches
 from backends.errors import InputRefused
 from copyhound.operations.signatures import cleanups
-from rights.archiving import delete_work, set_archived
-from rights.changes import writing_for
+from rights.catalog.archiving import delete_work, set_archived
+from rights.catalog.works import Work, Works, keywords_of
 from rights.findings import Findings
-from rights.findings.previews import Preview, preview
+from rights.findings.previews import VerdictPreview, preview
+from rights.storage.transactions import owner_transaction
 from rights.texts import folded
-from rights.works import Work, Works, keywords_of
 
 MAX_WORKS = 10_000
 _DELETE_BATCH_SIZE = 50
 
 
 @dataclass
-class Discarded:
+class DiscardResult:
     """The works that a bulk deletion deleted, archived or kept."""
 
     deleted: list[Work] = field(default_factory=list)
     archived: list[Work] = field(default_factory=list)  # Those that have findings, or that a license names.
     kept: list[Work] = field(default_factory=list)  # For an undone import: works that have other files too.
-    verdicts: Preview | None = None  # Set by a dry run.
+    verdicts: VerdictPreview | None = None  # Set by a dry run.
 
     def in_words(self) -> str:
         delete, archive, keep = ("deletes", "archives", "keeps") if self.verdicts else ("deleted", "archived", "kept")
@@ -50,7 +50,7 @@ class Discarded:
 
 
 @dataclass(frozen=True)
-class Edit:
+class WorkEdit:
     """The changes that a bulk edit makes to each file."""
 
     details: Mapping[str, str]  # An empty text clears its field.
@@ -75,15 +75,15 @@ def works_named(backends: Backends, work_ids: Sequence[str], owner_id: str | Non
 
 
 def edit_works(
-    backends: Backends, given: Sequence[Work], edit: Edit, dry_run: bool = False
-) -> tuple[int, Preview | None]:
+    backends: Backends, given: Sequence[Work], edit: WorkEdit, dry_run: bool = False
+) -> tuple[int, VerdictPreview | None]:
     """Change every file of each work. Returns how many works changed and, for a dry run, what verdicts would."""
     if not (edit.details or edit.added_keywords or edit.removed_keywords):
         raise InputRefused("Give at least one thing to change.")
     works, changed = Works(backends), set[str]()
 
     def change(owner_id: str, of_owner: list[Work]) -> None:
-        with writing_for(backends, owner_id):
+        with owner_transaction(backends, owner_id):
             files = [file for group in works.files_of(work.id for work in of_owner).values() for file in group]
             edited = [after for file in files if (after := edit.applied_to(file)) != file]
             works.put_many(owner_id, edited)
@@ -98,13 +98,15 @@ def edit_works(
     return len(changed), None
 
 
-def discard_works(backends: Backends, given: Sequence[Work], dry_run: bool = False, remember: bool = True) -> Discarded:
+def discard_works(
+    backends: Backends, given: Sequence[Work], dry_run: bool = False, remember: bool = True
+) -> DiscardResult:
     """Delete works, but archive any that is in use. Without `remember`, an import may add the deleted ones again."""
-    result = Discarded()
+    result = DiscardResult()
 
     def discard(owner_id: str, of_owner: list[Work]) -> None:
         for some in batches(of_owner, _DELETE_BATCH_SIZE):
-            with writing_for(backends, owner_id):  # A finding cannot come between the check and the deleting.
+            with owner_transaction(backends, owner_id):  # A finding cannot come between the check and the deleting.
                 for work in Works(backends).get_many(work.id for work in some).values():
                     if is_in_use(backends, work):
                         set_archived(backends, owner_id, [work.id], True)
@@ -142,11 +144,11 @@ def is_in_use(backends: Backends, work: Work) -> bool:
         )
 
 
-def _previewed(backends: Backends, given: Sequence[Work], change: Callable[[str, list[Work]], None]) -> Preview:
-    total = Preview(Counter())
+def _previewed(backends: Backends, given: Sequence[Work], change: Callable[[str, list[Work]], None]) -> VerdictPreview:
+    total = VerdictPreview(Counter())
     for owner_id, of_owner in _by_owner(given).items():
         found = preview(backends, owner_id, partial(change, owner_id, of_owner))[1]
-        total = Preview(total.flips + found.flips, total.unchecked + found.unchecked)
+        total = VerdictPreview(total.flips + found.flips, total.unchecked + found.unchecked)
     return total
 
 

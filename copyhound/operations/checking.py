@@ -8,11 +8,11 @@ from typing import Any
 
 from backends.connections import Backends
 from backends.errors import InputRefused, NotFound, TooLarge
-from backends.http import FetchFailed
-from backends.time_limits import note_progress
+from backends.jobs.time_limits import note_progress
+from backends.web.client import FetchFailed
 from copyhound.operations.inputs import files_in, picture_or_video
 from copyhound.operations.parallel import CRASHED, TIMED_OUT, map_on_cores
-from copyhound.operations.searching import AnySearch
+from copyhound.operations.searching import FallbackSearch
 from matcher.catalog import Catalog
 from matcher.decoding import Picture, decode
 from matcher.hashlists import HashLists
@@ -20,8 +20,8 @@ from matcher.identifier import Identifier
 from matcher.inspections import Inspection, best_of_each_work, describe
 from matcher.matches import Match, best_first
 from matcher.video import is_video
-from rights.owners import Owners
-from rights.works import Work, Works
+from rights.accounts.owners import Owners
+from rights.catalog.works import Work, Works
 
 MAX_URL_BYTES = 256 << 20
 
@@ -69,10 +69,10 @@ def sources_in(names: Sequence[str | Path]) -> list[str | Path]:
 class Checker:
     """Matches files, bytes and URLs against the registered works."""
 
-    def __init__(self, backends: Backends, search: AnySearch | None = None, owner_id: str | None = None) -> None:
+    def __init__(self, backends: Backends, search: FallbackSearch | None = None, owner_id: str | None = None) -> None:
         """With `owner_id`, only that owner's works are reported."""
         self._backends = backends
-        self.search = search or AnySearch(backends)
+        self.search = search or FallbackSearch(backends)
         self._identifier = Identifier(backends, self.search)
         self._owner_id = owner_id
         self._works = Works(backends)

@@ -14,8 +14,8 @@ from backends.blobs.folder import FolderStore
 from backends.connections import OUTAGES, Backends
 from backends.database.schema import store
 from backends.errors import CopyhoundError
-from backends.keys import key, new_id
-from backends.presence import alive
+from backends.monitoring.heartbeats import live_processes
+from backends.redis_store.keys import key, new_id
 from backends.upgrade import old_data
 from copyhound.operations.mailing import diagnose_mail
 from copyhound.operations.orphans import find_orphans, remove_orphans
@@ -146,7 +146,7 @@ def _blobs(backends: Backends) -> _Result:
 
 
 def _roles(backends: Backends) -> _Result:
-    running = alive(backends)
+    running = live_processes(backends)
     if not running:
         if any(pending(backends).values()):
             return "warning", "Work is pending and nothing is running. Run `copyhound status --wait` or `copyhound up`."

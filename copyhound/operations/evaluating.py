@@ -9,7 +9,7 @@ from backends.errors import InputRefused
 from copyhound.operations.inputs import picture_or_video
 from copyhound.operations.parallel import CRASHED, TIMED_OUT, map_on_cores
 from matcher.decoding import Picture
-from matcher.evaluation.trial import Hashed, Outcome, Trial, hash_picture, read_picture
+from matcher.evaluation.trial import HashedPicture, QueryOutcome, Trial, hash_picture, read_picture
 from matcher.methods.interface import Method
 
 In = TypeVar("In")
@@ -26,14 +26,14 @@ class FolderRun:
         self.refused: dict[str, str] = {}
         self.repeated: dict[str, str] = {}
 
-    def hash_all(self, files: Sequence[str], methods: Sequence[Method]) -> list[Hashed]:
-        distinct: dict[bytes, Hashed] = {}
+    def hash_all(self, files: Sequence[str], methods: Sequence[Method]) -> list[HashedPicture]:
+        distinct: dict[bytes, HashedPicture] = {}
         for hashed in self._each("Hashing", files, str, lambda file, picture: hash_picture(file, picture, methods)):
             if (earlier := distinct.setdefault(hashed.digest, hashed)) is not hashed:
                 self.repeated[hashed.file] = f"It has the same pixels as {earlier.file}."
         return list(distinct.values())
 
-    def search_all(self, trial: Trial, sample: int) -> list[Outcome]:
+    def search_all(self, trial: Trial, sample: int) -> list[QueryOutcome]:
         searched = self._each("Searching", trial.subjects(sample), lambda subject: subject.picture.file, trial.run)
         outcomes = [outcome for outcomes in searched for outcome in outcomes]
         if {outcome.is_copy for outcome in outcomes} != {True, False}:

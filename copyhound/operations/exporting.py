@@ -5,10 +5,10 @@ from typing import Any
 
 from backends.connections import Backends
 from backends.database.statements import batches
+from rights.catalog.works import Works
 from rights.findings import Finding
 from rights.licenses import Licenses
 from rights.tables.writing import csv_chunks
-from rights.works import Works
 
 FINDING_COLUMNS = (
     *("id", "owner", "title", "external_id", "creator", "collection", "site", "page_url", "page_title", "image_url"),

@@ -8,9 +8,9 @@ from backends.connections import Backends
 from backends.errors import InputRefused
 from copyhound.operations.listing import Listing
 from copyhound.operations.works import NewFile, changes_to, refuse_another_id, sha256_of
-from rights.findings.previews import Preview, preview
-from rights.manifests import Manifest
-from rights.works import Work, Works, work_id
+from rights.catalog.manifests import Manifest
+from rights.catalog.works import Work, Works, work_id
+from rights.findings.previews import VerdictPreview, preview
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def plan_file(backends: Backends, owner_id: str, new: NewFile) -> PlannedFile:
             refuse_another_id(known, details.get("external_id", ""))
     except (InputRefused, OSError) as error:
         return PlannedFile(new.name, "refused", error=getattr(error, "strerror", None) or str(error))
-    holder = works.holding(owner_id, details.get("external_id", ""))
+    holder = works.find_by_external_id(owner_id, details.get("external_id", ""))
     if holder and holder.id != identity:
         return PlannedFile(new.name, "replaced", holder, changes_to(holder, details))
     if not known:
@@ -68,12 +68,12 @@ def plan_listing(
     return planned
 
 
-def preview_files(backends: Backends, owner_id: str, planned: Iterable[PlannedFile]) -> Preview:
+def preview_files(backends: Backends, owner_id: str, planned: Iterable[PlannedFile]) -> VerdictPreview:
     """Return how verdicts would change if the planned files were registered."""
     return preview_details(backends, owner_id, {each.known.id: each.changes for each in planned if each.known})
 
 
-def preview_details(backends: Backends, owner_id: str, changes: Mapping[str, Mapping[str, Any]]) -> Preview:
+def preview_details(backends: Backends, owner_id: str, changes: Mapping[str, Mapping[str, Any]]) -> VerdictPreview:
     """Return how verdicts would change if files got new details. `changes` maps file ids to those details."""
 
     def change() -> None:

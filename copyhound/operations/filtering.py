@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from backends.connections import Backends
 from backends.errors import NotFound
-from crawler.crawls import Crawls
+from crawler.control.crawls import Crawls
+from rights.catalog.works import Works
 from rights.findings import Filters, Findings
 from rights.licenses import Licenses
-from rights.works import Works
 
 
 def checked(backends: Backends, filters: Filters, asker_id: str | None) -> Filters:

@@ -5,11 +5,11 @@ from contextlib import suppress
 
 from backends.connections import Backends
 from backends.errors import NotFound
-from copyhound.operations.searching import AnySearch
+from copyhound.operations.searching import FallbackSearch
 from copyhound.operations.twins import find_twins_of
-from rights.checkpoints import Checkpoints
-from rights.versions import Versions
-from rights.works import Work, Works
+from rights.catalog.checkpoints import Checkpoints
+from rights.catalog.versions import Versions
+from rights.catalog.works import Work, Works
 
 _FILES_PER_CHECKPOINT = 50
 
@@ -26,7 +26,7 @@ class BatchGrouping:
         self._started_at = time.time()
         self._grouped: set[str] = set()  # Since the last checkpoint.
 
-    def finish_earlier_batches(self, search: AnySearch) -> None:
+    def finish_earlier_batches(self, search: FallbackSearch) -> None:
         """Group the files that an interrupted batch left ungrouped."""
         for file in Works(self._backends).get_many(self._checkpoints.ungrouped()).values():
             if file.kind == "picture":  # The search for twins that were stored at the same moment may be missing too.

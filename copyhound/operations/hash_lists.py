@@ -27,14 +27,14 @@ from matcher.hashlists.signals import (
 )
 from matcher.methods import BINARY_METHODS, binary_method_named
 from matcher.methods.files import hash_file
+from rights.catalog.works import Work, Works, work_id
 from rights.findings import Findings
-from rights.findings.previews import Preview
+from rights.findings.previews import VerdictPreview
 from rights.tables import Row, read_table, safe_cell
 from rights.tables.cells import clean_cell
 from rights.tables.encodings import decode_text
 from rights.tables.grids import is_workbook
-from rights.tables.reader import MAX_ROWS, Headings, Problems, refuse_if_too_large
-from rights.works import Work, Works, work_id
+from rights.tables.reader import MAX_ROWS, ErrorCollector, Headings, refuse_if_too_large
 
 # The fields of a work that a list can give, with the other headings they go by.
 _DETAILS = {
@@ -106,7 +106,7 @@ def read_hash_list(data: bytes, file_name: str, method: str = "", encoding: str 
             left_out[why].append(row.place)
         else:
             rows.append(row)
-    problems = Problems(file_name)
+    problems = ErrorCollector(file_name)
     if not rows:
         raise InputRefused(
             " ".join([f"{file_name} lists no hashes{' to import' * bool(left_out)}.", *_skipped_warnings(left_out)])
@@ -151,7 +151,7 @@ def import_hash_list(backends: Backends, owner_id: str, listed: HashList, collec
     Findings(backends).rejudge(owner_id)
 
 
-def preview_hash_list(backends: Backends, owner_id: str, listed: HashList, collection: str = "") -> Preview:
+def preview_hash_list(backends: Backends, owner_id: str, listed: HashList, collection: str = "") -> VerdictPreview:
     """What importing the list would do to the verdicts of the works that are known."""
     shared = {"collection": collection} if collection else {}
     changes = {work_id(owner_id, hashed.identity): shared | details for hashed, details in listed.entries.items()}
@@ -220,7 +220,7 @@ def _rows(data: bytes, file_name: str, encoding: str | None) -> tuple[list[Row],
         if not table.columns & {"hash", "signal_str", *BINARY_METHODS}:
             raise InputRefused(f"{file_name} has no column of hashes. Head it with `hash`, or with the method's name.")
         return table.rows, table.notes("list", ["hash", "method", "quality", *_DETAILS])
-    headings, problems, rows = Headings(_COLUMNS), Problems(file_name), list[Row]()
+    headings, problems, rows = Headings(_COLUMNS), ErrorCollector(file_name), list[Row]()
     for place, cells in json_rows(text, file_name) if is_json(text) else line_rows(text):
         if len(rows) == MAX_ROWS:
             raise TooLarge(f"{file_name} has more than {MAX_ROWS:,} hashes. Split it into several files.")

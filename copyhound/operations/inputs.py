@@ -6,7 +6,7 @@ from pathlib import Path
 from stat import S_ISREG
 
 from backends.errors import InputRefused
-from backends.time_limits import BULK_STEP_SECONDS, note_progress
+from backends.jobs.time_limits import BULK_STEP_SECONDS, note_progress
 from matcher.decoding.limits import check_bytes
 from matcher.video import is_video
 
@@ -16,7 +16,7 @@ _CLUTTER_ENDINGS = (".xmp", ".aae")
 MAX_SIDECAR_BYTES = 16 * 2**20
 
 
-def is_clutter(name: str) -> bool:
+def is_ignored_file(name: str) -> bool:
     return name.startswith(".") or name.lower() in _CLUTTER_NAMES or name.lower().endswith(_CLUTTER_ENDINGS)
 
 
@@ -28,9 +28,9 @@ def files_in(paths: Iterable[str | Path]) -> Iterator[Path]:
             continue
         unlisted: list[OSError] = []
         for folder, folders, names in os.walk(path, onerror=unlisted.append):
-            folders[:] = sorted(name for name in folders if not is_clutter(name))
+            folders[:] = sorted(name for name in folders if not is_ignored_file(name))
             names.sort(key=os.path.splitext)  # "a.tif" comes before "a-bw.jpg", and so names their work.
-            yield from (Path(folder, name) for name in names if not is_clutter(name))
+            yield from (Path(folder, name) for name in names if not is_ignored_file(name))
         yield from (Path(error.filename) for error in unlisted)
 
 

@@ -11,7 +11,7 @@ from stat import S_ISREG
 
 from backends.errors import InputRefused
 from backends.texts import folded
-from copyhound.operations.inputs import is_clutter, sidecar_names
+from copyhound.operations.inputs import is_ignored_file, sidecar_names
 
 _SETTLED_NANOSECONDS = 2 * 10**9  # Some file systems keep times no finer than this.
 
@@ -61,7 +61,7 @@ class ListedFiles:
     def _spellings_in(self, folder: str) -> dict[str, set[str]]:
         whole, stems = defaultdict(set), defaultdict(set)
         for name in self._names(folder):
-            if not is_clutter(name):
+            if not is_ignored_file(name):
                 whole[folded(name)].add(name)
                 stems[folded(os.path.splitext(name)[0])].add(name)
         return {**stems, **whole}

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from backends.errors import InputRefused, TooLarge, Unavailable
-from backends.time_limits import bulk_step
+from backends.jobs.time_limits import bulk_step
 from copyhound.operations.inputs import (
     MAX_SIDECAR_BYTES,
     files_in,
     folder_of,
-    is_clutter,
+    is_ignored_file,
     picture_or_video,
     sidecar_names,
     sidecar_of,
@@ -160,7 +160,9 @@ class Listing:
         for key, folder, stamp in self._list.execute(
             "SELECT key, folder, stamp FROM objects ORDER BY folder, stem, key"
         ):
-            is_below = key.startswith(bucket.prefix) and not any(map(is_clutter, key[len(bucket.prefix) :].split("/")))
+            is_below = key.startswith(bucket.prefix) and not any(
+                map(is_ignored_file, key[len(bucket.prefix) :].split("/"))
+            )
             if is_below or key == bucket.named:
                 beside = (posixpath.join(folder, name) for name in sidecar_names(posixpath.basename(key)))
                 sidecar = next(filter(self._has_object, beside), "")

@@ -4,17 +4,17 @@ import time
 from typing import cast
 
 from backends.connections import Backends
-from backends.keys import digest, key
-from backends.ledger import Job, NewJob
-from backends.time_limits import note_progress
-from crawler.crawls import Crawls, CrawlSpec
+from backends.jobs.ledger import Job, NewJob
+from backends.jobs.time_limits import note_progress
+from backends.redis_store.keys import digest, key
+from crawler.control.crawls import Crawls, CrawlSpec
+from rights.catalog.works import Works
 from rights.findings import Findings
-from rights.works import Works
-from workers.jobs import Done
+from workers.jobs import JobResult
 
 # Reading the history costs the same for one work as for a thousand, so requests are batched.
-WORKS_AT_ONCE, QUIET_SECONDS, LONGEST_WAIT_SECONDS = 5000, 2, 300
-PAGES_A_CRAWL = 10_000
+MAX_WORKS_PER_JOB, QUIET_SECONDS, MAX_BATCHING_SECONDS = 5000, 2, 300
+MAX_PAGES_PER_CRAWL = 10_000
 _REQUESTED = key("look_back", "requested")
 
 
@@ -40,16 +40,18 @@ class LookBack:
     def dispatch(self, now: float, at_once: bool = False) -> None:
         """Turn requests into jobs, once registration has paused."""
         redis = self._backends.redis
-        while waiting := cast(list[tuple[str, float]], redis.zrange(_REQUESTED, 0, WORKS_AT_ONCE - 1, withscores=True)):
-            is_due = now - waiting[-1][1] > QUIET_SECONDS or now - waiting[0][1] > LONGEST_WAIT_SECONDS
-            if not (at_once or is_due or len(waiting) == WORKS_AT_ONCE):
+        while waiting := cast(
+            list[tuple[str, float]], redis.zrange(_REQUESTED, 0, MAX_WORKS_PER_JOB - 1, withscores=True)
+        ):
+            is_due = now - waiting[-1][1] > QUIET_SECONDS or now - waiting[0][1] > MAX_BATCHING_SECONDS
+            if not (at_once or is_due or len(waiting) == MAX_WORKS_PER_JOB):
                 return
             work_ids = [work_id for work_id, _ in waiting]
             if self._has_history():
                 self._backends.ledger.submit(NewJob("look_back", " ".join(work_ids).encode(), name=digest(*work_ids)))
             redis.zrem(_REQUESTED, *work_ids)
 
-    def run(self, job: Job) -> Done:
+    def run(self, job: Job) -> JobResult:
         """Search the history for the job's works, and crawl the matching pages again to verify them with fresh
         evidence.
         """
@@ -64,11 +66,11 @@ class LookBack:
             needs_browser[lead.page_url] = lead.rendered or needs_browser.get(lead.page_url, False)
         for render in (False, True):
             pages = sorted(page for page, needed in needs_browser.items() if needed == render)
-            for start in range(0, len(pages), PAGES_A_CRAWL):
+            for start in range(0, len(pages), MAX_PAGES_PER_CRAWL):
                 note_progress()
-                seeds = pages[start : start + PAGES_A_CRAWL]
+                seeds = pages[start : start + MAX_PAGES_PER_CRAWL]
                 Crawls(self._backends).start(CrawlSpec(seeds=seeds, purpose="lookback", render=render))
-        return Done()
+        return JobResult()
 
     def _has_history(self) -> bool:
         from matcher.history import History

@@ -4,7 +4,7 @@ import time
 from typing import Literal
 
 from backends.connections import Backends
-from backends.mail import connect_smtp, is_configured
+from backends.smtp import connect_smtp, is_configured
 from rights.mail import backlog
 from rights.mail.addresses import EmailAddresses
 from rights.mail.alerts import queue_due_alerts

@@ -9,8 +9,8 @@ from matcher.decoding import Picture, decode
 from matcher.decoding.raw import is_raw
 from matcher.signature import Enrolment, Featureless, enrol
 from matcher.verification.claims import Claim
-from rights.ids import owner_of
-from rights.works import Part, Work
+from rights.catalog.works import CropBox, Work
+from rights.storage.ids import owner_of
 
 _MIN_RAW_SIDE = 1000
 _RAW_ADVICE = "Export it as JPEG or TIFF, and register that."
@@ -25,7 +25,7 @@ class Original:
     facts: dict[str, Any]
 
 
-def read_original(identity: str, content: bytes | Path, own_part: Part | None = None) -> Original:
+def read_original(identity: str, content: bytes | Path, own_part: CropBox | None = None) -> Original:
     """Decode an original and compute its signatures. `content` is a picture's bytes or a video's path."""
     if isinstance(content, Path):
         from matcher.video.enrolment import enrol_video
@@ -46,7 +46,7 @@ def read_original(identity: str, content: bytes | Path, own_part: Part | None = 
     return Original(entries, frame, {"media_type": decoded.media_type, "width": frame.width, "height": frame.height})
 
 
-def read_unless_raw(identity: str, content: bytes | Path, file_name: str, own_part: Part | None) -> Original:
+def read_unless_raw(identity: str, content: bytes | Path, file_name: str, own_part: CropBox | None) -> Original:
     """Call `read_original`, but refuse a camera raw file that has no large embedded preview."""
     if not (isinstance(content, bytes) and is_raw(content, file_name)):
         return read_original(identity, content, own_part)

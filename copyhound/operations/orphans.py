@@ -9,13 +9,13 @@ from sqlalchemy import Column, ColumnElement, select
 from backends.connections import Backends
 from backends.database import schema
 from backends.database.statements import batches
-from backends.keys import PREFIX
-from backends.presence import alive
+from backends.monitoring.heartbeats import live_processes
+from backends.redis_store.keys import PREFIX
 from copyhound.operations.owners import finish_deletions
 from copyhound.operations.signatures import cleanups, signed_work_ids
-from crawler.crawls import Crawls
-from rights.purging import unfinished_purges
-from rights.works import Works
+from crawler.control.crawls import Crawls
+from rights.accounts.purging import unfinished_purges
+from rights.catalog.works import Works
 
 _RUNNING_JOB_SECONDS = 30
 
@@ -81,7 +81,7 @@ def remove_orphans(backends: Backends, orphans: Orphans) -> None:
 def _wait_for_running_jobs(backends: Backends) -> bool:
     """Wait for the running jobs, which may have stored evidence of an uncommitted finding. Return False on timeout."""
     running, deadline = backends.ledger.running(), time.monotonic() + _RUNNING_JOB_SECONDS
-    while running and alive(backends):
+    while running and live_processes(backends):
         if time.monotonic() > deadline:
             return False
         time.sleep(0.2)

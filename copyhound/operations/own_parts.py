@@ -7,17 +7,17 @@ import numpy as np
 
 from backends.connections import Backends
 from backends.errors import InputRefused
-from backends.time_limits import note_progress
+from backends.jobs.time_limits import note_progress
 from copyhound.operations.works import rebuild_signature
 from matcher.engine import compare
 from matcher.verification.claims import Claim
 from matcher.verification.geometry import project
-from rights.works import Part, Work, Works
-from workers.previews import read_preview
+from rights.catalog.works import CropBox, Work, Works
+from workers.stages.previews import read_preview
 
 
 @dataclass(frozen=True)
-class Marked:
+class OwnPartResult:
     """The file whose own part was marked, and the versions that could not be marked."""
 
     file: Work
@@ -27,7 +27,7 @@ class Marked:
         return {"id": self.file.id, "own_part": self.file.own_part, "skipped": [file.id for file in self.skipped]}
 
 
-def mark_own_part(backends: Backends, file_id: str, part: Part | None, owner_id: str | None = None) -> Marked:
+def mark_own_part(backends: Backends, file_id: str, part: CropBox | None, owner_id: str | None = None) -> OwnPartResult:
     """Mark the part in this file, and the same part of the scene in the work's other versions. None clears them all."""
     works = Works(backends)
     file = works.file(file_id, owner_id)
@@ -44,15 +44,15 @@ def mark_own_part(backends: Backends, file_id: str, part: Part | None, owner_id:
                 _store(backends, version, part and _carried_over(backends, file, part, version))
             except InputRefused:
                 skipped.append(version)
-    return Marked(works.file(file.id), skipped)
+    return OwnPartResult(works.file(file.id), skipped)
 
 
-def _store(backends: Backends, file: Work, part: Part | None) -> None:
+def _store(backends: Backends, file: Work, part: CropBox | None) -> None:
     if error := rebuild_signature(backends, file.having(own_part=part), stores_own_part=True).error:
         raise InputRefused(error)
 
 
-def _carried_over(backends: Backends, file: Work, part: Part, version: Work) -> Part:
+def _carried_over(backends: Backends, file: Work, part: CropBox, version: Work) -> CropBox:
     """The upright rectangle around the part, in the version's frame. Raises InputRefused if there is none."""
     picture = read_preview(backends.blobs, version.preview_blob)
     match = compare(read_preview(backends.blobs, file.preview_blob), picture)

@@ -7,11 +7,11 @@ from functools import partial
 from backends.connections import Backends
 from backends.errors import NotFound
 from copyhound.operations.signatures import cleanups, remove_signature
-from crawler.crawls import Crawls
-from rights.purging import begin_purge, finish_purge, unfinished_purges
-from rights.works import Works
-from workers.batches import SPOOL
+from crawler.control.crawls import Crawls
+from rights.accounts.purging import begin_purge, finish_purge, unfinished_purges
+from rights.catalog.works import Works
 from workers.cancellation import drop_waiting
+from workers.stages.batches import SPOOL
 
 # How long a deletion waits for workers to let go of the owner's jobs. A later clean-up gets what they leave.
 _DRAIN_SECONDS = 10

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Generic, NoReturn, Protocol, TypeVar
 
-from backends import time_limits
 from backends.errors import InputRefused
+from backends.jobs import time_limits
 from backends.settings import load_settings
 
 In = TypeVar("In")
@@ -29,7 +29,7 @@ _MAX_CHUNK_SIZE = 8
 _function: Callable[[Any], Any]
 
 
-class Counted(Protocol[Item_co]):
+class SizedIterable(Protocol[Item_co]):
     """Items whose number is known, and which need not all be in memory."""
 
     def __len__(self) -> int: ...
@@ -41,7 +41,7 @@ class Counted(Protocol[Item_co]):
 class Numbered(Generic[In]):
     """Each item with its position."""
 
-    items: Counted[In]
+    items: SizedIterable[In]
 
     def __len__(self) -> int:
         return len(self.items)
@@ -52,7 +52,7 @@ class Numbered(Generic[In]):
 
 def map_on_cores(
     function: Callable[[Sequence[In]], list[Out]],
-    items: Counted[In],
+    items: SizedIterable[In],
     cores: int,
     on_crash: Callable[[In], Out],
     on_timeout: Callable[[In], Out] | None = None,

@@ -4,29 +4,29 @@ from dataclasses import replace
 
 from backends.connections import Backends
 from backends.errors import InputRefused, NotFound
-from backends.ledger import Job, Outcome
-from backends.packing import unpack
-from backends.time_limits import note_progress
+from backends.jobs.ledger import Job, Outcome
+from backends.jobs.serialization import unpack
+from backends.jobs.time_limits import note_progress
 from copyhound.imports.control import import_of
 from copyhound.imports.intake import Intake
-from crawler.crawls import Crawls
+from crawler.control.crawls import Crawls
 from matcher.decoding import decode
 from matcher.inspections import Inspection
-from workers.batches import Batch, Item, captures_of
-from workers.jobs import Done
-from workers.recording import outcome_of
+from workers.jobs import JobResult
+from workers.stages.batches import Batch, BatchItem, captures_of
+from workers.stages.recording import outcome_of
 
 # Logos, icons and badges are other people's pictures, and claiming them would accuse every site that shows them.
-SMALLEST_SIDE = 300
+MIN_SIDE_PIXELS = 300
 _MEDIA_STATUSES = {"added": "registered", "known": "already_registered", "refused": "featureless", "expired": "found"}
 
 
-def register_batch(backends: Backends, job: Job) -> Done:
+def register_batch(backends: Backends, job: Job) -> JobResult:
     """Handle a `register` job: pass each downloaded picture of a portfolio crawl to its import."""
     batch = unpack(Batch, job.payload)
     if instead := batch.after_crashes(job.crashes):
         return instead
-    done = Done(spent_blobs=[batch.spool] if batch.spool else [])
+    done = JobResult(spent_blobs=[batch.spool] if batch.spool else [])
     try:
         crawl = Crawls(backends).get(batch.crawl_id)
         intake = Intake(backends, import_of(backends, crawl), crawl.spec.preview)
@@ -43,12 +43,12 @@ def register_batch(backends: Backends, job: Job) -> Done:
     return done
 
 
-def _take(intake: Intake, batch: Batch, item: Item, data: bytes) -> Outcome:
+def _take(intake: Intake, batch: Batch, item: BatchItem, data: bytes) -> Outcome:
     try:
         picture = decode(data).frames[0]
     except InputRefused as refusal:
         return outcome_of(batch, item, Inspection.of_refusal(refusal))
-    if min(picture.width, picture.height) < SMALLEST_SIDE:
+    if min(picture.width, picture.height) < MIN_SIDE_PIXELS:
         return batch.outcome(item, "too_small")
     try:
         file = intake.take(item.sighting, batch.page_url, data, picture)

@@ -1,10 +1,10 @@
 """Counts an owner's crawls against their quota."""
 
 from backends.connections import Backends
-from backends.keys import new_id
-from crawler.crawls import Crawl, Crawls, CrawlSpec
-from crawler.spec import DEFAULT_PAGES
-from rights.quotas import Quota, Quotas
+from backends.redis_store.keys import new_id
+from crawler.control.crawls import Crawl, Crawls, CrawlSpec
+from crawler.control.spec import DEFAULT_PAGES
+from rights.accounts.quotas import Quota, Quotas
 
 _NOT_REQUESTED = {"off_site", "off_path", "excluded", "too_deep", "page_limit", "host_limit", "nofollow", "trap"}
 

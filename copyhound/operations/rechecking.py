@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from backends.connections import Backends
 from backends.database.statements import batches
 from backends.errors import Conflict
-from backends.keys import key
-from crawler.crawls import Crawls, CrawlSpec
-from crawler.spec import MAX_SEEDS
+from backends.redis_store.keys import key
+from crawler.control.crawls import Crawls, CrawlSpec
+from crawler.control.spec import MAX_SEEDS
 from rights.findings import Finding, Findings
 
 _LOCK_SECONDS = 30

@@ -7,23 +7,23 @@ from typing import Any
 
 from backends.connections import Backends
 from backends.errors import InputRefused, NotFound
-from backends.time_limits import note_progress
+from backends.jobs.time_limits import note_progress
 from matcher.decoding import Picture, decode
-from rights.evidence.locker import COPY_PREVIEW, Locker
+from rights.catalog.rejections import Rejection, Rejections, rejection_id
+from rights.catalog.works import Works
+from rights.evidence.store import COPY_PREVIEW, EvidenceStore
 from rights.findings import Filters, Finding, Findings
 from rights.findings.model import Copy
-from rights.findings.rejecting import is_left_to, is_marked_by, shown_files
+from rights.findings.rejecting import is_marked_by, may_apply_rejection, shown_files
 from rights.findings.store import checked_note
-from rights.rejections import Rejection, Rejections, rejection_id
 from rights.texts import one_line
-from rights.works import Works
-from workers.rejected_pictures import RejectedPictures, sketch_of
+from workers.stages.rejected_pictures import RejectedPictures, sketch_of
 
 MAX_FILES_COMPARED = 100  # Findings with further files are settled when their pages are next read.
 
 
 @dataclass(frozen=True)
-class Settled:
+class RejectionResult:
     """A rejection that was added or undone, with the findings that changed as a result."""
 
     rejection: Rejection
@@ -35,7 +35,7 @@ class Settled:
 
 def reject_picture(
     backends: Backends, finding_id: str, by: str, note: str = "", owner_id: str | None = None, sha256: str | None = None
-) -> Settled:
+) -> RejectionResult:
     """Reject the picture with this digest, by default the one that carries the verdict, wherever it was found."""
     findings, note = Findings(backends), checked_note(note)
     finding = findings.get(finding_id, owner_id)
@@ -67,12 +67,12 @@ def reject_picture(
 
     changed = [findings.reject(finding.id, rejection, covered_files(finding), rejection.by, note)]
     for other in findings.all(Filters(owner_id=finding.owner_id, work_id=finding.work_id, states=["new"])):
-        if other.id != finding.id and is_left_to(rejection, other) and (files := covered_files(other)):
+        if other.id != finding.id and may_apply_rejection(rejection, other) and (files := covered_files(other)):
             changed.append(findings.reject(other.id, rejection, files))
-    return Settled(rejection, [each for each in changed if each])
+    return RejectionResult(rejection, [each for each in changed if each])
 
 
-def take_back(backends: Backends, rejection_id: str, by: str, owner_id: str | None = None) -> Settled:
+def undo_rejection(backends: Backends, rejection_id: str, by: str, owner_id: str | None = None) -> RejectionResult:
     """Undo a rejection and reopen the findings that it dismissed. Suppressed copies are found on the next visit."""
     rejections, findings = Rejections(backends), Findings(backends)
     rejection = rejections.get(rejection_id, owner_id)
@@ -85,12 +85,12 @@ def take_back(backends: Backends, rejection_id: str, by: str, owner_id: str | No
     # The findings come first, so that after a crash there is still something to take back.
     changed = [findings.restore(each, rejection, by) for each in marked]
     rejections.remove(rejection)
-    return Settled(rejection, [each for each in changed if each])
+    return RejectionResult(rejection, [each for each in changed if each])
 
 
 def _captured(backends: Backends, finding: Finding, copy: Copy) -> tuple[bytes | None, Picture | None]:
     with suppress(NotFound, InputRefused):
         if copy.evidence_id:
-            preview = Locker(backends.blobs).read(finding, COPY_PREVIEW, copy.evidence_id)
+            preview = EvidenceStore(backends.blobs).read(finding, COPY_PREVIEW, copy.evidence_id)
             return preview, decode(preview).frames[0]
     return None, None

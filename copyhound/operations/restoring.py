@@ -18,16 +18,16 @@ from sqlalchemy import Date
 
 from backends.connections import Backends
 from backends.database.binding import bind, binding, holds_records, open_database
-from backends.database.loading import Loader
+from backends.database.loading import BulkLoader
 from backends.database.revisions import refuse_unknown, reloading
-from backends.dumps import Piece, load
 from backends.errors import Conflict, InputRefused, NotFound
 from backends.formats import FORMAT_KEY, RESTORING, refuse_newer
-from backends.keys import PREFIX, new_id
-from backends.presence import alive
+from backends.monitoring.heartbeats import live_processes
+from backends.redis_store.dumps import KeyChunk, load
+from backends.redis_store.keys import PREFIX, new_id
 from backends.upgrade.move_to_sql import move_to_sql
 from backends.upgrade.old_data import has_old_records
-from copyhound.operations.backups import BLOBS, REDIS_KEYS, SIGNATURES, SUMMARY, TABLES, Summary
+from copyhound.operations.backups import BLOBS, REDIS_KEYS, SIGNATURES, SUMMARY, TABLES, BackupSummary
 from copyhound.operations.signatures import restore_missing, signed_work_ids
 from copyhound.operations.works import remove_work
 from matcher.catalog import Catalog
@@ -35,7 +35,7 @@ from matcher.catalog import Catalog
 logger = logging.getLogger(__name__)
 
 
-def restore_backup(backends: Backends, path: Path, on_blob: Callable[[], None] = lambda: None) -> Summary:
+def restore_backup(backends: Backends, path: Path, on_blob: Callable[[], None] = lambda: None) -> BackupSummary:
     """Load a backup into an empty store, or into one whose last restore was cut short."""
     try:
         with ZipFile(path) as archive:
@@ -55,11 +55,11 @@ def restore_backup(backends: Backends, path: Path, on_blob: Callable[[], None] =
         with suppress(NotFound):
             remove_work(backends, work_id)
     restore_missing(backends)
-    return Summary(**{field.name: details[field.name] for field in fields(Summary)})
+    return BackupSummary(**{field.name: details[field.name] for field in fields(BackupSummary)})
 
 
 def _refuse_unless_empty(backends: Backends) -> None:
-    if running := alive(backends):
+    if running := live_processes(backends):
         raise Conflict(f"Roles are running on this store ({', '.join(sorted(running))}). Stop them, then restore.")
     with backends.database.read() as connection:
         if holds_records(connection):
@@ -87,7 +87,7 @@ def _load(backends: Backends, archive: ZipFile, details: dict[str, Any], on_blob
             backends.blobs.put_file(name.removeprefix(BLOBS), Path(file.name))
         on_blob()
     with archive.open(REDIS_KEYS) as member:
-        load(backends.raw, (Piece(*piece) for piece in msgpack.Unpacker(member, max_buffer_size=0)))
+        load(backends.raw, (KeyChunk(*piece) for piece in msgpack.Unpacker(member, max_buffer_size=0)))
     if details["format"] == 1:
         move_to_sql(backends, logger.info, from_a_backup=True)
         return
@@ -102,7 +102,7 @@ def _load_tables(backends: Backends, archive: ZipFile, revision: str) -> str:
     """Load the SQL tables, and return the id of the new database."""
     this_store = {"id": new_id("db"), "is_loading": True, "generation": 0}
     with backends.database.write() as connection, reloading(connection, revision) as tables:
-        loader = Loader(connection, tables)
+        loader = BulkLoader(connection, tables)
         for name, table in tables.items():
             dates = [column.name for column in table.columns if isinstance(column.type, Date)]
             with archive.open(f"{TABLES}{name}.jsonl") as member:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from backends.connections import Backends
 from backends.errors import Conflict
-from backends.politeness import Hosts
-from crawler.crawls import Crawls
-from crawler.frontier import Frontier
+from backends.web.rate_limits import HostRateLimiter
+from crawler.control.crawls import Crawls
+from crawler.scheduling.frontier import Frontier
 from workers.failures import retry_failed
 
 _CLOSING_SECONDS = 3
@@ -23,7 +23,7 @@ class Retried:
 
 def retry_crawl(backends: Backends, crawl_id: str) -> Retried:
     """Queue the pages, cursors and pictures that failed, and make those that wait for another try due now."""
-    crawls, ledger, hosts = Crawls(backends), backends.ledger, Hosts(backends)
+    crawls, ledger, hosts = Crawls(backends), backends.ledger, HostRateLimiter(backends)
     described, crawl = crawls.describe(crawl_id), crawls.get(crawl_id)
     frontier = Frontier(backends, crawl.id, crawl.spec)
     if crawl.state == "cancelled":

@@ -6,18 +6,18 @@ from contextlib import suppress
 
 from backends.connections import Backends
 from backends.errors import Unavailable
-from backends.time_limits import bulk_step
+from backends.jobs.time_limits import bulk_step
 from matcher.index import Candidate
 from matcher.service import LocalSearch, ShardedSearch, shard_health
 from matcher.signature import Probe
 
 
-class AnySearch:
+class FallbackSearch:
     """Asks the matchers while they are up, and otherwise loads the shards into this process."""
 
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
-        self._sharded = ShardedSearch(backends, patience=10)
+        self._sharded = ShardedSearch(backends, timeout_seconds=10)
         self._lock = threading.Lock()
         self._local: LocalSearch | None = None
 

@@ -7,13 +7,13 @@ from backends.connections import Backends
 from backends.database.binding import binding, open_database
 from backends.database.statements import batches
 from backends.formats import SIGNATURES_LOST_KEY
-from backends.keys import digest
-from backends.ledger import NewJob
+from backends.jobs.ledger import NewJob
+from backends.redis_store.keys import digest
 from copyhound.operations.look_back import LookBack
 from matcher.catalog import Catalog
 from matcher.hashlists import HashLists
-from rights.cleanups import Cleanups
-from rights.works import Works
+from rights.catalog.works import Works
+from rights.storage.cleanups import Cleanups
 
 REBUILD = "rebuild"  # The task, and the name under which the ledger counts its jobs.
 _WORKS_PER_JOB = 20

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 
 from backends.connections import OUTAGES, Backends
 from backends.errors import Unavailable
-from backends.keys import key
-from backends.statuses import Waiting
-from crawler.crawls import Crawl, Crawls
-from crawler.frontier import Frontier, FrontierState
+from backends.jobs.media_statuses import HostWait
+from backends.redis_store.keys import key
+from crawler.control.crawls import Crawl, Crawls
+from crawler.scheduling.frontier import Frontier, FrontierState
 
 NOTICE_SECONDS = 5
 _CHECK_SECONDS = 1
@@ -42,7 +42,7 @@ class StallWatch:
             return False
         self._checked_at = now
         ledger = self._backends.ledger
-        ended, waiting, is_busy, obstacle = 0, list[Waiting](), False, None
+        ended, waiting, is_busy, obstacle = 0, list[HostWait](), False, None
         for crawl in self._watched():
             crawl_id, frontier = crawl.id, Frontier(self._backends, crawl.id, crawl.spec)
             counts, pages, jobs = frontier.counts(), frontier.waiting(), ledger.waiting(crawl_id)
@@ -81,7 +81,7 @@ class StallWatch:
             return f"Redis cannot store anything: {str(error).rstrip('.')}."
         return None
 
-    def _notice_host(self, waiting: Sequence[Waiting]) -> None:
+    def _notice_host(self, waiting: Sequence[HostWait]) -> None:
         most = max(waiting, key=lambda each: each.count)
         self._notice(most.host, f"Waiting for {most.host}: {most.reason.rstrip('.')}.")
 

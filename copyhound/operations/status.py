@@ -5,16 +5,16 @@ from urllib.parse import urlsplit
 
 from backends.connections import Backends
 from backends.formats import SIGNATURES_LOST_KEY
-from backends.presence import alive
+from backends.monitoring.heartbeats import live_processes
 from copyhound.discovery.schedule import pending_discovery
 from copyhound.operations.look_back import LookBack
 from copyhound.operations.teasers import unsettled_crawls
-from crawler.crawls import Crawls
+from crawler.control.crawls import Crawls
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
 from rights.findings import Findings
 from rights.mail import backlog
-from rights.owners import Owners
 from rights.webhooks import Outbox
-from rights.works import Works
 
 MAX_LISTED_CRAWLS = 20
 MAX_LISTED_WEBHOOKS = 20
@@ -86,6 +86,6 @@ def status(backends: Backends) -> dict[str, Any]:
         ],
         "alerts": undelivered_alerts(backends),
         "queues": backends.ledger.queued(),
-        "processes": alive(backends),
+        "processes": live_processes(backends),
         "shards": shard_health(backends),
     }

@@ -13,25 +13,25 @@ from backends.errors import Conflict, InputRefused
 from copyhound.operations.file_previews import preview_details
 from copyhound.operations.inputs import sidecar_of
 from copyhound.operations.listed_files import ListedFiles
-from copyhound.operations.searching import AnySearch
+from copyhound.operations.searching import FallbackSearch
 from copyhound.operations.works import (
     NewFile,
     Registrar,
+    caption_and_keywords,
     changes_to,
     overwrites_in_words,
     refuse_another_id,
     sha256_of,
-    words_of,
 )
 from matcher.metadata import read_sidecar
-from rights.archiving import set_archived
-from rights.changes import writing_for
+from rights.accounts.owners import Owner
+from rights.catalog.archiving import set_archived
+from rights.catalog.manifests import Manifest, ManifestEntry
+from rights.catalog.works import Work, Works, work_id
 from rights.findings import Findings
-from rights.findings.previews import Preview
-from rights.manifests import Manifest, ManifestEntry
-from rights.owners import Owner
-from rights.tables.reader import Problems
-from rights.works import Work, Works, work_id
+from rights.findings.previews import VerdictPreview
+from rights.storage.transactions import owner_transaction
+from rights.tables.reader import ErrorCollector
 
 MAX_ARCHIVED_SHARE = 0.2
 Status = Literal["registered", "updated", "replaced", "unchanged", "refused", "archived", "restored"]
@@ -67,10 +67,10 @@ class Sync:
     """A plan to sync works with a manifest. Planning decodes no picture and writes nothing; `apply` carries it out."""
 
     def __init__(
-        self, backends: Backends, owner: Owner, manifest: Manifest, root: Path, search: AnySearch | None = None
+        self, backends: Backends, owner: Owner, manifest: Manifest, root: Path, search: FallbackSearch | None = None
     ) -> None:
         """The manifest's relative paths start at `root`."""
-        problems = Problems("The manifest")
+        problems = ErrorCollector("The manifest")
         for entry in manifest.entries:
             if not (entry.external_id or entry.file_id):
                 with problems.at(entry.place):
@@ -106,7 +106,7 @@ class Sync:
             "Check that the manifest is complete. If it is, go on with --force."
         )
 
-    def preview(self) -> Preview:
+    def preview(self) -> VerdictPreview:
         """What `apply` would do to verdicts."""
         changes = {step.file_id: step.details for step in self._steps if step.change.status == "updated"}
         for step in self._steps:
@@ -157,7 +157,7 @@ class Sync:
         details = {name: text for name, text in step.details.items() if text}
         is_untouched = step.stamp and step.stamp == self._stamps[known.id]
         if step.path and not is_untouched and (sidecar := sidecar_of(Path(step.path))):
-            details = words_of(read_sidecar(sidecar) or {}) | details
+            details = caption_and_keywords(read_sidecar(sidecar) or {}) | details
         if step.path:
             details["file_name"] = os.path.basename(step.path).encode(errors="replace").decode()
         step.details = changes_to(known, details)
@@ -193,7 +193,7 @@ class Sync:
 
     def _update(self, steps: list[_Step]) -> Iterator[Change]:
         for some in batches(steps, 50):
-            with writing_for(self._backends, self._owner.id):
+            with owner_transaction(self._backends, self._owner.id):
                 for step in some:
                     if self._works.get_many([step.file_id]):
                         self._works.update(step.file_id, step.details)

@@ -1,11 +1,11 @@
 """Updates findings on teasers (pictures that link to another page) once their crawl has read the linked pages."""
 
 from backends.connections import Backends
-from backends.statuses import RETRIED_STATUSES
-from crawler.crawls import Crawls
-from rights.addresses import page_identity
-from rights.domains import host_of
-from rights.findings.awaiting import CrawlRecord, awaited_crawls, settle
+from backends.jobs.media_statuses import RETRIED_STATUSES
+from crawler.control.crawls import Crawls
+from rights.findings.pending_links import CrawlLinkResults, awaited_crawls, resolve_pending_links
+from rights.rules.addresses import page_identity
+from rights.rules.domains import host_of
 
 # The media statuses that may conceal a copy. A missing file, or one that is not a picture, cannot.
 _HIDING_STATUSES = RETRIED_STATUSES - {"not_found", "unreadable"}
@@ -20,13 +20,13 @@ def unsettled_crawls(backends: Backends) -> list[str]:
 def settle_teasers(backends: Backends, now: float) -> None:
     """Update the findings that wait for a crawl which has ended."""
     for crawl_id in unsettled_crawls(backends):
-        settle(backends, crawl_id, _record_of(Crawls(backends), crawl_id), now)
+        resolve_pending_links(backends, crawl_id, _record_of(Crawls(backends), crawl_id), now)
 
 
-def _record_of(crawls: Crawls, crawl_id: str) -> CrawlRecord:
+def _record_of(crawls: Crawls, crawl_id: str) -> CrawlLinkResults:
     crawl = crawls.find(crawl_id)
     if not crawl or crawl.state != "finished":  # A cancelled crawl has read pages whose pictures it never checked.
-        return CrawlRecord()
+        return CrawlLinkResults()
     read, redirects, failing_hosts = set(), {}, set()
     for url in crawls.urls(crawl_id):
         if url["kind"] == "media":
@@ -36,4 +36,4 @@ def _record_of(crawls: Crawls, crawl_id: str) -> CrawlRecord:
             read.add(page_identity(url["url"]))
         elif url["status"] == "redirected":
             redirects[page_identity(url["url"])] = url["detail"]
-    return CrawlRecord(read, redirects, failing_hosts)
+    return CrawlLinkResults(read, redirects, failing_hosts)

@@ -6,17 +6,17 @@ from pathlib import PurePath
 
 from backends.connections import Backends
 from backends.errors import InputRefused, NotFound
-from backends.time_limits import note_progress
+from backends.jobs.time_limits import note_progress
 from copyhound.operations.parallel import map_on_cores
-from copyhound.operations.searching import AnySearch
+from copyhound.operations.searching import FallbackSearch
 from matcher.decoding import Picture, decode
 from matcher.index import Candidate
 from matcher.metadata.exposure import Exposure
 from matcher.signature import Probe
-from matcher.twins import Comparand, Likeness, likeness
-from rights.ids import owner_of
-from rights.versions import Relation, Versions
-from rights.works import Work, Works
+from matcher.twins import Likeness, PreparedPicture, likeness
+from rights.catalog.versions import Relation, Versions
+from rights.catalog.works import Work, Works
+from rights.storage.ids import owner_of
 
 _MIN_STRENGTH = 4  # Weaker candidates share a few features by chance.
 _MAX_COMPARED = 16
@@ -32,7 +32,7 @@ class TwinFinder:
     def __init__(self, backends: Backends, file: Work, preview: bytes, original: bytes | None = None) -> None:
         self._backends = backends
         self._file, self._preview, self._original = file, preview, original
-        self._comparand: Comparand | None = None
+        self._comparand: PreparedPicture | None = None
         self._seen = {file.id}
 
     def among(self, candidates: Sequence[Candidate], known: Collection[str] = ()) -> dict[str, Relation]:
@@ -77,8 +77,8 @@ class TwinFinder:
         return "near" if found is Likeness.UNSURE else "apart"
 
 
-def _comparand(file: Work, preview: bytes) -> Comparand:
-    return Comparand(Picture(decode(preview).frames[0].rgb, file.width or 0, file.height or 0))
+def _comparand(file: Work, preview: bytes) -> PreparedPicture:
+    return PreparedPicture(Picture(decode(preview).frames[0].rgb, file.width or 0, file.height or 0))
 
 
 def _named_as_edits(name: str, other_name: str) -> bool:
@@ -88,7 +88,7 @@ def _named_as_edits(name: str, other_name: str) -> bool:
     return len(bases) < len(stems) and any(re.search(_RETOUCHED, stem.removeprefix(*bases)) for stem in stems)
 
 
-def find_twins_of(backends: Backends, search: AnySearch, file: Work) -> bool:
+def find_twins_of(backends: Backends, search: FallbackSearch, file: Work) -> bool:
     """Record the twins of a stored file, in this process. False if its preview cannot be read."""
     try:
         preview = backends.blobs.get(file.preview_blob)
@@ -103,7 +103,7 @@ def find_twins_of(backends: Backends, search: AnySearch, file: Work) -> bool:
 
 def find_twins(backends: Backends, files: Sequence[Work]) -> Iterator[bool]:
     """`find_twins_of` each file, on every core. Nothing is merged."""
-    (search := AnySearch(backends)).prepare()
+    (search := FallbackSearch(backends)).prepare()
     return map_on_cores(
         lambda chunk: [find_twins_of(backends, search, file) for file in chunk],
         files,

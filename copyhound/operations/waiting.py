@@ -15,9 +15,9 @@ from copyhound.operations.stalls import Stalled, StallWatch
 from copyhound.operations.status import pending
 from copyhound.operations.teasers import unsettled_crawls
 from copyhound.roles import PIPELINE_UNITS
-from copyhound.roles.chores import start_due_work
+from copyhound.roles.scheduler import start_due_work
 from copyhound.roles.supervisor import TICK_SECONDS, Supervisor
-from crawler.crawls import Crawls
+from crawler.control.crawls import Crawls
 from rights.evidence.timestamps import Timestamps
 from rights.webhooks import Outbox
 

@@ -14,13 +14,13 @@ from typing import Any, Literal, TypeVar
 
 from backends.connections import Backends
 from backends.errors import Conflict, InputRefused, NotFound
-from backends.ledger import Job, NewJob
+from backends.jobs.ledger import Job, NewJob
 from copyhound.operations.grouping import BatchGrouping
 from copyhound.operations.inputs import folder_of, picture_or_video, sidecar_of
 from copyhound.operations.look_back import LookBack
 from copyhound.operations.originals import raw_warning, read_original, read_unless_raw
-from copyhound.operations.parallel import CRASHED, TIMED_OUT, Counted, Numbered, map_on_cores
-from copyhound.operations.searching import AnySearch
+from copyhound.operations.parallel import CRASHED, TIMED_OUT, Numbered, SizedIterable, map_on_cores
+from copyhound.operations.searching import FallbackSearch
 from copyhound.operations.shared_matcher import shared_matcher
 from copyhound.operations.signatures import REBUILD, cleanups, publish_hashes, remove_signature
 from copyhound.operations.twins import TwinFinder
@@ -32,16 +32,16 @@ from matcher.matches import work_of
 from matcher.metadata import RightsMetadata, read_fields, read_sidecar
 from matcher.signature import Probe
 from matcher.truncation import truncation_warning
-from rights.archiving import delete_work
-from rights.changes import writing_for
+from rights.accounts.owners import Owner
+from rights.catalog.archiving import delete_work
+from rights.catalog.manifests import Manifest
+from rights.catalog.versions import Versions
+from rights.catalog.works import DETAILS, Work, Works, keywords_of, work_id
 from rights.findings import Findings
-from rights.ids import owner_of
-from rights.manifests import Manifest
-from rights.owners import Owner
-from rights.versions import Versions
-from rights.works import DETAILS, Work, Works, keywords_of, work_id
-from workers.batches import CRASHES_ALLOWED
-from workers.jobs import Done
+from rights.storage.ids import owner_of
+from rights.storage.transactions import owner_transaction
+from workers.jobs import JobResult
+from workers.stages.batches import MAX_CRASHES
 
 Item = TypeVar("Item")
 
@@ -106,7 +106,9 @@ class NewFile:
 class Registrar:
     """Registers an owner's files as works: stores their blobs, signatures and rows, and groups their versions."""
 
-    def __init__(self, backends: Backends, owner: Owner, search: AnySearch | None = None, revives: bool = True) -> None:
+    def __init__(
+        self, backends: Backends, owner: Owner, search: FallbackSearch | None = None, revives: bool = True
+    ) -> None:
         """`search` finds the owner's twins of a picture, and other owners' claims to it. Pass one to share it.
 
         Without `revives`, the file of a work that was deleted raises `Conflict`.
@@ -118,7 +120,7 @@ class Registrar:
         self._versions = Versions(backends)
         self._catalog = Catalog(backends)
         self._look_back = LookBack(backends)
-        self._search, self._has_own_search = search or AnySearch(backends), search is None
+        self._search, self._has_own_search = search or FallbackSearch(backends), search is None
 
     def add_files(
         self,
@@ -140,7 +142,7 @@ class Registrar:
         return self.add_each(paths, described)
 
     def add_each(
-        self, items: Counted[Item], described: Callable[[Item], NewFile]
+        self, items: SizedIterable[Item], described: Callable[[Item], NewFile]
     ) -> Generator[Registration, None, None]:
         """Register on every core, with each result under the item's `str`."""
         grouping, settings = BatchGrouping(self._backends, self._owner.id), self._backends.settings
@@ -213,13 +215,13 @@ class Registrar:
 
     def _update(self, identity: str, new: NewFile, sidecar: Mapping[str, str]) -> Registration:
         """Update the details of a file that is already registered."""
-        with writing_for(self._backends, self._owner.id):
+        with owner_transaction(self._backends, self._owner.id):
             known = self._works.file(identity)
-            details = words_of(sidecar) | dict(new.details)
+            details = caption_and_keywords(sidecar) | dict(new.details)
             refuse_another_id(known, details.get("external_id", ""))
             changes = changes_to(known, details)
             overwritten = {name: before for name in changes if (before := getattr(known, name))}
-            holder = self._works.holding(self._owner.id, details.get("external_id", ""))
+            holder = self._works.find_by_external_id(self._owner.id, details.get("external_id", ""))
             registration = Registration(new.name, "updated" if changes else "unchanged", overwritten=overwritten)
             if holder and holder.id != identity:
                 self._versions.replace(holder, known.having(**_inherited(holder) | details))
@@ -256,7 +258,7 @@ class Registrar:
         relations = twins.among(candidates) if twins else {}
         is_claimed = self._is_claimed_by_another(reading.picture, candidates if probe else None)
         registration = Registration(new.name, "registered", warning=CONFLICT if is_claimed else "")
-        with cleanups(self._backends).guarding(identity) as finishing:
+        with cleanups(self._backends).guard_writes(identity) as finishing:
             if isinstance(new.content, bytes):
                 self._backends.blobs.put(file.original_blob, new.content)
             else:
@@ -270,9 +272,9 @@ class Registrar:
                 if self._works.get_many([identity]):  # Only its signature was lost, or another process was faster.
                     updated = self._update(identity, new, sidecar)
                     return replace(updated, status="registered") if updated.status == "unchanged" else updated
-                if holder := self._works.holding(self._owner.id, file.external_id):
+                if holder := self._works.find_by_external_id(self._owner.id, file.external_id):
                     self._versions.replace(
-                        holder, file.having(**_inherited(holder) | words_of(stated) | dict(new.details))
+                        holder, file.having(**_inherited(holder) | caption_and_keywords(stated) | dict(new.details))
                     )
                     doubt = (
                         _ANOTHER_PICTURE if twins and holder.kind == "picture" and holder.id not in relations else ""
@@ -308,7 +310,7 @@ class Registrar:
         return any(match.confidence == "confirmed" for match in matches)
 
 
-def words_of(metadata: Mapping[str, str]) -> dict[str, str]:
+def caption_and_keywords(metadata: Mapping[str, str]) -> dict[str, str]:
     """Return the caption and keywords, the only metadata that updates an existing work.
 
     The title and creator are left alone, because licenses depend on them.
@@ -354,7 +356,7 @@ def rebuild_signature(backends: Backends, work: Work, stores_own_part: bool = Fa
         with tempfile.NamedTemporaryFile(prefix="copyhound-") as file:
             backends.blobs.get_file(work.original_blob, path := Path(file.name))
             entries = read_original(work.id, picture_or_video(path), work.own_part).entries
-        with cleanups(backends).guarding(work.id) as finishing:
+        with cleanups(backends).guard_writes(work.id) as finishing:
             Catalog(backends).put(work.id, entries)
             with finishing():
                 Works(backends).file(work.id)
@@ -382,15 +384,15 @@ def rebuild_signatures(backends: Backends, works: Sequence[Work]) -> Iterator[Re
     )
 
 
-def run_rebuild_job(backends: Backends, job: Job) -> Done:
+def run_rebuild_job(backends: Backends, job: Job) -> JobResult:
     """Rebuild the job's signatures. After a crash each work is tried alone; one that keeps crashing is skipped."""
     work_ids = job.payload.decode().split()
     if job.crashes and len(work_ids) > 1:
-        return Done(then=[NewJob(REBUILD, work_id.encode(), REBUILD, work_id) for work_id in work_ids])
+        return JobResult(then=[NewJob(REBUILD, work_id.encode(), REBUILD, work_id) for work_id in work_ids])
     for work in Works(backends).get_many(work_ids).values():
-        if error := CRASHED if job.crashes >= CRASHES_ALLOWED else rebuild_signature(backends, work).error:
+        if error := CRASHED if job.crashes >= MAX_CRASHES else rebuild_signature(backends, work).error:
             logger.error("Work %s has no signature, and cannot be matched: %s", work.id, error)
-    return Done()
+    return JobResult()
 
 
 def remove_work(backends: Backends, identity: str, owner_id: str | None = None) -> Work:

@@ -12,17 +12,17 @@ from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 
-from backends import metrics
-from backends.broker import QUEUES
 from backends.connections import OUTAGES, Backends
 from backends.errors import CopyhoundError
-from backends.logs import log_as
-from backends.presence import present_as
+from backends.jobs.broker import QUEUES
+from backends.monitoring import metrics
+from backends.monitoring.heartbeats import sending_heartbeats
+from backends.monitoring.logs import configure_logging
 from backends.settings import load_settings
 from backends.startup import connect
 from copyhound.roles import DRAIN_SECONDS
 
-_MODULE_OF_UNIT = {"matcher": "matcher.service", "crawler": "crawler.process", "chores": "copyhound.roles.chores"}
+_MODULE_OF_UNIT = {"matcher": "matcher.service", "crawler": "crawler.process", "chores": "copyhound.roles.scheduler"}
 
 
 def _load(unit: str, backends: Backends) -> Callable[..., None]:
@@ -54,11 +54,11 @@ def main(unit: str) -> None:
         signal.signal(stop_signal, lambda *_: stop.set())
     threading.Thread(target=_end_with_the_supervisor, name="lifeline", daemon=True).start()
     settings = load_settings()
-    log_as(unit, settings.log_level)
+    configure_logging(unit, settings.log_level)
     try:
-        with connect(settings, records=unit != "matcher") as backends, present_as(backends, unit):
+        with connect(settings, records=unit != "matcher") as backends, sending_heartbeats(backends, unit):
             metrics.count("starts", unit=unit)
-            metrics.keep_flushing(backends)
+            metrics.start_flush_thread(backends)
             try:
                 gc.disable()  # Importing makes no garbage, and looking for some takes a tenth of the start.
                 serve = _load(unit, backends)

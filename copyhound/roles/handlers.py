@@ -3,20 +3,20 @@
 from functools import partial
 
 from backends.connections import Backends
-from backends.ledger import Job
-from workers.jobs import Done, Handler
+from backends.jobs.ledger import Job
+from workers.jobs import Handler, JobResult
 
 
 def handlers_for(queue: str, backends: Backends) -> dict[str, Handler]:
     """Return the handler of each task on this queue, by task name."""
     if queue == "download":
-        from workers.downloads import Downloads
-        from workers.dropped_files import DroppedFiles
-        from workers.visits import Visits
+        from workers.stages.downloads import DownloadHandler
+        from workers.stages.visits import VisitHandler
+        from workers.takedowns.dropped_files import DroppedFiles
 
-        downloads = Downloads(backends)
+        downloads = DownloadHandler(backends)
         return {
-            "visit": Visits(backends, downloads),
+            "visit": VisitHandler(backends, downloads),
             "download": downloads,
             "fetch_dropped": DroppedFiles(backends).fetch,
         }
@@ -25,10 +25,10 @@ def handlers_for(queue: str, backends: Backends) -> dict[str, Handler]:
         from copyhound.operations.look_back import LookBack
         from copyhound.operations.portfolio import register_batch
         from copyhound.operations.works import run_rebuild_job
-        from workers.dropped_files import DroppedFiles
-        from workers.identification import Identification
+        from workers.stages.identification import IdentifyHandler
+        from workers.takedowns.dropped_files import DroppedFiles
 
-        identification = Identification(backends)
+        identification = IdentifyHandler(backends)
         return {
             "identify": identification,
             "match_dropped": partial(DroppedFiles(backends).match, inspect=identification.inspect),
@@ -38,14 +38,14 @@ def handlers_for(queue: str, backends: Backends) -> dict[str, Handler]:
             "rebuild": partial(run_rebuild_job, backends),
         }
     if queue == "video":
-        from workers.videos import Videos
+        from workers.stages.videos import VideoHandler
 
-        return {"video": Videos(backends)}
+        return {"video": VideoHandler(backends)}
     return {"deliver": partial(_deliver, backends)}
 
 
-def _deliver(backends: Backends, job: Job) -> Done:
+def _deliver(backends: Backends, job: Job) -> JobResult:
     from rights.webhooks import Outbox
 
     Outbox(backends).deliver(job.payload.decode())
-    return Done()
+    return JobResult()

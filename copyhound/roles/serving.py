@@ -8,8 +8,8 @@ from contextlib import suppress
 
 from backends.connections import OUTAGES, Backends
 from backends.errors import Unavailable
-from backends.logs import log_as
-from backends.presence import alive
+from backends.monitoring.heartbeats import live_processes
+from backends.monitoring.logs import configure_logging
 from copyhound.monitoring import serving_metrics
 from copyhound.roles.supervisor import TICK_SECONDS, Supervisor
 
@@ -45,7 +45,7 @@ def serve_until_stopped(
 
     for stop_signal in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop_signal, ask_to_stop)
-    log_as("supervisor", backends.settings.log_level)
+    configure_logging("supervisor", backends.settings.log_level)
     supervisor = Supervisor(backends, units, listener=listener)
     with supervisor, serving_metrics(backends, lambda: _problems(backends, supervisor, units)):
         supervisor.tend()
@@ -59,7 +59,7 @@ def _problems(backends: Backends, supervisor: Supervisor, units: Sequence[str]) 
     from matcher.service import shard_health
 
     backends.database.ping()
-    pids, beating = supervisor.pids(), alive(backends)
+    pids, beating = supervisor.pids(), live_processes(backends)
     problems = [
         f"{unit} is not running"
         for unit in units

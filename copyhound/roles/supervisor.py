@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from typing import IO, Self
 
 from backends.connections import OUTAGES, Backends
-from backends.presence import alive
+from backends.monitoring.heartbeats import live_processes
 from copyhound.roles import DRAIN_SECONDS
 
 TICK_SECONDS = 0.2
-SETTLED_SECONDS = 30  # A unit that dies sooner than this after starting waits longer for its next restart.
+MIN_UPTIME_SECONDS = 30  # A unit that dies sooner than this after starting waits longer for its next restart.
 _OFTEN_IDLE = ("video", "webhooks")
 
 logger = logging.getLogger(__name__)
@@ -105,7 +105,7 @@ class Supervisor:
     def _unneeded(self) -> set[str]:
         try:
             queued = self._backends.ledger.queued()
-            return {*alive(self._backends), *(queue for queue in _OFTEN_IDLE if not queued[queue])}
+            return {*live_processes(self._backends), *(queue for queue in _OFTEN_IDLE if not queued[queue])}
         except OUTAGES:
             return {unit.name for unit in self._units}
 
@@ -128,5 +128,5 @@ class Supervisor:
         logger.warning("The %s process ended with status %s, and will restart.", unit.name, unit.process.returncode)
         unit.kill_process_group()
         now = time.monotonic()
-        unit.early_exits = unit.early_exits + 1 if now - unit.started_at < SETTLED_SECONDS else 0
+        unit.early_exits = unit.early_exits + 1 if now - unit.started_at < MIN_UPTIME_SECONDS else 0
         unit.not_before = now + 0.1 * 2 ** min(unit.early_exits, 7)

@@ -5,10 +5,10 @@ from urllib.parse import unquote
 
 from w3lib.encoding import html_to_unicode
 
-from backends.captures import Capture
+from backends.web.captures import Capture
 from crawler.focus.terms import MAX_TEXT_LENGTH
-from crawler.harvest.markup import Element, as_browsers_parse, elements, text_of
-from crawler.harvest.urls import Base
+from crawler.harvest.markup import Element, elements, repair_html, text_of
+from crawler.harvest.urls import BaseUrl
 
 MAX_PARSED_BYTES = 1 << 20
 _PICTURES_PER_LINK = 3
@@ -19,10 +19,10 @@ def link_texts(page: Capture) -> dict[str, str]:
     if "html" not in (page.media_type or "html"):
         return {}
     encoding, html = html_to_unicode(page.header("Content-Type"), page.body[:MAX_PARSED_BYTES], url=page.url)
-    linking = [each for each in elements(as_browsers_parse(html)) if each.tag in ("a", "area", "base")]
-    base = Base(page.url, encoding)
+    linking = [each for each in elements(repair_html(html)) if each.tag in ("a", "area", "base")]
+    base = BaseUrl(page.url, encoding)
     declared = next((each.get("href") for each in linking if each.tag == "base" and each.get("href")), "")
-    base = Base(base.resolve(declared or "") or page.url, encoding)
+    base = BaseUrl(base.resolve(declared or "") or page.url, encoding)
     texts: dict[str, str] = {}
     for anchor in linking:
         if anchor.tag != "base" and (url := base.resolve(anchor.get("href", ""))):

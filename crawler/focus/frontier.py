@@ -7,19 +7,19 @@ from functools import lru_cache
 from typing import Any, cast
 
 from backends.connections import Backends
-from backends.copy_reports import page_name
-from backends.politeness import host_of
-from backends.public_suffixes import suffix_list
-from crawler.frontier import BATCH, FOCUS_PARTS, Entry, Frontier, crawl_key, frontier_script
-from crawler.spec import CrawlSpec
-from crawler.statuses import UNFOLLOWED_KEPT
+from backends.domains.public_suffixes import suffix_list
+from backends.jobs.copy_reports import page_digest
+from backends.web.rate_limits import host_of
+from crawler.control.page_statuses import MAX_UNFOLLOWED_RECORDED
+from crawler.control.spec import CrawlSpec
+from crawler.scheduling.frontier import BATCH_SIZE, FOCUS_PARTS, Frontier, FrontierEntry, crawl_key, frontier_script
 
 LISTED_HOSTS = 10
 _STEP = frontier_script("focus/frontier.lua")
 
 
 @dataclass(frozen=True)
-class Policy:
+class FocusPolicy:
     """The parameters that divide a focused crawl's page budget among hosts and links.
 
     A host's *yield* is the share of its pages that showed a copy. A link's weight multiplies the odds that this yield
@@ -39,13 +39,15 @@ class Policy:
     max_candidates: int = 2_000_000
 
 
-DEFAULT_POLICY = Policy()
+DEFAULT_POLICY = FocusPolicy()
 
 
 class FocusedFrontier(Frontier):
     """A frontier that keeps links as scored candidates, and queues the best of them as there is room."""
 
-    def __init__(self, backends: Backends, crawl_id: str, spec: CrawlSpec, policy: Policy = DEFAULT_POLICY) -> None:
+    def __init__(
+        self, backends: Backends, crawl_id: str, spec: CrawlSpec, policy: FocusPolicy = DEFAULT_POLICY
+    ) -> None:
         super().__init__(backends, crawl_id, spec)
         self._ledger = backends.ledger
         self._crawl_id = crawl_id
@@ -63,11 +65,11 @@ class FocusedFrontier(Frontier):
             "per_host": self._leases_per_host,
             "delay": spec.delay or 0,
             "owner": spec.owner_id or "",
-            "kept": UNFOLLOWED_KEPT,
+            "kept": MAX_UNFOLLOWED_RECORDED,
         }
         self._policy = json.dumps(vars(policy) | limits)
 
-    def offer(self, page_url: str | None, fits: Mapping[Entry, float]) -> None:
+    def offer(self, page_url: str | None, fits: Mapping[FrontierEntry, float]) -> None:
         """Add links as candidates, each with a score from 0 to 1 for how well its words fit the works.
 
         `page_url` is the page that has them, if it may turn out to show a copy.
@@ -79,18 +81,18 @@ class FocusedFrontier(Frontier):
                 "home": entry.home,
                 "barren_hops": entry.barren_hops,
                 "parent_shape": entry.parent_shape,
-                "name": page_name(entry.url),
+                "name": page_digest(entry.url),
                 "host": (host := host_of(entry.url)),
                 "site": site_of(host),
                 "weight": round(self._fit_weight**fit * 16) / 16,
             }
             for entry, fit in fits.items()
         ]
-        page, depth_matters = page_name(page_url) if page_url else "", self._spec.depth is not None
-        for start in range(0, len(links), BATCH):
-            self._step("offer", links=links[start : start + BATCH], page=page, depth_matters=depth_matters)
+        page, depth_matters = page_digest(page_url) if page_url else "", self._spec.depth is not None
+        for start in range(0, len(links), BATCH_SIZE):
+            self._step("offer", links=links[start : start + BATCH_SIZE], page=page, depth_matters=depth_matters)
 
-    def claim(self, wanted: int) -> list[Entry]:
+    def claim(self, wanted: int) -> list[FrontierEntry]:
         """Lease up to `wanted` entries: first those that are already queued, then newly chosen candidates."""
         claimed = super().claim(wanted)
         if (room := wanted - len(claimed)) and self._step("choose", wanted=room, unanswered=self._unanswered_jobs()):

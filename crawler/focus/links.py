@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping
 from urllib.parse import unquote, urlsplit
 
 from backends.connections import Backends
-from backends.sightings import Sighting
+from backends.jobs.sightings import Sighting
 from crawler.focus.anchors import file_name_of
-from crawler.focus.terms import Terms, descriptions_of_works
+from crawler.focus.terms import TermIndex, descriptions_of_works
 from crawler.harvest import Harvest
 
-TERMS_KEPT_SECONDS = 3600
+TERMS_CACHE_SECONDS = 3600
 _MAX_PICTURES = 50
 # The weight of the page's own title and pictures in the score of each of its links.
 _PAGE_SHARE = 0.2
@@ -24,7 +24,7 @@ class LinkScorer:
         self._backends = backends
         self._owner_id = owner_id
         self._lock = threading.Lock()
-        self._terms: Terms | None = None
+        self._terms: TermIndex | None = None
         self._loaded_at = 0.0
 
     def fits(self, found: Harvest, addresses: Mapping[str, str], texts: Mapping[str, str]) -> dict[str, float]:
@@ -42,10 +42,10 @@ class LinkScorer:
             fits[url] = max(fits.get(url, 0), fit + (1 - fit) * of_page)
         return fits
 
-    def _current_terms(self) -> Terms:
+    def _current_terms(self) -> TermIndex:
         with self._lock:
-            if not self._terms or time.monotonic() - self._loaded_at > TERMS_KEPT_SECONDS:
-                self._terms = Terms(descriptions_of_works(self._backends, self._owner_id))
+            if not self._terms or time.monotonic() - self._loaded_at > TERMS_CACHE_SECONDS:
+                self._terms = TermIndex(descriptions_of_works(self._backends, self._owner_id))
                 self._loaded_at = time.monotonic()
             return self._terms
 

@@ -37,7 +37,7 @@ def words_of(text: str) -> list[str]:
     return list(dict.fromkeys(words))
 
 
-class Terms:
+class TermIndex:
     """An inverted index of the works' words.
 
     A large catalog contains nearly every word, so several words of a text count only if they belong to the same work.

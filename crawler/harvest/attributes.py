@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from urllib.parse import unquote
 
-from crawler.harvest.srcset import good_size, parse_srcset
+from crawler.harvest.srcset import choose_size, parse_srcset
 from crawler.harvest.urls import kind_by_name, picture_family
 
 _MAX_JSON_IN_JSON = 2
@@ -40,7 +40,7 @@ def pictures_in_structure(value: str, holds_picture: bool = False) -> list[str]:
     """
     sizes: dict[tuple[str, str], list[str]] = {}
     for key, text, is_about_picture in _strings(unquote(value) if value.startswith("%") else value, holds_picture):
-        reference = (good_size(parse_srcset(text)) or "") if key.lower().endswith("srcset") else text.strip()
+        reference = (choose_size(parse_srcset(text)) or "") if key.lower().endswith("srcset") else text.strip()
         if _is_picture(key, reference, is_about_picture):
             folder = reference.partition("?")[0].rpartition("/")[0]
             sizes.setdefault((folder, picture_family(reference)), []).append(reference)

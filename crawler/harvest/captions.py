@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import islice
 
 from crawler.harvest.collector import Description
-from crawler.harvest.markup import Element, text_of, tidy
+from crawler.harvest.markup import Element, clean_text, text_of
 
 _MAX_PICTURE_ANCESTORS = 6
 _MAX_NOTE_ANCESTORS = 3
@@ -18,7 +18,7 @@ _CREDIT = re.compile(
 _PAGE_LEVEL_TAGS = frozenset({"body", "html", "main"})
 
 
-class Captions:
+class CaptionFinder:
     """Pairs each picture with the *notes* (captions and credits) in its container.
 
     Call the `notice_` methods for the whole page first, then `describe`.
@@ -71,11 +71,11 @@ class Captions:
                 credit = text_of(self._credits[container])
             if container.tag == "figure":
                 break
-        caption = caption or tidy(element.get("data-caption") or element.get("title"))
-        credit = credit or tidy(element.get("data-credit")) or _credit_in(caption) or _credit_after(element)
+        caption = caption or clean_text(element.get("data-caption") or element.get("title"))
+        credit = credit or clean_text(element.get("data-credit")) or _credit_in(caption) or _credit_after(element)
         if not credit and outermost is not element and outermost.tag in ("a", "p", "picture", "figure"):
             credit = _credit_after(outermost)
-        return Description(tidy(element.get("alt") or element.get("aria-label")), caption, credit)
+        return Description(clean_text(element.get("alt") or element.get("aria-label")), caption, credit)
 
 
 def _holds_picture(element: Element) -> bool:
@@ -90,10 +90,10 @@ def _credit_in(text: str) -> str:
 def _credit_after(element: Element) -> str:
     """Return an unmarked credit line, such as "Photo: Jane Doe", that directly follows the picture."""
     following = element.getnext()
-    text = tidy(element.tail)
+    text = clean_text(element.tail)
     if not text and following is not None:
         if following.tag == "br":
-            text = tidy(following.tail)
+            text = clean_text(following.tail)
         elif following.tag != "footer" and len(following) <= 2 and not _holds_picture(following):
             text = text_of(following)
     return _credit_in(text) if _CREDIT.match(text.lstrip("([")) else ""

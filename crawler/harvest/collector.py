@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 from w3lib.url import parse_data_uri
 
-from backends.sightings import Sighting
-from crawler.harvest.urls import Base, kind_by_name, kind_by_type, over_https, picture_family
+from backends.jobs.sightings import Sighting
+from crawler.harvest.urls import BaseUrl, kind_by_name, kind_by_type, over_https, picture_family
 
 MAX_SIGHTINGS = 10_000
 MAX_LINKS = 50_000  # As many as a sitemap may hold.
@@ -90,7 +90,7 @@ class Collector:
 
     def __init__(self, url: str, encoding: str = "utf-8") -> None:
         self.url = url.partition("#")[0]
-        self.base = Base(self.url, encoding)
+        self.base = BaseUrl(self.url, encoding)
         self.title = ""
         self.nofollow = False
         self.canonical = ""

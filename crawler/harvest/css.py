@@ -7,7 +7,7 @@ parser in Python would cost several times the rest of the harvest.
 import re
 
 from crawler.harvest.collector import Collector
-from crawler.harvest.srcset import Size, good_size
+from crawler.harvest.srcset import SrcsetCandidate, choose_size
 from crawler.harvest.urls import kind_by_name
 
 _STRING = r"""(?:"(?:[^"\\\n]++|\\.)*+"?|'(?:[^'\\\n]++|\\.)*+'?)"""
@@ -39,11 +39,11 @@ def harvest_css(text: str, collector: Collector) -> None:
             _add_picture(_value(token["url"]), collector)
         elif token.lastgroup == "sizes":
             sizes = (
-                Size(_value(size["url"] or size["string"]), density=float(size["density"] or 1))
+                SrcsetCandidate(_value(size["url"] or size["string"]), density=float(size["density"] or 1))
                 for size in _SIZE.finditer(token["sizes"])
                 if size["url"] or size["string"]
             )
-            _add_picture(good_size(sizes) or "", collector)
+            _add_picture(choose_size(sizes) or "", collector)
         elif token.lastgroup:
             collector.follow("stylesheets", _value(token[token.lastgroup]))
 

@@ -5,17 +5,17 @@ from collections.abc import Iterable
 
 from w3lib.encoding import html_to_unicode
 
-from backends.captures import Capture
-from backends.http import DEFAULT_MAX_BYTES, FetchFailed
-from backends.sightings import Sighting
+from backends.jobs.sightings import Sighting
+from backends.web.captures import Capture
+from backends.web.client import DEFAULT_MAX_BYTES, FetchFailed
 from crawler.harvest.collector import Collector, Harvest, MediaKind
 from crawler.harvest.compression import GZIP_MAGIC as GZIP_MAGIC
 from crawler.harvest.compression import unpack_gzip
 from crawler.harvest.css import harvest_css
 from crawler.harvest.listings import ROOT_TAGS, harvest_listing
-from crawler.harvest.markup import as_browsers_parse, elements
+from crawler.harvest.markup import elements, repair_html
 from crawler.harvest.page import MAX_TAGS, HtmlReader, forbids_following
-from crawler.harvest.urls import Base, kind_by_name, kind_by_type
+from crawler.harvest.urls import BaseUrl, kind_by_name, kind_by_type
 
 MAX_UNPACKED_BYTES = 50 << 20  # The sitemap protocol's own limit.
 
@@ -39,7 +39,7 @@ def harvest(capture: Capture, loaded: Iterable[Sighting] = ()) -> Harvest:
     collector.obey_policy(capture.header("Content-Security-Policy") or "")
     _read(capture, collector)
     if not collector.canonical and (canonical := _CANONICAL_HEADER.search(capture.header("Link") or "")):
-        collector.canonical = Base(collector.url, "utf-8").resolve(canonical[1]) or ""
+        collector.canonical = BaseUrl(collector.url, "utf-8").resolve(canonical[1]) or ""
     for sighting in loaded:
         collector.keep(sighting)
     return collector.finish()
@@ -98,8 +98,8 @@ def _read_html(capture: Capture, body: bytes, collector: Collector) -> None:
     if len(capture.body) > DEFAULT_MAX_BYTES:
         raise FetchFailed("too_large", f"Larger than the limit of {DEFAULT_MAX_BYTES:,} bytes for a page.")
     encoding, html = html_to_unicode(capture.header("Content-Type"), body, url=collector.url)
-    collector.base = Base(collector.url, encoding)
-    HtmlReader(collector).read(html if "xml" in capture.media_type else as_browsers_parse(html))
+    collector.base = BaseUrl(collector.url, encoding)
+    HtmlReader(collector).read(html if "xml" in capture.media_type else repair_html(html))
 
 
 def _read_svg(body: bytes, collector: Collector) -> None:

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from crawler.harvest.collector import Collector, Description
-from crawler.harvest.markup import tidy
+from crawler.harvest.markup import clean_text
 from crawler.harvest.urls import kind_by_name
 
 _PICTURE_PROPERTIES = frozenset(
@@ -58,5 +58,5 @@ def _text(node: dict[str, Any], *properties: str) -> str:
         value = value[0] if isinstance(value, list) and value else value
         value = value.get("name") if isinstance(value, dict) else value
         if isinstance(value, str) and value.strip():
-            return tidy(value)
+            return clean_text(value)
     return ""

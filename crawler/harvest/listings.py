@@ -7,9 +7,9 @@ from w3lib.encoding import html_to_unicode
 
 from crawler.harvest.collector import Collector, Description
 from crawler.harvest.listing_xml import XML_BASE, ListingXml
-from crawler.harvest.markup import Element, plain_text, tidy
+from crawler.harvest.markup import Element, clean_text, plain_text
 from crawler.harvest.page import HtmlReader
-from crawler.harvest.urls import Base, kind_by_name, kind_by_type, same_site
+from crawler.harvest.urls import BaseUrl, kind_by_name, kind_by_type, same_site
 
 ROOT_TAGS = frozenset({"urlset", "sitemapindex", "rss", "feed", "rdf"})
 
@@ -44,9 +44,14 @@ def _read_sitemap_entry(entry: Element, listing: Collector) -> None:
     page = _collector_for(_field(entry, "loc"), listing)
     for child in entry.iterchildren(etree.Element):
         if _name(child) == "image":
-            page.add(_field(child, "loc"), Description(tidy(_field(child, "title")), tidy(_field(child, "caption"))))
+            page.add(
+                _field(child, "loc"),
+                Description(clean_text(_field(child, "title")), clean_text(_field(child, "caption"))),
+            )
         elif _name(child) == "video":
-            title, caption, uploader = (tidy(_field(child, name)) for name in ("title", "description", "uploader"))
+            title, caption, uploader = (
+                clean_text(_field(child, name)) for name in ("title", "description", "uploader")
+            )
             description = Description(title, caption, uploader)
             page.add(_field(child, "thumbnail_loc"), description)
             page.add(_field(child, "content_loc"), description, "video")
@@ -57,7 +62,7 @@ def _read_feed_entry(entry: Element, bases: list[str], listing: Collector) -> No
     page = _collector_for(_entry_link(entry), listing)
     for declared in (*bases, entry.get(XML_BASE, "")):
         if url := page.base.resolve(declared):
-            page.base = Base(url)
+            page.base = BaseUrl(url)
     for element in entry.iterdescendants(etree.Element):
         name = _name(element)
         reference = element.get("url") or element.get("href") or element.get("src")
@@ -85,7 +90,7 @@ def _entry_link(entry: Element) -> str:
 def _media_description(media: Element) -> Description:
     credit = _field(media, "credit") or _field(media, "copyright") or _field(media.getparent(), "credit")
     alt = _field(media, "title") or media.get("alt")
-    return Description(tidy(alt), plain_text(_field(media, "description")), tidy(credit))
+    return Description(clean_text(alt), plain_text(_field(media, "description")), clean_text(credit))
 
 
 def _collector_for(reference: str, listing: Collector) -> Collector:
@@ -97,7 +102,7 @@ def _collector_for(reference: str, listing: Collector) -> Collector:
     listing.follow("links", reference)
     url = listing.base.resolve(reference) or listing.url
     page = Collector(url if same_site(url, listing.url) else listing.url)
-    page.base = Base(url)
+    page.base = BaseUrl(url)
     return page
 
 

@@ -26,7 +26,7 @@ _MISREAD = re.compile(
 )
 
 
-def as_browsers_parse(html: str) -> str:
+def repair_html(html: str) -> str:
     """Rewrite the few constructs that libxml2 reads differently from a browser. Not for XHTML."""
 
     def rewritten(found: re.Match[str]) -> str:
@@ -99,7 +99,7 @@ class _ShallowTree:
         return self._open[0]
 
 
-def tidy(text: str | None) -> str:
+def clean_text(text: str | None) -> str:
     """Return the text as one line of at most `MAX_TEXT_LENGTH` characters, without control characters."""
     return " ".join(CONTROLS.sub(" ", text[: 8 * MAX_TEXT_LENGTH]).split())[:MAX_TEXT_LENGTH] if text else ""
 
@@ -120,7 +120,7 @@ def text_of(element: Element) -> str:
             pending.append(gap)
             for child in reversed(list(islice(item, 20))):
                 pending += (child.tail or "", child)
-    return tidy("".join(pieces))
+    return clean_text("".join(pieces))
 
 
 def plain_text(html: str) -> str:

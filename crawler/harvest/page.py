@@ -5,22 +5,22 @@ from collections.abc import Callable
 from itertools import islice
 
 from crawler.harvest.attributes import is_structured, names_picture
-from crawler.harvest.captions import Captions
+from crawler.harvest.captions import CaptionFinder
 from crawler.harvest.collector import Collector, Description
 from crawler.harvest.css import harvest_css
 from crawler.harvest.json_ld import harvest_json_ld
-from crawler.harvest.markup import Element, elements, text_of, tidy
+from crawler.harvest.markup import Element, clean_text, elements, text_of
 from crawler.harvest.pictures import (
     LAZY_BACKGROUNDS,
     MAX_ATTRIBUTES,
     img_references,
-    largest_on_offer,
+    largest_declared_size,
     lazy_references,
     pictures_in_structures,
 )
-from crawler.harvest.srcset import good_size, parse_srcset
-from crawler.harvest.teasers import Teasers
-from crawler.harvest.urls import Base, kind_by_name, kind_by_type, same_site
+from crawler.harvest.srcset import choose_size, parse_srcset
+from crawler.harvest.teasers import TeaserFinder
+from crawler.harvest.urls import BaseUrl, kind_by_name, kind_by_type, same_site
 
 MAX_TAGS = 400_000
 _MAX_SRCDOC_DEPTH = 3
@@ -49,8 +49,8 @@ class HtmlReader:
     def __init__(self, collector: Collector, depth: int = 0) -> None:
         self._collector = collector
         self._depth = depth
-        self._captions = Captions()
-        self._teasers = Teasers()
+        self._captions = CaptionFinder()
+        self._teasers = TeaserFinder()
         self._shown: list[tuple[Element, list[str]]] = []
         self._followed: set[str] = set()
         self._icons: list[tuple[int, str]] = []
@@ -62,7 +62,7 @@ class HtmlReader:
         everything = list(elements(html))
         outer_base = self._collector.base
         if (href := _base_href(everything)) and (url := outer_base.resolve(href)):
-            self._collector.base = Base(url, outer_base.encoding)
+            self._collector.base = BaseUrl(url, outer_base.encoding)
         for element in everything:
             tag = element.tag
             if len(element.attrib) > MAX_ATTRIBUTES:
@@ -77,7 +77,7 @@ class HtmlReader:
         for element, references in self._shown:
             description = self._captions.describe(element)._replace(link=self._teaser_link(element))
             for reference in references:
-                width, scale = largest_on_offer(element, reference)
+                width, scale = largest_declared_size(element, reference)
                 self._collector.add(reference, description._replace(offered_width=width, offered_scale=scale))
         if self._icons:
             self._collector.add(max(self._icons)[1])
@@ -158,7 +158,7 @@ class HtmlReader:
             key=lambda file: ("dash" in file[1] or ".mpd" in file[0], "mpegurl" in file[1] or ".m3u8" in file[0])
         )
         if files:
-            self._collector.add(files[0][0], Description(tidy(element.get("title"))), "video")
+            self._collector.add(files[0][0], Description(clean_text(element.get("title"))), "video")
 
     def _anchor(self, element: Element) -> None:
         reference = element.get("href", "")
@@ -196,7 +196,7 @@ class HtmlReader:
         if "stylesheet" in relations or preloads == "style":
             self._collector.follow("stylesheets", reference)
         elif "image_src" in relations or preloads == "image" or element.get("itemprop", "").lower() in _META_PICTURES:
-            self._collector.add(good_size(parse_srcset(element.get("imagesrcset", ""))) or reference)
+            self._collector.add(choose_size(parse_srcset(element.get("imagesrcset", ""))) or reference)
         elif "icon" in relations or "apple-touch-icon" in relations:
             side = re.match(r"\d{1,5}", element.get("sizes", ""))
             self._icons.append((int(side[0]) if side else 0, reference))
@@ -237,7 +237,7 @@ class HtmlReader:
 
     def _title(self, element: Element) -> None:
         if not self._collector.title and not self._depth and next(element.iterancestors("svg"), None) is None:
-            self._collector.title = tidy(element.text)
+            self._collector.title = clean_text(element.text)
 
 
 def _base_href(everything: list[Element]) -> str:
@@ -260,7 +260,7 @@ def _property_of(meta: Element, suffix: str) -> str:
         if name == root:
             break
         if name == f"{root}:{suffix}":
-            return tidy(following.get("content"))
+            return clean_text(following.get("content"))
     return ""
 
 

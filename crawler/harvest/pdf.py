@@ -7,7 +7,7 @@ from typing import Any
 from pypdf import PdfReader
 
 from crawler.harvest.collector import Collector
-from crawler.harvest.markup import tidy
+from crawler.harvest.markup import clean_text
 
 MAX_PAGES = 2000
 # What one document may cost: pixels that must be unpacked here. JPEG streams are passed on as they are.
@@ -45,7 +45,7 @@ def _read(reader: PdfReader, collector: Collector) -> None:
             except Exception:
                 collector.skip("unreadable_pdf_picture")
     if reader.metadata and isinstance(title := reader.metadata.title, str):
-        collector.title = tidy(title)
+        collector.title = clean_text(title)
 
 
 def _picture_streams(page: Any, seen: set[int]) -> Iterator[Any]:

@@ -6,7 +6,7 @@ from itertools import islice
 
 from crawler.harvest.attributes import is_structured, names_picture, pictures_in_structure
 from crawler.harvest.markup import Element
-from crawler.harvest.srcset import Size, good_size, parse_srcset
+from crawler.harvest.srcset import SrcsetCandidate, choose_size, parse_srcset
 from crawler.harvest.urls import picture_family
 
 DESKTOP_WIDTH = 1280
@@ -56,7 +56,7 @@ def img_references(img: Element) -> Iterator[str]:
     yield from _distinct([*_with_sources(sources, lazy, "data-srcset"), *others])
 
 
-def largest_on_offer(img: Element, reference: str) -> tuple[int | None, float]:
+def largest_declared_size(img: Element, reference: str) -> tuple[int | None, float]:
     """Return the largest declared width of this picture in pixels, and its ratio to the size of `reference`."""
     if len(img.attrib) > MAX_ATTRIBUTES:
         return None, 1
@@ -72,7 +72,7 @@ def largest_on_offer(img: Element, reference: str) -> tuple[int | None, float]:
     family = picture_family(reference)
     own = {media for media, sizes in offers if any(picture_family(size.url) == family for size in sizes)} or {None}
     sizes = [size for media, some in offers if media in own for size in some if not size.url.startswith("data:")]
-    this = next((size for size in sizes if size.url == reference), Size(reference))
+    this = next((size for size in sizes if size.url == reference), SrcsetCandidate(reference))
     if widths := [size.width for size in sizes if size.width]:
         return max(widths), max(widths) / this.width if this.width else 1
     return None, min(_MAX_DENSITY, max([1, *(size.density / this.density for size in sizes if this.density)]))
@@ -102,7 +102,7 @@ def _from_srcset(srcset: str, src: str = "") -> str:
         return src
     # A data: URI among the sizes is a lazy loader's placeholder.
     sizes = [size for size in parse_srcset(srcset) if not (src and size.url.startswith("data:"))]
-    return good_size([*sizes, Size(src)] if src else sizes) or ""
+    return choose_size([*sizes, SrcsetCandidate(src)] if src else sizes) or ""
 
 
 def sources_of(img: Element) -> list[Element]:

@@ -15,7 +15,7 @@ _DESCRIPTOR = re.compile(
 )
 
 
-class Size(NamedTuple):
+class SrcsetCandidate(NamedTuple):
     """One size of a picture, known by its width in pixels or else by its pixel density."""
 
     url: str
@@ -23,20 +23,20 @@ class Size(NamedTuple):
     density: float = 1.0
 
 
-def parse_srcset(text: str) -> Iterator[Size]:
+def parse_srcset(text: str) -> Iterator[SrcsetCandidate]:
     """Yield the valid sizes. A URL may contain commas, so the attribute cannot simply be split on them."""
     position = 0
     while found := _URL.match(text, position):
         url, position = found[1], found.end()
         if url.endswith(","):
-            yield Size(url.rstrip(","))
+            yield SrcsetCandidate(url.rstrip(","))
         elif descriptors := _DESCRIPTORS.match(text, position):
             position = descriptors.end()
             if size := _described(url, descriptors[0].split()):
                 yield size
 
 
-def _described(url: str, descriptors: list[str]) -> Size | None:
+def _described(url: str, descriptors: list[str]) -> SrcsetCandidate | None:
     values: dict[str, float] = {}
     for descriptor in descriptors:
         found = _DESCRIPTOR.fullmatch(descriptor)
@@ -44,16 +44,16 @@ def _described(url: str, descriptors: list[str]) -> Size | None:
             return None
         values[unit] = float(found["pixels"] or found["density"])
     if values.keys() <= {"x"}:
-        return Size(url, density=values.get("x", 1.0))
+        return SrcsetCandidate(url, density=values.get("x", 1.0))
     if "w" in values and "x" not in values and all(values.values()):
-        return Size(url, width=int(values["w"]))
+        return SrcsetCandidate(url, width=int(values["w"]))
     return None
 
 
-def good_size(sizes: Iterable[Size]) -> str | None:
+def choose_size(sizes: Iterable[SrcsetCandidate]) -> str | None:
     """Return the URL of the smallest size that is large enough for matching, or else of the largest size."""
 
-    def shortfall_then_excess(size: Size) -> tuple[bool, float, float]:
+    def shortfall_then_excess(size: SrcsetCandidate) -> tuple[bool, float, float]:
         share = size.width / GOOD_WIDTH if size.width else size.density / GOOD_DENSITY
         return size.width is None, max(1 - share, 0), share
 

@@ -13,7 +13,7 @@ _HEADINGS = ("h1", "h2", "h3", "h4", "h5")
 _CARD_CLASS = re.compile("card|teaser|excerpt")
 
 
-class Teasers:
+class TeaserFinder:
     """Finds the teaser links of one page. A *teaser* is a picture that previews another page."""
 
     def __init__(self) -> None:

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from w3lib.url import safe_url_string
 
-from crawler.addresses import HOST_NAME, MAX_LENGTH
+from crawler.urls.normalization import HOST_NAME, MAX_LENGTH
 
 FileKind = Literal["picture", "video", "document", "other"]
 
@@ -33,7 +33,7 @@ _LOOPBACK = re.compile(r"127(?:\.\d+){3}|::1|(?:.*\.)?localhost")
 _SIZE_SUFFIX = re.compile(r"(?:[-_@](?:\d+x\d*|w\d+|\d+w|\d{3,4}px|scaled|thumb|small|medium|large))+$")
 
 
-class Base:
+class BaseUrl:
     """The URL and character encoding against which a document's references are read."""
 
     def __init__(self, url: str, encoding: str = "utf-8") -> None:
@@ -92,7 +92,7 @@ class Base:
 
 def web_url(text: str) -> str | None:
     """Return a whole http(s) URL in the form that `Base.resolve` gives, or None."""
-    return Base("http://unused").resolve(text) if re.match(r"\s*https?://", text, re.IGNORECASE) else None
+    return BaseUrl("http://unused").resolve(text) if re.match(r"\s*https?://", text, re.IGNORECASE) else None
 
 
 def over_https(url: str) -> str:

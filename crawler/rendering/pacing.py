@@ -7,23 +7,23 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from backends.connections import OUTAGES
-from backends.politeness import Hosts, Turn, host_of, retry_after
-from crawler.threads import in_thread
+from backends.web.rate_limits import HostRateLimiter, HostSlot, host_of, retry_after
+from crawler.fetching.threads import in_thread
 
 MAX_WAIT_SECONDS = 180  # For one page in all.
 # A page may keep a request open for ever, and its other requests must not wait for that.
 _MAX_SLOT_SECONDS = 10
 
 
-class Pacer:
+class PageRateLimiter:
     """Applies the per-host rate limits to one rendered page's requests. Use it from one event loop, and close it."""
 
-    def __init__(self, hosts: Hosts, delay_for: Callable[[str], float]) -> None:
+    def __init__(self, hosts: HostRateLimiter, delay_for: Callable[[str], float]) -> None:
         """`delay_for` gives the seconds between requests to a URL's host, and may block."""
         self._hosts = hosts
         self._delay_for = delay_for
         self._queues: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
-        self._slots: defaultdict[str, list[Turn]] = defaultdict(list)
+        self._slots: defaultdict[str, list[HostSlot]] = defaultdict(list)
         self._closed = asyncio.Event()
         self._waiting = 0
         self._waiting_since = self._waited_seconds = 0.0
@@ -53,7 +53,7 @@ class Pacer:
             async with self._queues[host_of(url)]:
                 while not self._closed.is_set():
                     answer = await in_thread(lambda: self._hosts.acquire(url, self._delay_for(url)))
-                    if isinstance(answer, Turn):
+                    if isinstance(answer, HostSlot):
                         self._slots[url].append(answer)
                         seconds = 0 if self._closed.is_set() else _MAX_SLOT_SECONDS
                         asyncio.get_running_loop().call_later(seconds, self._release, url, answer)
@@ -81,7 +81,7 @@ class Pacer:
             for slot in list(slots):
                 self._release(url, slot)
 
-    def _release(self, url: str, slot: Turn) -> None:
+    def _release(self, url: str, slot: HostSlot) -> None:
         if slot in self._slots[url]:
             self._slots[url].remove(slot)
             _in_background(lambda: self._hosts.release(slot))

@@ -9,8 +9,8 @@ from contextlib import suppress
 from ipaddress import ip_address
 from typing import Self
 
-from backends.guard import AddressGuard, AddressRefused
-from backends.http_connections import CONNECT_SECONDS
+from backends.web.address_guard import AddressGuard, AddressRefused
+from backends.web.connections import CONNECT_SECONDS
 
 _NO_AUTHENTICATION = b"\x05\x00"
 _CONNECT = b"\x05\x01\x00"

@@ -9,22 +9,22 @@ from typing import Self
 
 from playwright.async_api import Browser, BrowserContext, Error, async_playwright
 
-from backends.captures import Capture
 from backends.errors import Unavailable
-from backends.guard import AddressGuard
-from backends.http import FetchFailed
-from backends.sightings import Sighting
+from backends.jobs.sightings import Sighting
+from backends.web.address_guard import AddressGuard
+from backends.web.captures import Capture
+from backends.web.client import FetchFailed
 from crawler.harvest import Harvest, harvest
 from crawler.harvest.pictures import DESKTOP_WIDTH
 from crawler.rendering.chromium import NO_BYPASS, launch_options
-from crawler.rendering.pacing import Pacer
+from crawler.rendering.pacing import PageRateLimiter
 from crawler.rendering.proxy import GuardedProxy
 from crawler.rendering.scrolling import scroll_through, take_screenshot
-from crawler.rendering.traffic import Traffic
+from crawler.rendering.traffic import RequestInterceptor
 
-MAX_BYTES_A_PAGE = 128 << 20
+MAX_BYTES_PER_PAGE = 128 << 20
 MAX_MARKUP_LENGTH = 16 << 20
-PAGES_AT_ONCE = 3
+MAX_CONCURRENT_PAGES = 3
 _BROWSER_SECONDS = 60  # For opening or closing a profile. A browser that takes longer is stuck.
 
 _HEADERS_FOR_READING = ("x-robots-tag", "refresh", "content-range", "cf-mitigated")
@@ -62,7 +62,7 @@ class Renderer:
         self._browser: Browser | None = None
         self._running = AsyncExitStack()
         self._starting = asyncio.Lock()
-        self._page_slots = asyncio.Semaphore(PAGES_AT_ONCE)
+        self._page_slots = asyncio.Semaphore(MAX_CONCURRENT_PAGES)
 
     async def __aenter__(self) -> Self:
         return self
@@ -75,7 +75,7 @@ class Renderer:
         await self._running.aclose()
 
     async def render(
-        self, capture: Capture, allows: Callable[[str], bool] | None = None, pacer: Pacer | None = None
+        self, capture: Capture, allows: Callable[[str], bool] | None = None, pacer: PageRateLimiter | None = None
     ) -> Rendered:
         """Render a fetched page without fetching it again. `allows` may block, and can veto the page's own requests.
 
@@ -83,7 +83,7 @@ class Renderer:
         Raises FetchFailed when the page hangs, and Unavailable when the browser fails.
         """
         try:
-            async with self._page_slots, GuardedProxy(self._guard, MAX_BYTES_A_PAGE) as proxy:
+            async with self._page_slots, GuardedProxy(self._guard, MAX_BYTES_PER_PAGE) as proxy:
                 context = await self._new_context(proxy)
                 try:
                     async with _timeout(self._timeout_seconds, pacer.clock if pacer else time.monotonic):
@@ -133,10 +133,10 @@ class Renderer:
         proxy: GuardedProxy,
         capture: Capture,
         allows: Callable[[str], bool] | None,
-        pacer: Pacer | None,
+        pacer: PageRateLimiter | None,
     ) -> Rendered:
         page = await context.new_page()
-        traffic = Traffic(page, capture, allows, pacer)
+        traffic = RequestInterceptor(page, capture, allows, pacer)
         await traffic.watch()
         await page.goto(capture.url, wait_until="commit", timeout=0)
         await scroll_through(page, traffic, self._timeout_seconds / 2)

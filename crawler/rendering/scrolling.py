@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from playwright.async_api import Error, Page
 
-from crawler.rendering.traffic import Traffic
+from crawler.rendering.traffic import RequestInterceptor
 
 MAX_SCREENS = 40
 MAX_SCREENSHOT_HEIGHT = 8000
@@ -34,7 +34,7 @@ _SCROLL = """() => {
 _BACK_TO_TOP = """() => { scrollTo({top: 0, behavior: "instant"}); return document.documentElement.scrollHeight; }"""
 
 
-async def scroll_through(page: Page, traffic: Traffic, seconds: float) -> None:
+async def scroll_through(page: Page, traffic: RequestInterceptor, seconds: float) -> None:
     """Scroll down one screen at a time, waiting for requests to end, for at most `seconds`."""
     deadline = traffic.clock() + seconds
     # Without a limit on each wait, a page that never falls quiet would use up the time before it was scrolled.

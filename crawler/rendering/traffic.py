@@ -9,11 +9,11 @@ from typing import Any
 
 from playwright.async_api import CDPSession, Error, Page, Request, Response, Route
 
-from backends.captures import Capture
-from backends.sightings import Sighting
+from backends.jobs.sightings import Sighting
+from backends.web.captures import Capture
 from crawler.harvest.collector import MediaKind
-from crawler.harvest.urls import Base, kind_by_type, same_site
-from crawler.rendering.pacing import Pacer
+from crawler.harvest.urls import BaseUrl, kind_by_type, same_site
+from crawler.rendering.pacing import PageRateLimiter
 
 MAX_REQUESTS = 2000
 _REPLAYED_HEADERS = ("content-type", "content-security-policy", "referrer-policy", "set-cookie")
@@ -24,18 +24,18 @@ _REPEATS_OF_A_POLL = 3
 _STREAM_SEGMENTS = ("video/mp2t", "video/iso.segment")
 
 
-class Traffic:
+class RequestInterceptor:
     """Allows, delays or blocks each request of a page, and records its media, navigations and failures."""
 
     def __init__(
-        self, page: Page, capture: Capture, allows: Callable[[str], bool] | None, pacer: Pacer | None = None
+        self, page: Page, capture: Capture, allows: Callable[[str], bool] | None, pacer: PageRateLimiter | None = None
     ) -> None:
         self.media: dict[str, Sighting] = {}
         self.navigations: list[str] = []
         self.events = 0
         self._page = page
         self._capture = capture
-        self._base = Base(capture.url)
+        self._base = BaseUrl(capture.url)
         self._allows = allows
         self._pacer = pacer
         self.clock = pacer.clock if pacer else time.monotonic
@@ -60,9 +60,9 @@ class Traffic:
         """Return up to three failed requests, with reasons, that may have kept the page from showing everything."""
         return [f"{url}: {reason}" for url, reason in list(self._missing.items())[:3]]
 
-    def is_busy(self, patience: float) -> bool:
-        """Return whether a request younger than `patience` seconds is in flight. A page may keep some open for ever."""
-        return any(self.clock() - started < patience for started in self._started_at.values())
+    def is_busy(self, max_age_seconds: float) -> bool:
+        """Return whether a request younger than `max_age_seconds` is in flight. A page may never end some."""
+        return any(self.clock() - started < max_age_seconds for started in self._started_at.values())
 
     async def _on_route(self, route: Route) -> None:
         self._requests += 1

@@ -7,11 +7,11 @@ from urllib.parse import SplitResult, parse_qsl, urlencode, urlsplit
 
 from pydantic_core import from_json
 
-from backends.captures import Capture
 from backends.errors import InputRefused
+from backends.web.captures import Capture
 from crawler.harvest.collector import Collector
-from crawler.harvest.markup import tidy
-from crawler.harvest.urls import Base, same_site, web_url
+from crawler.harvest.markup import clean_text
+from crawler.harvest.urls import BaseUrl, same_site, web_url
 from crawler.sources.source import PageMedia, Source, SourcePage, TryLater
 
 
@@ -68,7 +68,7 @@ def _is_cut_short(body: bytes) -> bool:
     return False
 
 
-def web_address(seed: str) -> SplitResult:
+def split_seed_url(seed: str) -> SplitResult:
     """Split a seed URL into its parts. Raises `InputRefused` if it is not an http(s) URL."""
     url = web_url(seed)
     if url is None:
@@ -86,17 +86,17 @@ def with_query(url: str, /, **parameters: object) -> str:
     return urlsplit(url)._replace(query=urlencode(merged), fragment="").geturl()
 
 
-def own_page(capture: Capture, *references: str | None) -> Collector:
+def same_site_collector(capture: Capture, *references: str | None) -> Collector:
     """Return a collector for the first reference that is on the responding site, or else for the response's URL.
 
     A site is not trusted to say what other sites show.
     """
-    base = Base(capture.url)
+    base = BaseUrl(capture.url)
     urls = (base.resolve(reference) for reference in references if reference)
     return Collector(next((url for url in urls if url and same_site(url, capture.url)), capture.url))
 
 
 def visits_of(pages: list[tuple[Collector, str | None]]) -> list[PageMedia]:
     """Convert (collector, title) pairs to `PageMedia`, leaving out the pages with no media."""
-    visits = (PageMedia(page.url, tidy(title), page.finish().sightings) for page, title in pages)
+    visits = (PageMedia(page.url, clean_text(title), page.finish().sightings) for page, title in pages)
     return [visit for visit in visits if visit.sightings]

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from urllib.parse import urlsplit
 
-from backends.archives import Archive
-from backends.captures import Capture
 from backends.errors import InputRefused
-from backends.politeness import host_of
+from backends.web.archives import Archive
+from backends.web.captures import Capture
+from backends.web.rate_limits import host_of
 from crawler.harvest import harvest
 from crawler.harvest.collector import describe_losses
 from crawler.harvest.urls import web_url

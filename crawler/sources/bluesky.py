@@ -11,10 +11,10 @@ from dataclasses import replace
 from typing import Any, ClassVar
 from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 
-from backends.captures import Capture
 from backends.errors import InputRefused
+from backends.web.captures import Capture
 from crawler.harvest.collector import Collector, Description, MediaKind
-from crawler.harvest.markup import tidy
+from crawler.harvest.markup import clean_text
 from crawler.sources.api import JsonSource, query_of, visits_of, with_query
 from crawler.sources.source import PageMedia, SourcePage, SourceRequest, TryLater
 
@@ -22,7 +22,7 @@ PAGE_SIZE = 100
 POSTS = "app.bsky.feed.post"
 MICROSECONDS = 10**6
 REWIND_SECONDS = 2  # Jetstream's advice for a replay without gaps. What comes twice is counted once.
-KEPT_SECONDS = 36 * 3600
+FEED_RETENTION_SECONDS = 36 * 3600
 _DID = r"did:[a-z]+:[\w.:%-]{1,500}"
 _ACCOUNT = re.compile(
     rf"(?:\S*?/profile/|at://|@)?({_DID}|(?:[a-z0-9-]+\.)+[a-z][a-z0-9-]*)(?:[/?]\S*)?", re.IGNORECASE
@@ -66,7 +66,7 @@ class Bluesky(JsonSource):
             return self._window(cursor, capture)
         if capture.status == 400:
             said = re.search(rb'"message":\s*"([^"]{1,200})', capture.body)
-            reason = tidy(said[1].decode(errors="replace")) if said else "HTTP 400"
+            reason = clean_text(said[1].decode(errors="replace")) if said else "HTTP 400"
             raise InputRefused(f"Bluesky shows no posts of {query['actor']!r} ({reason}). Check the handle.")
         return None
 
@@ -111,7 +111,11 @@ class Bluesky(JsonSource):
         if malformed and not times:
             raise TryLater("Jetstream sent only messages that cannot be read.")
         skipped = {"malformed_event": malformed} if malformed else {}
-        if started and capture.fetched_at - started / MICROSECONDS > KEPT_SECONDS and min(times, default=0) > started:
+        if (
+            started
+            and capture.fetched_at - started / MICROSECONDS > FEED_RETENTION_SECONDS
+            and min(times, default=0) > started
+        ):
             skipped["gap in the feed, which keeps only 36 hours"] = 1
         position = max([started, *times]) or round(capture.fetched_at * MICROSECONDS)
         listened = float(carried.get("listened", 0)) + self.request(cursor).listen_seconds
@@ -125,13 +129,13 @@ class Bluesky(JsonSource):
         """Return a post's media. Its URL uses the author's DID, since handles change and Jetstream omits them."""
         if not (found := _POST_URI.fullmatch(uri)):
             raise ValueError("not the address of a post")
-        did, text = found[1], tidy(record.get("text"))
+        did, text = found[1], clean_text(record.get("text"))
         page = Collector(f"{self._base('bsky.app')}/profile/{did}/post/{found[2]}")
         for media, alt, kind in _media_in(embed or {}):
             if isinstance(media, dict):  # A record holds a blob, where a feed gives its URL.
                 blob = media["ref"]["$link"] if "ref" in media else media["cid"]
                 media = f"{self._base('cdn.bsky.app')}/img/feed_fullsize/plain/{did}/{blob}@jpeg"
-            page.add(media, Description(tidy(alt), text), kind)
+            page.add(media, Description(clean_text(alt), text), kind)
         return visits_of([(page, text)])
 
 

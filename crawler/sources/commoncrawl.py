@@ -10,9 +10,9 @@ from functools import partial
 from typing import ClassVar
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
-from backends import archives
-from backends.captures import Capture
 from backends.errors import InputRefused
+from backends.web import archives
+from backends.web.captures import Capture
 from crawler.harvest.compression import unpack_gzip
 from crawler.sources.api import query_of, with_query
 from crawler.sources.archives import PAGE_TYPES, ArchiveSource, archived_page
@@ -95,7 +95,7 @@ class CommonCrawl(ArchiveSource):
             return SourcePage(skipped={"oversized_record": 1})
         if fault or not (pages := captures_in(record)):
             raise TryLater("Common Crawl sent a record that is damaged or cut short.")
-        location, timestamp = cursor.rpartition("&index=")[0], archives.timestamp_of(pages[0].fetched_at)
+        location, timestamp = cursor.rpartition("&index=")[0], archives.format_timestamp(pages[0].fetched_at)
         if self.options["pictures"] == "wayback":
             return archived_page(pages[0], location, "wayback", partial(archives.replay_url, self.settings, timestamp))
         look_up = partial(archives.lookup_url, f"{self._index_base}/{index}", timestamp)

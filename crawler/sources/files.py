@@ -5,8 +5,8 @@ from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from backends.captures import Capture
 from backends.errors import InputRefused, TooLarge
+from backends.web.captures import Capture
 from crawler.sources.source import SourceRequest
 
 MAX_READ_BYTES = 32 << 20

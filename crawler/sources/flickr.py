@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 from urllib.parse import quote, unquote
 
-from backends.captures import Capture
 from backends.errors import InputRefused
+from backends.web.captures import Capture
 from crawler.harvest.collector import Collector, Description
-from crawler.harvest.markup import plain_text, tidy
-from crawler.sources.api import JsonSource, UnexpectedAnswer, query_of, visits_of, web_address, with_query
+from crawler.harvest.markup import clean_text, plain_text
+from crawler.sources.api import JsonSource, UnexpectedAnswer, query_of, split_seed_url, visits_of, with_query
 from crawler.sources.source import SourcePage, SourceRequest, TryLater
 
 PAGE_SIZE = 500
-RESULTS_A_SEARCH = 4000  # Past this, Flickr repeats results.
+MAX_RESULTS_PER_SEARCH = 4000  # Past this, Flickr repeats results.
 _SIZES = ("url_l", "url_c", "url_z", "url_o", "url_m")  # In order of preference; url_l is 1024 pixels long.
 _LOOKUP = "flickr.urls.lookupUser"
 # The search API is down (10), the service is down (105), or an operation failed for a temporary reason (106).
@@ -31,7 +31,7 @@ class Flickr(JsonSource):
     def first(self, seed: str) -> list[str]:
         if not self.settings.flickr_key:
             raise InputRefused("The flickr source needs your API key. Set COPYHOUND_FLICKR_KEY.")
-        path = web_address(seed).path
+        path = split_seed_url(seed).path
         if tag := re.match(r"/photos/tags/([^/]+)", path):
             return [self._search(tags=unquote(tag[1]))]
         if member := re.match(r"/(?:photos|people)/([^/]+)", path):
@@ -58,15 +58,17 @@ class Flickr(JsonSource):
     def read(self, cursor: str, answer: Any, capture: Capture) -> SourcePage:
         if answer["stat"] != "ok":
             if str(answer.get("code")) in _TEMPORARY_CODES:
-                raise TryLater(f"Flickr error {answer['code']}: {tidy(answer.get('message'))}")
-            raise InputRefused(f"Flickr refused: {tidy(answer['message'])}. Check the seed and COPYHOUND_FLICKR_KEY.")
+                raise TryLater(f"Flickr error {answer['code']}: {clean_text(answer.get('message'))}")
+            raise InputRefused(
+                f"Flickr refused: {clean_text(answer['message'])}. Check the seed and COPYHOUND_FLICKR_KEY."
+            )
         if query_of(cursor)["method"] == _LOOKUP:
             return SourcePage(cursors=[self._search(user_id=answer["user"]["id"])])
         results = answer["photos"]
         return SourcePage(visits_of([_photo(photo) for photo in results["photo"]]), _next_cursors(cursor, results))
 
     def _call(self, method: str, **parameters: object) -> str:
-        endpoint = web_address(self.options["endpoint"]).geturl()
+        endpoint = split_seed_url(self.options["endpoint"]).geturl()
         return with_query(endpoint, method=method, format="json", nojsoncallback=1, **parameters)
 
     def _search(self, **terms: str) -> str:
@@ -81,7 +83,7 @@ def _next_cursors(cursor: str, results: Any) -> list[str]:
     number = int(asked["page"])
     if not results["photo"] or number >= int(results["pages"]):
         return []
-    if number * PAGE_SIZE < RESULTS_A_SEARCH:
+    if number * PAGE_SIZE < MAX_RESULTS_PER_SEARCH:
         return [with_query(cursor, page=number + 1)]
     # Start a new search at the oldest upload so far. That second is asked for again, as others may share it.
     oldest = int(results["photo"][-1]["dateupload"])

@@ -5,11 +5,11 @@ from datetime import datetime
 from typing import Any
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
-from backends.captures import Capture
 from backends.errors import InputRefused
+from backends.web.captures import Capture
 from crawler.harvest.collector import Collector, Description
-from crawler.harvest.markup import plain_text, tidy
-from crawler.sources.api import JsonSource, own_page, query_of, visits_of, web_address, with_query
+from crawler.harvest.markup import clean_text, plain_text
+from crawler.sources.api import JsonSource, query_of, same_site_collector, split_seed_url, visits_of, with_query
 from crawler.sources.source import SourcePage
 
 PAGE_SIZE = 40
@@ -25,7 +25,7 @@ class Mastodon(JsonSource):
     obeys_robots = False
 
     def first(self, seed: str) -> list[str]:
-        server = web_address(seed)
+        server = split_seed_url(seed)
         root = f"{server.scheme}://{server.netloc}"
         if account := re.match(r"/(?:@|users/)([^/]+)", server.path):
             return [with_query(root + _LOOKUP, acct=unquote(account[1]))]
@@ -68,11 +68,11 @@ class Mastodon(JsonSource):
 
 def _post(status: Any, capture: Capture) -> tuple[Collector, str]:
     author = status["account"]["acct"]
-    page = own_page(capture, status.get("url"), f"/@{author}/{status['id']}")
+    page = same_site_collector(capture, status.get("url"), f"/@{author}/{status['id']}")
     text = plain_text(status.get("content") or "")
     for media in status.get("media_attachments") or []:
         if media.get("type") in ("image", "video", "gifv"):
-            description = Description(tidy(media.get("description")), text)
+            description = Description(clean_text(media.get("description")), text)
             reference = media.get("url") or media.get("remote_url") or ""
             page.add(reference, description, "picture" if media["type"] == "image" else "video")
     return page, f"@{author}: {text}"

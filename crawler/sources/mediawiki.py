@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from backends.captures import Capture
 from backends.errors import InputRefused
+from backends.web.captures import Capture
 from crawler.harvest.collector import Collector, Description
-from crawler.harvest.markup import plain_text, tidy
-from crawler.harvest.urls import Base, kind_by_name, kind_by_type
-from crawler.sources.api import JsonSource, own_page, query_of, visits_of, web_address, with_query
+from crawler.harvest.markup import clean_text, plain_text
+from crawler.harvest.urls import BaseUrl, kind_by_name, kind_by_type
+from crawler.sources.api import JsonSource, query_of, same_site_collector, split_seed_url, visits_of, with_query
 from crawler.sources.source import SourcePage, TryLater
 
 THUMBNAIL_WIDTH = 1280  # One of Wikimedia's standard widths. It throttles originals, and refuses other widths.
@@ -24,7 +24,7 @@ class MediaWiki(JsonSource):
     defaults: ClassVar[Mapping[str, str]] = {"user": ""}
 
     def first(self, seed: str) -> list[str]:
-        wiki = web_address(seed)
+        wiki = split_seed_url(seed)
         folder, _, script = wiki.path.partition(".php")[0].rpartition("/")
         path = f"{folder}/api.php" if script in ("api", "index") and ".php" in wiki.path else "/w/api.php"
         return [
@@ -52,7 +52,7 @@ class MediaWiki(JsonSource):
     def read(self, cursor: str, answer: Any, capture: Capture) -> SourcePage:
         query = query_of(cursor)
         if "error" in answer:
-            code, reason = answer["error"].get("code") or "", tidy(answer["error"].get("info"))
+            code, reason = answer["error"].get("code") or "", clean_text(answer["error"].get("info"))
             if code.startswith(_TEMPORARY_ERRORS):
                 raise TryLater(f"The wiki is busy: {reason}")
             if code == "urlparamnormal" and "iiurlwidth" in query:  # One file that cannot be scaled fails its batch.
@@ -79,8 +79,8 @@ def _files(answer: Any, query: Mapping[str, str]) -> list[Any]:
 
 
 def _file(file: Any, capture: Capture) -> tuple[Collector, str]:
-    url = Base(capture.url).resolve(file.get("url") or "") or ""
-    page = own_page(capture, file.get("descriptionurl"), url)
+    url = BaseUrl(capture.url).resolve(file.get("url") or "") or ""
+    page = same_site_collector(capture, file.get("descriptionurl"), url)
     kind = kind_by_type(file.get("mime") or "") or kind_by_name(url)
     if kind in ("picture", "video"):
         credit = _metadata_text(file, "Attribution") or _metadata_text(file, "Artist") or _metadata_text(file, "Credit")

@@ -4,11 +4,11 @@ import re
 from typing import Any
 from urllib.parse import quote
 
-from backends.captures import Capture
+from backends.web.captures import Capture
 from crawler.harvest.collector import Collector, Description
-from crawler.harvest.markup import tidy
+from crawler.harvest.markup import clean_text
 from crawler.harvest.page import HtmlReader
-from crawler.sources.api import JsonSource, own_page, query_of, visits_of, web_address, with_query
+from crawler.sources.api import JsonSource, query_of, same_site_collector, split_seed_url, visits_of, with_query
 from crawler.sources.source import SourcePage, TryLater
 
 PAGE_SIZE = 250
@@ -22,7 +22,7 @@ class Shopify(JsonSource):
     delay = 2.0
 
     def first(self, seed: str) -> list[str]:
-        shop = web_address(seed)
+        shop = split_seed_url(seed)
         collection = re.search(r"/collections/[^/.]+", shop.path)
         url = shop._replace(path=f"{collection[0] if collection else ''}/products.json", query="")
         return [with_query(url.geturl(), limit=PAGE_SIZE, page=1)]
@@ -43,8 +43,8 @@ class Shopify(JsonSource):
 
 
 def _product(product: Any, capture: Capture) -> tuple[Collector, str]:
-    page = own_page(capture, f"/products/{quote(product['handle'])}")
+    page = same_site_collector(capture, f"/products/{quote(product['handle'])}")
     for image in product.get("images") or []:
-        page.add(image.get("src") or "", Description(tidy(image.get("alt"))))
+        page.add(image.get("src") or "", Description(clean_text(image.get("alt"))))
     HtmlReader(page).read(product.get("body_html") or "")
     return page, product.get("title")

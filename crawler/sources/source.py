@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from backends.captures import Capture
 from backends.errors import CopyhoundError
+from backends.jobs.sightings import Sighting
 from backends.settings import Settings
-from backends.sightings import Sighting
+from backends.web.captures import Capture
 
 
 class TryLater(CopyhoundError):

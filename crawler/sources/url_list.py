@@ -5,8 +5,8 @@ import re
 
 from w3lib.encoding import html_to_unicode
 
-from backends.captures import Capture
 from backends.errors import InputRefused
+from backends.web.captures import Capture
 from crawler.harvest.compression import unpack_gzip
 from crawler.harvest.documents import MAX_UNPACKED_BYTES
 from crawler.sources.files import file_name, require_success

@@ -11,15 +11,15 @@ from dataclasses import replace
 from typing import ClassVar
 from urllib.parse import urljoin
 
-from backends.captures import Capture
 from backends.errors import InputRefused
+from backends.web.captures import Capture
+from crawler.fetching.stylesheets import StylesheetPictures
 from crawler.harvest import harvest
 from crawler.harvest.collector import describe_losses, limits_in
 from crawler.harvest.documents import gunzipped
 from crawler.sources.files import MAX_READ_BYTES, file_name, require_success
 from crawler.sources.source import PageMedia, Source, SourcePage, SourceRequest
 from crawler.sources.warc_records import captures_in, spans, whole_records
-from crawler.stylesheets import StylesheetPictures
 
 _MAX_UNPACKED_BYTES_PER_SLICE = 64 << 20
 _PADDING = b"\0\r\n "

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from warcio.archiveiterator import WARCIterator
 
-from backends.captures import Capture
+from backends.web.captures import Capture
 from crawler.harvest.compression import GZIP_MAGIC
 from crawler.harvest.urls import web_url
 from crawler.sources.files import MAX_READ_BYTES

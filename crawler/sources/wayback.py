@@ -7,15 +7,15 @@ from functools import partial
 from typing import Any, ClassVar
 from urllib.parse import quote, urlencode
 
-from backends.archives import DELAYS, replay_url, replayed, timestamp_of, wayback_base
-from backends.captures import Capture
 from backends.errors import InputRefused
+from backends.web.archives import DELAYS, format_timestamp, replay_url, unwrap_wayback_capture, wayback_base
+from backends.web.captures import Capture
 from crawler.harvest.urls import web_url
 from crawler.sources.api import query_of
 from crawler.sources.archives import PAGE_TYPES, ArchiveSource, archived_page
 from crawler.sources.source import SourcePage, SourceRequest, TryLater
 
-ROWS_A_CALL = 2000
+ROWS_PER_REQUEST = 2000
 _INDEX = "/cdx/search/cdx?"
 
 
@@ -34,7 +34,7 @@ class Wayback(ArchiveSource):
             if not re.fullmatch(r"((19|20)\d\d(-?(0[1-9]|1[0-2])(-?[0-3]\d)?)?)?", self.options[name]):
                 raise InputRefused(f"The option {name} must be a year, month or day, such as 2019 or 2019-06-30.")
             query += [(name, self.options[name].replace("-", ""))] if self.options[name] else []
-        query += [("collapse", "digest"), ("limit", str(ROWS_A_CALL)), ("showResumeKey", "true")]
+        query += [("collapse", "digest"), ("limit", str(ROWS_PER_REQUEST)), ("showResumeKey", "true")]
         return [wayback_base(self.settings) + _INDEX + urlencode(query)]
 
     def request(self, cursor: str) -> SourceRequest:
@@ -45,10 +45,10 @@ class Wayback(ArchiveSource):
             raise InputRefused("The Wayback Machine excludes this site from its archive. Crawl its pages instead.")
         if cursor.startswith(wayback_base(self.settings) + _INDEX):
             return self._listed(cursor, capture)
-        if capture.status != 200 or not (page := replayed(capture)):
+        if capture.status != 200 or not (page := unwrap_wayback_capture(capture)):
             raise InputRefused(f"The Wayback Machine lists this capture but does not serve it (HTTP {capture.status}).")
         read = archived_page(
-            page, capture.url, "wayback", partial(replay_url, self.settings, timestamp_of(page.fetched_at))
+            page, capture.url, "wayback", partial(replay_url, self.settings, format_timestamp(page.fetched_at))
         )
         if not (read.visits or capture.header("Memento-Datetime")):
             raise TryLater("The Wayback Machine answered with a page of its own instead of the capture.")

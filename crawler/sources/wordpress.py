@@ -7,14 +7,14 @@ show, since that is where page builders, shops and unused uploads keep theirs.
 from typing import Any
 from urllib.parse import urlsplit
 
-from backends.captures import Capture
-from backends.keys import digest
+from backends.redis_store.keys import digest
+from backends.web.captures import Capture
 from crawler.harvest.collector import Collector, Description, describe_losses
-from crawler.harvest.markup import plain_text, tidy
+from crawler.harvest.markup import clean_text, plain_text
 from crawler.harvest.page import HtmlReader
-from crawler.harvest.srcset import Size, good_size
+from crawler.harvest.srcset import SrcsetCandidate, choose_size
 from crawler.harvest.urls import kind_by_type, picture_family, web_url
-from crawler.sources.api import JsonSource, own_page, query_of, visits_of, web_address, with_query
+from crawler.sources.api import JsonSource, query_of, same_site_collector, split_seed_url, visits_of, with_query
 from crawler.sources.source import SourcePage, SourceRequest
 
 PAGE_SIZE = 100
@@ -39,7 +39,7 @@ class WordPress(JsonSource):
     service = "WordPress"
 
     def first(self, seed: str) -> list[str]:
-        site = web_address(seed)
+        site = split_seed_url(seed)
         url = site._replace(path=site.path.partition("/wp-json")[0].rstrip("/") + "/wp-json" + _ROUTE, query="")
         # Oldest first, so that an upload during the crawl does not shift the pages.
         return [with_query(url.geturl(), per_page=PAGE_SIZE, page=1, orderby="id", order="asc")]
@@ -135,7 +135,7 @@ def _file_digest(url: str) -> str:
 
 
 def _post(item: Any, capture: Capture) -> tuple[Collector, str | None]:
-    page = own_page(capture, item.get("link"))
+    page = same_site_collector(capture, item.get("link"))
     for featured in (item.get("_embedded") or {}).get("wp:featuredmedia") or []:
         _add_upload(featured, page)
     HtmlReader(page).read((item.get("content") or {}).get("rendered") or "")
@@ -143,7 +143,7 @@ def _post(item: Any, capture: Capture) -> tuple[Collector, str | None]:
 
 
 def _attachment(item: Any, capture: Capture) -> tuple[Collector, str | None]:
-    page = own_page(capture, item.get("link"), item.get("source_url"))
+    page = same_site_collector(capture, item.get("link"), item.get("source_url"))
     _add_upload(item, page)
     return page, _rendered(item, "title")
 
@@ -154,7 +154,7 @@ def _add_upload(item: Any, page: Collector) -> None:
     details = item.get("media_details") or {}
     notes = details.get("image_meta") or {}
     credit = notes.get("credit") or notes.get("copyright")
-    description = Description(tidy(item.get("alt_text")), _rendered(item, "caption"), tidy(credit))
+    description = Description(clean_text(item.get("alt_text")), _rendered(item, "caption"), clean_text(credit))
     if kind := kind_by_type(item.get("mime_type") or "image/"):
         page.add(_good_size(original, details), description, kind)
 
@@ -165,11 +165,11 @@ def _good_size(original: str, details: Any) -> str:
         return original
     shape = int(details["height"]) / int(details["width"])
     sizes = [
-        Size(size["source_url"], int(size["width"]))
+        SrcsetCandidate(size["source_url"], int(size["width"]))
         for size in (details.get("sizes") or {}).values()
         if size.get("source_url") and abs(int(size.get("width") or 0) * shape - int(size.get("height") or 9)) <= 2
     ]
-    return good_size([Size(original, int(details["width"])), *sizes]) or original
+    return choose_size([SrcsetCandidate(original, int(details["width"])), *sizes]) or original
 
 
 def _rendered(item: Any, name: str) -> str:

@@ -47,7 +47,7 @@ class _DefaultIndex:
         ]
 
 
-def contestants_named(names: Sequence[str]) -> list[Method]:
+def methods_named(names: Sequence[str]) -> list[Method]:
     """Return the methods with these names, or all of them and the default matcher if none is named."""
     chosen = [DefaultMatcher() if name.strip().lower() == DEFAULT else method_named(name) for name in names]
     return list({each.name: each for each in chosen or [DefaultMatcher(), *METHODS.values()]}.values())

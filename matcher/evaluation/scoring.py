@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from matcher.evaluation.contestants import DEFAULT
-from matcher.evaluation.trial import Outcome, Trial
+from matcher.evaluation.trial import QueryOutcome, Trial
 from matcher.methods.binary import BinaryIndex
 from matcher.methods.interface import Method
 
@@ -18,7 +18,7 @@ ByAttack = dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True)
-class Bits:
+class BitStatistics:
     """Statistics that apply only to fixed-length hashes. The length, effective length and threshold are in bits."""
 
     length: int
@@ -49,13 +49,13 @@ class Score:
     hash_ms: float
     search_ms: float
     bytes_per_work: int
-    bits: Bits | None
+    bits: BitStatistics | None
 
     def public(self) -> dict[str, Any]:
         return asdict(self)
 
 
-def score(trial: Trial, outcomes: Sequence[Outcome]) -> list[Score]:
+def score(trial: Trial, outcomes: Sequence[QueryOutcome]) -> list[Score]:
     """Return the score of each of the trial's methods."""
     by_method = defaultdict(list)
     for outcome in outcomes:
@@ -79,7 +79,7 @@ def roc(own_scores: Sequence[float], unrelated_scores: Sequence[float]) -> list[
 
 
 def _score(
-    trial: Trial, method: Method, outcomes: list[Outcome], default_missed: set[tuple[str, tuple[str, str]]] | None
+    trial: Trial, method: Method, outcomes: list[QueryOutcome], default_missed: set[tuple[str, tuple[str, str]]] | None
 ) -> Score:
     copies = [outcome for outcome in outcomes if outcome.is_copy]
     unrelated = [outcome for outcome in outcomes if not outcome.is_copy]
@@ -91,7 +91,7 @@ def _score(
         ones = np.unpackbits(np.frombuffer(b"".join(hashes), np.uint8).reshape(len(hashes), -1), axis=1)
         balance = ones.mean(axis=0)[: index.method.bits].round(3).tolist()
         flip_rates = _by_attack(copies, lambda copy: copy.flip_rate or 0.0)
-        bits = Bits(index.method.bits, index.effective_bits, index.threshold, balance, flip_rates)
+        bits = BitStatistics(index.method.bits, index.effective_bits, index.threshold, balance, flip_rates)
     return Score(
         method=method.name,
         copies=len(copies),
@@ -110,7 +110,7 @@ def _score(
     )
 
 
-def _by_attack(copies: list[Outcome], figure: Callable[[Outcome], float]) -> ByAttack:
+def _by_attack(copies: list[QueryOutcome], figure: Callable[[QueryOutcome], float]) -> ByAttack:
     figures: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for copy in copies:
         suite, attack = copy.attack

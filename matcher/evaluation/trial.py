@@ -9,7 +9,7 @@ from zlib import crc32
 import numpy as np
 
 from backends.errors import InputRefused
-from backends.time_limits import note_progress
+from backends.jobs.time_limits import note_progress
 from matcher.decoding import Picture, decode
 from matcher.evaluation.attacks import SUITES, as_picture
 from matcher.methods.binary import BinaryMethod
@@ -23,7 +23,7 @@ _HOLD_OUT_ONE_IN = 4
 
 
 @dataclass(frozen=True)
-class Hashed:
+class HashedPicture:
     """One picture's hash by each method, and the CPU seconds that each took."""
 
     file: str
@@ -33,19 +33,19 @@ class Hashed:
 
 
 @dataclass(frozen=True)
-class Subject:
+class TrialPicture:
     """A picture to search for.
 
     If it is sampled for editing, `turn` is its position in the sample, from 0 to 1, which picks each attack's strength.
     """
 
-    picture: Hashed
+    picture: HashedPicture
     is_work: bool
     turn: float | None
 
 
 @dataclass(frozen=True)
-class Outcome:
+class QueryOutcome:
     """The result of one query with one method."""
 
     method: str
@@ -64,13 +64,13 @@ def read_picture(data: bytes) -> Picture:
     return as_picture(decode(data, PIXELS).frames[0].rgb)
 
 
-def hash_picture(file: str, picture: Picture, methods: Sequence[Method]) -> Hashed:
+def hash_picture(file: str, picture: Picture, methods: Sequence[Method]) -> HashedPicture:
     """Hash a picture with every method.
 
     Raises `Featureless` for a picture that could not be registered, so that every method gets the same works.
     """
     Signature.of(picture)
-    hashed = Hashed(file, hashlib.sha256(picture.rgb.tobytes()).digest(), {}, {})
+    hashed = HashedPicture(file, hashlib.sha256(picture.rgb.tobytes()).digest(), {}, {})
     for method in methods:
         started = time.process_time()
         hashed.hashes[method.name] = method.hash(picture)
@@ -86,7 +86,7 @@ def suites_named(names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(chosen or SUITES))
 
 
-def evenly(count: int, wanted: int) -> list[int]:
+def evenly_spaced_indices(count: int, wanted: int) -> list[int]:
     """Return at most `wanted` of the numbers below `count`, spread over all of them."""
     wanted = min(count, wanted)
     return [(2 * step + 1) * count // (2 * wanted) for step in range(wanted)]
@@ -96,7 +96,7 @@ class Trial:
     """One evaluation. About three quarters of the pictures are indexed as works, and the rest are `strangers`."""
 
     def __init__(
-        self, pictures: Sequence[Hashed], methods: Sequence[Method], suites: Sequence[str], false_alarm: float
+        self, pictures: Sequence[HashedPicture], methods: Sequence[Method], suites: Sequence[str], false_alarm: float
     ) -> None:
         if len(pictures) < 2:
             raise InputRefused(
@@ -104,7 +104,7 @@ class Trial:
                 "A hundred or more give useful figures."
             )
         self.methods, self.suites, self.false_alarm = methods, suites, false_alarm
-        left_out = set(evenly(len(pictures), max(1, len(pictures) // _HOLD_OUT_ONE_IN)))
+        left_out = set(evenly_spaced_indices(len(pictures), max(1, len(pictures) // _HOLD_OUT_ONE_IN)))
         self.works = [picture for number, picture in enumerate(pictures) if number not in left_out]
         self.strangers = [pictures[number] for number in sorted(left_out)]
         self.indexes = {
@@ -112,16 +112,19 @@ class Trial:
             for method in methods
         }
 
-    def subjects(self, sample: int) -> list[Subject]:
+    def subjects(self, sample: int) -> list[TrialPicture]:
         """Return `sample` works and every stranger. A third as many strangers as works are marked for editing."""
-        works, strangers = evenly(len(self.works), sample), evenly(len(self.strangers), -(-sample // 3))
+        works, strangers = (
+            evenly_spaced_indices(len(self.works), sample),
+            evenly_spaced_indices(len(self.strangers), -(-sample // 3)),
+        )
         turns = {number: (place + 0.5) / len(strangers) for place, number in enumerate(strangers)}
         return [
-            *(Subject(self.works[number], True, (place + 0.5) / len(works)) for place, number in enumerate(works)),
-            *(Subject(stranger, False, turns.get(number)) for number, stranger in enumerate(self.strangers)),
+            *(TrialPicture(self.works[number], True, (place + 0.5) / len(works)) for place, number in enumerate(works)),
+            *(TrialPicture(stranger, False, turns.get(number)) for number, stranger in enumerate(self.strangers)),
         ]
 
-    def run(self, subject: Subject, picture: Picture) -> list[Outcome]:
+    def run(self, subject: TrialPicture, picture: Picture) -> list[QueryOutcome]:
         """Search for one subject under every attack with every method."""
         return [
             self._outcome(method, subject, attack, query)
@@ -129,7 +132,7 @@ class Trial:
             for method in self.methods
         ]
 
-    def _queries(self, subject: Subject, picture: Picture) -> Iterator[tuple[tuple[str, str], Picture]]:
+    def _queries(self, subject: TrialPicture, picture: Picture) -> Iterator[tuple[tuple[str, str], Picture]]:
         """Yield the picture under each attack once. The attack's strengths are spread over the sampled pictures."""
         if not subject.is_work:
             yield UNEDITED, picture
@@ -142,7 +145,7 @@ class Trial:
                 setting = attack.settings[int(subject.turn * len(attack.settings))]
                 yield (suite, attack.name), attack.apply(picture.rgb, setting, rng)
 
-    def _outcome(self, method: Method, subject: Subject, attack: tuple[str, str], query: Picture) -> Outcome:
+    def _outcome(self, method: Method, subject: TrialPicture, attack: tuple[str, str], query: Picture) -> QueryOutcome:
         started = time.process_time()
         hits = self.indexes[method.name].search(query)
         seconds = time.process_time() - started
@@ -152,7 +155,7 @@ class Trial:
         if subject.is_work and isinstance(method, BinaryMethod):
             flips = int.from_bytes(method.hash(query)) ^ int.from_bytes(subject.picture.hashes[method.name])
             flip_rate = flips.bit_count() / method.bits
-        return Outcome(
+        return QueryOutcome(
             method=method.name,
             file=subject.picture.file,
             is_copy=subject.is_work,

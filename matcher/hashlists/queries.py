@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from matcher.decoding import Picture
-from matcher.methods.binary import BinaryIndex, Query
+from matcher.methods.binary import BinaryIndex, HashQuery
 from matcher.methods.grey import is_blank
 from matcher.methods.interface import Hit
 
@@ -24,5 +24,5 @@ def accepted_hits(queries: Mapping[str, bytes], indexes: Mapping[str, BinaryInde
     for name, index in indexes.items():
         if queries[name]:
             codes, decided = np.frombuffer(queries[name], np.uint8).reshape(2, index.method.orientations, -1)
-            hits += [hit for hit in index.nearest(Query(codes, decided)) if hit.accepted]
+            hits += [hit for hit in index.nearest(HashQuery(codes, decided)) if hit.accepted]
     return hits

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, cast
 
 from backends.connections import Backends
-from backends.keys import digest, key
+from backends.redis_store.keys import digest, key
 from matcher.matches import Match
 from matcher.traces import current_tracer
 

@@ -3,12 +3,12 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from matcher.history.store import History, Remembered
+from matcher.history.store import History, HistoryItem
 
 if TYPE_CHECKING:
-    from matcher.history.lookback import Lead, look_back
+    from matcher.history.lookback import LookBackLead, look_back
 
-__all__ = ["History", "Lead", "Remembered", "look_back"]
+__all__ = ["History", "HistoryItem", "LookBackLead", "look_back"]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,26 +9,28 @@ import numpy as np
 
 from backends.connections import Backends
 from backends.errors import InputRefused
-from backends.metrics import count
-from backends.time_limits import note_progress
+from backends.jobs.time_limits import note_progress
+from backends.monitoring.metrics import count
 from matcher.catalog import Catalog
 from matcher.hashlists import HashLists
 from matcher.hashlists.estimates import is_estimates
-from matcher.history.hash_suspects import HashSuspects
+from matcher.history.hash_search import HashEstimateSearch
+from matcher.history.prefilter import ProbePrefilter
 from matcher.history.segments import unpack_sightings
-from matcher.history.sieve import Sieve
 from matcher.history.store import History
 from matcher.index import Candidate, Index
 from matcher.matches import work_of
 from matcher.signature import Probe, Signature
 
-PICTURES_A_STEP = 2000
-WEAKEST_LEAD, SUREST_LEAD = 3.0, 20.0
-THINNEST_LEAD = 0.04  # The standard deviation of its features across their line, in shares of the work's longest side.
+PICTURES_PER_BATCH = 2000
+MIN_LEAD_STRENGTH, SURE_LEAD_STRENGTH = 3.0, 20.0
+MIN_LEAD_SPREAD = (
+    0.04  # The standard deviation of its features across their line, in shares of the work's longest side.
+)
 
 
 @dataclass(frozen=True)
-class Lead:
+class LookBackLead:
     """A place where a work may have been seen. Only fetching and verifying it again makes a finding."""
 
     work_id: str
@@ -38,17 +40,17 @@ class Lead:
     rendered: bool = False  # A browser saw it there, so the page's markup alone may not show it.
 
 
-def look_back(backends: Backends, work_ids: Sequence[str]) -> Iterator[Lead]:
+def look_back(backends: Backends, work_ids: Sequence[str]) -> Iterator[LookBackLead]:
     """Yield a lead for each work, page and picture URL. Each call reads the whole history, so pass many works."""
     records = Catalog(backends).records(work_ids)
     signatures = {entry: signature for record in records for entry, signature in record.signatures.items()}
     lists = HashLists(backends)
     hashes = lists.hashes_of(work_ids)
-    searches: list[_SignatureSearch | HashSuspects] = [_SignatureSearch(signatures)] if signatures else []
-    searches += [HashSuspects(hashes, lists.indexes())] if hashes else []
+    searches: list[_SignatureSearch | HashEstimateSearch] = [_SignatureSearch(signatures)] if signatures else []
+    searches += [HashEstimateSearch(hashes, lists.indexes())] if hashes else []
     if not searches:
         return
-    leads: dict[tuple[str, str, str], Lead] = {}
+    leads: dict[tuple[str, str, str], LookBackLead] = {}
     # A picture's sightings may come before its probe does, so they wait on disk until every probe has been searched.
     with tempfile.TemporaryFile() as waiting:
         lengths = []
@@ -67,8 +69,8 @@ def look_back(backends: Backends, work_ids: Sequence[str]) -> Iterator[Lead]:
             for seen in unpack_sightings(waiting.read(length)):
                 for work_id in works_in.get(seen.digest, ()):
                     place = work_id, seen.page_url, seen.image_url
-                    known = leads.get(place) or Lead(*place, seen.at)
-                    leads[place] = Lead(*place, min(seen.at, known.first_seen), seen.rendered or known.rendered)
+                    known = leads.get(place) or LookBackLead(*place, seen.at)
+                    leads[place] = LookBackLead(*place, min(seen.at, known.first_seen), seen.rendered or known.rendered)
     count("lookback_leads", len(leads))
     yield from (leads[place] for place in sorted(leads))
 
@@ -78,19 +80,19 @@ def _is_worth_fetching(candidate: Candidate) -> bool:
 
     A few features along one line are a shared caption, not a copy.
     """
-    if candidate.strength < WEAKEST_LEAD:
+    if candidate.strength < MIN_LEAD_STRENGTH:
         return False
-    if candidate.strength >= SUREST_LEAD or candidate.turn is not None:
+    if candidate.strength >= SURE_LEAD_STRENGTH or candidate.turn is not None:
         return True
     in_work = np.frombuffer(candidate.pairs, np.float32).reshape(-1, 4)[:, :2]
-    return bool(np.linalg.eigvalsh(np.cov(in_work.T))[0] >= THINNEST_LEAD**2)
+    return bool(np.linalg.eigvalsh(np.cov(in_work.T))[0] >= MIN_LEAD_SPREAD**2)
 
 
 class _SignatureSearch:
     """Collects the pictures in which the index finds one of the works."""
 
     def __init__(self, signatures: dict[str, bytes]) -> None:
-        self._sieve = Sieve([Signature.from_bytes(signature) for signature in signatures.values()])
+        self._sieve = ProbePrefilter([Signature.from_bytes(signature) for signature in signatures.values()])
         self._index = Index()
         self._index.add_many(signatures.items())
         self._queued: list[tuple[bytes, Probe]] = []
@@ -104,7 +106,7 @@ class _SignatureSearch:
                 self._queued.append((digest, Probe.from_bytes(data)))
             except InputRefused:
                 count("lookback_pictures", outcome="other_version")
-            if len(self._queued) == PICTURES_A_STEP:
+            if len(self._queued) == PICTURES_PER_BATCH:
                 self._search_queued()
 
     def works_by_digest(self) -> dict[bytes, set[str]]:

@@ -14,7 +14,7 @@ from backends.errors import InputRefused
 FORMAT = 1
 
 
-class Seen(NamedTuple):
+class StoredSighting(NamedTuple):
     """One sighting of a picture: the digest of its bytes, where it was, and the Unix time."""
 
     digest: bytes
@@ -25,7 +25,7 @@ class Seen(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Segment:
+class HistorySegment:
     """A stored batch of probes and sightings."""
 
     # Pairs of digest and probe, one for each frame. Hash estimates are stored here too, marked by their first bytes.
@@ -33,9 +33,9 @@ class Segment:
     packed_sightings: bytes  # Compressed, since addresses repeat. Probes are dense already.
 
     @classmethod
-    def of(cls, probes: Iterable[tuple[bytes, bytes]], sightings: Iterable[Seen]) -> Segment:
+    def of(cls, probes: Iterable[tuple[bytes, bytes]], sightings: Iterable[StoredSighting]) -> HistorySegment:
         """Build a segment with each probe once, and only the earliest sighting of a picture at each place."""
-        earliest: dict[tuple[bytes, str, str], Seen] = {}
+        earliest: dict[tuple[bytes, str, str], StoredSighting] = {}
         for seen in sorted(sightings, key=lambda seen: seen.at):
             earliest.setdefault((seen.digest, seen.page_url, seen.image_url), seen)
         packed = msgpack.packb(list(earliest.values()), unicode_errors="surrogatepass")
@@ -46,7 +46,7 @@ class Segment:
         return bytes(_header(body) + body)
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> Segment:
+    def from_bytes(cls, data: bytes) -> HistorySegment:
         body = memoryview(data)[len(_header(b"")) :]
         if not data.startswith(_header(body)):
             raise InputRefused("it is damaged, or of another format")
@@ -54,8 +54,8 @@ class Segment:
         return cls(list(probes), packed_sightings)
 
 
-def unpack_sightings(packed: bytes) -> list[Seen]:
-    return [Seen(*row) for row in msgpack.unpackb(zlib.decompress(packed), unicode_errors="surrogatepass")]
+def unpack_sightings(packed: bytes) -> list[StoredSighting]:
+    return [StoredSighting(*row) for row in msgpack.unpackb(zlib.decompress(packed), unicode_errors="surrogatepass")]
 
 
 def _header(body: bytes | memoryview) -> bytes:

@@ -18,8 +18,8 @@ from typing import TYPE_CHECKING
 
 from backends.connections import Backends
 from backends.errors import InputRefused, NotFound
-from backends.metrics import count
-from matcher.history.segments import Seen, Segment, unpack_sightings
+from backends.monitoring.metrics import count
+from matcher.history.segments import HistorySegment, StoredSighting, unpack_sightings
 
 if TYPE_CHECKING:
     from matcher.signature import Probe
@@ -42,7 +42,7 @@ MARK_BYTES = 8
 
 
 @dataclass(frozen=True)
-class Remembered:
+class HistoryItem:
     """One sighting of a crawled picture or video, to be stored in the history."""
 
     sha256: str
@@ -64,7 +64,7 @@ class History:
         self._blobs = backends.blobs
         self._days = backends.settings.history_days
 
-    def remember(self, pictures: Sequence[Remembered]) -> None:
+    def remember(self, pictures: Sequence[HistoryItem]) -> None:
         """Store sightings durably before returning. This does nothing when look-back is turned off."""
         if not (pictures and self._days):
             return
@@ -73,10 +73,11 @@ class History:
             (_digest(each), one) for each in pictures for trace in each.traces if (one := trace.hash_estimates)
         ]
         sightings = [
-            Seen(_digest(each), each.page_url, each.image_url, each.seen_at, each.rendered) for each in pictures
+            StoredSighting(_digest(each), each.page_url, each.image_url, each.seen_at, each.rendered)
+            for each in pictures
         ]
         day = int(max(each.seen_at for each in pictures) // DAY_SECONDS)
-        data = Segment.of(probes + estimates, sightings).to_bytes()
+        data = HistorySegment.of(probes + estimates, sightings).to_bytes()
         self._blobs.put(BATCHES + _name_for(day, data), data)
         count("history_probes", len(probes))
 
@@ -84,7 +85,7 @@ class History:
         """Return whether look-back is turned on and has any stored history."""
         return bool(self._days) and any(next(self._blobs.names(folder), None) for folder in (BATCHES, SEGMENTS))
 
-    def segments(self) -> Iterator[Segment]:
+    def segments(self) -> Iterator[HistorySegment]:
         """Yield everything that was stored before the call, some of it twice if compaction runs meanwhile."""
         if not self._days:
             return
@@ -125,7 +126,7 @@ class History:
             probes = {_mark(*probe): probe for batch in batches for probe in batch.probes}
             new = {mark: probe for mark, probe in probes.items() if mark not in stored}
             sightings = [seen for batch in batches for seen in unpack_sightings(batch.packed_sightings)]
-            data = Segment.of(new.values(), sightings).to_bytes()
+            data = HistorySegment.of(new.values(), sightings).to_bytes()
             name = _name_for(day, data)
             self._blobs.put(SEGMENTS + name, data)
             if new:
@@ -134,14 +135,14 @@ class History:
         for name in names:
             self._blobs.delete(name)
 
-    def _read(self, name: str) -> Segment | None:
+    def _read(self, name: str) -> HistorySegment | None:
         """Return a segment, or None if it is gone or damaged. A damaged one is moved aside, so it is reported once."""
         try:
             data = self._blobs.get(name)
         except NotFound:
             return None
         try:
-            return Segment.from_bytes(data)
+            return HistorySegment.from_bytes(data)
         except InputRefused as error:
             logger.error("Look-back cannot use %s, and moves it to %s: %s", name, DAMAGED, error)
             count("history_damaged_blobs")
@@ -153,7 +154,7 @@ class History:
             return None
 
 
-def _digest(picture: Remembered) -> bytes:
+def _digest(picture: HistoryItem) -> bytes:
     return bytes.fromhex(picture.sha256)[:16]
 
 

@@ -4,7 +4,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 
-class Kind(IntEnum):
+class BlockKind(IntEnum):
     """The kinds of block, in order of precedence. XMP wins over IPTC, which truncates text, and IPTC over EXIF."""
 
     XMP = 1
@@ -16,10 +16,10 @@ class Kind(IntEnum):
 class Block(NamedTuple):
     """One unparsed block of metadata."""
 
-    kind: Kind
+    kind: BlockKind
     content: bytes
     name: str = ""  # of a TEXT block, such as "Author"
 
 
-class Incomplete(ValueError):
+class IncompleteMetadata(ValueError):
     """The file may hold more metadata than could be read."""

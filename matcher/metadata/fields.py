@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from lxml import etree
 
-from matcher.metadata.blocks import Block, Incomplete, Kind
+from matcher.metadata.blocks import Block, BlockKind, IncompleteMetadata
 
 _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
 _XMP_PROPERTIES = [
@@ -35,9 +35,9 @@ _Found = Iterator[tuple[str, str]]
 
 def fields_of(block: Block) -> _Found:
     """Yield the name and text of each field. If the block is damaged, yield what can be read and then raise."""
-    if block.kind is Kind.XMP:
+    if block.kind is BlockKind.XMP:
         yield from _xmp(block.content)
-    elif block.kind is Kind.IPTC:
+    elif block.kind is BlockKind.IPTC:
         yield from _iptc(block.content)
     elif field := _NAMED_FIELDS.get(block.name.lower().rpartition(":")[2]):
         yield field, _text(block.content)
@@ -54,7 +54,7 @@ def _xmp(packet: bytes) -> _Found:
             for element in description.findall(name):
                 yield field, _xmp_value(element, field)
     if parser.error_log.filter_from_errors():
-        raise Incomplete("the XMP is not well-formed")
+        raise IncompleteMetadata("the XMP is not well-formed")
 
 
 def _xmp_value(element: etree._Element, field: str) -> str:
@@ -84,7 +84,7 @@ def _iptc(block: bytes) -> _Found:
     for field, texts in found.items():
         yield field, _listed(texts, field)
     if at > len(block) or block[at:].strip(b"\0"):
-        raise Incomplete("the IPTC data is damaged")
+        raise IncompleteMetadata("the IPTC data is damaged")
 
 
 def _text(raw: bytes) -> str:

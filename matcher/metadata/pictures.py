@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from matcher.decoding import bmp, formats, gif, jpeg_segments, jxl, png
 from matcher.decoding.formats import Format, open_raster, recognise
 from matcher.decoding.svg import embedded_files
-from matcher.metadata.blocks import Block, Incomplete, Kind
+from matcher.metadata.blocks import Block, BlockKind, IncompleteMetadata
 from matcher.metadata.tags import exif_blocks, photoshop_blocks
 
 MAX_UNPACKED_BYTES = 16 * 2**20  # over all the packed text of one PNG
@@ -39,16 +39,16 @@ def _jpeg(data: bytes) -> Found:
         elif marker == jpeg_segments.APP13 and content.startswith(_PHOTOSHOP):
             resources.append(content[len(_PHOTOSHOP) :])
         elif marker == jpeg_segments.COMMENT:
-            yield Block(Kind.TEXT, content, "Comment")
-    yield Block(Kind.XMP, b"".join(part[4:] for part in sorted(extended)))
+            yield Block(BlockKind.TEXT, content, "Comment")
+    yield Block(BlockKind.XMP, b"".join(part[4:] for part in sorted(extended)))
     yield photoshop_blocks(b"".join(resources))
     if not reached_pixels:
-        raise Incomplete("the JPEG ends in its header")
+        raise IncompleteMetadata("the JPEG ends in its header")
 
 
 def _app1(content: bytes) -> Iterator[Block]:
     if content.startswith(_XMP[:-1]):
-        yield Block(Kind.XMP, content[len(_XMP) :])
+        yield Block(BlockKind.XMP, content[len(_XMP) :])
     else:
         yield from exif_blocks(content[len(jpeg_segments.EXIF) :] if content.startswith(b"Exif") else content)
 
@@ -62,7 +62,7 @@ def _png(data: bytes) -> Found:
         text = inflater.decompress(packed, allowance) if allowance else b""
         allowance -= len(text)
         if not inflater.eof:
-            raise Incomplete("packed text is cut short or too large")
+            raise IncompleteMetadata("packed text is cut short or too large")
         return text
 
     def text_blocks(kind: bytes, content: bytes) -> Iterator[Block]:
@@ -80,24 +80,24 @@ def _png(data: bytes) -> Found:
         elif kind in (b"eXIf", b"exIf", b"zXIf", b"zxIf"):
             yield exif_blocks(bytes(content))
     if kind != b"IEND":
-        raise Incomplete("the PNG is cut short")
+        raise IncompleteMetadata("the PNG is cut short")
 
 
 def _png_text(keyword: str, text: bytes) -> Iterator[Block]:
     if keyword == "XML:com.adobe.xmp":
-        yield Block(Kind.XMP, text)
+        yield Block(BlockKind.XMP, text)
     elif keyword.lower().startswith(_RAW_PROFILE):
         # ImageMagick's form: the profile's name, its length, and its bytes in hexadecimal, on separate lines.
         name = keyword.lower().removeprefix(_RAW_PROFILE)
         profile = bytes.fromhex(text.lstrip().split(b"\n", 2)[2].decode())
         if name == "xmp":
-            yield Block(Kind.XMP, profile.removeprefix(_XMP))
+            yield Block(BlockKind.XMP, profile.removeprefix(_XMP))
         elif name in ("exif", "app1"):
             yield from _app1(profile)
         elif name in ("iptc", "8bim", "app13"):
             yield from photoshop_blocks(profile.removeprefix(_PHOTOSHOP))
     else:
-        yield Block(Kind.TEXT, text, keyword)
+        yield Block(BlockKind.TEXT, text, keyword)
 
 
 def _gif(data: bytes) -> Found:
@@ -105,13 +105,13 @@ def _gif(data: bytes) -> Found:
     for block in gif.blocks(data):
         if block.startswith(b"!\xff\x0bXMP DataXMP"):
             # The packet is not cut into sub-blocks. A run of bytes counting down from 255 leads readers past it.
-            yield Block(Kind.XMP, block[14:].partition(b"\x01\xff\xfe")[0])
+            yield Block(BlockKind.XMP, block[14:].partition(b"\x01\xff\xfe")[0])
         elif block.startswith((b"!\xff\x0bMGK8BIM", b"!\xff\x0bMGKIPTC")):  # as ImageMagick writes them
             yield photoshop_blocks(b"".join(gif.sub_blocks(block))[11:])
         elif block.startswith(b"!\xfe"):
-            yield Block(Kind.TEXT, b"".join(gif.sub_blocks(block)), "Comment")
+            yield Block(BlockKind.TEXT, b"".join(gif.sub_blocks(block)), "Comment")
     if block != gif.TRAILER:
-        raise Incomplete("the GIF is cut short")
+        raise IncompleteMetadata("the GIF is cut short")
 
 
 def _webp(data: bytes) -> Found:
@@ -121,15 +121,15 @@ def _webp(data: bytes) -> Found:
         if kind == b"EXIF":
             yield exif_blocks(data[at + 8 : at + 8 + length])
         elif kind in (b"XMP ", b"XMP\0"):
-            yield Block(Kind.XMP, data[at + 8 : at + 8 + length].removeprefix(_XMP))
+            yield Block(BlockKind.XMP, data[at + 8 : at + 8 + length].removeprefix(_XMP))
         at += 8 + length + length % 2
     if max(at - 1, end) > len(data):
-        raise Incomplete("the WebP is cut short")
+        raise IncompleteMetadata("the WebP is cut short")
 
 
 def _heif(data: bytes) -> Found:
     info = open_raster(data, recognise(data) or formats.HEIC).info
-    yield Block(Kind.XMP, (info.get("xmp") or b"").removeprefix(_XMP))
+    yield Block(BlockKind.XMP, (info.get("xmp") or b"").removeprefix(_XMP))
     if exif := info.get("exif"):
         yield exif_blocks(exif)
     for item in info.get("metadata", ()):
@@ -138,16 +138,16 @@ def _heif(data: bytes) -> Found:
 
 
 def _jxl(data: bytes) -> Found:
-    yield Block(Kind.XMP, jxl.metadata_box(data, b"xml "))
+    yield Block(BlockKind.XMP, jxl.metadata_box(data, b"xml "))
     if exif := jxl.metadata_box(data, b"Exif"):
         # The box should open with the offset of the TIFF header, which some writers leave out.
         yield exif_blocks(exif if exif.startswith((b"II", b"MM")) else exif[4 + int.from_bytes(exif[:4]) :])
     if jxl.metadata_box(data, b"jbrd"):
-        raise Incomplete("a repacked JPEG keeps its other segments in a form that is not read")
+        raise IncompleteMetadata("a repacked JPEG keeps its other segments in a form that is not read")
 
 
 def _svg(data: bytes) -> Found:
-    yield Block(Kind.XMP, data)
+    yield Block(BlockKind.XMP, data)
     for file in embedded_files(data):
         if (format := recognise(file)) and format is not formats.SVG:
             yield from picture_blocks(file, format)

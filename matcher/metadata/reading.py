@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 from matcher.decoding.formats import recognise
 from matcher.decoding.limits import MAX_BYTES
-from matcher.metadata.blocks import Block, Incomplete, Kind
+from matcher.metadata.blocks import Block, BlockKind, IncompleteMetadata
 from matcher.metadata.fields import fields_of
 from matcher.metadata.pictures import Found, picture_blocks
 from matcher.metadata.videos import video_blocks
@@ -53,7 +53,7 @@ def read_fields(content: bytes | Path) -> dict[str, str]:
 
 def read_sidecar(packet: bytes) -> dict[str, str] | None:
     """Return the fields of an `.xmp` file, or None if it is damaged, since a truncated field could mislead."""
-    metadata = _Metadata.of(iter([Block(Kind.XMP, packet)]))
+    metadata = _Metadata.of(iter([Block(BlockKind.XMP, packet)]))
     return metadata.all_fields() if metadata.complete else None
 
 
@@ -137,7 +137,7 @@ def _blocks(data: bytes) -> Found:
 def _video_blocks(file: BinaryIO) -> Iterator[Block]:
     file.seek(0)
     if not (container := container_of(file.read(HEAD_BYTES))):
-        raise Incomplete("the format is unknown")
+        raise IncompleteMetadata("the format is unknown")
     yield from video_blocks(file, container)
 
 

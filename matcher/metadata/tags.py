@@ -6,7 +6,7 @@ from typing import Literal
 
 from PIL import ExifTags
 
-from matcher.metadata.blocks import Block, Incomplete, Kind
+from matcher.metadata.blocks import Block, BlockKind, IncompleteMetadata
 
 _TEXT_TAGS: dict[int, str] = {
     ExifTags.Base.Artist: "Artist",
@@ -29,21 +29,21 @@ def exif_blocks(exif: bytes, *, nested: bool = False) -> Iterator[Block]:
         if value is None:
             damaged = True
         elif tag == ExifTags.Base.XMLPacket:
-            yield Block(Kind.XMP, value)
+            yield Block(BlockKind.XMP, value)
         elif tag == ExifTags.Base.XPAuthor:
-            yield Block(Kind.EXIF, value.decode("utf-16-le", "ignore").encode(), _TEXT_TAGS[tag])
+            yield Block(BlockKind.EXIF, value.decode("utf-16-le", "ignore").encode(), _TEXT_TAGS[tag])
         elif tag in _TEXT_TAGS:
-            yield Block(Kind.EXIF, value, _TEXT_TAGS[tag])
+            yield Block(BlockKind.EXIF, value, _TEXT_TAGS[tag])
         elif not nested:
             yield from photoshop_blocks(value)
     if damaged:
-        raise Incomplete("a tag's value lies outside the data")
+        raise IncompleteMetadata("a tag's value lies outside the data")
 
 
 def photoshop_blocks(resources: bytes) -> Iterator[Block]:
     """Return the blocks among Photoshop's image resources. Writers also put bare IPTC in the same places."""
     if not resources.startswith(_RESOURCE_SIGNATURES):
-        yield Block(Kind.IPTC, resources)
+        yield Block(BlockKind.IPTC, resources)
         return
     at = 0
     while resources.startswith(_RESOURCE_SIGNATURES, at):
@@ -54,23 +54,23 @@ def photoshop_blocks(resources: bytes) -> Iterator[Block]:
         if number == _EXIF_RESOURCE:
             yield from exif_blocks(content, nested=True)
         elif number in (_IPTC_RESOURCE, _XMP_RESOURCE):
-            yield Block(Kind.IPTC if number == _IPTC_RESOURCE else Kind.XMP, content)
+            yield Block(BlockKind.IPTC if number == _IPTC_RESOURCE else BlockKind.XMP, content)
         if len(content) < length:
-            raise Incomplete("a Photoshop resource is cut short")
+            raise IncompleteMetadata("a Photoshop resource is cut short")
         at += 4 + length + length % 2
     if resources[at:].strip(b"\0"):
-        raise Incomplete("something follows the Photoshop resources")
+        raise IncompleteMetadata("something follows the Photoshop resources")
 
 
 def _first_directory(tiff: bytes) -> Iterator[tuple[int, bytes | None]]:
     """Return the wanted tags, each once, with their raw values. A value that lies outside the data is None."""
     if not tiff.startswith((b"II", b"MM")):
-        raise Incomplete("EXIF has no TIFF header")
+        raise IncompleteMetadata("EXIF has no TIFF header")
     order: Literal["little", "big"] = "little" if tiff.startswith(b"II") else "big"
 
     def number(at: int, size: int) -> int:
         if at + size > len(tiff):
-            raise Incomplete("the directory is cut short")
+            raise IncompleteMetadata("the directory is cut short")
         return int.from_bytes(tiff[at : at + size], order)
 
     word, count_bytes = (8, 8) if number(2, 2) == _BIG_TIFF else (4, 2)

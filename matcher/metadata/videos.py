@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from matcher.metadata.blocks import Block, Incomplete, Kind
+from matcher.metadata.blocks import Block, BlockKind, IncompleteMetadata
 from matcher.video.containers import Container
 
 _MAX_BLOCK_BYTES = 16 * 2**20
@@ -19,19 +19,19 @@ _SEGMENT, _TAGS, _TAG, _SIMPLE_TAG, _TAG_NAME, _TAG_STRING = 0x18538067, 0x1254C
 
 
 def video_blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
-    """Yield a video's metadata blocks, and then raise `Incomplete` if the file may hold more."""
+    """Yield a video's metadata blocks, and then raise `IncompleteMetadata` if the file may hold more."""
     size = file.seek(0, 2)
     if container.demuxer == "matroska":
         yield from _elements(file, 0, size, 0)
     elif container.demuxer in ("mp4", "mov"):
         yield from _boxes(file, 0, size, 0)
     else:
-        raise Incomplete("a transport stream is cut from a file whose metadata is not known")
+        raise IncompleteMetadata("a transport stream is cut from a file whose metadata is not known")
 
 
 def _read(file: BinaryIO, start: int, end: int) -> bytes:
     if end - start > _MAX_BLOCK_BYTES:
-        raise Incomplete("a block is too large")
+        raise IncompleteMetadata("a block is too large")
     file.seek(start)
     return file.read(end - start)
 
@@ -45,7 +45,7 @@ def _boxes(file: BinaryIO, at: int, limit: int, depth: int, key_names: list[str]
             length, start = int.from_bytes(_read(file, start, start + 8)), start + 8
         end = at + length if length else limit
         if not start <= end <= limit or depth > _MAX_DEPTH:
-            raise Incomplete("a box is cut short")
+            raise IncompleteMetadata("a box is cut short")
         if kind in _PARENT_BOXES:
             # In MP4, but not in QuickTime, a version and flags open the box "meta".
             has_version = kind == b"meta" and _read(file, start, start + 4) == bytes(4)
@@ -53,13 +53,13 @@ def _boxes(file: BinaryIO, at: int, limit: int, depth: int, key_names: list[str]
         elif kind == b"keys":
             names = _key_names(_read(file, start, end))
         elif kind == b"XMP_":
-            yield Block(Kind.XMP, _read(file, start, end))
+            yield Block(BlockKind.XMP, _read(file, start, end))
         elif kind == b"uuid" and _read(file, start, start + 16) == _XMP_UUID:
-            yield Block(Kind.XMP, _read(file, start + 16, end))
+            yield Block(BlockKind.XMP, _read(file, start + 16, end))
         elif kind in _TEXT_BOXES:
-            yield Block(Kind.TEXT, _box_text(kind, _read(file, start, end)), _TEXT_BOXES[kind])
+            yield Block(BlockKind.TEXT, _box_text(kind, _read(file, start, end)), _TEXT_BOXES[kind])
         elif key_names and 0 < int.from_bytes(kind) <= len(key_names):
-            yield Block(Kind.TEXT, _box_text(kind, _read(file, start, end)), key_names[int.from_bytes(kind) - 1])
+            yield Block(BlockKind.TEXT, _box_text(kind, _read(file, start, end)), key_names[int.from_bytes(kind) - 1])
         at = end
 
 
@@ -102,7 +102,7 @@ def _elements(file: BinaryIO, at: int, limit: int, depth: int) -> Iterator[Block
         elif identity == _TAG_NAME:
             name = _read(file, start, end).decode("latin-1")
         elif identity == _TAG_STRING:
-            yield Block(Kind.TEXT, _read(file, start, end), name)
+            yield Block(BlockKind.TEXT, _read(file, start, end), name)
         if end > limit or id_bytes > 4:
-            raise Incomplete("an element is cut short")
+            raise IncompleteMetadata("an element is cut short")
         at = end

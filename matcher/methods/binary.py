@@ -12,7 +12,7 @@ from backends.errors import InputRefused
 from matcher.decoding import Picture
 from matcher.methods.grey import Grey, Signs, is_blank
 from matcher.methods.hamming import Codes, HammingShard, Neighbour, as_codes, pairs_by_distance
-from matcher.methods.interface import FALSE_ALARM, NEAREST, Hit
+from matcher.methods.interface import FALSE_ALARM, MAX_NEAREST_WORKS, Hit
 from matcher.theory.lengths import corrected_threshold, effective_bits, without_repeats
 
 # What each of the eight orientations says was done to the copy, in the order `BinaryMethod.query` makes them.
@@ -33,7 +33,7 @@ _MAX_MATCHES = 256
 
 
 @dataclass(frozen=True)
-class Query:
+class HashQuery:
     """A picture's hash in each orientation that is searched, the given one first."""
 
     codes: Codes
@@ -85,14 +85,14 @@ class BinaryMethod:
             raise InputRefused(f"{text[:40]!r} is not a {self.name} hash, which is {2 * self.width} hex digits.")
         return bytes.fromhex(digits)
 
-    def query(self, picture: Picture) -> Query:
+    def query(self, picture: Picture) -> HashQuery:
         """Hash a picture in every orientation that this method searches."""
         views = [small := self.reduce(picture)]
         if self.external:
             turned = small.T if small.shape[0] == small.shape[1] else self.reduce(_transposed(picture))
             views = [view[::down, ::across] for view in (small, turned) for down in (1, -1) for across in (1, -1)]
         signs = [self.quantise(view) for view in views]
-        return Query(
+        return HashQuery(
             codes=as_codes([np.packbits(view > 0).tobytes() for view in signs], self.width),
             decided=as_codes([np.packbits(view != 0).tobytes() for view in signs], self.width),
         )
@@ -120,15 +120,15 @@ class BinaryIndex:
     def search(self, picture: Picture) -> list[Hit]:
         return [] if is_blank(picture) else self.nearest(self.method.query(picture))
 
-    def nearest(self, query: Query) -> list[Hit]:
+    def nearest(self, query: HashQuery) -> list[Hit]:
         """Return the works nearest to a query, best first."""
-        hits = self._nearest(query, NEAREST)
+        hits = self._nearest(query, MAX_NEAREST_WORKS)
         # Many owners may list one picture, and none of them must crowd out another.
-        if len(hits) == NEAREST and all(hit.accepted for hit in hits):
+        if len(hits) == MAX_NEAREST_WORKS and all(hit.accepted for hit in hits):
             return self._nearest(query, _MAX_MATCHES)
         return hits
 
-    def _nearest(self, query: Query, count: int) -> list[Hit]:
+    def _nearest(self, query: HashQuery, count: int) -> list[Hit]:
         neighbours = chain.from_iterable(shard.nearest(query.codes, count) for shard in self._shards)
         hits: dict[str, Hit] = {}
         for neighbour in heapq.nsmallest(count * len(query.codes), neighbours):
@@ -136,7 +136,7 @@ class BinaryIndex:
                 hits[neighbour.work_id] = self._hit(neighbour, query)
         return sorted(hits.values(), key=lambda hit: -hit.score)
 
-    def _hit(self, neighbour: Neighbour, query: Query) -> Hit:
+    def _hit(self, neighbour: Neighbour, query: HashQuery) -> Hit:
         code, decided = query.codes[neighbour.orientation], query.decided[neighbour.orientation]
         compared = np.array([decided, code, neighbour.code, code ^ neighbour.code]) & decided
         bits, ones, listed_ones, distance = np.bitwise_count(compared).sum(axis=1).tolist()

@@ -11,7 +11,7 @@ from matcher.matches import Match
 # The share of unrelated pictures that may match something, over all the works searched.
 FALSE_ALARM: float = Settings.model_fields["hash_false_alarm"].default
 # How many of the nearest works a search reports.
-NEAREST = 8
+MAX_NEAREST_WORKS = 8
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,12 @@ from scipy import sparse
 
 from matcher.decoding import Picture
 from matcher.methods.grey import is_blank
-from matcher.methods.interface import FALSE_ALARM, NEAREST, Hit
+from matcher.methods.interface import FALSE_ALARM, MAX_NEAREST_WORKS, Hit
 from matcher.methods.triangles import TRIANGLE, Triangles, hash_triangles
 
 # Unrelated pictures share k or more triangles with at most this probability to the power k.
 # benchmarks/effective_bits.py measures about a quarter of it on generated pictures, which repeat less than real ones.
-CHANCE_OF_ONE_MORE = 0.2
+CHANCE_PER_SHARED_TRIANGLE = 0.2
 _MAX_PAIR_DISTANCE_BITS = 6
 _COARSE_ENTRIES = 2**16
 _MAX_CANDIDATES = 16
@@ -65,7 +65,7 @@ class MeshIndex:
     def __init__(self, hashes: Sequence[tuple[str, bytes]], false_alarm: float) -> None:
         self._work_ids = [work_id for work_id, _ in hashes]
         self._meshes = [np.frombuffer(hashed, TRIANGLE) for _, hashed in hashes]
-        self.least_shared = math.ceil(math.log(false_alarm / max(1, len(hashes)), CHANCE_OF_ONE_MORE))
+        self.least_shared = math.ceil(math.log(false_alarm / max(1, len(hashes)), CHANCE_PER_SHARED_TRIANGLE))
 
         entries = [np.unique(mesh["coarse"]).astype(np.int32) for mesh in self._meshes]
         self._sizes = np.array([len(own) for own in entries], np.int32)
@@ -82,7 +82,7 @@ class MeshIndex:
         votes = self._entries[np.unique(query["coarse"]).astype(np.int32)].sum(axis=0)
         candidates = np.argsort(-votes, kind="stable")[:_MAX_CANDIDATES]
         shared = {self._work_ids[work]: shared_triangles(self._meshes[work], query) for work in candidates}
-        ranked = sorted(shared.items(), key=lambda pair: -pair[1])[:NEAREST]
+        ranked = sorted(shared.items(), key=lambda pair: -pair[1])[:MAX_NEAREST_WORKS]
         # The score is one half at the threshold.
         return [
             Hit(work_id, count / (count + self.least_shared), count >= self.least_shared)

@@ -10,8 +10,8 @@ from typing import BinaryIO
 import msgpack
 
 from backends.errors import InputRefused
-from backends.metrics import count
-from matcher.catalog import REMOVED, SHARD_COUNT, Catalog, Changes, record_size, shard_of
+from backends.monitoring.metrics import count
+from matcher.catalog import REMOVED, SHARD_COUNT, Catalog, ShardChanges, record_size, shard_of
 from matcher.index import Candidate, Index
 from matcher.service.revisions import Revisions
 from matcher.signature import Probe
@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 
 # Shards are loaded and unloaded in steps of this many bytes, so that queries are answered in between.
 LOAD_STEP_BYTES = 1 << 20
-SHED_STEP_BYTES = 16 << 20
+UNLOAD_STEP_BYTES = 16 << 20
 
 
 @dataclass
@@ -32,7 +32,7 @@ class _Shard:
     unreadable: list[str] = field(default_factory=list)  # Works whose signatures the index refused.
 
 
-class Follower:
+class ShardIndex:
     """An index of the shards in `served` that follows their change logs. It is not thread-safe."""
 
     def __init__(self, catalog: Catalog) -> None:
@@ -90,11 +90,11 @@ class Follower:
         self.served |= {number for number in begun if not self._shards[number].outdated}
         self._version = None
 
-    def shed_step(self, unwanted: frozenset[int]) -> None:
+    def unload_step(self, unwanted: frozenset[int]) -> None:
         """Stop serving these shards at once, and do one step towards freeing their memory."""
         self.served -= unwanted
         shards = {number: self._shards[number] for number in unwanted & self.held}
-        work_ids = _one_step((pair for shard in shards.values() for pair in shard.revisions.items()), SHED_STEP_BYTES)
+        work_ids = _one_step((pair for shard in shards.values() for pair in shard.revisions.items()), UNLOAD_STEP_BYTES)
         self._forget(work_ids)
         self.works_changed += len(work_ids)
         for number, shard in shards.items():
@@ -110,7 +110,7 @@ class Follower:
         self.index.snapshot(file)
 
     @classmethod
-    def restore(cls, catalog: Catalog, file: BinaryIO, *, mapped: bool = False) -> Follower:
+    def restore(cls, catalog: Catalog, file: BinaryIO, *, mapped: bool = False) -> ShardIndex:
         """A follower that holds what the snapshot held, and serves each shard once `load_step` has checked it.
 
         If `mapped`, the index is searched in the file, which must then never be changed in place.
@@ -135,13 +135,13 @@ class Follower:
                     shard.outdated[work_id] = revision
             shard.position = changes.position
 
-    def _compare(self, number: int) -> Changes:
+    def _compare(self, number: int) -> ShardChanges:
         """Return the whole shard as changes: every work in it, and a removal for each indexed work that has gone."""
         shard, contents = self._shards[number], self._catalog.contents(number)
         if shard.position:
             count("matcher_log_gaps")
         known = dict.fromkeys([*shard.revisions, *shard.outdated], REMOVED)
-        return Changes(known | contents.revisions, contents.position)
+        return ShardChanges(known | contents.revisions, contents.position)
 
     def _outdated(self, numbers: Iterable[int]) -> Iterator[tuple[str, bytes]]:
         for number in numbers:

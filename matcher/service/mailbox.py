@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import msgpack
 
 from backends.connections import Backends
-from backends.keys import key
-from backends.scripts import Script
+from backends.redis_store.keys import key
+from backends.redis_store.scripts import Script
 
 KEEP_SECONDS = 120  # A box whose reader died goes away after this long.
 
@@ -20,14 +20,14 @@ redis.call('EXPIRE', KEYS[1], ARGV[2])
 """)
 
 
-class Query(NamedTuple):
+class SearchRequest(NamedTuple):
     """A request to a matcher: the encoded probes, and the name of the mailbox for the answer."""
 
     reply_to: str
     probes: list[bytes]
 
 
-class Answer(NamedTuple):
+class SearchResponse(NamedTuple):
     """A matcher's candidates for each probe of a request, or its error."""
 
     member_id: str
@@ -43,10 +43,10 @@ class Mailbox:
         self._redis = backends.raw
         self._key = key(f"mailbox:{name}", "messages")
 
-    def post(self, message: Query | Answer) -> None:
+    def post(self, message: SearchRequest | SearchResponse) -> None:
         _POST(self._redis, [self._key], [msgpack.packb(message), KEEP_SECONDS])
 
-    def withdraw(self, message: Query) -> None:
+    def withdraw(self, message: SearchRequest) -> None:
         """Remove a request that the matcher has not taken yet."""
         self._redis.lrem(self._key, 1, msgpack.packb(message))
 

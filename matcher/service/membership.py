@@ -12,7 +12,7 @@ from typing import Any, Self
 import psutil
 
 from backends.connections import OUTAGES, Backends
-from backends.keys import new_id
+from backends.redis_store.keys import new_id
 from matcher.service.placement import Member, seats
 from matcher.service.roster import Roster
 

@@ -9,11 +9,11 @@ from contextlib import suppress
 
 from backends.connections import OUTAGES, Backends
 from backends.errors import InputRefused
-from backends.metrics import count
-from matcher.service.mailbox import Answer, Mailbox, Query
+from backends.monitoring.metrics import count
+from matcher.service.mailbox import Mailbox, SearchRequest, SearchResponse
 from matcher.service.membership import Membership
 from matcher.service.placement import handed_over, served_by, share, snapshot_writers
-from matcher.service.renewal import Renewal
+from matcher.service.renewal import SnapshotReloader
 from matcher.service.snapshots import Snapshots
 from matcher.signature import Probe
 
@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 
 IDLE_SECONDS = 0.1
 ANSWERING_SECONDS = 0.2  # How long waiting queries go before the next step of loading.
-THOROUGH_SECONDS = 5.0
+FULL_CHECK_SECONDS = 5.0
 OUTAGE_SECONDS = 0.5
 DRAIN_SECONDS = 20.0
 
@@ -52,7 +52,7 @@ class _Matcher:
         self._membership = membership
         self._mailbox = Mailbox(backends, membership.me.id)
         self._snapshots = Snapshots(backends)
-        self._renewal = Renewal(self._snapshots)
+        self._renewal = SnapshotReloader(self._snapshots)
         seat = membership.me.seat
         first = seat - seat % self._replicas
         self._follower = self._renewal.restore([seat, *range(first, first + self._replicas)])
@@ -67,7 +67,7 @@ class _Matcher:
         if rebalancing:
             return
         now = time.monotonic()
-        thorough = now - self._checked_at > THOROUGH_SECONDS
+        thorough = now - self._checked_at > FULL_CHECK_SECONDS
         self._follower.catch_up(thorough=thorough)
         if thorough:
             self._checked_at = now
@@ -108,7 +108,7 @@ class _Matcher:
         busy = bool(unwanted or wanted - follower.served)
         # Freeing memory comes first, unless searches are waiting for a shard that nobody serves.
         if unwanted and wanted - follower.served <= served_by(membership.members):
-            follower.shed_step(unwanted)
+            follower.unload_step(unwanted)
         elif busy:
             follower.load_step(wanted)
         if busy and wanted == follower.served == follower.held:
@@ -121,21 +121,21 @@ class _Matcher:
     def _answer_waiting(self, wait: float) -> None:
         until = time.monotonic() + ANSWERING_SECONDS
         while time.monotonic() < until and (fields := self._mailbox.take(wait)) is not None:
-            query = Query(*fields)
+            query = SearchRequest(*fields)
             Mailbox(self._backends, query.reply_to).post(self._answer(query))
 
-    def _answer(self, query: Query) -> Answer:
+    def _answer(self, query: SearchRequest) -> SearchResponse:
         member_id, started = self._membership.me.id, time.thread_time()
         try:
             found = self._follower.search([Probe.from_bytes(probe) for probe in query.probes])
         except (*OUTAGES, InputRefused, ValueError) as error:
             count("matcher_queries", outcome="failed")
-            return Answer(member_id, [], [], str(error) or type(error).__name__)
+            return SearchResponse(member_id, [], [], str(error) or type(error).__name__)
         count("matcher_queries", outcome="answered")
         count("matcher_probes", len(found))
         count("matcher_search_cpu_seconds", time.thread_time() - started)
         wire = [[candidate.to_wire() for candidate in candidates] for candidates in found]
-        return Answer(member_id, list(self._follower.served), wire)
+        return SearchResponse(member_id, list(self._follower.served), wire)
 
     def _writes_snapshots(self) -> bool:
         return self._membership.me.seat in self._writers.values()

@@ -11,7 +11,7 @@ import time
 from contextlib import suppress
 
 from backends.errors import CopyhoundError
-from matcher.service.follower import Follower
+from matcher.service.follower import ShardIndex
 from matcher.service.snapshots import Snapshots
 
 logger = logging.getLogger(__name__)
@@ -19,24 +19,24 @@ logger = logging.getLogger(__name__)
 POLL_SECONDS = 5.0
 
 
-class Renewal:
+class SnapshotReloader:
     """Polls for a newer snapshot, and loads it step by step beside the index in use."""
 
     def __init__(self, snapshots: Snapshots) -> None:
         self._snapshots = snapshots
         self._tried: tuple[str | None, frozenset[int]] = None, frozenset()
-        self._successor: Follower | None = None
+        self._successor: ShardIndex | None = None
         self._opening: threading.Thread | None = None
         self._polled_at = time.monotonic()
 
-    def restore(self, seats: list[int]) -> Follower:
+    def restore(self, seats: list[int]) -> ShardIndex:
         """Return the index from the first of these seats that has a snapshot, or an empty index."""
         seat, stamp = next(((s, stamp) for s in seats if (stamp := self._snapshots.stamp(s))), (seats[0], None))
         follower = self._snapshots.restore(seat)
         self._tried = stamp, follower.held
         return follower
 
-    def step(self, follower: Follower, seat: int) -> Follower:
+    def step(self, follower: ShardIndex, seat: int) -> ShardIndex:
         """Do one step towards switching to this seat's newest snapshot. Return the index to use from now on."""
         if self._opening and self._opening.is_alive():
             return follower

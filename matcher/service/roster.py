@@ -7,8 +7,8 @@ from typing import Any
 import msgpack
 
 from backends.connections import Backends
-from backends.keys import key
-from backends.scripts import SERVER_TIME, Script
+from backends.redis_store.keys import key
+from backends.redis_store.scripts import SERVER_TIME, Script
 from matcher.catalog import ALL_SHARDS, SHARD_COUNT
 from matcher.service.placement import Member
 

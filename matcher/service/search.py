@@ -12,27 +12,27 @@ from contextlib import contextmanager
 
 from backends.connections import OUTAGES, Backends
 from backends.errors import Unavailable
-from backends.keys import new_id
+from backends.redis_store.keys import new_id
 from matcher.catalog import ALL_SHARDS, SHARD_COUNT
 from matcher.index import Candidate, merge
-from matcher.service.mailbox import Answer, Mailbox, Query
+from matcher.service.mailbox import Mailbox, SearchRequest, SearchResponse
 from matcher.service.placement import Member, cover, served_by
 from matcher.service.roster import Roster
 from matcher.service.snapshots import Snapshots
 from matcher.signature import Probe
 
-PATIENCE_SECONDS = 30.0
+SEARCH_TIMEOUT_SECONDS = 30.0
 REPLICA_AFTER_SECONDS = 2.0  # A matcher silent for this long may be dead, so whoever else has its shards is asked too.
 ROSTER_SECONDS = 1.0
 POLL_SECONDS = 0.1
 
 
 class ShardedSearch:
-    """Searches the catalog by querying the live matchers. It is thread-safe. `patience` is a timeout in seconds."""
+    """Searches the catalog by querying the live matchers. It is thread-safe."""
 
-    def __init__(self, backends: Backends, patience: float = PATIENCE_SECONDS) -> None:
+    def __init__(self, backends: Backends, timeout_seconds: float = SEARCH_TIMEOUT_SECONDS) -> None:
         self._backends = backends
-        self._timeout_seconds = patience
+        self._timeout_seconds = timeout_seconds
         self._roster = Roster(backends)
         self._members: list[Member] = []
         self._members_until = 0.0
@@ -43,18 +43,18 @@ class ShardedSearch:
         if not probes:
             return []
         with _store_errors_as_unavailable():
-            answers = self._ask(Query(new_id("search"), [probe.to_bytes() for probe in probes]))
+            answers = self._ask(SearchRequest(new_id("search"), [probe.to_bytes() for probe in probes]))
         return [
             merge([[Candidate.from_wire(wire) for wire in candidates] for candidates in from_each])
             for from_each in zip(*(answer.candidates for answer in answers), strict=True)
         ]
 
-    def _ask(self, query: Query) -> list[Answer]:
+    def _ask(self, query: SearchRequest) -> list[SearchResponse]:
         replies, turn = Mailbox(self._backends, query.reply_to), next(self._turns)
         deadline = time.monotonic() + self._timeout_seconds
         missing = ALL_SHARDS
         asked_at: dict[str, float] = {}
-        answers: list[Answer] = []
+        answers: list[SearchResponse] = []
         try:
             while missing:
                 now = time.monotonic()
@@ -70,7 +70,7 @@ class ShardedSearch:
                 if (fields := replies.take(POLL_SECONDS)) is None:
                     self._members_until = 0.0
                     continue
-                answer = Answer(*fields)
+                answer = SearchResponse(*fields)
                 if answer.error:
                     raise Unavailable(f"Matcher {answer.member_id} could not search: {answer.error}")
                 asked_at.pop(answer.member_id, None)

@@ -22,10 +22,10 @@ from typing import BinaryIO, NoReturn
 from backends.blobs.folder import FolderStore
 from backends.connections import Backends
 from backends.errors import CopyhoundError, NotFound
-from backends.metrics import count
+from backends.monitoring.metrics import count
 from matcher.catalog import Catalog
 from matcher.index.segments import INDEX_VERSION
-from matcher.service.follower import Follower
+from matcher.service.follower import ShardIndex
 from matcher.signature import SIGNATURE_VERSION
 
 logger = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ class Snapshots:
         self._scratch = backends.settings.home / "snapshot-scratch"
         self._copies = backends.settings.home / COPIES_FOLDER
 
-    def restore(self, seat: int) -> Follower:
+    def restore(self, seat: int) -> ShardIndex:
         """The follower last saved for this seat, or an empty one."""
         try:
             self.discard_outdated()
@@ -58,7 +58,7 @@ class Snapshots:
         except (CopyhoundError, OSError, ValueError) as error:
             count("matcher_snapshots", outcome="unusable")
             logger.warning("Loading from the catalog, as the snapshot of seat %d cannot be used: %s", seat, error)
-        return Follower(self._catalog)
+        return ShardIndex(self._catalog)
 
     def stamp(self, seat: int) -> str | None:
         """A token that changes with the seat's snapshot. None if it has none, or the store cannot say."""
@@ -67,7 +67,7 @@ class Snapshots:
         except (CopyhoundError, ValueError):
             return None
 
-    def save(self, follower: Follower, seat: int) -> threading.Thread | None:
+    def save(self, follower: ShardIndex, seat: int) -> threading.Thread | None:
         """Save the follower as it is now, while the caller goes on using it. The thread ends when that is over.
 
         A forked child does the writing. It shares the index's memory and merges it on the way, so no search waits.
@@ -116,7 +116,7 @@ class Snapshots:
                     continue
             copy.unlink(missing_ok=True)
 
-    def _open(self, seat: int) -> Follower:
+    def _open(self, seat: int) -> ShardIndex:
         in_place = self._in_place(seat)
         path = in_place or self._local_copy(seat)
         with path.open("rb") as file:
@@ -124,7 +124,7 @@ class Snapshots:
                 if not in_place:
                     path.unlink(missing_ok=True)
                 raise ValueError("it is damaged")
-            return Follower.restore(self._catalog, file, mapped=True)
+            return ShardIndex.restore(self._catalog, file, mapped=True)
 
     def _in_place(self, seat: int) -> Path | None:
         """Return the blob's own path if it is on the home's disk. A network share could take a mapped file away."""
@@ -174,7 +174,7 @@ def _stamp_of(path: Path) -> str:
         return f"{file.read(_CHECKSUM_BYTES).hex()}-{path.stat().st_size}"
 
 
-def _write_and_exit(follower: Follower, path: Path) -> NoReturn:
+def _write_and_exit(follower: ShardIndex, path: Path) -> NoReturn:
     status = 1
     try:
         gc.disable()  # A collection would touch, and so copy, every shared page of objects.

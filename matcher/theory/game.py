@@ -15,7 +15,7 @@ MAX_DISTORTION_COST = 1000
 
 
 @dataclass(frozen=True)
-class Play:
+class StrategyPair:
     """One strategy for each side: the share of zero bits, and the probability of flipping each kind of bit."""
 
     zero_share: float
@@ -38,22 +38,24 @@ class Play:
         return -self.designer_payoff - distortion_cost * self.flip_rate
 
 
-def best_response(zero_share: float, distortion_cost: float) -> Play:
+def best_response(zero_share: float, distortion_cost: float) -> StrategyPair:
     """The flips that serve the adversary best against a hash whose bits are 0 this often."""
     if not 0 < zero_share < 1:
         raise InputRefused(f"The share of zero bits must lie between 0 and 1, not {zero_share:g}.")
     if not 0 <= distortion_cost <= MAX_DISTORTION_COST:
         raise InputRefused(f"The distortion cost must be from 0 to {MAX_DISTORTION_COST}, not {distortion_cost:g}.")
     zeros, ones, discount = zero_share, 1 - zero_share, 2**-distortion_cost
-    return Play(zeros, ones * discount / (zeros + ones * discount), zeros * discount / (ones + zeros * discount))
+    return StrategyPair(
+        zeros, ones * discount / (zeros + ones * discount), zeros * discount / (ones + zeros * discount)
+    )
 
 
-def equilibrium(distortion_cost: float) -> Play:
+def equilibrium(distortion_cost: float) -> StrategyPair:
     """The subgame-perfect equilibrium: balanced bits, each flipped with probability 1 / (1 + 2^cost)."""
     return best_response(0.5, distortion_cost)
 
 
-def cost_behind(flip_rate: float) -> float:
+def implied_distortion_cost(flip_rate: float) -> float:
     """The distortion cost at which a rational adversary settles on this flip rate."""
     if flip_rate <= 2**-MAX_DISTORTION_COST:
         return MAX_DISTORTION_COST

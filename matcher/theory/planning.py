@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from matcher.theory.detection import MAX_BITS, neyman_pearson, operating_curve
-from matcher.theory.game import cost_behind, equilibrium
+from matcher.theory.game import equilibrium, implied_distortion_cost
 from matcher.theory.lengths import bits_for_detection, max_flip_rate, min_bits
 
 WANTED_DETECTION = 0.99
@@ -46,7 +46,7 @@ def make_plan(works: int, false_alarm: float, flip_rate: float, bits: int | None
         logs = {name: float(getattr(curve, f"log_{name}")[rule.threshold]) for name in _OUTCOMES}
     else:
         logs = dict.fromkeys(_OUTCOMES, -math.inf) | {"miss": 0.0}
-    play = equilibrium(cost := cost_behind(flip_rate))
+    play = equilibrium(cost := implied_distortion_cost(flip_rate))
     return Plan(
         works=works,
         false_alarm=false_alarm,

@@ -10,10 +10,18 @@ import numpy as np
 
 from matcher.rasters import Array
 from matcher.video.placement import visible, warped
-from matcher.video.thumbnails import RATE, STRIDE, all_likenesses, amount, likeness, motion, texture
-from matcher.video.tracking import Track, Work
+from matcher.video.thumbnails import (
+    STRIDE_TICKS,
+    TICKS_PER_SECOND,
+    all_likenesses,
+    likeness,
+    motion,
+    texture,
+    weighted_rms,
+)
+from matcher.video.tracking import Track, WorkTimeline
 
-MOVING = 1.5
+MIN_MOTION_GREY_LEVELS = 1.5
 """The least motion that counts, in grey levels as a root mean square over the frame. Compression causes less."""
 
 _MIN_TEXTURE_CORRELATION = 0.6
@@ -22,7 +30,7 @@ _MIN_PROOF_CORRELATION = 0.8
 _NEARLY_IDENTICAL = 0.9
 _MIN_TEXTURE = 0.12  # A frame with less RMS texture than this is blank.
 _GRAPHIC_WEIGHT = 1 / 6  # an animated title is shared by many videos, so it must run six times as long to count
-_MAX_GAP_TICKS = RATE  # ticks of disagreement that a stretch survives: a flash, a caption, a damaged packet
+_MAX_GAP_TICKS = TICKS_PER_SECOND  # ticks of disagreement that a stretch survives: a flash, a caption, a damaged packet
 _JITTER_TICKS = np.array([0, -0.5, 0.5, -1, 1])  # ticks; each video picks its own nearest frame for a tick
 _OVERLAY_ERROR = 0.3
 _MAX_OVERLAID_SHARE = 0.4
@@ -30,7 +38,7 @@ _MIN_SCENE_CORRELATION = 0.45
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class MatchingSpan:
     """Ticks of the copy that agree with the work."""
 
     ticks: range
@@ -45,14 +53,14 @@ class Stretch:
 
     @property
     def moving_seconds(self) -> float:
-        return float(self.proof.sum()) / RATE
+        return float(self.proof.sum()) / TICKS_PER_SECOND
 
 
-def agreeing_stretch(squares: Array, track: Track, work: Work) -> Stretch | None:
+def best_matching_span(squares: Array, track: Track, work: WorkTimeline) -> MatchingSpan | None:
     """Return the stretch of the track in which copy and work agree best, or None if there is none."""
     moments = track.at(np.arange(len(squares)))
     ticks = np.flatnonzero((moments > -1) & (moments < len(work.textures)))
-    if len(ticks) <= 2 * STRIDE:
+    if len(ticks) <= 2 * STRIDE_TICKS:
         return None
     copy, shown = warped(squares[ticks], track.placement), visible(track.placement)
     copy_textures = texture(copy)
@@ -63,19 +71,19 @@ def agreeing_stretch(squares: Array, track: Track, work: Work) -> Stretch | None
     weights = shown * ~overlay
 
     motions = motion(copy, weights), motion(original, weights)
-    motion_levels = np.array([amount(each, weights) for each in motions])
+    motion_levels = np.array([weighted_rms(each, weights) for each in motions])
     looks, moves = likeness(*textures, weights), likeness(*motions, weights)
-    blank = np.maximum(*(amount(each, weights) for each in textures)) < _MIN_TEXTURE
+    blank = np.maximum(*(weighted_rms(each, weights) for each in textures)) < _MIN_TEXTURE
     # Small motions are lost in compression, so only a clear one can count as disagreement.
     agrees = (
         (looks >= _MIN_TEXTURE_CORRELATION)
         & ~blank
-        & ((motion_levels.max(axis=0) < 2 * MOVING) | (moves >= _MIN_MOTION_CORRELATION))
+        & ((motion_levels.max(axis=0) < 2 * MIN_MOTION_GREY_LEVELS) | (moves >= _MIN_MOTION_CORRELATION))
     )
     graphic = work.timeline.graphic.take(np.rint(moments[ticks]).astype(int), mode="clip")
     proof = (
         agrees
-        * (motion_levels.min(axis=0) >= MOVING)
+        * (motion_levels.min(axis=0) >= MIN_MOTION_GREY_LEVELS)
         * (moves >= _MIN_PROOF_CORRELATION)
         * np.where(graphic, _GRAPHIC_WEIGHT, 1)
     )
@@ -87,18 +95,20 @@ def agreeing_stretch(squares: Array, track: Track, work: Work) -> Stretch | None
     if proof[run].sum() < (~agrees & ~blank)[run].sum() / 2:
         return None
     covers_work = work.timeline.whole and (run.stop - run.start) * track.speed >= 0.8 * len(work.textures)
-    return Stretch(
+    return MatchingSpan(
         # A cut at either end disturbs the motion measured within STRIDE of it.
-        range(max(0, ticks[run.start] - STRIDE), min(len(squares), ticks[run.stop - 1] + 1 + STRIDE)),
-        np.pad(proof[run], (min(STRIDE, ticks[run.start]), min(STRIDE, len(squares) - 1 - ticks[run.stop - 1]))),
-        float((proof * (np.minimum(looks, moves) >= _NEARLY_IDENTICAL))[run].sum()) / RATE,
+        range(max(0, ticks[run.start] - STRIDE_TICKS), min(len(squares), ticks[run.stop - 1] + 1 + STRIDE_TICKS)),
+        np.pad(
+            proof[run], (min(STRIDE_TICKS, ticks[run.start]), min(STRIDE_TICKS, len(squares) - 1 - ticks[run.stop - 1]))
+        ),
+        float((proof * (np.minimum(looks, moves) >= _NEARLY_IDENTICAL))[run].sum()) / TICKS_PER_SECOND,
         float(np.median(looks[run])),
         bool(overlay.any()),
         not graphic[run].all() and (covers_work or _scene_moves(textures[1][(run.start + run.stop) // 2], work)),
     )
 
 
-def _aligned_thumbnails(copy_textures: Array, moments: Array, weights: Array, work: Work) -> Array:
+def _aligned_thumbnails(copy_textures: Array, moments: Array, weights: Array, work: WorkTimeline) -> Array:
     """Return the work's thumbnail for each tick of the copy."""
     fits = [likeness(copy_textures, _interpolate(work.textures, moments + step), weights) for step in _JITTER_TICKS]
     return _interpolate(work.timeline.thumbnails, moments + _JITTER_TICKS[np.argmax(fits, axis=0)])
@@ -118,7 +128,7 @@ def _overlay(copy: Array, original: Array, shown: Array) -> Array:
     copy_motion, work_motion = (
         np.abs(np.diff(each, axis=0, prepend=each[:1])).mean(axis=0) for each in (copy, original)
     )
-    overlay = differs & (copy_motion < 1.5 * work_motion + MOVING) & (shown > 0)
+    overlay = differs & (copy_motion < 1.5 * work_motion + MIN_MOTION_GREY_LEVELS) & (shown > 0)
     overlay = cv2.dilate(overlay.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
     return overlay if (overlay * shown).sum() <= _MAX_OVERLAID_SHARE * shown.sum() else np.zeros_like(overlay)
 
@@ -130,9 +140,9 @@ def _runs(agrees: Array, excused: Array) -> list[slice]:
     return [slice(int(group[0]), int(group[-1]) + 1) for group in groups if len(group)]
 
 
-def _scene_moves(still: Array, work: Work) -> bool:
+def _scene_moves(still: Array, work: WorkTimeline) -> bool:
     """Return whether the work shows action in front of this same view for a second or more."""
     everywhere = np.ones_like(still)
     same_view = all_likenesses(still[None], work.textures, everywhere)[0] >= _MIN_SCENE_CORRELATION
-    moving = amount(motion(work.timeline.thumbnails, everywhere), everywhere) >= MOVING
-    return bool((same_view & moving & ~work.timeline.graphic).sum() >= RATE + 2 * STRIDE)
+    moving = weighted_rms(motion(work.timeline.thumbnails, everywhere), everywhere) >= MIN_MOTION_GREY_LEVELS
+    return bool((same_view & moving & ~work.timeline.graphic).sum() >= TICKS_PER_SECOND + 2 * STRIDE_TICKS)

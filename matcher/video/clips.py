@@ -9,15 +9,15 @@ from matcher.decoding import Picture
 from matcher.matches import Confidence, Match, TimeRange
 from matcher.rasters import Array
 from matcher.verification.geometry import UNIT_SQUARE, area, project, stretch
-from matcher.video.agreement import Stretch, agreeing_stretch
-from matcher.video.frames import find_twin, verify_twin
-from matcher.video.placement import Hint, distinct, visible
+from matcher.video.agreement import MatchingSpan, best_matching_span
+from matcher.video.frames import find_nearest_frame, verify_frame
+from matcher.video.placement import KeyFrameHint, distinct, visible
 from matcher.video.recording import Recording, frame_entry
-from matcher.video.thumbnails import RATE
-from matcher.video.tracking import SPEEDS, Track, Work, best_track
+from matcher.video.thumbnails import TICKS_PER_SECOND
+from matcher.video.tracking import SPEEDS, Track, WorkTimeline, best_track
 from matcher.video.windows import Sample, Window
 
-_MIN_CLIP_TICKS = RATE
+_MIN_CLIP_TICKS = TICKS_PER_SECOND
 _MIN_MOVING_SECONDS = 0.8
 _MIN_STATIC_SECONDS = 3.0
 _MIN_STATIC_LIKENESS = 0.8
@@ -32,7 +32,7 @@ _SPEED_TOLERANCE = 0.07
 
 
 @dataclass(frozen=True, eq=False)
-class Showing:
+class ClipMatch:
     """One stretch of a copy that shows a work. The match's region is in `frame`."""
 
     match: Match
@@ -40,7 +40,7 @@ class Showing:
     frame: Picture
 
 
-def find_clips(window: Window, recording: Recording) -> Iterator[Showing]:
+def find_clips(window: Window, recording: Recording) -> Iterator[ClipMatch]:
     """Yield a work's clips in a window: the best one, then those on each side, since a copy may be reordered."""
     hints = [(s.tick, hint) for s in window.samples for hint in s.hints if hint.work_id == recording.work_id]
     hints.sort(key=lambda each: -each[1].likeness)
@@ -56,62 +56,66 @@ def find_clips(window: Window, recording: Recording) -> Iterator[Showing]:
             yield showing
 
 
-def _within(hints: list[tuple[int, Hint]], ticks: range) -> list[tuple[int, Hint]]:
+def _within(hints: list[tuple[int, KeyFrameHint]], ticks: range) -> list[tuple[int, KeyFrameHint]]:
     return [(tick, hint) for tick, hint in hints if tick in ticks]
 
 
 def _attempt(
-    window: Window, ticks: range, hints: list[tuple[int, Hint]], recording: Recording
-) -> tuple[range, Showing | None]:
+    window: Window, ticks: range, hints: list[tuple[int, KeyFrameHint]], recording: Recording
+) -> tuple[range, ClipMatch | None]:
     """Follow the best hint. Returns the ticks that need no further search, and the clip if one was found."""
     tick, hint = hints[0]
-    reach = max(SPEEDS) / RATE
+    reach = max(SPEEDS) / TICKS_PER_SECOND
     timeline = recording.timeline(
         hint.time - (tick - ticks.start) * reach - _MARGIN_SECONDS,
         hint.time + (ticks.stop - tick) * reach + _MARGIN_SECONDS,
     )
     if timeline is None:
         return ticks, None
-    squares, work = window.squares_of(ticks), Work(timeline)
+    squares, work = window.squares_of(ticks), WorkTimeline(timeline)
     track = best_track(squares, _placements([hint for _, hint in hints[:_MAX_HINTS]]), work)
     if track is None:
         return ticks, None
-    agreed = agreeing_stretch(squares, track, work)
+    agreed = best_matching_span(squares, track, work)
     if agreed and _is_clip(agreed):
         clip = ticks[agreed.ticks.start : agreed.ticks.stop]
         moments = track.at(np.array(agreed.ticks)).clip(0, len(timeline.thumbnails) - 1) + timeline.first_tick
         samples = [sample for sample in window.samples if sample.tick in clip]
-        if showing := _verified(clip, moments / RATE, samples, track, agreed, recording):
+        if showing := _verified(clip, moments / TICKS_PER_SECOND, samples, track, agreed, recording):
             return clip, showing
     return ticks[track.core.start : track.core.stop], None
 
 
-def _placements(hints: list[Hint]) -> list[Array]:
+def _placements(hints: list[KeyFrameHint]) -> list[Array]:
     """Return the placements to try, including the hints' median, since a moving camera shifts each of them."""
     best = [hint.placements[0] for hint in hints]
     median = np.median([each for each in best if np.linalg.det(each) * np.linalg.det(best[0]) > 0] or best, axis=0)
     return distinct([*hints[0].placements, median, *best])
 
 
-def _is_clip(agreed: Stretch) -> bool:
+def _is_clip(agreed: MatchingSpan) -> bool:
     if agreed.moving_seconds >= _MIN_MOVING_SECONDS:
         return True
-    return agreed.live and agreed.likeness >= _MIN_STATIC_LIKENESS and len(agreed.ticks) >= _MIN_STATIC_SECONDS * RATE
+    return (
+        agreed.live
+        and agreed.likeness >= _MIN_STATIC_LIKENESS
+        and len(agreed.ticks) >= _MIN_STATIC_SECONDS * TICKS_PER_SECOND
+    )
 
 
 def _verified(
-    clip: range, moments: Array, samples: list[Sample], track: Track, agreed: Stretch, recording: Recording
-) -> Showing | None:
+    clip: range, moments: Array, samples: list[Sample], track: Track, agreed: MatchingSpan, recording: Recording
+) -> ClipMatch | None:
     """Verify a clip by comparing a few of its frames with the work's, starting with those that show motion."""
     middle = clip[len(clip) // 2]
     samples = sorted(samples, key=lambda sample: (-agreed.proof[sample.tick - clip.start], abs(sample.tick - middle)))
     verified: list[tuple[Match, Picture]] = []
     for sample in samples[:_VERIFIED_SAMPLES]:
         time = moments[sample.tick - clip.start]
-        twin = find_twin(
+        twin = find_nearest_frame(
             sample.picture, track.placement, recording, time - _FRAME_SEARCH_SECONDS, time + _FRAME_SEARCH_SECONDS
         )
-        if match := twin and verify_twin(sample.picture, twin, recording.work_id):
+        if match := twin and verify_frame(sample.picture, twin, recording.work_id):
             verified.append((match, sample.picture))
             if match.confidence == "confirmed":
                 break
@@ -126,10 +130,15 @@ def _verified(
         abs(track.speed - 1) > _SPEED_TOLERANCE and agreed.moving_seconds >= _SUGGESTIVE_SECONDS
     )
     times = TimeRange(
-        work_start=moments[0], work_end=moments[-1] + 1 / RATE, copy_start=clip.start / RATE, copy_end=clip.stop / RATE
+        work_start=moments[0],
+        work_end=moments[-1] + 1 / TICKS_PER_SECOND,
+        copy_start=clip.start / TICKS_PER_SECOND,
+        copy_end=clip.stop / TICKS_PER_SECOND,
     )
     reason = match.reason if confidence == match.confidence and match.reason else _reason(confidence, match.confidence)
-    return Showing(match.model_copy(update={"confidence": confidence, "edits": edits, "reason": reason}), times, frame)
+    return ClipMatch(
+        match.model_copy(update={"confidence": confidence, "edits": edits, "reason": reason}), times, frame
+    )
 
 
 def _reason(confidence: Confidence, by_pixels: Confidence) -> str:
@@ -141,7 +150,7 @@ def _reason(confidence: Confidence, by_pixels: Confidence) -> str:
     return "It moves as the work does, but no frame lines up exactly."
 
 
-def _confidence(agreed: Stretch, by_pixels: Confidence | None) -> Confidence | None:
+def _confidence(agreed: MatchingSpan, by_pixels: Confidence | None) -> Confidence | None:
     moves = agreed.moving_seconds >= _MIN_MOVING_SECONDS
     if agreed.close_seconds >= _CONCLUSIVE_SECONDS:
         return "confirmed"
@@ -151,7 +160,7 @@ def _confidence(agreed: Stretch, by_pixels: Confidence | None) -> Confidence | N
     return "possible" if agreed.moving_seconds >= _SUGGESTIVE_SECONDS else None
 
 
-def _thumbnail_match(entry: str, frame: Picture, track: Track, agreed: Stretch) -> Match:
+def _thumbnail_match(entry: str, frame: Picture, track: Track, agreed: MatchingSpan) -> Match:
     """Build a match from thumbnails alone, for a clip of which no frame could be verified."""
     size = stretch(frame.width, frame.height)
     corners, coverage = project(track.placement, UNIT_SQUARE), float(visible(track.placement).mean())

@@ -12,11 +12,11 @@ from matcher.signature import Enrolment, Featureless, enrol
 from matcher.verification.reference import REFERENCE_PIXELS
 from matcher.video.reading import Frame, open_video
 from matcher.video.recorder import Recorder
-from matcher.video.thumbnails import RATE, SIDE, is_graphic, likeness, texture, thumbnail
+from matcher.video.thumbnails import SIDE, TICKS_PER_SECOND, is_graphic, likeness, texture, thumbnail
 
 # A frame becomes a key frame when, this many seconds after the last one, its likeness to it is below this.
 _KEY_FRAME_RULES = ((0.5, 0.6), (1.0, 0.95), (10.0, np.inf))
-_HELD_FRAME_TICKS = RATE // 5  # a held frame is recorded again this often, so the footage has no gaps
+_HELD_FRAME_TICKS = TICKS_PER_SECOND // 5  # a held frame is recorded again this often, so the footage has no gaps
 _POSTER_SECONDS = 3.0  # past any fade from black
 
 
@@ -49,7 +49,7 @@ def enrol_video(path: Path) -> VideoEnrolment:
             for tick in ticks:
                 recorder.add_tick(rgb)
                 if tick % _HELD_FRAME_TICKS == 0 and tick > ticks.start:
-                    recorder.add_frame(tick / RATE, rgb)
+                    recorder.add_frame(tick / TICKS_PER_SECOND, rgb)
             if ticks:
                 keys.offer(frame, rgb)
     poster = keys.poster

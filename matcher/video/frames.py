@@ -21,7 +21,7 @@ _ANCHORS = np.array([[x, y] for x in (0.0, 0.5, 1.0) for y in (0.0, 0.5, 1.0)])
 
 
 @dataclass(frozen=True, eq=False)
-class Twin:
+class NearestFrame:
     """The frame of a work that is most like a picture."""
 
     still: Still
@@ -29,13 +29,15 @@ class Twin:
     likeness: float
 
 
-def find_twin(picture: Picture, placement: Array, recording: Recording, start: float, end: float) -> Twin | None:
+def find_nearest_frame(
+    picture: Picture, placement: Array, recording: Recording, start: float, end: float
+) -> NearestFrame | None:
     """Return the frame between two times, in seconds, that is most like the picture.
 
     Each frame gets its own best placement, since a moving camera would otherwise look like a crop.
     """
     square = thumbnail(picture.rgb)
-    twins = [Twin(still, placement, 0.0) for still in recording.stills(start, end)]
+    twins = [NearestFrame(still, placement, 0.0) for still in recording.stills(start, end)]
     for side in _SIDES:
         twins = sorted(
             (_with_refined_placement(square, twin, side) for twin in twins), key=lambda twin: -twin.likeness
@@ -43,7 +45,7 @@ def find_twin(picture: Picture, placement: Array, recording: Recording, start: f
     return twins[0] if twins else None
 
 
-def verify_twin(picture: Picture, twin: Twin, work_id: str) -> Match | None:
+def verify_frame(picture: Picture, twin: NearestFrame, work_id: str) -> Match | None:
     """Verify a picture against a frame with the picture matcher. Returns None if they do not match."""
     frame = twin.still.picture
     in_work, in_copy = _ANCHORS * _shape(frame), project(twin.placement, _ANCHORS) * _shape(picture)
@@ -56,10 +58,10 @@ def verify_twin(picture: Picture, twin: Twin, work_id: str) -> Match | None:
     return verify(picture, candidate, encode_reference(frame))
 
 
-def _with_refined_placement(square: Array, twin: Twin, side: int) -> Twin:
+def _with_refined_placement(square: Array, twin: NearestFrame, side: int) -> NearestFrame:
     wanted = texture(thumbnail(twin.still.picture.rgb, side))
     placement = refined(square[None], twin.placement, wanted[None], steps=2)
-    return Twin(twin.still, placement, score(square, placement, wanted))
+    return NearestFrame(twin.still, placement, score(square, placement, wanted))
 
 
 def _shape(picture: Picture) -> Array:

@@ -8,14 +8,14 @@ from matcher.decoding import Picture
 from matcher.engine import References, Search
 from matcher.inspections import best_of_each_work
 from matcher.matches import Match, TimeRange
-from matcher.video.clips import Showing, find_clips
+from matcher.video.clips import ClipMatch, find_clips
 from matcher.video.reading import open_video
 from matcher.video.recording import Recording
 from matcher.video.stills import locate_still
-from matcher.video.thumbnails import RATE
+from matcher.video.thumbnails import TICKS_PER_SECOND
 from matcher.video.windows import Sample, Window, windows
 
-_MIN_HELD_TICKS = RATE
+_MIN_HELD_TICKS = TICKS_PER_SECOND
 _MAX_JOINED_GAP_SECONDS = 1.0  # seconds, in the copy and in the work
 
 
@@ -53,10 +53,10 @@ def identify_video(path: Path, search: Search, references: References) -> VideoI
 class _Showings:
     """All that a video shows of one work. Only the best showing keeps its frame."""
 
-    best: Showing
+    best: ClipMatch
     times: list[TimeRange] = field(default_factory=list)
 
-    def add(self, showing: Showing) -> None:
+    def add(self, showing: ClipMatch) -> None:
         if showing.match.confidence != self.best.match.confidence:
             if showing.match.confidence == "possible":  # a confirmed match claims only its confirmed stretches
                 return
@@ -73,7 +73,7 @@ class _Showings:
         return match.model_copy(update={"times": times})
 
 
-def _showings(window: Window, references: References) -> Iterator[Showing]:
+def _showings(window: Window, references: References) -> Iterator[ClipMatch]:
     for sample in window.samples:
         for match in sample.matches:
             yield _held(match, sample, window.resting(sample.tick), 0.0)
@@ -84,12 +84,12 @@ def _showings(window: Window, references: References) -> Iterator[Showing]:
         yield from _frozen_frames(window, recording, [clip.times for clip in clips])
 
 
-def _frozen_frames(window: Window, recording: Recording, clips: list[TimeRange]) -> Iterator[Showing]:
+def _frozen_frames(window: Window, recording: Recording, clips: list[TimeRange]) -> Iterator[ClipMatch]:
     """Yield the frames of the work that the copy holds still, as a slideshow does."""
     looked_until = 0
     for sample in window.samples:
         hinted = any(hint.work_id == recording.work_id for hint in sample.hints)
-        in_clip = any(clip.copy_start <= sample.tick / RATE < clip.copy_end for clip in clips)
+        in_clip = any(clip.copy_start <= sample.tick / TICKS_PER_SECOND < clip.copy_end for clip in clips)
         if not hinted or in_clip or sample.tick < looked_until:
             continue
         held = window.resting(sample.tick)
@@ -99,11 +99,14 @@ def _frozen_frames(window: Window, recording: Recording, clips: list[TimeRange])
                 yield _held(match, sample, held, match.times[0].work_start)
 
 
-def _held(match: Match, sample: Sample, ticks: range, work_time: float) -> Showing:
+def _held(match: Match, sample: Sample, ticks: range, work_time: float) -> ClipMatch:
     times = TimeRange(
-        work_start=work_time, work_end=work_time, copy_start=ticks.start / RATE, copy_end=ticks.stop / RATE
+        work_start=work_time,
+        work_end=work_time,
+        copy_start=ticks.start / TICKS_PER_SECOND,
+        copy_end=ticks.stop / TICKS_PER_SECOND,
     )
-    return Showing(match, times, sample.picture)
+    return ClipMatch(match, times, sample.picture)
 
 
 def _joined(times: list[TimeRange]) -> list[TimeRange]:

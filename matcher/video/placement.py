@@ -30,7 +30,7 @@ _MAX_STEP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Hint:
+class KeyFrameHint:
     """A key frame that looks like a picture, and the placements worth trying, likeliest first."""
 
     work_id: str
@@ -39,7 +39,7 @@ class Hint:
     placements: list[Array]
 
 
-def hints_for(picture: Picture, candidates: list[Candidate], references: References) -> list[Hint]:
+def hints_for(picture: Picture, candidates: list[Candidate], references: References) -> list[KeyFrameHint]:
     """Return hints from the strongest key-frame candidates of each work."""
     hints, tried = [], Counter[str]()
     square = thumbnail(picture.rgb) if candidates else np.empty(0)
@@ -50,7 +50,9 @@ def hints_for(picture: Picture, candidates: list[Candidate], references: Referen
     return [hint for hint in hints if hint]
 
 
-def _follow_up(candidate: Candidate, square: Array, shape: tuple[int, int], references: References) -> Hint | None:
+def _follow_up(
+    candidate: Candidate, square: Array, shape: tuple[int, int], references: References
+) -> KeyFrameHint | None:
     """Return a hint for a key frame, or None if it was a chance hit. `square` is the picture's fine thumbnail."""
     reference = references(candidate.entry)
     if not reference:
@@ -63,7 +65,7 @@ def _follow_up(candidate: Candidate, square: Array, shape: tuple[int, int], refe
     scored.sort(key=lambda each: -each[0])
     if not scored or scored[0][0] < _MIN_LIKENESS:
         return None
-    return Hint(
+    return KeyFrameHint(
         work_of(candidate.entry), time_of(candidate.entry), scored[0][0], [placement for _, placement in scored]
     )
 

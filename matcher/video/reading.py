@@ -14,11 +14,11 @@ from av.video.reformatter import VideoReformatter
 from numpy.typing import NDArray
 
 from backends.errors import TooLarge
-from backends.time_limits import note_progress
+from backends.jobs.time_limits import note_progress
 from matcher.decoding import Picture, Unreadable
 from matcher.video.containers import HEAD_BYTES, PROTECTED, container_of
 from matcher.video.limits import MAX_FRAME_PIXELS, MAX_SECONDS, MAX_VIDEO_BYTES, MAX_VIDEO_FRAMES
-from matcher.video.thumbnails import RATE
+from matcher.video.thumbnails import TICKS_PER_SECOND
 
 CODECS = ("h264", "hevc", "vp8", "vp9", "libdav1d", "mpeg4", "mpeg2video", "prores", "dnxhd", "mjpeg", "ffv1")
 
@@ -101,14 +101,14 @@ class Video:
         shown, tick = None, 0
         for frame in self._upright_frames():
             if shown:
-                handover = frame.time - min(frame.time - shown.time, 1 / RATE) / 2
-                ticks = range(tick, max(tick, math.ceil(handover * RATE)))
+                handover = frame.time - min(frame.time - shown.time, 1 / TICKS_PER_SECOND) / 2
+                ticks = range(tick, max(tick, math.ceil(handover * TICKS_PER_SECOND)))
                 yield shown, ticks
                 tick = ticks.stop
             shown = frame
         if shown is None:
             raise Unreadable("No frame can be decoded: the video is damaged or beyond 8K. Export it again.")
-        yield shown, range(tick, max(1, round(self.duration * RATE)))
+        yield shown, range(tick, max(1, round(self.duration * TICKS_PER_SECOND)))
 
     def _upright_frames(self) -> Iterator[Frame]:
         """Yield frames timed from the first one. All report the first one's size, even if the stream's changes."""

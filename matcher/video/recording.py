@@ -15,9 +15,9 @@ import numpy as np
 from matcher.decoding import Picture
 from matcher.engine import References
 from matcher.rasters import Array
-from matcher.video.thumbnails import RATE, SIDE
+from matcher.video.thumbnails import SIDE, TICKS_PER_SECOND
 
-TIMELINE_TICKS = 60 * RATE
+TIMELINE_TICKS = 60 * TICKS_PER_SECOND
 FOOTAGE_SECONDS = 4
 
 
@@ -60,7 +60,7 @@ class Recording:
 
     def timeline(self, start: float, end: float) -> Timeline | None:
         """Return the timeline between two times in seconds, cut to the work's length."""
-        first, last = max(0, int(start * RATE)), int(end * RATE)
+        first, last = max(0, int(start * TICKS_PER_SECOND)), int(end * TICKS_PER_SECOND)
         numbers = takewhile(lambda number: number * TIMELINE_TICKS <= last, count(first // TIMELINE_TICKS))
         parts = list(takewhile(bool, (self._part(f"timeline-{number}") for number in numbers)))
         if not parts:

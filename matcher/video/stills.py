@@ -13,10 +13,10 @@ from matcher.matches import Match, TimeRange, work_of
 from matcher.rasters import Array
 from matcher.signature import Probe
 from matcher.traces import current_tracer
-from matcher.video.frames import Twin, find_twin, verify_twin
-from matcher.video.placement import Hint, distinct, hints_for, refined, score, visible, warped
+from matcher.video.frames import NearestFrame, find_nearest_frame, verify_frame
+from matcher.video.placement import KeyFrameHint, distinct, hints_for, refined, score, visible, warped
 from matcher.video.recording import Recording, Timeline, time_of
-from matcher.video.thumbnails import RATE, SIDE, all_likenesses, likeness, texture, thumbnail
+from matcher.video.thumbnails import SIDE, TICKS_PER_SECOND, all_likenesses, likeness, texture, thumbnail
 
 _SEARCHED_SECONDS = 30  # each way from the key frame: a fixed camera's key frames are all much alike
 _WALKED_TICKS = 12  # each way: key frames of a moving camera are at most a second apart
@@ -41,7 +41,7 @@ def identify_pictures(pictures: Sequence[Picture], search: Search, references: R
 
 def identify_with_hints(
     pictures: Sequence[Picture], search: Search, references: References
-) -> list[tuple[Identification, list[Hint]]]:
+) -> list[tuple[Identification, list[KeyFrameHint]]]:
     """Identify pictures, and return each result with hints of the videos that it may come from.
 
     Key frames are hidden from the picture matcher, which would judge a neighbouring frame to be another exposure.
@@ -74,7 +74,9 @@ def _is_key_frame(candidate: Candidate) -> bool:
     return candidate.entry != work_of(candidate.entry)
 
 
-def locate_still(picture: Picture, hints: list[Hint], recording: Recording, in_action: bool = False) -> Match | None:
+def locate_still(
+    picture: Picture, hints: list[KeyFrameHint], recording: Recording, in_action: bool = False
+) -> Match | None:
     """Match a picture to the frame that it was taken from. With `in_action`, that frame must show motion."""
     hints = sorted((hint for hint in hints if hint.work_id == recording.work_id), key=lambda hint: -hint.likeness)
     timeline = recording.timeline(hints[0].time - _SEARCHED_SECONDS, hints[0].time + _SEARCHED_SECONDS)
@@ -84,9 +86,9 @@ def locate_still(picture: Picture, hints: list[Hint], recording: Recording, in_a
     alike, tick, placement = max(_attempts(square, hints, timeline, textures), key=lambda attempt: attempt[0])
     if alike < _MIN_LIKENESS or timeline.graphic[tick]:
         return None
-    time = (timeline.first_tick + tick) / RATE
-    twin = find_twin(picture, placement, recording, time - _FRAME_SECONDS, time + _FRAME_SECONDS)
-    match = verify_twin(picture, twin, recording.work_id) if twin else None
+    time = (timeline.first_tick + tick) / TICKS_PER_SECOND
+    twin = find_nearest_frame(picture, placement, recording, time - _FRAME_SECONDS, time + _FRAME_SECONDS)
+    match = verify_frame(picture, twin, recording.work_id) if twin else None
     if twin is None or match is None:
         return None
     # Another take from the same tripod shares all the background, so it is told by where the work moves.
@@ -110,7 +112,9 @@ def work_frame(entry: str, references: References) -> Picture | None:
     return min(stills, key=lambda still: abs(still.time - seconds)).picture if stills else None
 
 
-def _attempts(square: Array, hints: list[Hint], timeline: Timeline, textures: Array) -> list[tuple[float, int, Array]]:
+def _attempts(
+    square: Array, hints: list[KeyFrameHint], timeline: Timeline, textures: Array
+) -> list[tuple[float, int, Array]]:
     """Return a likeness, tick and placement for each guess on the whole timeline, and for ticks near the best one."""
     attempts = []
     for placement in distinct([placement for hint in hints for placement in hint.placements]):
@@ -125,7 +129,7 @@ def _attempts(square: Array, hints: list[Hint], timeline: Timeline, textures: Ar
     return attempts
 
 
-def _action_likeness(square: Array, twin: Twin, nearby: Array) -> float | None:
+def _action_likeness(square: Array, twin: NearestFrame, nearby: Array) -> float | None:
     """Return the likeness over the moving parts of the frame, or None if nothing moves."""
     original = thumbnail(twin.still.picture.rgb, SIDE)
     difference = original - np.median(nearby, axis=0)

@@ -9,13 +9,13 @@ import numpy as np
 
 from matcher.rasters import Array, grey_of, resized
 
-RATE = 10
+TICKS_PER_SECOND = 10
 """The number of ticks in a second. Videos are compared at this fixed rate, whatever their frame rates."""
 SIDE = 32
 """The side, in pixels, of the thumbnails that are compared."""
 FINE_SIDE = 128
 """The side, in pixels, of thumbnails that are yet to be warped, or that tell neighbouring frames apart."""
-STRIDE = 2
+STRIDE_TICKS = 2
 """Change at a tick is measured between this many ticks before and after it."""
 
 _NOISE_FLOOR = 1.5  # grey levels of texture; below it compression noise takes over
@@ -50,7 +50,7 @@ def all_likenesses(first: Array, second: Array, weights: Array) -> Array:
 
 
 def change(stack: Array) -> Array:
-    """Return, for each tick, the difference between the thumbnails `STRIDE` ticks after and before it."""
+    """Return, for each tick, the difference between the thumbnails `STRIDE_TICKS` ticks after and before it."""
     before, after = _around(stack)
     return np.asarray(after - before)
 
@@ -61,7 +61,7 @@ def motion(stack: Array, weights: Array) -> Array:
     contrasts = [np.sqrt(mean(each * each, weights) + 1e-6)[:, None, None] for each in (before, after)]
     rest = (after / contrasts[1] - before / contrasts[0]) * np.minimum(*contrasts)
     # An encoder renders a fade unevenly, and does so alike in two videos that share it.
-    fading = amount(rest, weights)[:, None, None] < _FADE_RIPPLE * np.abs(contrasts[1] - contrasts[0])
+    fading = weighted_rms(rest, weights)[:, None, None] < _FADE_RIPPLE * np.abs(contrasts[1] - contrasts[0])
     return np.asarray(rest * ~fading)
 
 
@@ -70,7 +70,7 @@ def mean(stack: Array, weights: Array) -> Array:
     return np.asarray(stack.reshape(*stack.shape[:-2], -1) @ weights.ravel() / max(float(weights.sum()), 1e-6))
 
 
-def amount(stack: Array, weights: Array) -> Array:
+def weighted_rms(stack: Array, weights: Array) -> Array:
     """Return the weighted root mean square of each square."""
     return np.asarray(np.sqrt(mean(stack * stack, weights)))
 
@@ -111,7 +111,7 @@ def _bar_width(lines: Array) -> int:
 
 def _around(stack: Array) -> tuple[Array, Array]:
     ticks = np.arange(len(stack))
-    before, after = (stack.take(ticks + step, axis=0, mode="clip") for step in (-STRIDE, STRIDE))
+    before, after = (stack.take(ticks + step, axis=0, mode="clip") for step in (-STRIDE_TICKS, STRIDE_TICKS))
     return before.astype(np.float32, copy=False), after.astype(np.float32, copy=False)
 
 

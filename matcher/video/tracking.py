@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from matcher.rasters import Array
 from matcher.video.placement import refined, visible, warped
 from matcher.video.recording import Timeline
-from matcher.video.thumbnails import all_likenesses, amount, change, rows, texture
+from matcher.video.thumbnails import all_likenesses, change, rows, texture, weighted_rms
 
 SPEEDS = (1.0, 0.95, 1.05, 0.9, 1.1, 0.85, 1.15, 0.8, 1.2, 0.75, 1.25, 1.33)
 """The playback speeds that are tried before the speed is fitted freely. Earlier ones win ties."""
@@ -25,7 +25,7 @@ _NUDGE_TICKS = np.array([0, -0.5, 0.5, -1, 1, -1.5, 1.5, -2, 2, -3, 3, -4, 4])
 
 
 @dataclass(frozen=True, eq=False)
-class Work:
+class WorkTimeline:
     """A work's timeline, with its textures and changes cached for all attempts to align with it."""
 
     timeline: Timeline
@@ -56,7 +56,7 @@ class Track:
         return np.asarray(self.offset + self.speed * ticks)
 
 
-def best_track(squares: Array, placements: list[Array], work: Work) -> Track | None:
+def best_track(squares: Array, placements: list[Array], work: WorkTimeline) -> Track | None:
     """Return the best linear alignment of a copy's fine thumbnails with a work's timeline, or None."""
     trial = squares[:: max(1, len(squares) // _TRIAL_TICKS)]
     placement = max(placements, key=lambda each: _placement_score(trial, each, work))
@@ -71,12 +71,12 @@ def best_track(squares: Array, placements: list[Array], work: Work) -> Track | N
     return track
 
 
-def _placement_score(squares: Array, placement: Array, work: Work) -> float:
+def _placement_score(squares: Array, placement: Array, work: WorkTimeline) -> float:
     alike = all_likenesses(texture(warped(squares, placement)), work.textures, visible(placement)).max(axis=1)
     return float((alike.clip(0) ** 4).sum())
 
 
-def _support(squares: Array, placement: Array, work: Work) -> Array:
+def _support(squares: Array, placement: Array, work: WorkTimeline) -> Array:
     """Return a matrix that scores each tick of the copy against each tick of the work as being the same moment.
 
     Appearance alone cannot tell the moments of a fixed camera apart, so similar change raises the score and different
@@ -84,7 +84,7 @@ def _support(squares: Array, placement: Array, work: Work) -> Array:
     """
     copy, weights = warped(squares, placement), visible(placement)
     changes = change(copy)
-    amounts = amount(changes, weights), amount(work.changes, weights)
+    amounts = weighted_rms(changes, weights), weighted_rms(work.changes, weights)
     scales = [np.hypot(each, _CHANGE_NOISE_FLOOR) for each in amounts]
     shared = rows(changes * weights) @ rows(work.changes).T / max(float(weights.sum()), 1.0) / np.outer(*scales)
     change_energy = np.add.outer(*((each / scale) ** 2 for each, scale in zip(amounts, scales, strict=True)))

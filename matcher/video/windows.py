@@ -9,17 +9,17 @@ from matcher.decoding import Picture
 from matcher.engine import References, Search
 from matcher.matches import Match
 from matcher.rasters import Array
-from matcher.video.placement import Hint
+from matcher.video.placement import KeyFrameHint
 from matcher.video.reading import Video
 from matcher.video.stills import identify_with_hints
-from matcher.video.thumbnails import FINE_SIDE, RATE
+from matcher.video.thumbnails import FINE_SIDE, TICKS_PER_SECOND
 
-WINDOW_TICKS = 60 * RATE
-OVERLAP_TICKS = 10 * RATE
+WINDOW_TICKS = 60 * TICKS_PER_SECOND
+OVERLAP_TICKS = 10 * TICKS_PER_SECOND
 
 _SAMPLE_PIXELS = 400_000
-_SAMPLE_TICKS = RATE // 2
-_STATIC_SAMPLE_TICKS = 3 * RATE
+_SAMPLE_TICKS = TICKS_PER_SECOND // 2
+_STATIC_SAMPLE_TICKS = 3 * TICKS_PER_SECOND
 _CHANGE_GREY_LEVELS = 16  # grey levels
 _MAX_STATIC_CHANGED_SHARE = 0.01  # of pixels that may have changed
 
@@ -32,7 +32,7 @@ class Sample:
     picture: Picture
     featureless: bool = True
     matches: list[Match] = field(default_factory=list)
-    hints: list[Hint] = field(default_factory=list)
+    hints: list[KeyFrameHint] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)

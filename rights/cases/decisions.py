@@ -12,10 +12,10 @@ from backends.database.schema import case_findings, case_pictures, findings, wor
 from backends.errors import Conflict, InputRefused, NotFound
 from rights.cases.model import Case
 from rights.cases.store import Cases
-from rights.changes import writing_for
 from rights.findings import Findings, State, lifecycle, undoing
-from rights.findings.revisions import Revision, attempts
+from rights.findings.snapshots import FindingsSnapshot, attempts
 from rights.findings.store import checked_note
+from rights.storage.transactions import owner_transaction
 from rights.texts import one_line
 
 # "new" takes back the decisions that were made on the case. "resolved" is the findings' word for "closed".
@@ -55,7 +55,7 @@ def decide(
         raise InputRefused(
             "A single picture can be confirmed, dismissed or set to new. The rest is for the whole case."
         )
-    with writing_for(backends, cases.get(case_id, owner_id).owner_id) as connection:
+    with owner_transaction(backends, cases.get(case_id, owner_id).owner_id) as connection:
         case = cases.get(case_id)
         covered = [_MEMBER.case_id == case.id, *([_MEMBER.picture_id == picture_id] if picture_id else [])]
         covered += _covered_by(state, is_one_picture=bool(picture_id))
@@ -157,7 +157,7 @@ def _apply_to_some(
     for attempt in attempts():
         with backends.database.read() as connection:
             members = connection.execute(query.limit(max(1, _BATCH >> attempt))).all()
-            revision = members and Revision.of_findings(
+            revision = members and FindingsSnapshot.of_findings(
                 backends, owner_id, [one.finding_id for one in members], clock()
             )
         if not revision:
@@ -169,11 +169,11 @@ def _apply_to_some(
             if finding.is_rejected and finding.state == "dismissed":  # Only `findings unreject` takes that back.
                 marks.append({"of": finding.id, "decided_as": None, "decided_from": None})
                 continue
-            decided = lifecycle.reviewed(finding, state or origin, "", by, revision.now)
+            decided = lifecycle.apply_review(finding, state or origin, "", by, revision.now)
             decided = decided if state else undoing.with_earlier_confirmations(decided)
             reviewed.append(revision.judged(undoing.undoable(finding, decided, by, revision.now)))
             marks.append({"of": finding.id, "decided_as": state, "decided_from": state and origin})
-        with writing_for(backends, owner_id) as connection:
+        with owner_transaction(backends, owner_id) as connection:
             if revision.commit(reviewed) is None:
                 continue
             connection.execute(case_findings.update().where(_MEMBER.finding_id == bindparam("of")), marks)

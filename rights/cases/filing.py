@@ -9,14 +9,14 @@ from sqlalchemy import Connection, bindparam, select
 from backends.database import derived_cases as derived
 from backends.database.schema import case_findings, case_pictures, cases, findings, metadata
 from backends.database.statements import batches, insert_all
-from backends.parties import party_of
+from backends.domains.parties import party_of
 from rights.cases import lifecycle
 from rights.cases.counts import IS_PICTURE, add_to_counts
 from rights.cases.model import Case, CaseEntry
 from rights.cases.routing import Router, new_case_id
 from rights.cases.rows import add_entries, event_for, insert_case, publish, read_cases, update_case
-from rights.events import Event
-from rights.ids import owner_of
+from rights.event_log.events import Event
+from rights.storage.ids import owner_of
 
 if TYPE_CHECKING:
     from rights.findings.model import Finding

@@ -11,16 +11,16 @@ from sqlalchemy.exc import IntegrityError
 from backends.connections import Backends
 from backends.database.derived_cases import party_key
 from backends.database.schema import case_aliases, case_findings, case_pictures, cases, findings
+from backends.domains.parties import party_of
 from backends.errors import Conflict, InputRefused
-from backends.parties import party_of
 from rights.cases.filing import Filing, case_references
 from rights.cases.model import Case, CaseEntry
 from rights.cases.rows import add_entries, publish, update_case
 from rights.cases.store import Cases
-from rights.changes import writing_for
-from rights.domains import covers, normalise_site
-from rights.events import new_event
+from rights.event_log.events import new_event
 from rights.findings.rows import current_ids
+from rights.rules.domains import covers, normalise_site
+from rights.storage.transactions import owner_transaction
 from rights.texts import one_line
 
 # The merged case is as far along as the furthest of its parts.
@@ -33,7 +33,7 @@ def merge_cases(
 ) -> Case:
     """Move everything of the other cases into the first. Their ids then lead to it."""
     store, now = Cases(backends), time.time()
-    with writing_for(backends, store.get(case_id, owner_id).owner_id) as connection:
+    with owner_transaction(backends, store.get(case_id, owner_id).owner_id) as connection:
         kept = store.get(case_id)
         others = {other.id: other for other in (store.get(each, owner_id) for each in other_ids) if other.id != kept.id}
         if not others and set(other_ids) <= {case_id}:
@@ -74,7 +74,7 @@ def split_case(
 ) -> Case:
     """Move the named findings, those of the named works, and those on a site or URL prefix to a new case."""
     store, now, prefix = Cases(backends), time.time(), normalise_site(site) if site.strip() else ""
-    with writing_for(backends, store.get(case_id, owner_id).owner_id) as connection:
+    with owner_transaction(backends, store.get(case_id, owner_id).owner_id) as connection:
         case, named = store.get(case_id), set(current_ids(connection, list(finding_ids)))
         if case.money_outstanding:
             raise Conflict("Money is outstanding in this case. Settle or withdraw it before splitting the case.")

@@ -6,9 +6,9 @@ from sqlalchemy import Connection, bindparam, select
 
 from backends.database.derived_cases import party_key
 from backends.database.schema import case_routes
-from backends.parties import party_of
-from rights.domains import covers
-from rights.ids import record_id
+from backends.domains.parties import party_of
+from rights.rules.domains import covers
+from rights.storage.ids import record_id
 
 _ROUTES = select(case_routes.c.selector, case_routes.c.case_id).where(
     case_routes.c.owner_id == bindparam("owner_id"), case_routes.c.party == bindparam("party")

@@ -9,8 +9,8 @@ from backends.database.derived_cases import priority_of
 from backends.database.schema import case_entries, cases, owners
 from backends.database.statements import batches, insert_all
 from rights.cases.model import Case, CaseEntry
-from rights.event_types import CaseType
-from rights.events import Event, append_events, new_event
+from rights.event_log.event_types import CaseType
+from rights.event_log.events import Event, append_events, new_event
 from rights.webhooks.deliveries import enqueue
 from rights.webhooks.endpoints import webhooks_of
 

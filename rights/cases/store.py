@@ -12,17 +12,17 @@ from backends.connections import Backends
 from backends.database.derived_cases import party_key
 from backends.database.schema import case_aliases, case_entries, case_findings, case_pictures, case_routes, cases, works
 from backends.database.statements import batches
+from backends.domains.hosts import host_of, split_url
+from backends.domains.parties import party_of
 from backends.errors import Conflict, NotFound
-from backends.hosts import host_of, split_url
-from backends.parties import party_of
 from rights.cases import lifecycle
 from rights.cases.model import CASE_STATES, Case, CaseEntry, CaseState, Outcome, Picture, Standing
 from rights.cases.rows import CASES, add_entries, event_for, publish, read_cases, update_case
-from rights.changes import writing_for
 from rights.findings import Finding, Findings
 from rights.findings.store import checked_note
-from rights.ids import owner_of
-from rights.paging import MAX_LIMIT, Page, check_limit, checked_cursor, every_item, page_of
+from rights.storage.ids import owner_of
+from rights.storage.paging import MAX_LIMIT, Page, check_limit, checked_cursor, iterate_pages, page_from_rows
+from rights.storage.transactions import owner_transaction
 from rights.texts import encodable, one_line
 
 _AFTER_PRIORITY = re.compile(r"\d{1,14}~cas_[a-z2-7]{20}")
@@ -74,12 +74,14 @@ class Cases:
             priority, _, case_id = str(cursor).partition("~")
             query = query.where(tuple_(*key) < (int(priority), case_id))
         with self._read() as connection:
-            page = page_of(list(connection.execute(query.limit(limit + 1))), limit, lambda row: f"{row[0]}~{row[1]}")
+            page = page_from_rows(
+                list(connection.execute(query.limit(limit + 1))), limit, lambda row: f"{row[0]}~{row[1]}"
+            )
             found = read_cases(connection, (row.id for row in page.items))
         return Page([found[row.id] for row in page.items], page.next_cursor)
 
     def all(self, owner_id: str | None = None, states: Collection[CaseState] = (), search: str = "") -> Iterator[Case]:
-        return every_item(lambda cursor: self.page(owner_id, states, search, cursor, MAX_LIMIT))
+        return iterate_pages(lambda cursor: self.page(owner_id, states, search, cursor, MAX_LIMIT))
 
     def totals(self, owner_id: str | None = None, search: str = "") -> dict[CaseState, int]:
         query = select(cases.c.state, func.count()).where(*_conditions(owner_id, (), search)).group_by(cases.c.state)
@@ -109,7 +111,7 @@ class Cases:
         with self._read() as connection:
             found = [Picture.model_validate(row._asdict()) for row in connection.execute(shown)]
         found.sort(key=lambda one: (one.unreviewed, one.infringing, one.picture_id), reverse=True)
-        return page_of(found, limit, lambda _: str(start + limit))
+        return page_from_rows(found, limit, lambda _: str(start + limit))
 
     def findings_page(
         self,
@@ -130,12 +132,12 @@ class Cases:
         if checked_cursor(cursor, _AFTER_FINDING):
             query = query.where(tuple_(*key) > tuple(str(cursor).split("~")))
         with self._read() as connection:
-            page = page_of(list(connection.execute(query)), limit, "~".join)
+            page = page_from_rows(list(connection.execute(query)), limit, "~".join)
             return Page(Findings(self._backends).get_many(row.finding_id for row in page.items), page.next_cursor)
 
     def findings(self, case_id: str, standings: Collection[Standing] = ()) -> Iterator[Finding]:
         """With the standing `infringing`: those that infringe, are still up, and are neither dismissed nor resolved."""
-        return every_item(lambda cursor: self.findings_page(case_id, standings, None, cursor, MAX_LIMIT))
+        return iterate_pages(lambda cursor: self.findings_page(case_id, standings, None, cursor, MAX_LIMIT))
 
     def timeline(self, case_id: str, limit: int | None = None) -> list[CaseEntry]:
         """Oldest first. With a limit, the latest entries."""
@@ -153,7 +155,7 @@ class Cases:
     ) -> Case:
         """Change the case alone. `rights.cases.decisions.decide` changes its findings too."""
         text = text or f"Marked as {state.replace('_', ' ')}"
-        with writing_for(self._backends, owner_of(case_id)):
+        with owner_transaction(self._backends, owner_of(case_id)):
             if (case := self.get(case_id)).state == state:
                 return self.add_entry(case.id, "note", "Added a note", by, note) if note.strip() else case
             now = self._clock()
@@ -162,7 +164,7 @@ class Cases:
             )
 
     def set_due(self, case_id: str, due_on: date | None, by: str = "") -> Case:
-        with writing_for(self._backends, owner_of(case_id)):
+        with owner_transaction(self._backends, owner_of(case_id)):
             if (case := self.get(case_id)).due_on == due_on:
                 return case
             if due_on and not case.is_open:
@@ -172,7 +174,7 @@ class Cases:
 
     def set_money_outstanding(self, case_id: str, is_outstanding: bool) -> Case:
         """While money is outstanding, a case does not close by itself. Set `settled` before clearing this."""
-        with writing_for(self._backends, owner_of(case_id)) as connection:
+        with owner_transaction(self._backends, owner_of(case_id)) as connection:
             before, now = self.get(case_id), self._clock()
             after = before.having(money_outstanding=is_outstanding)
             if before.money_outstanding and not is_outstanding:
@@ -192,14 +194,14 @@ class Cases:
         with self._read() as connection:
             case_ids = connection.scalars(select(cases.c.id).where(_is_past_due(now), ~cases.c.is_overdue)).all()
         for case_id in case_ids:
-            with suppress(NotFound), writing_for(self._backends, owner_of(case_id)) as connection:
+            with suppress(NotFound), owner_transaction(self._backends, owner_of(case_id)) as connection:
                 update_case(connection, self.get(case_id), now)
 
     def _change(
         self, case_id: str, change: Callable[[Case], Case], kind: str = "", text: str = "", by: str = "", note: str = ""
     ) -> Case:
         note, now = checked_note(note), self._clock()
-        with writing_for(self._backends, self.get(case_id).owner_id) as connection:
+        with owner_transaction(self._backends, self.get(case_id).owner_id) as connection:
             before = self.get(case_id)
             after = change(before).having(updated_at=now)
             if text:

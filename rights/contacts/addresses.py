@@ -8,9 +8,9 @@ from contextlib import suppress
 from itertools import islice
 from urllib.parse import unquote
 
+from backends.domains.public_suffixes import suffix_list
 from backends.errors import InputRefused
-from backends.mail import checked_address
-from backends.public_suffixes import suffix_list
+from backends.smtp import checked_address
 
 _AT = "at|ät|aet|a|@|arobase|arrobase|arroba|chiocciola|apenstaartje|małpa|malpa|zavináč|snabel-a|собака|アット"
 _DOT = r"dot|punkt|point|punto|ponto|punt|kropka|tečka|точка|\."

@@ -7,18 +7,18 @@ from dataclasses import dataclass
 from functools import partial
 from ipaddress import ip_address
 
-from backends.captures import Capture
 from backends.clock import DAY
 from backends.connections import Backends
-from backends.guard import AddressRefused
-from backends.hosts import host_of, is_ip_address, site_of
-from backends.http import FetchFailed
-from backends.parties import party_of
-from backends.public_suffixes import suffix_list
-from backends.robots import Robots
+from backends.domains.hosts import host_of, is_ip_address, site_of
+from backends.domains.parties import party_of
+from backends.domains.public_suffixes import suffix_list
+from backends.web.address_guard import AddressRefused
+from backends.web.captures import Capture
+from backends.web.client import FetchFailed
+from backends.web.robots import RobotsCache
 from rights.contacts.model import Contact, Contacts, Lookup, Role
 from rights.contacts.platforms import CDN_FORMS, cdn_name, form_contact, platform_contact, search_contacts
-from rights.contacts.rdap import Rdap, RdapFailed, Registration
+from rights.contacts.rdap import Rdap, RdapFailed, RdapRecord
 from rights.contacts.sites import find_site_contacts
 
 FRESH_DAYS = 30
@@ -35,7 +35,7 @@ class PageFetcher:
 
     def __init__(self, backends: Backends, seconds: float) -> None:
         self._backends = backends
-        self._robots = Robots(backends)
+        self._robots = RobotsCache(backends)
         self._deadline = time.monotonic() + seconds
         self._pause = 0.0
 
@@ -170,7 +170,7 @@ def _header_names(backends: Backends, url: str) -> set[str]:
     return {name.lower() for name, _ in response.headers} if host_of(response.url) == host_of(url) else set()
 
 
-def _lookup(role: Role, subject: str, found: Registration, source: str, note: str = "") -> Lookup:
+def _lookup(role: Role, subject: str, found: RdapRecord, source: str, note: str = "") -> Lookup:
     name = found.name or found.network_name or f"The {role} of {subject}"
     contacts = [
         Contact(role=role, name=name, email=email, phone=found.phone, source=source, source_url=found.url, note=note)

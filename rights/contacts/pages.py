@@ -14,7 +14,7 @@ from urllib.parse import urldefrag, urljoin
 from lxml import etree
 from w3lib.encoding import html_to_unicode
 
-from backends.captures import Capture
+from backends.web.captures import Capture
 from rights.contacts import addresses
 from rights.contacts.vocabulary import COMMENTS_HEADING, THIRD_PARTY, PageKind, kind_of_page, plain_words
 from rights.texts import one_line

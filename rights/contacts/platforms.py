@@ -3,7 +3,7 @@
 import re
 
 from rights.contacts.model import Contact, Role
-from rights.domains import host_of
+from rights.rules.domains import host_of
 
 _SOURCE = "Copyhound's list of takedown forms"
 _NATIONAL = r"\.(?:com?\.)?[a-z]{2,3}"

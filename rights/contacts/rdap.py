@@ -11,11 +11,11 @@ from typing import Any, cast
 from backends.clock import DAY
 from backends.connections import Backends
 from backends.errors import Unavailable
-from backends.http import FetchFailed
-from backends.keys import digest, key
-from backends.politeness import retry_after
+from backends.redis_store.keys import digest, key
+from backends.web.client import FetchFailed
+from backends.web.rate_limits import retry_after
 from rights.contacts.addresses import usable_address
-from rights.domains import host_of
+from rights.rules.domains import host_of
 from rights.texts import one_line
 
 IANA_BOOTSTRAP_URL = "https://data.iana.org/rdap"
@@ -34,7 +34,7 @@ class RdapFailed(Unavailable):
 
 
 @dataclass(frozen=True)
-class Registration:
+class RdapRecord:
     """Who has a domain or a network, and where they take complaints."""
 
     url: str  # The record that it was read from.
@@ -51,7 +51,7 @@ class Rdap:
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
 
-    def domain(self, name: str) -> Registration:
+    def domain(self, name: str) -> RdapRecord:
         """Look up a domain.
 
         Follows the registry's referral to the registrar, if the registry itself gives no abuse address.
@@ -71,7 +71,7 @@ class Rdap:
         referred = registration_in(self._get(referral), referral, "registrar")
         return referred if referred.emails or not found.name else found
 
-    def network(self, address: str) -> Registration:
+    def network(self, address: str) -> RdapRecord:
         ip, bases = ip_address(address), dict[int, list[str]]()
         for ranges, urls in self._services(f"ipv{ip.version}"):
             for text in ranges:
@@ -127,7 +127,7 @@ class Rdap:
         raise RdapFailed(f"The answer of {server} is not RDAP.")
 
 
-def registration_in(record: Json, url: str, holder_role: str) -> Registration:
+def registration_in(record: Json, url: str, holder_role: str) -> RdapRecord:
     """Reads the abuse contact and the name of the entity with `holder_role`, however deep they are nested."""
     entities = list(_entities(record))
     holders = [entity for entity in entities if holder_role in _roles(entity)]
@@ -143,7 +143,7 @@ def registration_in(record: Json, url: str, holder_role: str) -> Registration:
     phones = (text.removeprefix("tel:") for entity in desks for text in _values(entity, "tel"))
     names = (text for entity in holders for name in ("fn", "org") for text in _values(entity, name))
     redactions = json.dumps(record.get("redacted", "")).lower()
-    return Registration(
+    return RdapRecord(
         url=url,
         name=next((name for name in names if not _WITHHELD.search(name)), ""),
         network_name=one_line(str(record.get("name") or ""), 100),

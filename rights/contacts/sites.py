@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable, Iterator
 from urllib.parse import urljoin, urlsplit
 
-from backends.captures import Capture
-from backends.http import FetchFailed
-from backends.parties import party_of
+from backends.domains.parties import party_of
+from backends.web.captures import Capture
+from backends.web.client import FetchFailed
 from rights.contacts.model import Contact, Lookup
 from rights.contacts.pages import ContactPage, Link, Mention, read_contact_page
 from rights.contacts.vocabulary import PAGE_KINDS, PageKind
-from rights.domains import host_of, site_of
+from rights.rules.domains import host_of, site_of
 
 Fetch = Callable[[str], Capture]  # Returns a response of any status, or raises `FetchFailed`.
 

@@ -6,8 +6,8 @@ from backends.connections import Backends
 from backends.database.schema import case_contacts
 from rights.cases.model import Case
 from rights.cases.store import Cases
-from rights.changes import writing_for
 from rights.contacts.model import Contacts, Lookup
+from rights.storage.transactions import owner_transaction
 
 
 def stored_contacts(backends: Backends, case_id: str) -> Contacts:
@@ -19,7 +19,7 @@ def stored_contacts(backends: Backends, case_id: str) -> Contacts:
 
 def store_contacts(backends: Backends, case: Case, found: Contacts) -> Contacts:
     """Store a case's contacts. A lookup that failed keeps the contacts that an earlier one found."""
-    with writing_for(backends, case.owner_id) as connection:
+    with owner_transaction(backends, case.owner_id) as connection:
         case_id = Cases(backends).get(case.id).id  # It may have been merged meanwhile.
         earlier = stored_contacts(backends, case_id).lookups
         found = found.model_copy(update={"lookups": [_with_earlier(each, earlier) for each in found.lookups]})

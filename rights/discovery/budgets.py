@@ -9,8 +9,8 @@ from backends.connections import Backends
 from backends.database.schema import owner_spend, provider_budgets, provider_choices, provider_spend
 from backends.database.statements import insert_missing, upsert
 from backends.errors import CopyhoundError, InputRefused
-from rights.changes import writing_for
-from rights.discovery.choices import Choices
+from rights.discovery.choices import ProviderChoices
+from rights.storage.transactions import owner_transaction
 
 MAX_BUDGET = 10**9
 
@@ -49,7 +49,7 @@ class Budgets:
 
     def of_owner(self, owner_id: str, now: float) -> Budget:
         with self._backends.database.read() as connection:
-            limit = Choices(self._backends).get(owner_id, self._provider).monthly_budget
+            limit = ProviderChoices(self._backends).get(owner_id, self._provider).monthly_budget
             return self._budget(connection, limit, owner_spend, self._key(now, owner_id=owner_id))
 
     def set_total(self, queries: int, now: float) -> None:
@@ -61,11 +61,11 @@ class Budgets:
             connection.execute(waiting.values(due_at=now))
 
     def set_for_owner(self, owner_id: str, queries: int, now: float) -> None:
-        Choices(self._backends).change(owner_id, self._provider, monthly_budget=_checked(queries), due_at=now)
+        ProviderChoices(self._backends).change(owner_id, self._provider, monthly_budget=_checked(queries), due_at=now)
 
     def charge(self, owner_id: str, now: float) -> None:
         """Count one query, or raise `BudgetSpent`. Commit this before sending it, so that no crash loses the count."""
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             limit = self.of_owner(owner_id, now).limit
             if not _add_one(connection, owner_spend, self._key(now, owner_id=owner_id), limit):
                 raise BudgetSpent(f"The owner's budget of {limit:,} queries a month is spent.")
@@ -74,7 +74,7 @@ class Budgets:
 
     def refund(self, owner_id: str, charged_at: float) -> None:
         """Take back a query that the provider is certain not to have run."""
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             for table, owner in ((owner_spend, {"owner_id": owner_id}), (provider_spend, {})):
                 row = table.update().filter_by(**self._key(charged_at, **owner))
                 connection.execute(row.values(queries=table.c.queries - 1))

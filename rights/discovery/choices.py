@@ -11,19 +11,19 @@ from backends.database.derived import collection_key
 from backends.database.schema import owners, private_collections, provider_choices, works
 from backends.database.statements import insert_missing, upsert
 from backends.errors import InputRefused
-from rights.changes import IS_LISTED, writing_for
 from rights.discovery.model import SITE_WATCH
+from rights.storage.transactions import OWNER_IS_ACTIVE, owner_transaction
 from rights.texts import one_line
 
 # "unset" sends nothing unless the operator names the provider for one run. "off" is an opt-out, which forbids that too.
 Consent = Literal["unset", "on", "off"]
-DEFAULT_EVERY = 30 * DAY
+DEFAULT_INTERVAL_SECONDS = 30 * DAY
 MAX_PRIVATE_COLLECTIONS = 1000
 _CHOICES = provider_choices.c
 
 
 @dataclass(frozen=True)
-class Choice:
+class ProviderChoice:
     """One owner's consent, budget and schedule for one provider. `every` is the query interval in seconds."""
 
     owner_id: str
@@ -41,40 +41,40 @@ class Choice:
 
     @property
     def interval(self) -> float:
-        return self.every or DEFAULT_EVERY
+        return self.every or DEFAULT_INTERVAL_SECONDS
 
 
-class Choices:
+class ProviderChoices:
     """Stores each owner's provider choices and private collections."""
 
     def __init__(self, backends: Backends) -> None:
         self._backends = backends
         self._read = backends.database.read
 
-    def get(self, owner_id: str, provider: str) -> Choice:
+    def get(self, owner_id: str, provider: str) -> ProviderChoice:
         found = self._where(_CHOICES.owner_id == owner_id, _CHOICES.provider == provider)
-        return found[0] if found else Choice(owner_id, provider)
+        return found[0] if found else ProviderChoice(owner_id, provider)
 
-    def turned_on(self, owner_id: str | None) -> list[Choice]:
+    def turned_on(self, owner_id: str | None) -> list[ProviderChoice]:
         """Return the search providers that are on, for one owner or for all."""
         of_owner = [_CHOICES.owner_id == owner_id] if owner_id else []
         return self._where(_CHOICES.consent == "on", _CHOICES.provider != SITE_WATCH, *of_owner)
 
-    def due(self, now: float) -> list[Choice]:
+    def due(self, now: float) -> list[ProviderChoice]:
         """Return the providers that are on and may have works to ask about."""
         is_new = (works.c.owner_id == _CHOICES.owner_id) & (works.c.registered_ms > _CHOICES.works_seen_ms)
         is_due = (_CHOICES.due_at <= now) | select(works.c.id).where(is_new).exists()
         return self._where(_CHOICES.consent == "on", _CHOICES.provider != SITE_WATCH, is_due)
 
     def change(self, owner_id: str, provider: str, **changes: Any) -> None:
-        """Set some of `Choice`'s fields."""
-        with writing_for(self._backends, owner_id) as connection:
+        """Set some of `ProviderChoice`'s fields."""
+        with owner_transaction(self._backends, owner_id) as connection:
             new = upsert(connection, provider_choices).values(owner_id=owner_id, provider=provider, **changes)
             connection.execute(new.on_conflict_do_update(index_elements=["owner_id", "provider"], set_=changes))
 
-    def reschedule(self, seen: Choice, **changes: Any) -> None:
+    def reschedule(self, seen: ProviderChoice, **changes: Any) -> None:
         """Like `change`, unless somebody has made the provider due since `seen` was read."""
-        with writing_for(self._backends, seen.owner_id):
+        with owner_transaction(self._backends, seen.owner_id):
             if self.get(seen.owner_id, seen.provider).due_at == seen.due_at:
                 self.change(seen.owner_id, seen.provider, **changes)
 
@@ -89,7 +89,7 @@ class Choices:
         if len(by_key) > MAX_PRIVATE_COLLECTIONS:
             raise InputRefused(f"At most {MAX_PRIVATE_COLLECTIONS:,} collections can opt out.")
         rows = [{"owner_id": owner_id, "collection_key": key, "name": name} for key, name in by_key.items()]
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             connection.execute(private_collections.delete().where(private_collections.c.owner_id == owner_id))
             insert_missing(connection, private_collections, rows)
             connection.execute(provider_choices.update().where(_CHOICES.owner_id == owner_id).values(due_at=now))
@@ -101,7 +101,7 @@ class Choices:
             queries = {name: of_owner.where(works.c.collection_key == collection_key(name)) for name in names}
             return [name for name, query in queries.items() if not connection.scalar(query)]
 
-    def _where(self, *conditions: ColumnElement[bool]) -> list[Choice]:
-        query = select(provider_choices).join(owners).where(IS_LISTED, *conditions)
+    def _where(self, *conditions: ColumnElement[bool]) -> list[ProviderChoice]:
+        query = select(provider_choices).join(owners).where(OWNER_IS_ACTIVE, *conditions)
         with self._read() as connection:
-            return [Choice(**row._asdict()) for row in connection.execute(query.order_by(_CHOICES.due_at))]
+            return [ProviderChoice(**row._asdict()) for row in connection.execute(query.order_by(_CHOICES.due_at))]

@@ -8,8 +8,8 @@ from sqlalchemy import ColumnElement, case, func, select
 from backends.connections import Backends
 from backends.database.schema import findings, leads, private_collections, text_queries, work_queries, works
 from backends.database.statements import upsert
-from backends.keys import digest
-from rights.changes import writing_for
+from backends.redis_store.keys import digest
+from rights.storage.transactions import owner_transaction
 
 # A work whose query was sent and never reported on, as after a crash, is asked about again after this long.
 INTERRUPTED_SECONDS = 300
@@ -72,7 +72,7 @@ class QueryHistory:
 
     def claim(self, work_id: str, last_asked_at: float | None, now: float) -> bool:
         """Record that a query is being sent. Returns False if the work may not be sent, or another process has it."""
-        with writing_for(self._backends, self._owner_id) as connection:
+        with owner_transaction(self._backends, self._owner_id) as connection:
             current = connection.execute(self._select(_ASKED.asked_at).where(works.c.id == work_id)).first()
             if not current or current.asked_at != last_asked_at:
                 return False
@@ -87,7 +87,7 @@ class QueryHistory:
         """Record how a query ended. Without `retry_at`, the work is next due after the regular interval."""
         changes: dict[str, Any] = {"status": status, "retry_at": retry_at, "failures": failures}
         changes |= {"was_answered": True} if retry_at is None else {}
-        with writing_for(self._backends, self._owner_id) as connection:
+        with owner_transaction(self._backends, self._owner_id) as connection:
             connection.execute(work_queries.update().filter_by(work_id=work_id, provider=self._provider), changes)
 
     def was_text_answered(self, text: str, since: float) -> bool:
@@ -97,7 +97,7 @@ class QueryHistory:
 
     def note_text_answered(self, text: str, asked_at: float) -> None:
         key = self._text_key(text)
-        with writing_for(self._backends, self._owner_id) as connection:
+        with owner_transaction(self._backends, self._owner_id) as connection:
             new = upsert(connection, text_queries).values(**key, answered_at=asked_at)
             connection.execute(new.on_conflict_do_update(index_elements=list(key), set_={"answered_at": asked_at}))
 

@@ -13,11 +13,11 @@ from backends.database.derived import milliseconds, page_key
 from backends.database.schema import findings, leads, works
 from backends.database.statements import batches, insert_all
 from backends.errors import InputRefused, NotFound
-from rights.changes import writing_for
+from rights.accounts.quotas import Quotas
 from rights.discovery.model import LEAD_STATUSES, Lead, NewLead, Submission
-from rights.ids import record_id
-from rights.paging import MAX_LIMIT, Page, check_limit, every_item, page_of, position, position_in
-from rights.quotas import Quotas
+from rights.storage.ids import record_id
+from rights.storage.paging import MAX_LIMIT, Page, check_limit, iterate_pages, page_from_rows, parse_cursor, position
+from rights.storage.transactions import owner_transaction
 
 _LEADS = select(*(leads.c[each.name] for each in fields(Lead)))
 _UNMATCHED = ("no_match", "gone", "unverified")
@@ -66,7 +66,7 @@ class Leads:
         """
         unique = {lead_id(owner_id, lead): lead for lead in new_leads}
         added, now = 0, time.time()
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             for ids in batches(unique):
                 known = set(connection.scalars(select(leads.c.id).where(leads.c.id.in_(ids))))
                 named = select(works.c.id, works.c.owner_id).where(works.c.id.in_({unique[i].work_id for i in ids}))
@@ -85,7 +85,7 @@ class Leads:
     def recheck(self, lead_id: str, owner_id: str | None = None, *, charged: bool = False) -> Lead:
         """Queue a lead again, unless it is waiting or being fetched already."""
         lead = self.get(lead_id, owner_id)
-        with writing_for(self._backends, lead.owner_id) as connection:
+        with owner_transaction(self._backends, lead.owner_id) as connection:
             again = leads.update().where(leads.c.id == lead_id, leads.c.status.not_in(("queued", "checking")))
             if connection.execute(again, queued_columns(time.time()) | {"is_charged": charged}).rowcount and charged:
                 Quotas(self._backends).spend(lead.owner_id)
@@ -97,7 +97,7 @@ class Leads:
         on_page = leads.update().where(leads.c.owner_id == owner_id, leads.c.page_key == page_key(page_url), is_open)
         finding = select(findings.c.id).where(findings.c.id == finding_id).scalar_subquery()
         matched = {"status": "matched", "reason": "", "detail": "The owner supplied the evidence.", "due_at": None}
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             connection.execute(on_page.values(finding_id=finding, **matched))
 
     def get(self, lead_id: str, owner_id: str | None = None) -> Lead:
@@ -117,13 +117,13 @@ class Leads:
         wanted = {"owner_id": owner_id, "status": status, "provider": provider}
         query = _LEADS.where(*(leads.c[name] == value for name, value in wanted.items() if value))
         if cursor:
-            query = query.where(tuple_(leads.c.created_ms, leads.c.id) < position_in(cursor))
+            query = query.where(tuple_(leads.c.created_ms, leads.c.id) < parse_cursor(cursor))
         with self._read() as connection:
             rows = connection.execute(query.order_by(leads.c.created_ms.desc(), leads.c.id.desc()).limit(limit + 1))
-            return page_of([Lead(*row) for row in rows], limit, lambda lead: position(lead.created_at, lead.id))
+            return page_from_rows([Lead(*row) for row in rows], limit, lambda lead: position(lead.created_at, lead.id))
 
     def all(self, owner_id: str | None = None, status: str = "", provider: str = "") -> Iterator[Lead]:
-        return every_item(lambda cursor: self.page(owner_id, status, provider, cursor, MAX_LIMIT))
+        return iterate_pages(lambda cursor: self.page(owner_id, status, provider, cursor, MAX_LIMIT))
 
     def counts(self, owner_id: str | None) -> defaultdict[str, LeadCounts]:
         """Count leads and findings by provider. A finding counts for the provider that first led to it."""

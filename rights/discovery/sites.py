@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from urllib.parse import quote, urlsplit
 
-from backends.parties import party_of
+from backends.domains.parties import party_of
 
 _LANGUAGE = r"(?:[a-z]{2}(?:-[a-z]{2})?/)?"
 

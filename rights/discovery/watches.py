@@ -8,23 +8,23 @@ from backends.clock import DAY
 from backends.connections import Backends
 from backends.database.schema import events, findings, leads, owners, provider_choices, watch_cursors
 from backends.database.statements import upsert
-from backends.parties import party_of
-from rights.changes import IS_LISTED, writing_for
-from rights.discovery.choices import Choices
+from backends.domains.parties import party_of
+from rights.discovery.choices import ProviderChoices
 from rights.discovery.leads import new_row, queued_columns, read_leads
 from rights.discovery.model import SITE_WATCH, NewLead
 from rights.discovery.sites import site_scope
-from rights.domains import site_of
-from rights.ids import record_id
+from rights.rules.domains import site_of
+from rights.storage.ids import record_id
+from rights.storage.transactions import OWNER_IS_ACTIVE, owner_transaction
 
-FIRST_INTERVAL, MAX_INTERVAL = 2 * DAY, 64 * DAY
+FIRST_WATCH_INTERVAL_SECONDS, MAX_WATCH_INTERVAL_SECONDS = 2 * DAY, 64 * DAY
 _EVENTS_PER_BATCH = 500
 _TRIGGERS = ("finding.created", "finding.updated")
 
 
 def watch_interval(quiet_crawls: int) -> float:
     """Return the seconds until a site's next crawl, after this many in a row found nothing new."""
-    return float(min(FIRST_INTERVAL * 2 ** min(quiet_crawls, 16), MAX_INTERVAL))
+    return float(min(FIRST_WATCH_INTERVAL_SECONDS * 2 ** min(quiet_crawls, 16), MAX_WATCH_INTERVAL_SECONDS))
 
 
 def is_offence(finding: dict[str, Any]) -> bool:
@@ -49,8 +49,8 @@ class Watches:
         with self._read() as connection:
             return bool(connection.scalar(_watching_owners().where(owners.c.id == owner_id)))
 
-    def owners_with_news(self) -> list[str]:
-        """Return the watching owners who have events that `read_news` has not seen."""
+    def owners_with_new_events(self) -> list[str]:
+        """Return the watching owners who have events that `process_new_events` has not seen."""
         cursor = select(watch_cursors.c.position).where(watch_cursors.c.owner_id == owners.c.id).correlate(owners)
         is_unread = (events.c.owner_id == owners.c.id) & (
             events.c.position > func.coalesce(cursor.scalar_subquery(), 0)
@@ -58,9 +58,9 @@ class Watches:
         with self._read() as connection:
             return list(connection.scalars(_watching_owners().where(select(events.c.id).where(is_unread).exists())))
 
-    def read_news(self, owner_id: str, now: float) -> None:
+    def process_new_events(self, owner_id: str, now: float) -> None:
         """Read the owner's next unread events, and watch the party of each infringing finding in them."""
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             after = connection.scalar(select(watch_cursors.c.position).filter_by(owner_id=owner_id)) or 0
             query = select(events).where(events.c.owner_id == owner_id, events.c.position > after)
             if not (unread := connection.execute(query.order_by(events.c.position).limit(_EVENTS_PER_BATCH)).all()):
@@ -74,10 +74,13 @@ class Watches:
 
     def add(self, owner_id: str, page_url: str, now: float, is_news: bool) -> None:
         """Start watching a page's party, unless it is watched already. `is_news` resets a watch's back-off."""
-        if not (scope := site_scope(page_url)) or Choices(self._backends).get(owner_id, SITE_WATCH).consent == "off":
+        if (
+            not (scope := site_scope(page_url))
+            or ProviderChoices(self._backends).get(owner_id, SITE_WATCH).consent == "off"
+        ):
             return
         identity = record_id("led", owner_id, SITE_WATCH, scope.party)
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             this = leads.update().where(leads.c.id == identity)
             if not (known := next(iter(read_leads(connection, leads.c.id == identity)), None)):
                 row = new_row(identity, owner_id, NewLead(scope.start_url, "site", SITE_WATCH), now)
@@ -85,19 +88,21 @@ class Watches:
             elif known.status == "checking":
                 return
             elif known.due_at is None and (self.is_on(owner_id) or is_news):
-                is_fresh = known.checked_at is not None and now < known.checked_at + FIRST_INTERVAL
-                connection.execute(this, {"due_at": now + FIRST_INTERVAL} if is_fresh else queued_columns(now))
+                is_fresh = known.checked_at is not None and now < known.checked_at + FIRST_WATCH_INTERVAL_SECONDS
+                connection.execute(
+                    this, {"due_at": now + FIRST_WATCH_INTERVAL_SECONDS} if is_fresh else queued_columns(now)
+                )
             elif known.due_at is not None and is_news:
-                sooner = min(known.due_at, now + FIRST_INTERVAL)
+                sooner = min(known.due_at, now + FIRST_WATCH_INTERVAL_SECONDS)
                 connection.execute(this, {"due_at": sooner, "attempts": min(known.attempts, 1)})
 
     def resume(self, owner_id: str, now: float) -> None:
         """If watching is on, reschedule the stopped watches. Any with no infringement left stops again, unfetched."""
         is_watch = (leads.c.owner_id == owner_id) & (leads.c.provider == SITE_WATCH)
         stopped = leads.update().where(is_watch, leads.c.status != "checking", leads.c.due_at.is_(None))
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             if self.is_on(owner_id):
-                connection.execute(stopped.values(due_at=now + FIRST_INTERVAL))
+                connection.execute(stopped.values(due_at=now + FIRST_WATCH_INTERVAL_SECONDS))
 
     def offending_pages(self, owner_id: str, url: str, limit: int) -> list[str]:
         """Return the pages of the party at `url` that have an infringing, undismissed finding, those still up first."""
@@ -114,4 +119,4 @@ def _watching_owners() -> Select[Any]:
     choices = provider_choices.c
     of_owner = select(choices.provider).where(choices.owner_id == owners.c.id)
     has_opted_out = of_owner.where(choices.provider == SITE_WATCH, choices.consent == "off").exists()
-    return select(owners.c.id).where(IS_LISTED, of_owner.where(choices.consent == "on").exists(), ~has_opted_out)
+    return select(owners.c.id).where(OWNER_IS_ACTIVE, of_owner.where(choices.consent == "on").exists(), ~has_opted_out)

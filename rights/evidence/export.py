@@ -15,19 +15,28 @@ from typing import IO, Any
 from backends.clock import iso
 from backends.connections import Backends
 from backends.errors import Conflict, NotFound
+from rights.catalog.works import Work, Works
 from rights.evidence import other_side
 from rights.evidence.instructions import instructions_for
-from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WARC, WORK_FRAME, Locker
 from rights.evidence.model import Evidence
-from rights.evidence.package import INSTRUCTIONS, MANIFEST, PDF_REPORT, RECORD, WACZ, Audience, Package, capture_folder
+from rights.evidence.package import (
+    INSTRUCTIONS,
+    MANIFEST,
+    PDF_REPORT,
+    RECORD,
+    WACZ,
+    Audience,
+    EvidencePackage,
+    capture_folder,
+)
 from rights.evidence.pdf_report import finding_pdf
 from rights.evidence.report import Dossier, Exhibit, render_dossier
+from rights.evidence.store import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WARC, WORK_FRAME, EvidenceStore
 from rights.evidence.timestamps import Timestamps
 from rights.evidence.wacz import WaczWriter
 from rights.evidence.warc import read_warc
 from rights.findings.model import Finding
 from rights.licenses import Licenses
-from rights.works import Work, Works
 
 __all__ = [
     *("MANIFEST", "RECORD", "Exporter", "capture_folder"),
@@ -69,7 +78,7 @@ def exporting(
         Path(folder, WACZ).open("wb") as wacz_file,
         closing(WaczWriter(wacz_file)) as wacz,
     ):
-        yield Exporter(backends, Package(archive), wacz, Path(folder), findings, audience)
+        yield Exporter(backends, EvidencePackage(archive), wacz, Path(folder), findings, audience)
 
 
 class Exporter:
@@ -78,7 +87,7 @@ class Exporter:
     def __init__(
         self,
         backends: Backends,
-        package: Package,
+        package: EvidencePackage,
         wacz: WaczWriter,
         scratch: Path,
         findings: Sequence[Finding],
@@ -161,7 +170,7 @@ def dossier_of(
     originals = {file.sha256 for file in Works(backends).files(work.id)} if is_shared else set()
     exhibits, pictures = [], {}
     for capture in finding.evidence:
-        details, files = _read_capture(Locker(backends.blobs), finding, capture)
+        details, files = _read_capture(EvidenceStore(backends.blobs), finding, capture)
         # A site that serves the very file of the work has put the original into its capture.
         is_withheld = capture.media_sha256 in originals
         if capture == finding.shown_evidence:
@@ -183,7 +192,9 @@ def dossier_of(
     return Dossier(finding, work, preview, original, exhibits, stamps.get(work.id), audience)
 
 
-def _read_capture(locker: Locker, finding: Finding, evidence: Evidence) -> tuple[dict[str, Any], dict[str, bytes]]:
+def _read_capture(
+    locker: EvidenceStore, finding: Finding, evidence: Evidence
+) -> tuple[dict[str, Any], dict[str, bytes]]:
     """Return the metadata in a capture's WARC, and the capture's files by name."""
     files = {name: locker.read(finding, name, evidence.id) for name in evidence.files}
     if hashlib.sha256(files[WARC]).hexdigest() != evidence.warc_sha256:

@@ -1,6 +1,6 @@
 """The text in an export that tells a stranger how to check it."""
 
-from rights.evidence.package import MANIFEST, TOKEN_SUFFIX, WACZ, Package
+from rights.evidence.package import MANIFEST, TOKEN_SUFFIX, WACZ, EvidencePackage
 from rights.texts import one_line
 
 _FILES = f"""How to check this evidence
@@ -44,7 +44,7 @@ A token proves that a file existed by the token's time. It does not prove an ear
 """
 
 
-def instructions_for(package: Package) -> str:
+def instructions_for(package: EvidencePackage) -> str:
     """Return the text of VERIFY.txt for a package."""
     text = _FILES + (_REPLAY if WACZ in package.digests else "")
     if not package.stamped:

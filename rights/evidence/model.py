@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from backends.clock import iso
-from rights.verdicts import Verdict
+from rights.rules.verdicts import Verdict
 
 
 class Evidence(BaseModel):

@@ -5,8 +5,8 @@ from typing import Any
 
 from PIL import Image
 
+from rights.catalog.works import Work
 from rights.findings.model import Finding
-from rights.works import Work
 
 MAX_PICTURE_SIDE_PIXELS = 480
 _WORK_FIELDS = ("id", "title", "kind", "sha256", "creator", "notice", "credit", "license_url", "width", "height")

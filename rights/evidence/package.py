@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from backends.clock import iso
-from rights.evidence.timestamps import Stamp
+from rights.evidence.timestamps import StoredTimestamp
 
 # "lawyer" gets everything. "other_side" gets no private note and no original.
 Audience = Literal["lawyer", "other_side"]
@@ -31,14 +31,14 @@ class StampedFile:
 
     name: str
     sha256: str
-    stamp: Stamp
+    stamp: StoredTimestamp
 
     def public(self) -> dict[str, Any]:
         stamp = {"stamped_at": iso(self.stamp.stamped_at), "authority": self.stamp.authority}
         return {"file": self.name, "sha256": self.sha256, "token": self.name + TOKEN_SUFFIX} | stamp
 
 
-class Package:
+class EvidencePackage:
     """Writes files into an export's ZIP, and tracks their SHA-256 digests and timestamps."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
@@ -56,7 +56,7 @@ class Package:
         with path.open("rb") as file:
             self.digests[name] = hashlib.file_digest(file, "sha256").hexdigest()
 
-    def add_token(self, name: str, sha256: str, stamp: Stamp | None) -> None:
+    def add_token(self, name: str, sha256: str, stamp: StoredTimestamp | None) -> None:
         """Add the token, if there is one, of a file that is in the package or is withheld from it."""
         if stamp and name not in self.stamped:
             self.add(name + TOKEN_SUFFIX, stamp.token)

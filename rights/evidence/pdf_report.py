@@ -6,10 +6,10 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from rights.cases.model import Case, CaseEntry
-from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WORK_FRAME
 from rights.evidence.package import INSTRUCTIONS
 from rights.evidence.report import Dossier, Exhibit, archive_facts, stamp_in_words, standing_in_words, when
-from rights.findings.model import Entry
+from rights.evidence.store import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WORK_FRAME
+from rights.findings.model import HistoryEntry
 from rights.texts import times_in_words
 
 if TYPE_CHECKING:
@@ -156,7 +156,7 @@ def _served(source: dict[str, Any]) -> str:
     return f"{source['url']}\n{source['bytes']:,} bytes{server}\nSHA-256 {source['sha256']}"
 
 
-def _add_history(document: "Document", heading: str, entries: Sequence[Entry | CaseEntry], level: Any) -> None:
+def _add_history(document: "Document", heading: str, entries: Sequence[HistoryEntry | CaseEntry], level: Any) -> None:
     rows = [[when(entry.at), "\n".join(filter(None, (entry.text, entry.note))), entry.by] for entry in entries]
     if rows:
         document.heading(heading, level).table(["When", "What", "By"], rows, widths=[5, 11, 4])

@@ -8,15 +8,15 @@ from typing import Any
 from jinja2 import Environment
 
 from backends.clock import iso
+from rights.catalog.works import Work
 from rights.discovery.model import found_by_in_words
-from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WORK_FRAME
 from rights.evidence.model import Evidence
 from rights.evidence.package import Audience
-from rights.evidence.timestamps import Stamp
+from rights.evidence.store import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WORK_FRAME
+from rights.evidence.timestamps import StoredTimestamp
 from rights.findings.model import ArchiveDate, Finding
 from rights.templating import html_templates
 from rights.texts import stretch
-from rights.works import Work
 
 _STANDINGS = {
     "up": "Up when last seen",
@@ -36,7 +36,7 @@ class Exhibit:
     folder: str
     details: dict[str, Any]
     pictures: dict[str, bytes]
-    stamp: Stamp | None = None
+    stamp: StoredTimestamp | None = None
     is_withheld: bool = False  # The copy is the original itself, so the other side does not get its bytes.
 
 
@@ -49,7 +49,7 @@ class Dossier:
     preview: bytes | None
     original: str | None  # Its name in the export, even if it is withheld.
     exhibits: list[Exhibit]
-    registration: Stamp | None = None
+    registration: StoredTimestamp | None = None
     audience: Audience = "lawyer"
 
     @property
@@ -94,7 +94,7 @@ def render_dossier(dossier: Dossier, exported_at: str) -> str:
     )
 
 
-def stamp_in_words(stamp: Stamp | None) -> str:
+def stamp_in_words(stamp: StoredTimestamp | None) -> str:
     return f"{when(stamp.stamped_at)}, by {stamp.authority}" if stamp else "None"
 
 

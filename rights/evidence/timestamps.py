@@ -16,8 +16,8 @@ from backends.clock import DAY
 from backends.connections import Backends
 from backends.database.schema import timestamps
 from backends.database.statements import batches
-from backends.keys import key
-from backends.metrics import count
+from backends.monitoring.metrics import count
+from backends.redis_store.keys import key
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ _WAITING = select(timestamps.c.subject, timestamps.c.sha256).where(_IS_WAITING)
 
 
 @dataclass(frozen=True)
-class Stamp:
+class StoredTimestamp:
     """An RFC 3161 token, with the Unix time and the authority that it names."""
 
     token: bytes
@@ -46,12 +46,12 @@ class Timestamps:
         self._redis = backends.redis
         self.is_configured = bool(backends.settings.timestamp_url)
 
-    def of(self, subjects: Iterable[str]) -> dict[str, Stamp]:
+    def of(self, subjects: Iterable[str]) -> dict[str, StoredTimestamp]:
         """Return the stamps that exist, by subject."""
         queries = (select(timestamps).where(timestamps.c.subject.in_(some), ~_IS_WAITING) for some in batches(subjects))
         with self._database.read() as connection:
             return {
-                row.subject: Stamp(base64.b64decode(row.token), row.stamped_at, row.authority)
+                row.subject: StoredTimestamp(base64.b64decode(row.token), row.stamped_at, row.authority)
                 for query in queries
                 for row in connection.execute(query)
             }
@@ -87,7 +87,7 @@ class Timestamps:
             rows = [row for query in queries for row in connection.execute(query)] if self.is_configured else []
         return self._stamp(rows, _FLUSH_SECONDS)
 
-    def request(self, sha256: str) -> Stamp | None:
+    def request(self, sha256: str) -> StoredTimestamp | None:
         """Request a timestamp for a digest without storing it. Returns None if the request fails."""
         from rights.evidence.tokens import TimestampFailed, request_token  # Slow to import, and often never needed.
 
@@ -98,7 +98,7 @@ class Timestamps:
             return None
         self._redis.delete(_OUTAGE, _PAUSE)
         count("timestamps", result="stamped")
-        return Stamp(token.data, token.stamped_at, token.authority)
+        return StoredTimestamp(token.data, token.stamped_at, token.authority)
 
     def _stamp_batch(self) -> bool | None:
         """Timestamp one batch. Returns False if a request failed, and None if another process holds the lock."""

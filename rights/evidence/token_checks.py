@@ -7,11 +7,11 @@ from pathlib import Path
 
 from backends.clock import DAY, iso
 from rights.evidence.package import MANIFEST, TOKEN_SUFFIX
-from rights.evidence.tokens import Token, trusted_roots
+from rights.evidence.tokens import TimestampToken, trusted_roots
 
 
 @dataclass
-class Claims:
+class RecordedFiles:
     """What an export's records say of the files that should have a token, each by the file's name."""
 
     digests: dict[str, str] = field(default_factory=dict)
@@ -50,7 +50,7 @@ class TokenResults:
 
 
 def check_tokens(
-    tokens: Mapping[str, bytes], digests: Mapping[str, str], claims: Claims, ca: Path | None
+    tokens: Mapping[str, bytes], digests: Mapping[str, str], claims: RecordedFiles, ca: Path | None
 ) -> TokenResults:
     """Check an export's timestamp tokens against its files and records.
 
@@ -61,7 +61,7 @@ def check_tokens(
     results.faults += [f"{name} has lost its timestamp" for name in claims.listed if name not in stamped]
     for name, data in stamped.items():
         try:
-            token = Token.parse(data)
+            token = TimestampToken.parse(data)
         except ValueError:
             results.faults.append(f"{name}{TOKEN_SUFFIX} is not a timestamp")
             continue
@@ -83,7 +83,7 @@ def check_tokens(
     return results
 
 
-def _gaps(stamped: Mapping[str, bytes], digests: Mapping[str, str], claims: Claims) -> list[str]:
+def _gaps(stamped: Mapping[str, bytes], digests: Mapping[str, str], claims: RecordedFiles) -> list[str]:
     if not stamped:
         return ["Nothing in it has a timestamp, so all of it could have been rewritten"]
     gaps = [f"{name} has no timestamp" for name in claims.digests if name not in stamped]

@@ -15,10 +15,10 @@ from rfc3161_client import TimeStampResponse, VerificationError, VerifierBuilder
 
 from backends.connections import Backends
 from backends.errors import CopyhoundError, InputRefused
-from backends.http import FetchFailed
+from backends.web.client import FetchFailed
 from rights.texts import one_line
 
-REQUEST_SECONDS = 10
+REQUEST_TIMEOUT_SECONDS = 10
 MAX_TOKEN_BYTES = 256 << 10
 _SHA256 = x509.ObjectIdentifier("2.16.840.1.101.3.4.2.1")
 # A TimeStampReq in DER around its digest and nonce. The library's builder wants the data itself, which may be a video.
@@ -32,7 +32,7 @@ class TimestampFailed(CopyhoundError):
 
 
 @dataclass(frozen=True)
-class Token:
+class TimestampToken:
     """An authority's signed statement that data existed at a time. It counts only if it `chains_to` a trusted root."""
 
     data: bytes  # The TimeStampResp as it was received, which is what `openssl ts` reads.
@@ -42,7 +42,7 @@ class Token:
     _response: TimeStampResponse
 
     @classmethod
-    def parse(cls, data: bytes) -> "Token":
+    def parse(cls, data: bytes) -> "TimestampToken":
         """Parse a DER TimeStampResp. Raises `ValueError` if the data is not a token."""
         try:
             response = decode_timestamp_response(_with_sorted_certificates(data))
@@ -68,7 +68,7 @@ class Token:
             return False
 
 
-def request_token(backends: Backends, sha256: str) -> Token:
+def request_token(backends: Backends, sha256: str) -> TimestampToken:
     """Ask the configured authority, which learns the digest and nothing else. Raises `TimestampFailed`."""
     settings, nonce = backends.settings, secrets.randbits(62) | 1 << 62
     query = _BEFORE_DIGEST + bytes.fromhex(sha256) + _BEFORE_NONCE + nonce.to_bytes(8) + _WITH_CERTIFICATES
@@ -76,14 +76,14 @@ def request_token(backends: Backends, sha256: str) -> Token:
         roots = trusted_roots(settings.timestamp_ca) if settings.timestamp_ca else None
         url, headers = _with_credentials(settings.timestamp_url or "")
         answer = backends.http.request(
-            url, method="POST", headers=headers, body=query, max_bytes=MAX_TOKEN_BYTES, seconds=REQUEST_SECONDS
+            url, method="POST", headers=headers, body=query, max_bytes=MAX_TOKEN_BYTES, seconds=REQUEST_TIMEOUT_SECONDS
         )
     except (FetchFailed, InputRefused, ValueError) as error:
         raise TimestampFailed(str(error)) from error
     if answer.status != 200:
         raise TimestampFailed(f"The authority answered HTTP {answer.status}.")
     try:
-        token = Token.parse(answer.body)
+        token = TimestampToken.parse(answer.body)
     except ValueError as error:
         raise TimestampFailed("The authority refused the request, or its answer is not a timestamp.") from error
     if (token.sha256, token._response.tst_info.nonce) != (sha256, nonce):

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from backends.errors import InputRefused, TooLarge
-from rights.evidence.locker import SCREENSHOT, WARC
 from rights.evidence.package import CASE_RECORD, MANIFEST, RECORD, TOKEN_SUFFIX, WACZ, capture_folder
-from rights.evidence.token_checks import Claims, TokenCheck, check_tokens
+from rights.evidence.store import SCREENSHOT, WARC
+from rights.evidence.token_checks import RecordedFiles, TokenCheck, check_tokens
 from rights.evidence.tokens import MAX_TOKEN_BYTES
 from rights.evidence.wacz import ARCHIVE_FOLDER
 from rights.evidence.warc import examine_warc
@@ -92,7 +92,7 @@ class _RecordChecker:
         for name, digest in digests.items():
             if folder := _CAPTURE_FOLDER.match(name):
                 self._unclaimed.setdefault(folder[0], {})[name[folder.end() :]] = digest
-        self.claims = Claims()
+        self.claims = RecordedFiles()
         self.faults: list[str] = []
 
     def check(self) -> tuple[str | None, str | None]:

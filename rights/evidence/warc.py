@@ -17,8 +17,8 @@ from warcio.archiveiterator import ArchiveIterator
 from warcio.statusandheaders import StatusAndHeaders
 from warcio.warcwriter import WARCWriter
 
-from backends.captures import Capture
 from backends.clock import iso
+from backends.web.captures import Capture
 from rights.texts import encodable, one_line
 
 # Bodies are kept with their transfer and content encodings undone, so these no longer describe them.
@@ -30,7 +30,7 @@ _PHRASES = {status.value: status.phrase for status in HTTPStatus}
 
 
 @dataclass(frozen=True)
-class Contents:
+class WarcContents:
     """The page body, media body and metadata in a capture's WARC."""
 
     page: bytes | None
@@ -39,7 +39,7 @@ class Contents:
 
 
 @dataclass
-class Examination:
+class WarcInspection:
     """The faults, digests and metadata found by reading an untrusted WARC."""
 
     faults: list[str] = field(default_factory=list)
@@ -62,14 +62,14 @@ def write_warc(page: Capture | None, media: Capture, screenshot: bytes | None, d
     return b"".join(archive.members)
 
 
-def read_warc(data: bytes) -> Contents:
+def read_warc(data: bytes) -> WarcContents:
     bodies, details = [], {}
     for record in ArchiveIterator(io.BytesIO(data)):
         if record.rec_type == "response":
             bodies.append(record.raw_stream.read())
         elif record.rec_type == "metadata":
             details = json.load(record.raw_stream)
-    return Contents(bodies[0] if len(bodies) > 1 else None, bodies[-1], details)
+    return WarcContents(bodies[0] if len(bodies) > 1 else None, bodies[-1], details)
 
 
 def check_warc(file: IO[bytes]) -> tuple[list[str], set[str]]:
@@ -78,9 +78,9 @@ def check_warc(file: IO[bytes]) -> tuple[list[str], set[str]]:
     return examined.faults, examined.payloads
 
 
-def examine_warc(file: IO[bytes]) -> Examination:
+def examine_warc(file: IO[bytes]) -> WarcInspection:
     """Read a WARC that anybody may have written, without holding its payloads in memory."""
-    found = Examination()
+    found = WarcInspection()
     try:
         for record in ArchiveIterator(file, check_digests=True):
             start = record.raw_stream.read(_MAX_DETAILS_BYTES)

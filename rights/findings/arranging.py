@@ -4,29 +4,32 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import count
 
-from rights.findings import attribution, folding
-from rights.findings.attribution import Sourced
-from rights.findings.model import Entry, Finding, State, finding_id
-from rights.findings.revisions import Revision
+from rights.findings import attribution
+from rights.findings import grouping as folding
+from rights.findings.attribution import SourcedAddress
+from rights.findings.model import Finding, HistoryEntry, State, finding_id
+from rights.findings.snapshots import FindingsSnapshot
 
 # When findings are joined, the earliest state in this list wins. Dismissing a duplicate does not dismiss the use.
 _PRECEDENCE: tuple[State, ...] = ("notice_sent", "confirmed", "new", "resolved", "dismissed")
 
 
-def stored_addresses(revision: Revision) -> list[Sourced]:
+def stored_addresses(revision: FindingsSnapshot) -> list[SourcedAddress]:
     """Return every address of the revision's stored findings, each with the id of its finding."""
     findings = (stored.finding for stored in revision.stored.values())
-    return [Sourced(address, frozenset({one.id})) for one in findings for address in one.each_address]
+    return [SourcedAddress(address, frozenset({one.id})) for one in findings for address in one.each_address]
 
 
-def arranged(revision: Revision, addresses: Iterable[Sourced], has_page_changed: bool = False) -> list[Finding]:
+def arrange_findings(
+    revision: FindingsSnapshot, addresses: Iterable[SourcedAddress], has_page_changed: bool = False
+) -> list[Finding]:
     """Group addresses into findings and judge them. Joined and unalerted findings are noted on `revision`.
 
     With `has_page_changed`, an address that leaves its use does so by the site's doing, and is a new use to review.
     """
-    sourced = attribution.settled_ties(attribution.by_work(addresses, revision.works), revision.works)
+    sourced = attribution.resolve_twin_ties(attribution.by_work(addresses, revision.works), revision.works)
     origins = {(address.work_id, address.page_url): ids for address, ids in sourced}
-    uses = folding.grouped([address for address, _ in sourced], revision.terms.in_one_scope)
+    uses = folding.group_by_use([address for address, _ in sourced], revision.terms.in_one_scope)
     sources = [sorted({each for one in use for each in origins[one.work_id, one.page_url]}) for use in uses]
     claims = defaultdict(list)
     for number, ids in enumerate(sources):
@@ -47,9 +50,9 @@ def arranged(revision: Revision, addresses: Iterable[Sourced], has_page_changed:
             finding = _continued_finding(revision, continued[number], use)
         else:
             finding = _new_finding(revision, parents, use, is_news, {draft.id for draft in drafts})
-        drafts.append(folding.summarised(finding, use))
+        drafts.append(folding.summarise_addresses(finding, use))
         told.append(set() if is_news else {parent.verdict for parent in parents if parent.is_announced})
-    revision.line_up(drafts)
+    revision.count_against_page_limits(drafts)
     findings = list(map(revision.judged, drafts))
     for finding, verdicts in zip(findings, told, strict=True):
         before_now = revision.before(finding.id)
@@ -65,7 +68,7 @@ def _id_priority(before: Finding, use: Sequence[Finding]) -> tuple[bool, bool, b
     return before.id in named, use[0].work_id == before.work_id, any(one.page_url == before.page_url for one in use)
 
 
-def _continued_finding(revision: Revision, findings: list[Finding], use: Sequence[Finding]) -> Finding:
+def _continued_finding(revision: FindingsSnapshot, findings: list[Finding], use: Sequence[Finding]) -> Finding:
     kept, *joined = sorted(findings, key=lambda one: (not one.is_announced, one.first_seen, one.id))
     state = min((one.state for one in findings if one.is_announced), key=_PRECEDENCE.index, default=kept.state)
     if state == "resolved" and any(one.is_present for one in use) and not any(one.is_present for one in findings):
@@ -73,16 +76,16 @@ def _continued_finding(revision: Revision, findings: list[Finding], use: Sequenc
     history = kept.history
     if known := [one for one in joined if one.is_announced]:
         history = sorted([*history, *(entry for one in known for entry in one.history)], key=lambda entry: entry.at)
-        history += [Entry(at=revision.now, text=f"Joined with {one.id}, which is the same use") for one in known]
+        history += [HistoryEntry(at=revision.now, text=f"Joined with {one.id}, which is the same use") for one in known]
     if use[0].work_id != kept.work_id:
         text = f"Now counted for the work “{revision.works[use[0].work_id].title}”"
-        history = [*history, Entry(at=revision.now, text=text)]
+        history = [*history, HistoryEntry(at=revision.now, text=text)]
     revision.joined |= {one.id: kept.id for one in joined}
     return kept.having(state=state, history=history)
 
 
 def _new_finding(
-    revision: Revision, parents: list[Finding], use: Sequence[Finding], is_news: bool, taken: set[str]
+    revision: FindingsSnapshot, parents: list[Finding], use: Sequence[Finding], is_news: bool, taken: set[str]
 ) -> Finding:
     first = use[0]
     # The usual id can be taken, by a finding that began at this address and went on without it.
@@ -91,5 +94,5 @@ def _new_finding(
     finding = first.having(id=identity, state="new", history=[], is_announced=False)
     if is_news or not parents or not parents[0].is_announced:
         return finding
-    entry = Entry(at=revision.now, text=f"Split from {parents[0].id}, which is another use")
+    entry = HistoryEntry(at=revision.now, text=f"Split from {parents[0].id}, which is another use")
     return finding.having(state=parents[0].state, history=[*parents[0].history, entry])

@@ -4,31 +4,31 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from rights.addresses import page_identity
+from rights.catalog.works import Work
 from rights.findings.model import Copy, Finding
-from rights.works import Work
+from rights.rules.addresses import page_identity
 
 
-class Sourced(NamedTuple):
+class SourcedAddress(NamedTuple):
     """An address, with the ids of the stored findings that it came from."""
 
     address: Finding
     origins: frozenset[str]
 
 
-def by_work(given: Iterable[Sourced], works: Mapping[str, Work]) -> list[Sourced]:
+def by_work(given: Iterable[SourcedAddress], works: Mapping[str, Work]) -> list[SourcedAddress]:
     """Return one address for each work and page, with every copy under the work that its file now belongs to."""
     pieces = defaultdict(list)
     for address, origins in given:
         for piece in _split(address, works):
-            pieces[piece.work_id, piece.page_url].append(Sourced(piece, origins))
+            pieces[piece.work_id, piece.page_url].append(SourcedAddress(piece, origins))
     return [
-        Sourced(_joined([one.address for one in alike]), frozenset().union(*(one.origins for one in alike)))
+        SourcedAddress(_joined([one.address for one in alike]), frozenset().union(*(one.origins for one in alike)))
         for alike in pieces.values()
     ]
 
 
-def settled_ties(given: Sequence[Sourced], works: Mapping[str, Work]) -> list[Sourced]:
+def resolve_twin_ties(given: Sequence[SourcedAddress], works: Mapping[str, Work]) -> list[SourcedAddress]:
     """Assign each copy that fits several near twins equally to the twin that its page, or a linked page, shows."""
 
     def candidates(address: Finding, copy: Copy) -> dict[str, str]:
@@ -50,16 +50,16 @@ def settled_ties(given: Sequence[Sourced], works: Mapping[str, Work]) -> list[So
         near = [doubt_at[own], doubt_towards[own], *(doubt_at[page_identity(url)] for url in address.targets)]
         options = [(doubt, work_id) for page in near for work_id, doubt in page.items() if work_id in files]
         _, best = min(options, default=(0, address.work_id))
-        return copy if best == address.work_id else counted_for(copy, files[best], address.file_of(copy))
+        return copy if best == address.work_id else reassign_copy(copy, files[best], address.file_of(copy))
 
     moved = (
-        Sourced(address.having(copies=[settled(address, copy) for copy in address.copies]), origins)
+        SourcedAddress(address.having(copies=[settled(address, copy) for copy in address.copies]), origins)
         for address, origins in given
     )
     return by_work(moved, works)
 
 
-def counted_for(copy: Copy, file_id: str, former_file_id: str) -> Copy:
+def reassign_copy(copy: Copy, file_id: str, former_file_id: str) -> Copy:
     """Return a tied copy reassigned to another of the files that it fits."""
     twins = sorted({*copy.context.twins, former_file_id} - {file_id})
     return copy.having(context=copy.context.having(file_id=file_id, twins=twins))

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from backends.keys import digest
-from rights.evidence.locker import Locker
+from backends.redis_store.keys import digest
+from rights.evidence.store import EvidenceStore
 from rights.findings.model import Finding
 
 
 class FindingFiles:
     """The files of some stored findings. They are copied before a commit, and the old ones are deleted after it."""
 
-    def __init__(self, locker: Locker, stored: Sequence[Finding]) -> None:
+    def __init__(self, locker: EvidenceStore, stored: Sequence[Finding]) -> None:
         self._locker = locker
         self._captures = {capture.id: finding.id for finding in stored for capture in finding.evidence}
         self._addresses = [address for finding in stored for address in finding.each_address]

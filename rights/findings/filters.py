@@ -12,10 +12,10 @@ from backends.database.derived import collection_key, midnight_before
 from backends.database.schema import finding_counts, finding_crawls, findings, works
 from backends.database.text_search import indexed_has_words, words_of
 from backends.errors import InputRefused
-from rights.domains import site_of
 from rights.findings.model import Confidence, Provenance, State
+from rights.rules.domains import site_of
+from rights.rules.verdicts import Verdict
 from rights.texts import encodable
-from rights.verdicts import Verdict
 
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 STATES: tuple[State, ...] = get_args(State)

@@ -4,16 +4,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 
-from rights.credits import comparable
-from rights.domains import covers
+from rights.accounts.owners import Owner
+from rights.catalog.works import Work
 from rights.findings.lifecycle import MAX_COPIES
 from rights.findings.model import Copy, Finding
 from rights.licenses.fees import fee_stays_due
 from rights.licenses.model import License
-from rights.owners import Owner
-from rights.page_texts import PageText
-from rights.verdicts import SEVERITY, Judgement, Use, judge, with_provenance
-from rights.works import Work
+from rights.rules.credits import normalise_for_comparison
+from rights.rules.domains import covers
+from rights.rules.page_texts import PageText
+from rights.rules.verdicts import SEVERITY, Judgement, Use, judge, with_provenance
 
 
 def day_of(seconds: float) -> date:
@@ -76,7 +76,7 @@ class OwnerTerms:
         return here.keys() == there.keys() or any(license.status(self.today) == "active" for license in shared)
 
 
-def judged(
+def judge_address(
     finding: Finding,
     work: Work,
     terms: OwnerTerms,
@@ -100,8 +100,16 @@ def judged(
     text = PageText.parse(page_text() if may_need_credit and not is_sure else "")
     earlier = earlier_pages() if any(license.max_pages for license in licenses) else ()
     # A copy keeps only the start of a long caption, and the credit is often at its end.
-    starts = tuple(comparable(copy.context.caption[:200]) for copy in finding.copies if len(copy.context.caption) > 200)
-    whole = [line for line in text.captions.splitlines() if comparable(line).startswith(starts)] if starts else []
+    starts = tuple(
+        normalise_for_comparison(copy.context.caption[:200])
+        for copy in finding.copies
+        if len(copy.context.caption) > 200
+    )
+    whole = (
+        [line for line in text.captions.splitlines() if normalise_for_comparison(line).startswith(starts)]
+        if starts
+        else []
+    )
     beside = " ".join([*(copy.label for copy in finding.copies), *whole])
 
     def judgement(copy: Copy, of: Work) -> Judgement:

@@ -12,10 +12,10 @@ from sqlalchemy import Connection, bindparam, select, union
 from backends.database.derived import page_key, reversed_host
 from backends.database.schema import finding_keys, findings
 from backends.database.statements import batches
-from backends.keys import digest
-from rights.addresses import page_identity, plain_url
-from rights.domains import host_of
+from backends.redis_store.keys import digest
 from rights.findings.model import Finding
+from rights.rules.addresses import page_identity, without_ignorable_parts
+from rights.rules.domains import host_of
 
 _COLUMNS = (findings.c.id, findings.c.work_id)
 _RELATED_FINDINGS = union(
@@ -40,7 +40,7 @@ def keys_of(finding: Finding | None) -> set[str]:
 
 
 @dataclass
-class Search:
+class RelatedFindingsQuery:
     """A lookup of related findings. It is run again at commit, to notice any that another writer has added."""
 
     file_ids: set[str] = field(default_factory=set)
@@ -52,7 +52,7 @@ class Search:
         urls = [address.page_url, *address.targets]
         self.keys |= _page_keys("at", address, urls) | _page_keys("to", address, urls[:1]) | _content_keys(address)
         self.keys |= _page_keys("awaits", address, address.targets if address.links.state == "pending" else ())
-        self.page_keys |= {page_key(each) for url in urls for each in (url, plain_url(url))}
+        self.page_keys |= {page_key(each) for url in urls for each in (url, without_ignorable_parts(url))}
 
     def run(self, connection: Connection) -> set[str]:
         """Return the ids of the stored findings that match."""

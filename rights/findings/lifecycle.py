@@ -3,16 +3,26 @@
 import hashlib
 from collections.abc import Collection
 
-from backends.keys import digest
-from rights.addresses import content_key, may_follow, page_identity
-from rights.domains import site_of
-from rights.events import EventType
+from backends.redis_store.keys import digest
+from rights.event_log.events import EventType
 from rights.evidence.model import Evidence
-from rights.findings.folding import changed
-from rights.findings.model import Context, Copy, Entry, Finding, Links, LinkState, Observation, State, finding_id
-from rights.findings.rejecting import unmarked
+from rights.findings.grouping import change_addresses
+from rights.findings.model import (
+    AddressLinks,
+    Copy,
+    CopyContext,
+    Finding,
+    HistoryEntry,
+    LinkState,
+    Observation,
+    State,
+    finding_id,
+)
+from rights.findings.rejecting import clear_rejections
 from rights.findings.url_checks import history_entries, without_checks
-from rights.ids import owner_of
+from rights.rules.addresses import content_key, may_link_same_use, page_identity
+from rights.rules.domains import site_of
+from rights.storage.ids import owner_of
 from rights.texts import encodable, one_line
 
 MAX_COPIES = 8
@@ -21,15 +31,15 @@ MAX_EVIDENCE = 24
 _WORK_FIELDS = ("work_id", "title", "owner")
 
 
-def copy_in(observation: Observation) -> Copy:
+def copy_from_observation(observation: Observation) -> Copy:
     """Build the `Copy` that an observation describes."""
     caption, credit = one_line(observation.caption, 500), one_line(observation.credit, 200)
     link = observation.link and encodable(observation.link)
-    if link and not may_follow(encodable(observation.page_url), link):
+    if link and not may_link_same_use(encodable(observation.page_url), link):
         link = ""
     elif link and page_identity(link) == page_identity(encodable(observation.canonical_url)):
         link = ""  # It links to its own page, under another address.
-    context = Context(
+    context = CopyContext(
         file_id=observation.work_id,
         twins=sorted(observation.twins),
         caption=caption if credit in caption else f"{caption} {credit}".strip(),
@@ -51,7 +61,7 @@ def copy_in(observation: Observation) -> Copy:
     )
 
 
-def seen(before: Finding | None, observation: Observation, copy: Copy) -> Finding:
+def apply_observation(before: Finding | None, observation: Observation, copy: Copy) -> Finding:
     """Return the address with this observation in it, not yet judged."""
     at = observation.seen_at
     finding = before or Finding(
@@ -130,10 +140,10 @@ def _with_links(before: Finding | None, address: Finding, observation: Observati
         canonical, url = encodable(observation.canonical_url), address.page_url
         words = encodable(f"{observation.page_text}{observation.caption_text}")
         key = content_key(url, address.page_title, words)
-        canonical = canonical if may_follow(url, canonical) else ""
+        canonical = canonical if may_link_same_use(url, canonical) else ""
         written = {canonical, *(copy.context.link for copy in address.copies)}
         redirects = {link: end for link, end in address.links.redirects.items() if link in written}
-        address = address.having(links=Links(canonical=canonical, content_key=key, redirects=redirects))
+        address = address.having(links=AddressLinks(canonical=canonical, content_key=key, redirects=redirects))
     # Only a new address may wait for its link to be checked. Otherwise a site could hide a finding by changing a link.
     state: LinkState = "pending"
     if before and (before.targets or before.is_announced):
@@ -181,7 +191,7 @@ def with_evidence(finding: Finding, evidence: Evidence) -> Finding:
     return finding.having(copies=copies, evidence=kept)
 
 
-def removed(finding: Finding, at: float, image_urls: Collection[str] | None) -> Finding:
+def apply_removal(finding: Finding, at: float, image_urls: Collection[str] | None) -> Finding:
     """Return the address without these copies, or marked as removed if none is left. None means all copies.
 
     A visit older than the last sighting changes nothing.
@@ -193,17 +203,17 @@ def removed(finding: Finding, at: float, image_urls: Collection[str] | None) -> 
     return finding.having(copies=left) if left else finding.having(removed_at=at)
 
 
-def reviewed(finding: Finding, state: State | None, note: str, by: str, at: float) -> Finding:
+def apply_review(finding: Finding, state: State | None, note: str, by: str, at: float) -> Finding:
     """Return the finding with a person's review state and note applied, and recorded in its history."""
     state = state or finding.state
     if finding.is_rejected and state != "dismissed":
-        finding = unmarked(finding)
+        finding = clear_rejections(finding)
     if state in ("new", "dismissed"):
-        finding = changed(finding, _unconfirmed)
+        finding = change_addresses(finding, _unconfirmed)
     elif state == "confirmed" or (state == "notice_sent" and state != finding.state):
-        finding = changed(finding, _confirmed, finding.page_url)
+        finding = change_addresses(finding, _confirmed, finding.page_url)
     text = f"Marked as {state.replace('_', ' ')}" if state != finding.state else "Added a note"
-    entry = Entry(at=at, text=text, by=by, note=note)
+    entry = HistoryEntry(at=at, text=text, by=by, note=note)
     history = finding.history
     if (note or state != finding.state) and not any((old.at, old.note) == (at, note) for old in history if note):
         history = [*history, entry]
@@ -225,23 +235,23 @@ def with_history(before: Finding | None, finding: Finding, at: float) -> Finding
     verdict = f"{finding.verdict.replace('_', ' ')}: {finding.reason}"
     if not before:
         entries.append(
-            Entry(at=finding.last_seen, text=f"{'Judged' if finding.history else 'Found, and judged'} {verdict}")
+            HistoryEntry(at=finding.last_seen, text=f"{'Judged' if finding.history else 'Found, and judged'} {verdict}")
         )
     else:
         if finding.gone_since is not None and before.is_present:
-            entries.append(Entry(at=finding.gone_since, text="The copy is gone from the page"))
+            entries.append(HistoryEntry(at=finding.gone_since, text="The copy is gone from the page"))
         if finding.provenance != before.provenance and finding.is_present:
             where = "on the live page" if finding.provenance == "live" else "in evidence that the owner supplied"
-            entries.append(Entry(at=finding.last_seen, text=f"Now seen {where}"))
+            entries.append(HistoryEntry(at=finding.last_seen, text=f"Now seen {where}"))
         elif finding.is_present and not before.is_present:
-            entries.append(Entry(at=finding.last_seen, text="The copy is back on the page"))
+            entries.append(HistoryEntry(at=finding.last_seen, text="The copy is back on the page"))
         entries += history_entries(before, finding)
         if finding.verdict != before.verdict:
-            entries.append(Entry(at=at, text=f"Now judged {verdict}"))
+            entries.append(HistoryEntry(at=at, text=f"Now judged {verdict}"))
     return finding.having(history=[*finding.history, *entries])
 
 
-def announcement(before: Finding | None, finding: Finding) -> tuple[EventType, dict[str, str]] | None:
+def event_for_change(before: Finding | None, finding: Finding) -> tuple[EventType, dict[str, str]] | None:
     """Return the one event that a change emits, with the earlier values of what changed."""
     if not finding.is_announced:
         return None

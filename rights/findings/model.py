@@ -7,14 +7,14 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from backends.captures import Capture
 from backends.clock import iso
-from rights.credits import agency_in
+from backends.web.captures import Capture
 from rights.evidence.model import Evidence
-from rights.ids import owner_of, record_id
-from rights.page_texts import PageText
+from rights.rules.credits import agency_in
+from rights.rules.page_texts import PageText
+from rights.rules.verdicts import Verdict
+from rights.storage.ids import owner_of, record_id
 from rights.texts import encodable
-from rights.verdicts import Verdict
 
 Confidence = Literal["confirmed", "possible"]
 Basis = Literal["pixels", "hash"]
@@ -63,7 +63,7 @@ class Observation:
     caption_text: str = field(default="", repr=False)
     canonical_url: str = ""
     found_by: str = ""  # Empty: it follows from the crawl.
-    # These four are as in `Context`. `work_id` may name any file of a work.
+    # These four are as in `CopyContext`. `work_id` may name any file of a work.
     twins: tuple[str, ...] = ()
     link: str | None = None
     offered_width: int | None = None
@@ -88,7 +88,7 @@ class _Record(BaseModel):
         return self.model_copy(update=changes)
 
 
-class Context(_Record):
+class CopyContext(_Record):
     """Which file a copy shows, and how its page presents it."""
 
     file_id: str = ""  # The version of the work that it fits best. Empty for the work's first file.
@@ -101,7 +101,7 @@ class Context(_Record):
     rejection_id: str = ""  # The owner has said that it is not the work.
 
 
-class Links(_Record):
+class AddressLinks(_Record):
     """What ties an address to other addresses."""
 
     canonical: str = ""
@@ -127,7 +127,7 @@ class Copy(_Record):
     label: str = ""  # Its alt text, caption and credit.
     metadata_stripped: bool | None = None
     evidence_id: str = ""
-    context: Context = Context()
+    context: CopyContext = CopyContext()
 
     @property
     def basis(self) -> Basis:
@@ -176,7 +176,7 @@ class ArchiveDate(_Record):
         return self.model_dump() | {"asked_at": iso(self.asked_at), "archived_at": archived_at}
 
 
-class Entry(_Record):
+class HistoryEntry(_Record):
     """One line of a finding's history. `by` is empty for what Copyhound did by itself."""
 
     at: float
@@ -216,9 +216,9 @@ class Finding(_Record):
     removed_at: float | None = None
     provenance: Provenance = "live"
     evidence: list[Evidence] = []
-    history: list[Entry] = []
+    history: list[HistoryEntry] = []
     addresses: list["Finding"] = []  # Empty unless there are several. See `folding`.
-    links: Links = Links()
+    links: AddressLinks = AddressLinks()
     url_checks: list[UrlCheck] = []  # Of this address alone. `obstacles` and `dropped_files` cover the whole use.
     archive_dates: list[ArchiveDate] = []  # Of this address alone, too. See `dated_files`.
     awaited_crawl: str | None = None

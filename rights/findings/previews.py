@@ -12,14 +12,14 @@ from sqlalchemy import Connection, func, select
 from backends.connections import Backends
 from backends.database.schema import findings, rejudge_queue
 from backends.database.statements import batches
-from backends.parties import party_of
-from rights.changes import writing_for
-from rights.findings.arranging import arranged, stored_addresses
+from backends.domains.parties import party_of
+from rights.findings.arranging import arrange_findings, stored_addresses
 from rights.findings.model import Finding
 from rights.findings.rejudging import may_move, postponed
-from rights.findings.revisions import Revision
+from rights.findings.snapshots import FindingsSnapshot
 from rights.licenses.store import Licenses
-from rights.verdicts import SEVERITY, Verdict
+from rights.rules.verdicts import SEVERITY, Verdict
+from rights.storage.transactions import owner_transaction
 
 Result = TypeVar("Result")
 
@@ -29,7 +29,7 @@ MAX_READING_SECONDS = 10
 _MAX_LISTED_GROUPS = 10
 
 
-class Flip(NamedTuple):
+class VerdictChange(NamedTuple):
     """A change of verdict for one party. `licensee` holds the license that the old or the new verdict rests on."""
 
     party: str
@@ -43,10 +43,10 @@ class Flip(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Preview:
+class VerdictPreview:
     """How many findings a change would give another verdict today, and whose they are."""
 
-    flips: Counter[Flip]
+    flips: Counter[VerdictChange]
     unchecked: int = 0  # Findings that the change touches, and that were not judged because of a limit.
 
     @property
@@ -54,7 +54,7 @@ class Preview:
         return self.flips.total()
 
     @property
-    def groups(self) -> list[tuple[Flip, int]]:
+    def groups(self) -> list[tuple[VerdictChange, int]]:
         """Each kind of change with its count: the most serious new verdict first, and then the largest count."""
         return sorted(self.flips.items(), key=lambda group: (-SEVERITY.index(group[0].after), -group[1], group[0]))
 
@@ -78,13 +78,13 @@ class _RollBack(Exception):
     pass
 
 
-def preview(backends: Backends, owner_id: str, change: Callable[[], Result]) -> tuple[Result, Preview]:
+def preview(backends: Backends, owner_id: str, change: Callable[[], Result]) -> tuple[Result, VerdictPreview]:
     """Call `change` and undo it. Returns what it returned, and what it would do to the owner's verdicts.
 
     `change` may call any operation that writes only to the database, and `Findings.rejudge`, which then does nothing.
     It must not write to Redis or the blob store, and this must not be called inside another transaction.
     """
-    with suppress(_RollBack), writing_for(backends, owner_id) as connection, postponed():
+    with suppress(_RollBack), owner_transaction(backends, owner_id) as connection, postponed():
         connection.execute(rejudge_queue.delete().where(rejudge_queue.c.owner_id == owner_id))
         result = change()
         revisions, unchecked = _read_queued(backends, connection, owner_id)
@@ -96,23 +96,23 @@ def preview(backends: Backends, owner_id: str, change: Callable[[], Result]) -> 
     held = _license_ids(backends, (old.id for old, _ in flipped))
     licensees |= {license.id: license.licensee for license in Licenses(backends).get_many(set(held.values())).values()}
 
-    def flip(old: Finding, new: Finding) -> Flip:
+    def flip(old: Finding, new: Finding) -> VerdictChange:
         licensee = licensees.get(new.license_id or "") or licensees.get(held.get(old.id, ""), "")
-        return Flip(party_of(new.page_url).key, licensee, old.verdict, new.verdict)
+        return VerdictChange(party_of(new.page_url).key, licensee, old.verdict, new.verdict)
 
-    return result, Preview(Counter(flip(old, new) for old, new in flipped), unchecked)
+    return result, VerdictPreview(Counter(flip(old, new) for old, new in flipped), unchecked)
 
 
 def _read_queued(
     backends: Backends, connection: Connection, owner_id: str
-) -> tuple[list[tuple[Revision, Sequence[str]]], int]:
+) -> tuple[list[tuple[FindingsSnapshot, Sequence[str]]], int]:
     """Read the queued findings. Returns each revision with its findings' ids, and the number left unread."""
     is_queued, now = rejudge_queue.c.owner_id == owner_id, time.time()
     total = connection.execute(select(func.count()).where(is_queued)).scalar_one()
     # Past the limit, the uses that are allowed now matter most: those are the ones that could be accused.
     queued = select(findings.c.id).join_from(rejudge_queue, findings).where(is_queued)
     ids = connection.scalars(queued.order_by(findings.c.verdict == "infringing").limit(MAX_FINDINGS)).all()
-    revisions, deadline = list[tuple[Revision, Sequence[str]]](), time.monotonic() + MAX_READING_SECONDS
+    revisions, deadline = list[tuple[FindingsSnapshot, Sequence[str]]](), time.monotonic() + MAX_READING_SECONDS
     for revision, of_revision in _revisions(backends, owner_id, ids, now):
         revisions.append((revision, of_revision))
         if time.monotonic() > deadline:
@@ -122,23 +122,23 @@ def _read_queued(
 
 def _revisions(
     backends: Backends, owner_id: str, finding_ids: Sequence[str], now: float
-) -> Iterator[tuple[Revision, Sequence[str]]]:
+) -> Iterator[tuple[FindingsSnapshot, Sequence[str]]]:
     for some in batches(finding_ids, 200):
-        if revision := Revision.of_findings(backends, owner_id, some, now):
+        if revision := FindingsSnapshot.of_findings(backends, owner_id, some, now):
             moving = {id: one.finding for id, one in revision.stored.items() if may_move(one.finding, revision)}
             yield revision, [id for id in revision.stored if id not in moving]
             for finding in moving.values():
-                if with_kin := Revision.around(backends, owner_id, now, finding.each_address):
+                if with_kin := FindingsSnapshot.around(backends, owner_id, now, finding.each_address):
                     yield with_kin, [finding.id]
 
 
-def _judged(revision: Revision, finding_ids: Sequence[str]) -> Iterator[tuple[Finding, Finding]]:
+def _judged(revision: FindingsSnapshot, finding_ids: Sequence[str]) -> Iterator[tuple[Finding, Finding]]:
     """Yield each finding before and after judging. One that is split off is paired with the finding that it left."""
     before = [revision.stored[id].finding for id in finding_ids if id in revision.stored]
     if not revision.search:
         yield from ((finding, revision.judged(finding)) for finding in before)
         return
-    for after in arranged(revision, stored_addresses(revision)):
+    for after in arrange_findings(revision, stored_addresses(revision)):
         if old := revision.before(after.id) or next((one for one in before if one.at(after.page_url)), None):
             yield old, after
 

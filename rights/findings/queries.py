@@ -26,7 +26,7 @@ from backends.clock import DAY
 from backends.database.schema import finding_counts, finding_crawls, findings, owners, works
 from backends.database.types import Text
 from rights.findings.filters import STATES, VERDICTS, Conditions, Filters, has_provenance
-from rights.paging import Page, check_limit, checked_cursor, page_of, position_in
+from rights.storage.paging import Page, check_limit, checked_cursor, page_from_rows, parse_cursor
 
 Dimension = Literal["site", "work"]
 Order = Literal["date", "oldest", "score", "site"]
@@ -36,8 +36,8 @@ AnySelect = Select[*tuple[Any, ...]]
 _RANK = re.compile(r"\d{1,9}")
 _AFTER_SCORE = re.compile(r"-?\d{1,9}(\.\d{1,30})?(e-\d{1,3})?~[a-z]{3}_[a-z2-7]{20}")
 _AFTER_SITE = re.compile(r"\d{13}[a-z]{3}_[a-z2-7]{20}~[ -~]*")
-_FEW_FINDINGS = 20_000  # Up to this many findings are grouped without first narrowing the works.
-_RARE_FINDINGS = 3000  # Up to this many findings are sorted, rather than read in index order.
+_MAX_DIRECTLY_GROUPED = 20_000  # Up to this many findings are grouped without first narrowing the works.
+_MAX_DIRECTLY_SORTED = 3000  # Up to this many findings are sorted, rather than read in index order.
 
 
 @dataclass(frozen=True)
@@ -59,14 +59,14 @@ class Totals:
 
 
 @dataclass(frozen=True)
-class Source:
+class CountSource:
     """The table and conditions with which to count findings: the running counts if possible, or else `findings`."""
 
     table: FromClause
     conditions: Conditions
 
     @classmethod
-    def of(cls, connection: Connection, filters: Filters, by: str | None = None) -> "Source":
+    def of(cls, connection: Connection, filters: Filters, by: str | None = None) -> "CountSource":
         conditions = None if filters.must_leave_out_archived(connection) else filters.on_counts(by)
         if conditions is None or (filters.without_gone and by == "day"):
             return cls(findings, filters.on_findings(connection))
@@ -121,13 +121,13 @@ def page_of_ids(connection: Connection, filters: Filters, cursor: str | None, li
         query = query.where(tuple_(*key) < after if is_descending else tuple_(*key) > after)
     if (
         total := _running_total(connection, replace(filters, since=None, until=None))
-    ) is not None and total <= _RARE_FINDINGS:
+    ) is not None and total <= _MAX_DIRECTLY_SORTED:
         query = query.where(*_status_index_prefix(filters))  # Reading in order would pass nearly every row.
         key = (_unindexed(key[0]), *key[1:])
     elif filters.crawl_id and _found_few(connection, filters.crawl_id):
         key = (_unindexed(key[0]), *key[1:])  # A crawl's findings lie close together in time, and may be far back.
     rows = connection.execute(query.order_by(*(part.desc() if is_descending else part for part in key))).all()
-    page = page_of(list(rows), limit, lambda row: _cursor_after(row, order))
+    page = page_from_rows(list(rows), limit, lambda row: _cursor_after(row, order))
     return Page([row.id for row in page.items], page.next_cursor)
 
 
@@ -138,7 +138,7 @@ def _running_total(connection: Connection, filters: Filters) -> int | None:
 
 def _found_few(connection: Connection, crawl_id: str) -> bool:
     found = select(finding_crawls.c.finding_id).where(finding_crawls.c.crawl_id == crawl_id)
-    return connection.scalar(found.offset(_FEW_FINDINGS).limit(1)) is None
+    return connection.scalar(found.offset(_MAX_DIRECTLY_GROUPED).limit(1)) is None
 
 
 def _status_index_prefix(filters: Filters) -> Conditions:
@@ -165,13 +165,13 @@ def _key_in(cursor: str, order: Order) -> tuple[Any, ...]:
         return float(score), finding_id
     if order == "site":
         place, _, site = checked_cursor(cursor, _AFTER_SITE).partition("~")
-        return unquote(site), *position_in(place)
-    return position_in(cursor)
+        return unquote(site), *parse_cursor(place)
+    return parse_cursor(cursor)
 
 
 def statuses(connection: Connection, filters: Filters) -> Counter[tuple[str, str]]:
     """Return how many findings have each state and verdict."""
-    source = Source.of(connection, filters)
+    source = CountSource.of(connection, filters)
     rows = connection.execute(source.grouped(source.table.c.state, source.table.c.verdict))
     return Counter({(state, verdict): count for state, verdict, count in rows})
 
@@ -190,10 +190,10 @@ def groups(connection: Connection, by: Dimension, filters: Filters, cursor: str 
     The cursor is a rank, so a group that grows meanwhile can change pages.
     """
     check_limit(limit)
-    start, source = int(checked_cursor(cursor, _RANK) or 0), Source.of(connection, filters, by)
+    start, source = int(checked_cursor(cursor, _RANK) or 0), CountSource.of(connection, filters, by)
     key, wanted = source.key(by), start + limit + 1
     total = _running_total(connection, filters) if by == "work" else None
-    has_many = total is not None and total > _FEW_FINDINGS
+    has_many = total is not None and total > _MAX_DIRECTLY_GROUPED
     if by == "work" and not has_many:
         key = _unindexed(key)
         source = replace(
@@ -202,7 +202,7 @@ def groups(connection: Connection, by: Dimension, filters: Filters, cursor: str 
     largest = source.grouped(key).order_by(source.count().desc(), key)
     if has_many:
         largest = largest.where(key.in_(_works_that_may_be_largest(connection, filters, largest, wanted)))
-    page = page_of(
+    page = page_from_rows(
         list(connection.execute(largest.offset(start).limit(limit + 1))), limit, lambda _: str(start + limit)
     )
     verdicts: dict[str, dict[str, int]] = {name: {} for name, _ in page.items}
@@ -231,7 +231,7 @@ def by_day(connection: Connection, owner_id: str | None, first: date, last: date
     counts = {day: dict.fromkeys(map(str, VERDICTS), 0) for day in days}
     if days:
         kept = [state for state in STATES if state != "dismissed"]
-        source = Source.of(connection, Filters(owner_id=owner_id, states=kept, since=first, until=last), "day")
+        source = CountSource.of(connection, Filters(owner_id=owner_id, states=kept, since=first, until=last), "day")
         for day, verdict, count in connection.execute(source.grouped(source.key("day"), source.table.c.verdict)):
             counts[day_in(day)][verdict] = count
     return counts

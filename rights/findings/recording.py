@@ -5,16 +5,16 @@ from dataclasses import replace
 
 from backends.connections import Backends
 from rights.discovery.origins import origin_of
-from rights.evidence.locker import TEXTS, Locker
 from rights.evidence.model import Evidence
-from rights.findings import folding, lifecycle
-from rights.findings.arranging import arranged, stored_addresses
-from rights.findings.attribution import Sourced, by_work, counted_for
+from rights.evidence.store import TEXTS, EvidenceStore
+from rights.findings import grouping, lifecycle
+from rights.findings.arranging import arrange_findings, stored_addresses
+from rights.findings.attribution import SourcedAddress, by_work, reassign_copy
 from rights.findings.model import Copy, Finding, Observation, finding_id
-from rights.findings.rejecting import reopened_if_outgrown
+from rights.findings.rejecting import reopen_if_new_copy
 from rights.findings.rejudging import rejudge_queued
-from rights.findings.revisions import Revision, attempts
-from rights.ids import owner_of
+from rights.findings.snapshots import FindingsSnapshot, attempts
+from rights.storage.ids import owner_of
 
 
 def record(backends: Backends, observation: Observation, clock: Callable[[], float]) -> Finding | None:
@@ -25,25 +25,25 @@ def record(backends: Backends, observation: Observation, clock: Callable[[], flo
     found_by = observation.found_by or origin_of(backends, owner_of(observation.work_id), observation.crawl_id)
     found_by = "supplied" if observation.provenance == "supplied" else found_by
     observation = replace(observation, found_by=found_by)
-    locker, copy = Locker(backends.blobs), lifecycle.copy_in(observation)
-    alone = lifecycle.seen(None, observation, copy)
+    locker, copy = EvidenceStore(backends.blobs), lifecycle.copy_from_observation(observation)
+    alone = lifecycle.apply_observation(None, observation, copy)
     early_id = finding_id(observation.work_id, observation.page_url)
     captured: dict[str, Evidence] = {}  # By the id of the finding that it was stored for.
     written: set[str] = set()
     result = None
     for _ in attempts():
-        revision = Revision.around(backends, alone.owner_id, clock(), [alone], observation.outfitted, early_id)
+        revision = FindingsSnapshot.around(backends, alone.owner_id, clock(), [alone], observation.outfitted, early_id)
         if not revision or observation.work_id not in revision.works:
             for each in written:
                 locker.discard(each)
             return None
         addresses, work_id = _with_observation(revision, observation, copy, alone.page_url)
-        findings = arranged(revision, addresses, has_page_changed=True)
+        findings = arrange_findings(revision, addresses, has_page_changed=True)
         finding = _showing(findings, alone.page_url, work_id, copy)
         if revision.works[finding.work_id].archived_at is not None and not revision.before(finding.id):
             break
         place = findings.index(finding)
-        findings[place] = finding = reopened_if_outgrown(revision.before(finding.id), finding, revision.now)
+        findings[place] = finding = reopen_if_new_copy(revision.before(finding.id), finding, revision.now)
         written.add(finding.id)
         address = finding.at(alone.page_url) or finding
         if lifecycle.lacks_evidence(address, copy):
@@ -68,8 +68,8 @@ def record(backends: Backends, observation: Observation, clock: Callable[[], flo
 
 
 def _with_observation(
-    revision: Revision, observation: Observation, copy: Copy, page_url: str
-) -> tuple[list[Sourced], str]:
+    revision: FindingsSnapshot, observation: Observation, copy: Copy, page_url: str
+) -> tuple[list[SourcedAddress], str]:
     """Return the revision's addresses with the observation in them, and the id of the work that it counts for."""
     works, stored = revision.works, by_work(stored_addresses(revision), revision.works)
     tied = {works[each].id: each for each in (*observation.twins, observation.work_id) if each in works}
@@ -78,7 +78,7 @@ def _with_observation(
     holders = [one.work_id for one, _ in stored if one.page_url == page_url and _is_among(copy, one.copies)]
     # A tie is no reason to move a finding.
     if work_id not in holders and (holder := min(tied.keys() & holders, default=None)):
-        work_id, copy = holder, counted_for(copy, tied[holder], observation.work_id)
+        work_id, copy = holder, reassign_copy(copy, tied[holder], observation.work_id)
 
     def corrected(address: Finding) -> Finding:
         if address.page_url != page_url or address.work_id not in rivals - {work_id}:
@@ -90,14 +90,14 @@ def _with_observation(
         ]
         return address.having(copies=copies)
 
-    addresses = by_work((Sourced(corrected(address), origins) for address, origins in stored), works)
+    addresses = by_work((SourcedAddress(corrected(address), origins) for address, origins in stored), works)
     known = next((one for one in addresses if (one.address.work_id, one.address.page_url) == (work_id, page_url)), None)
-    address = lifecycle.seen(known.address if known else None, observation, copy).having(work_id=work_id)
+    address = lifecycle.apply_observation(known.address if known else None, observation, copy).having(work_id=work_id)
     if revision.seen_earlier_at is not None:
         address = address.having(first_seen=min(address.first_seen, revision.seen_earlier_at))
     revision.files.offer_text(page_url, observation.text)
     others = [one for one in addresses if one is not known]
-    return [*others, Sourced(address, known.origins if known else frozenset())], work_id
+    return [*others, SourcedAddress(address, known.origins if known else frozenset())], work_id
 
 
 def _is_among(copy: Copy, copies: list[Copy]) -> bool:
@@ -119,4 +119,4 @@ def _showing(findings: list[Finding], page_url: str, work_id: str, copy: Copy) -
 
 
 def _with_evidence(finding: Finding, page_url: str, evidence: Evidence) -> Finding:
-    return folding.changed(finding, lambda address: lifecycle.with_evidence(address, evidence), page_url)
+    return grouping.change_addresses(finding, lambda address: lifecycle.with_evidence(address, evidence), page_url)

@@ -8,9 +8,9 @@ from sqlalchemy import select, true
 from backends.connections import Backends
 from backends.database.schema import finding_keys, findings, rejudge_queue
 from backends.database.statements import batches, upsert
-from rights.changes import change_terms, writing_for
+from rights.catalog.works import Works
 from rights.findings.rejudging import rejudge_queued
-from rights.works import Works
+from rights.storage.transactions import bump_terms_revision, owner_transaction
 
 
 def regroup(backends: Backends, owner_id: str, work_ids: Iterable[str]) -> None:
@@ -28,8 +28,8 @@ def queue_regrouping(backends: Backends, owner_id: str, work_ids: Iterable[str])
     Call this in the transaction that changes the works, so that the running roles finish the regrouping even after a
     crash.
     """
-    with writing_for(backends, owner_id) as connection:
-        change_terms(connection, owner_id)
+    with owner_transaction(backends, owner_id) as connection:
+        bump_terms_revision(connection, owner_id)
         files = Works(backends).files_of(work_ids).values()
         for some in batches({file.id for group in files for file in group if file.owner_id == owner_id}):
             as_twin = select(finding_keys.c.finding_id).where(finding_keys.c.key.in_(f"twin:{each}" for each in some))

@@ -9,14 +9,14 @@ from sqlalchemy import select
 from backends.connections import Backends
 from backends.database.schema import findings, owners, rejudge_queue
 from backends.errors import NotFound
-from rights.changes import queue_for_rejudging, writing_for
-from rights.findings.arranging import arranged, stored_addresses
-from rights.findings.attribution import Sourced
+from rights.findings.arranging import arrange_findings, stored_addresses
+from rights.findings.attribution import SourcedAddress
 from rights.findings.judging import day_of
 from rights.findings.model import Finding
-from rights.findings.revisions import Revision, attempts
 from rights.findings.rows import read_findings
-from rights.ids import owner_of
+from rights.findings.snapshots import FindingsSnapshot, attempts
+from rights.storage.ids import owner_of
+from rights.storage.transactions import owner_transaction, queue_for_rejudging
 
 _BATCH_SIZE = 200
 _is_postponed = ContextVar("is_rejudging_postponed", default=False)
@@ -40,7 +40,7 @@ def rejudge_queued(backends: Backends, owner_id: str, now: float) -> int:
     return changed
 
 
-def catch_up(backends: Backends, now: float) -> int:
+def rejudge_expired_and_queued(backends: Backends, now: float) -> int:
     """Judge the findings whose verdict has expired, and those that a crash left in any queue."""
     has_expired = findings.c.valid_until < day_of(now)
     is_queued = select(rejudge_queue.c.finding_id).where(rejudge_queue.c.owner_id == owners.c.id).exists()
@@ -48,7 +48,7 @@ def catch_up(backends: Backends, now: float) -> int:
         with_expired = set(connection.scalars(select(findings.c.owner_id).where(has_expired)))
         with_queued = set(connection.scalars(select(owners.c.id).where(is_queued)))
     for owner_id in with_expired:
-        with suppress(NotFound), writing_for(backends, owner_id) as connection:
+        with suppress(NotFound), owner_transaction(backends, owner_id) as connection:
             queue_for_rejudging(connection, owner_id, has_expired)
     return sum(rejudge_queued(backends, owner_id, now) for owner_id in with_expired | with_queued)
 
@@ -69,11 +69,11 @@ def rearrange(
             if not (stored := read_findings(connection, [finding_id]).get(finding_id)):
                 break
             own = [change(one) if change else one for one in stored.finding.each_address]
-            if not (revision := Revision.around(backends, owner_of(finding_id), now, own)):
+            if not (revision := FindingsSnapshot.around(backends, owner_of(finding_id), now, own)):
                 break
-        addresses = [Sourced(one, frozenset({finding_id})) for one in own]
+        addresses = [SourcedAddress(one, frozenset({finding_id})) for one in own]
         addresses += [one for one in stored_addresses(revision) if finding_id not in one.origins]
-        after = arranged(revision, addresses, has_page_changed=change is not None)
+        after = arrange_findings(revision, addresses, has_page_changed=change is not None)
         if is_silent:
             revision.unalerted |= {finding.id for finding in after}
         if revision.commit(after, dequeue=[finding_id]) is not None:
@@ -89,7 +89,7 @@ def _rejudge_batch(backends: Backends, owner_id: str, now: float) -> int | None:
             # While crawls are writing to the same findings, a smaller batch is less likely to be overtaken.
             rows = connection.execute(queued.limit(max(1, _BATCH_SIZE >> attempt)))
             is_silent = {row.finding_id: row.is_silent for row in rows}
-            revision = Revision.of_findings(backends, owner_id, list(is_silent), now) if is_silent else None
+            revision = FindingsSnapshot.of_findings(backends, owner_id, list(is_silent), now) if is_silent else None
         if not revision:
             break
         before = [stored.finding for stored in revision.stored.values()]
@@ -102,7 +102,7 @@ def _rejudge_batch(backends: Backends, owner_id: str, now: float) -> int | None:
     return None
 
 
-def may_move(finding: Finding, revision: Revision) -> bool:
+def may_move(finding: Finding, revision: FindingsSnapshot) -> bool:
     """Return whether the terms or the works, as they now are, could join it to another finding or split it."""
     file_ids = {finding.work_id, *map(finding.file_of, finding.copies)}
     work_ids = {revision.works[each].id for each in file_ids if each in revision.works}

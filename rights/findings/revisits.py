@@ -11,10 +11,10 @@ from backends.connections import Backends
 from backends.database.derived import needs_revisits, page_key
 from backends.database.schema import findings
 from backends.database.statements import batches
-from rights.changes import lock_owner
 from rights.findings.filters import STATES
 from rights.findings.model import Finding
 from rights.findings.rows import read_findings
+from rights.storage.transactions import lock_owner
 
 WATCH_REMOVED_DAYS = 90
 SECOND_VISIT_SECONDS = 3600

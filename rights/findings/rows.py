@@ -23,12 +23,12 @@ from backends.database.schema import (
 )
 from backends.database.statements import batches, insert_all, insert_missing, upsert
 from backends.texts import searchable
-from rights.counts import recount
-from rights.domains import host_of
 from rights.evidence.timestamp_queue import queue_captures
 from rights.findings.keys import keys_of
 from rights.findings.model import Finding
-from rights.licenses.fees import hand_on_kept_fee
+from rights.licenses.fees import transfer_kept_fee
+from rights.rules.domains import host_of
+from rights.storage.counts import recount
 
 _PARTS = {"copies": copies, "evidence": evidence, "history": history}
 _IDS: BindParameter[Any] = bindparam("ids", expanding=True)
@@ -60,14 +60,14 @@ _UPDATE = (
 )
 
 
-class Stored(NamedTuple):
+class StoredFinding(NamedTuple):
     """A finding as it was read, with the row version that detects concurrent writes."""
 
     finding: Finding
     version: int
 
 
-def read_findings(connection: Connection, finding_ids: Iterable[str]) -> dict[str, Stored]:
+def read_findings(connection: Connection, finding_ids: Iterable[str]) -> dict[str, StoredFinding]:
     """Return the findings that exist, by id, in the order given."""
     wanted = dict.fromkeys(finding_ids)
     found = {one.finding.id: one for some in batches(wanted) for one in _read(connection, _BY_IDS, {"ids": some})}
@@ -86,7 +86,7 @@ def current_ids(connection: Connection, finding_ids: Sequence[str]) -> list[str]
     return [joined.get(each, each) for each in finding_ids]
 
 
-def _read(connection: Connection, query: Select[Any], parameters: dict[str, Any]) -> list[Stored]:
+def _read(connection: Connection, query: Select[Any], parameters: dict[str, Any]) -> list[StoredFinding]:
     rows: dict[str, dict[str, Any]] = {
         row.id: row._asdict() | {name: [] for name in (*_PARTS, "addresses")}
         for row in connection.execute(query, parameters)
@@ -99,7 +99,7 @@ def _read(connection: Connection, query: Select[Any], parameters: dict[str, Any]
         row["addresses"].append(address.record | {name: row[name] for name in _SHARED_FIELDS})
     for row in rows.values():
         row["addresses"].sort(key=lambda address: (address["first_seen"], address["page_url"]))
-    return [Stored(Finding.model_validate(row), row["version"]) for row in rows.values()]
+    return [StoredFinding(Finding.model_validate(row), row["version"]) for row in rows.values()]
 
 
 def write_findings(connection: Connection, changes: Sequence[tuple[Finding | None, Finding]]) -> None:
@@ -137,7 +137,7 @@ def join_findings(connection: Connection, joined: Mapping[str, str], before: Ite
         crawls = select(finding_crawls.c.crawl_id, literal(kept)).where(finding_crawls.c.finding_id == gone)
         handed_on = upsert(connection, finding_crawls).from_select(["crawl_id", "finding_id"], crawls)
         connection.execute(handed_on.on_conflict_do_nothing())
-        hand_on_kept_fee(connection, gone, kept)
+        transfer_kept_fee(connection, gone, kept)
         connection.execute(findings.delete().where(findings.c.id == gone))
         connection.execute(finding_aliases.insert().values(id=gone, finding_id=kept))
     recount(connection, map(_row, before), ())

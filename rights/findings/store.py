@@ -14,29 +14,29 @@ from backends.connections import Backends
 from backends.database.schema import early_sightings
 from backends.database.statements import upsert
 from backends.errors import InputRefused, NotFound
-from rights.changes import writing_for
-from rights.findings import folding, lifecycle, queries, recording, rejecting, rejudging, undoing, url_checks
+from rights.catalog.rejections import Rejection, Rejections
+from rights.catalog.works import Works
+from rights.findings import grouping, lifecycle, queries, recording, rejecting, rejudging, undoing, url_checks
 from rights.findings.filters import Filters
 from rights.findings.model import ArchiveDate, Finding, Observation, State, UrlCheck, finding_id
 from rights.findings.queries import Dimension, Group, Order, Totals
-from rights.findings.revisions import Revision, attempts
 from rights.findings.revisits import take_due_pages
 from rights.findings.rows import current_ids, read_findings, read_on_page
-from rights.ids import owner_of
-from rights.paging import MAX_LIMIT, Page, every_item
-from rights.rejections import Rejection, Rejections
+from rights.findings.snapshots import FindingsSnapshot, attempts
+from rights.storage.ids import owner_of
+from rights.storage.paging import MAX_LIMIT, Page, iterate_pages
+from rights.storage.transactions import owner_transaction
 from rights.texts import one_line, printable
-from rights.works import Works
 
-MAX_NOTE = 2000
+MAX_NOTE_LENGTH = 2000
 EARLY_SIGHTING_DAYS = 30
 _EVERYTHING = Filters()
 
 
 def checked_note(note: str) -> str:
     """Return a note without control characters, or raise `InputRefused` if it is too long."""
-    if len(note := printable(note).strip()) > MAX_NOTE:
-        raise InputRefused(f"A note can be at most {MAX_NOTE:,} characters long. Shorten it.")
+    if len(note := printable(note).strip()) > MAX_NOTE_LENGTH:
+        raise InputRefused(f"A note can be at most {MAX_NOTE_LENGTH:,} characters long. Shorten it.")
     return note
 
 
@@ -61,7 +61,7 @@ class Findings:
     def note_first_seen(self, work_id: str, page_url: str, at: float) -> None:
         """Backdate a finding that exists, or one that is recorded within a month."""
         identity, owner_id = finding_id(work_id, page_url), owner_of(work_id)
-        with suppress(NotFound), writing_for(self._backends, owner_id) as connection:
+        with suppress(NotFound), owner_transaction(self._backends, owner_id) as connection:
             expires_at, known = self._clock() + EARLY_SIGHTING_DAYS * DAY, early_sightings.c.seen_at
             new = upsert(connection, early_sightings).values(
                 finding_id=identity, owner_id=owner_id, seen_at=at, expires_at=expires_at
@@ -75,7 +75,7 @@ class Findings:
 
         for finding in self.on_page(page_url):
             if work and finding.work_id == work.id:
-                self._change(finding.id, lambda old: folding.changed(old, backdated, page_url))
+                self._change(finding.id, lambda old: grouping.change_addresses(old, backdated, page_url))
 
     def mark_removed(
         self, finding_id: str, at: float, image_urls: Collection[str] | None = None, page_url: str | None = None
@@ -86,8 +86,8 @@ class Findings:
 
         `page_url` is one of the finding's addresses, by default each. The use is gone once it is gone from all.
         """
-        removed = partial(lifecycle.removed, at=at, image_urls=image_urls)
-        return self._change(finding_id, lambda finding: folding.changed(finding, removed, page_url))
+        removed = partial(lifecycle.apply_removal, at=at, image_urls=image_urls)
+        return self._change(finding_id, lambda finding: grouping.change_addresses(finding, removed, page_url))
 
     def note_checks(self, finding_id: str, page_url: str, checks: Sequence[UrlCheck], answering: str = "") -> None:
         """Store what an address's page or files answered. `answering` is a URL that is no longer blocked."""
@@ -95,14 +95,14 @@ class Findings:
         def checked(address: Finding) -> Finding:
             return url_checks.checked(url_checks.without_checks(address, answering), checks)
 
-        self._change(finding_id, lambda finding: folding.changed(finding, checked, page_url))
+        self._change(finding_id, lambda finding: grouping.change_addresses(finding, checked, page_url))
 
     def note_archive_date(self, finding_id: str, page_url: str, answer: ArchiveDate) -> None:
         def dated(address: Finding) -> Finding:
             others = [each for each in address.archive_dates if each.url != answer.url]
             return address.having(archive_dates=[*others[-lifecycle.MAX_EVIDENCE :], answer])
 
-        self._change(finding_id, lambda finding: folding.changed(finding, dated, page_url))
+        self._change(finding_id, lambda finding: grouping.change_addresses(finding, dated, page_url))
 
     def review(
         self,
@@ -122,7 +122,7 @@ class Findings:
 
         def reviewed(old: Finding) -> Finding:
             undoing.require_state(old, if_state)
-            return undoing.undoable(old, lifecycle.reviewed(old, state, note, by, at), by, at)
+            return undoing.undoable(old, lifecycle.apply_review(old, state, note, by, at), by, at)
 
         return self._change(finding_id, reviewed) or self.get(finding_id)
 
@@ -161,7 +161,7 @@ class Findings:
 
     def rejudge_due(self, now: float) -> int:
         """Judge again where a license has started or ended by date, or a crash left a change unapplied."""
-        return rejudging.catch_up(self._backends, now)
+        return rejudging.rejudge_expired_and_queued(self._backends, now)
 
     def take_due_revisits(self, now: float, limit: int) -> list[str]:
         return take_due_pages(self._backends, now, limit)
@@ -195,7 +195,7 @@ class Findings:
             return Page(self.get_many(ids.items), ids.next_cursor)
 
     def all(self, filters: Filters = _EVERYTHING, order: Order = "date") -> Iterator[Finding]:
-        return every_item(lambda cursor: self.page(filters, cursor, MAX_LIMIT, order))
+        return iterate_pages(lambda cursor: self.page(filters, cursor, MAX_LIMIT, order))
 
     def totals(self, filters: Filters = _EVERYTHING) -> Totals:
         with self._read() as connection:
@@ -229,14 +229,16 @@ class Findings:
         for _ in attempts():
             with self._read() as connection:
                 [finding_id] = current_ids(connection, [finding_id])
-                revision = Revision.of_findings(self._backends, owner_of(finding_id), [finding_id], self._clock())
+                revision = FindingsSnapshot.of_findings(
+                    self._backends, owner_of(finding_id), [finding_id], self._clock()
+                )
             if not (revision and (before := revision.before(finding_id))):
                 break
             if finding := self._commit(revision, revision.judged(change(before))):
                 return finding
         return None
 
-    def _commit(self, revision: Revision, finding: Finding) -> Finding | None:
+    def _commit(self, revision: FindingsSnapshot, finding: Finding) -> Finding | None:
         stored = revision.commit([finding])
         if stored and revision.moved_other_pages:
             self.rejudge(finding.owner_id)

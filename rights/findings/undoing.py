@@ -11,9 +11,9 @@ from typing import Any, Self
 from pydantic import BaseModel
 
 from backends.errors import Conflict
-from backends.keys import digest
-from rights.findings.folding import changed
-from rights.findings.model import Copy, Entry, Finding, State
+from backends.redis_store.keys import digest
+from rights.findings.grouping import change_addresses
+from rights.findings.model import Copy, Finding, HistoryEntry, State
 
 
 class Decisions(BaseModel):
@@ -51,7 +51,7 @@ def undoable(before: Finding, after: Finding, by: str, at: float, rejection_id: 
     if (replaced := Decisions.of(before)) == Decisions.of(after):
         return after
     has_entry = len(after.history) > len(before.history)
-    entry = after.history[-1] if has_entry else Entry(at=at, text="Changed which picture is confirmed", by=by)
+    entry = after.history[-1] if has_entry else HistoryEntry(at=at, text="Changed which picture is confirmed", by=by)
     undo = {"before": replaced.model_dump(mode="json"), "state": after.state, "rejection_id": rejection_id}
     return after.having(history=[*before.history, entry.having(undo=undo)])
 
@@ -66,7 +66,7 @@ def undone(finding: Finding, by: str, at: float, is_rejection: Callable[[str], b
     require_state(finding, undo["state"])
     before = Decisions.model_validate(undo["before"])
     before.rejected = {key: each for key, each in before.rejected.items() if is_rejection(each)}
-    entry = Entry(at=at, text=f"Undone, and {in_words(before.state)} again", by=by, undo={"undoes": position})
+    entry = HistoryEntry(at=at, text=f"Undone, and {in_words(before.state)} again", by=by, undo={"undoes": position})
     return _apply_decisions(finding, before).having(history=[*finding.history, entry])
 
 
@@ -119,7 +119,7 @@ def _apply_decisions(finding: Finding, decisions: Decisions) -> Finding:
     def with_decisions(address: Finding) -> Finding:
         return address.having(copies=[decided(address, copy) for copy in address.copies])
 
-    return changed(finding, with_decisions).having(state=decisions.state)
+    return change_addresses(finding, with_decisions).having(state=decisions.state)
 
 
 def _copy_key(address: Finding, copy: Copy) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from rights.findings.model import Entry, Finding, UrlCheck
+from rights.findings.model import Finding, HistoryEntry, UrlCheck
 
 MAX_URL_CHECKS = 24
 
@@ -27,7 +27,7 @@ def without_checks(address: Finding, *urls: str) -> Finding:
     return address.having(url_checks=[check for check in address.url_checks if check.url not in urls])
 
 
-def history_entries(before: Finding, after: Finding) -> list[Entry]:
+def history_entries(before: Finding, after: Finding) -> list[HistoryEntry]:
     """Return the lines for a use that has become blocked or a placeholder, and for files that outlast their page."""
     entries, is_seen_again = [], after.last_seen > before.last_seen
     if after.availability != before.availability and after.availability in ("blocked", "placeholder"):
@@ -35,14 +35,16 @@ def history_entries(before: Finding, after: Finding) -> list[Entry]:
         text = f"Blocked, which is not a removal: {check.url} answers HTTP {check.http_status}"
         if check.result == "placeholder":
             text = f"A placeholder stands in the copy's place at {check.url}. A second visit will tell"
-        entries.append(Entry(at=check.checked_at, text=text))
+        entries.append(HistoryEntry(at=check.checked_at, text=text))
     elif before.availability in ("blocked", "placeholder") and after.availability == "up" and is_seen_again:
-        entries.append(Entry(at=after.last_seen, text="The copy can be seen again"))
+        entries.append(HistoryEntry(at=after.last_seen, text="The copy can be seen again"))
     was_served = {check.url for check in before.still_served}
     for check in after.still_served:
         if check.url not in was_served:
-            entries.append(Entry(at=check.checked_at, text=f"The page has dropped {check.url}, but it is still served"))
+            entries.append(
+                HistoryEntry(at=check.checked_at, text=f"The page has dropped {check.url}, but it is still served")
+            )
     for check in after.dropped_files:
         if check.url in was_served and check.result == "gone":
-            entries.append(Entry(at=check.checked_at, text=f"{check.url} is no longer served"))
+            entries.append(HistoryEntry(at=check.checked_at, text=f"{check.url} is no longer served"))
     return entries

@@ -6,8 +6,7 @@ from typing import Any
 
 from backends.connections import Backends
 from backends.errors import InputRefused
-from rights.changes import writing_for
-from rights.domains import normalise_domain, normalise_site
+from rights.accounts.owners import Owners
 from rights.findings import Findings
 from rights.licenses.formats.cells import listed
 from rights.licenses.formats.exporting import cells_of, conditions_cell
@@ -17,7 +16,8 @@ from rights.licenses.importing import aliases_for
 from rights.licenses.model import UNKNOWN_SITE, License
 from rights.licenses.store import Licenses
 from rights.licenses.stored_portfolio import StoredPortfolio
-from rights.owners import Owners
+from rights.rules.domains import normalise_domain, normalise_site
+from rights.storage.transactions import owner_transaction
 
 # Giving one of these columns also clears those that say the same in another way.
 _REPLACES = {
@@ -48,7 +48,7 @@ def amend_license(
     """
     store = Licenses(backends)
     owner = Owners(backends).get(store.get(license_id, owner_id).owner_id)
-    with writing_for(backends, owner.id) as connection:
+    with owner_transaction(backends, owner.id) as connection:
         old, portfolio = store.get(license_id), StoredPortfolio(backends, owner)
         cells = _changed(old, cells_of(old, portfolio), changes)
         try:

@@ -53,7 +53,7 @@ def drop_fees_outside(connection: Connection, amended: Iterable[License]) -> Non
             connection.execute(kept_fees.delete().where(kept_fees.c.finding_id.in_(some)))
 
 
-def hand_on_kept_fee(connection: Connection, gone_id: str, kept_id: str) -> None:
+def transfer_kept_fee(connection: Connection, gone_id: str, kept_id: str) -> None:
     """Move a kept fee to the finding that its own was joined to, unless that has one. A use owes only one fee."""
     of_gone = select(literal(kept_id), kept_fees.c.license_id).where(kept_fees.c.finding_id == gone_id)
     handed_on = upsert(connection, kept_fees).from_select(["finding_id", "license_id"], of_gone)

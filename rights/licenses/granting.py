@@ -8,14 +8,13 @@ from typing import Any, Literal
 
 from backends.connections import Backends
 from backends.errors import InputRefused, NotFound
-from backends.time_limits import BULK_STEP_SECONDS, note_progress
-from rights.changes import writing_for
+from backends.jobs.time_limits import BULK_STEP_SECONDS, note_progress
+from rights.accounts.owners import Owner
 from rights.findings import Findings
 from rights.findings.model import Finding
-from rights.findings.previews import Preview, preview
-from rights.ids import record_id
+from rights.findings.previews import VerdictPreview, preview
 from rights.licenses.formats.exporting import licenses_as_csv
-from rights.licenses.formats.grants import Reading
+from rights.licenses.formats.grants import ParsedLicenses
 from rights.licenses.formats.portfolio import Portfolio
 from rights.licenses.formats.reading import first_notes, read_licenses
 from rights.licenses.formats.rows import RowOptions
@@ -26,13 +25,14 @@ from rights.licenses.model import UNKNOWN_SITE, License, Terms
 from rights.licenses.scopes import site_for
 from rights.licenses.store import Licenses
 from rights.licenses.stored_portfolio import StoredPortfolio
-from rights.owners import Owner
+from rights.storage.ids import record_id
+from rights.storage.transactions import owner_transaction
 from rights.tables.dates import DateOrder
 from rights.texts import folded
 
 
 @dataclass(frozen=True)
-class Imported:
+class LicenseImportResult:
     """The result of a license import. `licenses` has every license in the file, whether new or already stored."""
 
     licenses: list[License]
@@ -41,7 +41,7 @@ class Imported:
     findings_changed: int
     amended_ids: set[str] = field(default_factory=set)
     ended_ids: set[str] = field(default_factory=set)  # Stored licenses that were ended early, and stay so.
-    preview: Preview | None = None  # Of a dry run.
+    preview: VerdictPreview | None = None  # Of a dry run.
 
 
 def import_licenses(
@@ -57,7 +57,7 @@ def import_licenses(
     sync: bool = False,
     by: str = "",
     with_collections: bool = False,
-) -> Imported:
+) -> LicenseImportResult:
     """Add every license in a file, or none. Those that the owner already has are not added again.
 
     `fee_basis` applies to fees that state none. With `sync`, a row amends the license that has its reference.
@@ -66,14 +66,14 @@ def import_licenses(
     store, portfolio = Licenses(backends), StoredPortfolio(backends, owner)
 
     def is_stored(terms: Terms) -> bool:
-        return not _plan(backends, owner, portfolio, Reading([terms]), sync=False)[0].new
+        return not _plan(backends, owner, portfolio, ParsedLicenses([terms]), sync=False)[0].new
 
     options = RowOptions(fee_basis, is_stored, with_collections)
     reading = read_licenses(data, file_name, portfolio, encoding, date_order, options)
     note_progress(BULK_STEP_SECONDS)  # Storing and judging again take as long as the owner's records require.
 
     def apply() -> tuple[ImportPlan, dict[str, License]]:
-        with writing_for(backends, owner.id) as connection:
+        with owner_transaction(backends, owner.id) as connection:
             plan, stored = _plan(backends, owner, portfolio, reading, sync)
             store.add_many(owner.id, plan.new)
             store.replace_many(owner.id, plan.amended, by, f"From {file_name}")
@@ -97,7 +97,7 @@ def import_licenses(
         () if sync else _still_in_force(others, plan.new),
         _amendments(plan, stored),
     )
-    return Imported(
+    return LicenseImportResult(
         list(plan.licenses.values()),
         {license.id for license in plan.new},
         reading.warnings + first_notes(notes),
@@ -117,7 +117,7 @@ def _stays_ended(license: License) -> str:
 
 
 def _plan(
-    backends: Backends, owner: Owner, portfolio: StoredPortfolio, reading: Reading, sync: bool
+    backends: Backends, owner: Owner, portfolio: StoredPortfolio, reading: ParsedLicenses, sync: bool
 ) -> tuple[ImportPlan, dict[str, License]]:
     """Return the plan, and the stored licenses that have to do with the file. No others are read."""
     store = Licenses(backends)
@@ -174,7 +174,7 @@ def allowance_for(backends: Backends, finding: Finding, all_works: bool) -> tupl
 def put_in_force(backends: Backends, owner_id: str, terms: Terms) -> License:
     """Add a license with these terms, or revive one that was ended. The caller has the findings judged again."""
     store = Licenses(backends)
-    with writing_for(backends, owner_id):
+    with owner_transaction(backends, owner_id):
         license, stored = _license_with(backends, owner_id, terms)
         store.add_many(owner_id, [license])
         if stored and stored.ended_on:
@@ -236,7 +236,7 @@ def mark_condition(
     `condition` is its text, or a part that only it has. Returns the license and how many findings changed.
     """
     store = Licenses(backends)
-    with writing_for(backends, store.get(license_id, owner_id).owner_id):
+    with owner_transaction(backends, store.get(license_id, owner_id).owner_id):
         license = store.get(license_id)
         named = [each for each in license.unchecked if folded(each) == folded(condition)]
         named = named or [each for each in license.unchecked if folded(condition) in folded(each)]

@@ -5,9 +5,9 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from rights.ids import record_id
-from rights.licenses.formats.grants import Reading
+from rights.licenses.formats.grants import ParsedLicenses
 from rights.licenses.model import SALE_FIELDS, License, Terms
+from rights.storage.ids import record_id
 from rights.texts import folded
 
 Item = TypeVar("Item", bound=Terms)
@@ -33,7 +33,7 @@ class ImportPlan:
 
 def plan_import(
     owner_id: str,
-    reading: Reading,
+    reading: ParsedLicenses,
     stored: Sequence[License],
     aliases: Mapping[str, str] | None = None,
     works_of: WorksOf = tuple,
@@ -61,7 +61,7 @@ def plan_import(
 class _Planner:
     """Matches rows with stored licenses. Each step handles only rows and licenses that are still unmatched."""
 
-    def __init__(self, owner_id: str, reading: Reading, stored: Sequence[License], works_of: WorksOf) -> None:
+    def __init__(self, owner_id: str, reading: ParsedLicenses, stored: Sequence[License], works_of: WorksOf) -> None:
         self._owner_id, self._reading, self._works_of = owner_id, reading, works_of
         self._stored = {license.id: license for license in stored}
         self._unclaimed = dict(self._stored)

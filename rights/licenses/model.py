@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError, field_validator, model_validator
 
 from backends.errors import InputRefused
-from rights.domains import covers
-from rights.ids import record_id
+from rights.rules.domains import covers
+from rights.storage.ids import record_id
 
 Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=2000)]
 

@@ -2,9 +2,9 @@
 
 from urllib.parse import urlsplit
 
+from backends.domains.parties import party_of
 from backends.errors import InputRefused
-from backends.parties import party_of
-from rights.domains import covers, normalise_site
+from rights.rules.domains import covers, normalise_site
 
 
 def site_for(page_url: str) -> str:

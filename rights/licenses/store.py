@@ -16,12 +16,18 @@ from backends.database.statements import batches, insert_all, upsert
 from backends.database.text_search import has_words, indexed_has_words, words_of
 from backends.errors import Conflict, NotFound
 from backends.texts import folded, name_key
-from rights.changes import change_terms, domain_parameters, on_domain, queue_for_rejudging, writing_for
-from rights.domains import host_of
 from rights.licenses.fees import drop_fees_outside
 from rights.licenses.history import record_changes
 from rights.licenses.model import License, Terms
-from rights.paging import Page, check_limit, checked_cursor, page_of
+from rights.rules.domains import host_of
+from rights.storage.paging import Page, check_limit, checked_cursor, page_from_rows
+from rights.storage.transactions import (
+    bump_terms_revision,
+    domain_parameters,
+    on_domain,
+    owner_transaction,
+    queue_for_rejudging,
+)
 
 _ID, _RANK = re.compile(r"[a-z]{3}_[a-z2-7]+"), re.compile(r"\d{1,9}")
 _LICENSES = select(*(licenses.c[name] for name in License.model_fields))
@@ -96,7 +102,9 @@ class Licenses:
         """Return a page of licenses in id order, so that removals shift nothing. `text` is as for `search`."""
         check_limit(limit)
         later = _LICENSES.where(*self._matching(owner_id, text), licenses.c.id > checked_cursor(cursor, _ID))
-        return page_of(self._read(later.order_by(licenses.c.id).limit(limit + 1)), limit, lambda license: license.id)
+        return page_from_rows(
+            self._read(later.order_by(licenses.c.id).limit(limit + 1)), limit, lambda license: license.id
+        )
 
     def search(self, owner_id: str | None, text: str, today: date, cursor: str | None, limit: int) -> Page[License]:
         """Return a page of the licenses that match every word of `text`, with ended ones last.
@@ -109,7 +117,7 @@ class Licenses:
         )
         order = (licenses.c.owner_id, has_ended, func.lower(licenses.c.licensee), licenses.c.id)
         query = _LICENSES.where(*self._matching(owner_id, text)).order_by(*order).offset(start).limit(limit + 1)
-        return page_of(self._read(query), limit, lambda _: str(start + limit))
+        return page_from_rows(self._read(query), limit, lambda _: str(start + limit))
 
     def any_for(self, owner_id: str) -> bool:
         """Return whether the owner has any license."""
@@ -122,22 +130,22 @@ class Licenses:
 
     def add_many(self, owner_id: str, licenses: Sequence[License]) -> None:
         """Store licenses in one transaction. One that is already stored stays as it is, even if it was ended."""
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             known = self.get_many(license.id for license in licenses)
             new = list({license.id: license for license in reversed(licenses) if license.id not in known}.values())
             insert_all(connection, schema.licenses, list(map(_row, new)))
             _add_targets(connection, new)
-            queue_touched(connection, owner_id, new)
+            queue_affected_findings(connection, owner_id, new)
 
     def replace_many(self, owner_id: str, amended: Sequence[License], by: str = "", note: str = "") -> None:
         """Give stored licenses new terms under the same ids, and add each change to its license's history."""
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             for some in batches(amended):
                 known = self.get_many(license.id for license in some)
                 # For a license that is missing or another owner's, `get` raises.
                 mine = {id: license for id, license in known.items() if license.owner_id == owner_id}
                 pairs = [(mine.get(license.id) or self.get(license.id, owner_id), license) for license in some]
-                queue_touched(connection, owner_id, [license for pair in pairs for license in pair])
+                queue_affected_findings(connection, owner_id, [license for pair in pairs for license in pair])
                 drop_fees_outside(connection, (new for old, new in pairs if old.fee and old.subject != new.subject))
                 rows = [_row(license) | {"license_id": license.id} for license in some]
                 connection.execute(licenses.update().where(licenses.c.id == bindparam("license_id")), rows)
@@ -147,15 +155,15 @@ class Licenses:
 
     def end(self, license_id: str, on: date | None, owner_id: str | None = None, by: str = "") -> License:
         """Make `on` the last day of use. None takes an early end back."""
-        with writing_for(self._backends, self.get(license_id, owner_id).owner_id):
+        with owner_transaction(self._backends, self.get(license_id, owner_id).owner_id):
             license = self.get(license_id).model_copy(update={"ended_on": on})
             self.replace_many(license.owner_id, [license], by)
         return license
 
     def remove(self, license_id: str, owner_id: str | None = None) -> License:
-        with writing_for(self._backends, self.get(license_id, owner_id).owner_id) as connection:
+        with owner_transaction(self._backends, self.get(license_id, owner_id).owner_id) as connection:
             license = self.get(license_id)
-            queue_touched(connection, license.owner_id, [license])
+            queue_affected_findings(connection, license.owner_id, [license])
             connection.execute(licenses.delete().where(licenses.c.id == license_id))
         return license
 
@@ -183,7 +191,7 @@ class Licenses:
             return [License.model_validate(row._asdict()) for row in connection.execute(query, parameters)]
 
 
-def queue_touched(connection: Connection, owner_id: str, changed: Iterable[Terms]) -> None:
+def queue_affected_findings(connection: Connection, owner_id: str, changed: Iterable[Terms]) -> None:
     """Queue for rejudging the findings of these terms' works on these terms' sites."""
     of_file = func.coalesce(works.c.version_of, works.c.id)
     in_collection = select(of_file).where(works.c.collection_key == bindparam("collection"))
@@ -204,7 +212,7 @@ def queue_touched(connection: Connection, owner_id: str, changed: Iterable[Terms
         queue_for_rejudging(connection, owner_id, *conditions, for_each=for_each)
     if scopes:
         _queue_by_keys(connection, owner_id, scopes)
-        change_terms(connection, owner_id)
+        bump_terms_revision(connection, owner_id)
 
 
 def _queue_by_keys(connection: Connection, owner_id: str, scopes: dict[tuple[str, ...], set[tuple[str, ...]]]) -> None:

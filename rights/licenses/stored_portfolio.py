@@ -10,14 +10,14 @@ from backends.database import derived
 from backends.database.schema import license_targets, licenses, works
 from backends.database.statements import batches
 from backends.texts import name_key
-from rights.licenses.formats.portfolio import Named, Portfolio
-from rights.owners import Owner
-from rights.works import Works
+from rights.accounts.owners import Owner
+from rights.catalog.works import Works
+from rights.licenses.formats.portfolio import FileNames, Portfolio
 
 # After this many names, one pass over all the owner's works is quicker than going on one by one.
 MAX_SINGLE_LOOKUPS = 100
 _MAX_SUGGESTIONS_COMPARED = 2000
-_NAMED = select(*(works.c[name] for name in Named._fields), works.c.owner_id)
+_NAMED = select(*(works.c[name] for name in FileNames._fields), works.c.owner_id)
 
 
 class StoredPortfolio(Portfolio):
@@ -86,7 +86,7 @@ class StoredPortfolio(Portfolio):
     def _add_where(self, condition: ColumnElement[bool]) -> None:
         with self._backends.database.read() as connection:
             rows = connection.execute(_NAMED.where(condition))
-            self._add(Named(*row[:-1]) for row in rows if row.owner_id == self._owner_id)
+            self._add(FileNames(*row[:-1]) for row in rows if row.owner_id == self._owner_id)
 
     def _first(self, query: Select[Any]) -> str | None:
         with self._backends.database.read() as connection:

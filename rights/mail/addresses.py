@@ -11,10 +11,10 @@ from backends.clock import DAY, iso
 from backends.connections import Backends
 from backends.database.schema import email_addresses, email_links, events, mails, owners
 from backends.errors import Conflict, NotFound
-from backends.mail import checked_address
-from rights.changes import IS_LISTED, writing_for
-from rights.ids import record_id
+from backends.smtp import checked_address
 from rights.mail.outbox import cancel_where
+from rights.storage.ids import record_id
+from rights.storage.transactions import OWNER_IS_ACTIVE, owner_transaction
 
 MAX_ADDRESSES = 20
 DIGEST_HOUR = 7  # UTC.
@@ -73,7 +73,7 @@ class EmailAddresses:
         """Adding a known address changes its options. `confirmed` is for the operator's word only."""
         address, now = checked_address(address), time.time()
         address_id = record_id("eml", owner_id, address.lower())
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             known = [each.id for each in self.for_owner(owner_id)]
             if address_id not in known:
                 if len(known) >= MAX_ADDRESSES:
@@ -118,7 +118,7 @@ class EmailAddresses:
         return self.where(email_addresses.c.owner_id == owner_id, IS_SUBSCRIBED)
 
     def where(self, *conditions: ColumnElement[bool]) -> list[EmailAddress]:
-        query = select(email_addresses).join(owners).where(IS_LISTED, *conditions)
+        query = select(email_addresses).join(owners).where(OWNER_IS_ACTIVE, *conditions)
         with self._backends.database.read() as connection:
             rows = connection.execute(query.order_by(email_addresses.c.created_at, email_addresses.c.id))
             return [EmailAddress.model_validate(row._asdict()) for row in rows]
@@ -134,7 +134,7 @@ class EmailAddresses:
         found, now = self.get(address_id), time.time()
         if found.state == "active":
             return found
-        with writing_for(self._backends, found.owner_id) as connection:
+        with owner_transaction(self._backends, found.owner_id) as connection:
             latest = connection.scalar(select(func.max(events.c.position)).where(events.c.owner_id == found.owner_id))
             start = {"event_position": latest or 0, "alerts_due_at": next_digest_at(found.digest, now)}
             return self._change(found, confirmed_at=found.confirmed_at or now, unsubscribed_at=None, **start)
@@ -142,7 +142,7 @@ class EmailAddresses:
     def unsubscribe(self, address_id: str) -> EmailAddress:
         """Stop alerts and reminders, those in the outbox included. The address can still reset the password."""
         found = self.get(address_id)
-        with writing_for(self._backends, found.owner_id) as connection:
+        with owner_transaction(self._backends, found.owner_id) as connection:
             cancel_where(connection, mails.c.address_id == found.id, mails.c.kind.not_in(("reset", "invitation")))
             is_confirmation = email_links.c.purpose == "confirmation"
             connection.execute(email_links.delete().where(email_links.c.address_id == found.id, is_confirmation))
@@ -151,12 +151,12 @@ class EmailAddresses:
     def remove(self, address_id: str, owner_id: str | None = None) -> EmailAddress:
         """Its unsent mail is withdrawn, and the links that were sent to it stop working."""
         found = self.get(address_id, owner_id)
-        with writing_for(self._backends, found.owner_id) as connection:
+        with owner_transaction(self._backends, found.owner_id) as connection:
             cancel_where(connection, mails.c.address_id == found.id)
             connection.execute(email_addresses.delete().where(email_addresses.c.id == found.id))
         return found
 
     def _change(self, found: EmailAddress, **values: object) -> EmailAddress:
-        with writing_for(self._backends, found.owner_id) as connection:
+        with owner_transaction(self._backends, found.owner_id) as connection:
             connection.execute(email_addresses.update().where(email_addresses.c.id == found.id), values)
             return self.get(found.id)

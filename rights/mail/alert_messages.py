@@ -13,15 +13,15 @@ from jinja2 import Template
 
 from backends.connections import Backends
 from backends.errors import NotFound
+from rights.accounts.owners import Owners
 from rights.cases.store import Cases
-from rights.evidence.locker import COPY_PREVIEW, Locker
+from rights.catalog.works import Works
+from rights.evidence.store import COPY_PREVIEW, EvidenceStore
 from rights.findings import Findings
 from rights.mail.addresses import EmailAddress
 from rights.mail.composing import console_link, subscription_message, unsubscribe_link
-from rights.owners import Owners
 from rights.templating import html_templates
 from rights.texts import one_line
-from rights.works import Works
 
 MAX_SECTIONS, MAX_WORKS_A_SECTION, MAX_ILLUSTRATED = 20, 5, 12
 THUMBNAIL_SIDE = 240
@@ -138,7 +138,7 @@ def _item(backends: Backends, news: News, pictures: dict[str, bytes]) -> _Item:
     item = _Item(one_line(example.title, 100), place, sentence)
     sources: dict[str, Callable[[], bytes]] = {
         "Your work": lambda: backends.blobs.get(Works(backends).file(example.file_id).preview_blob),
-        "On their page": lambda: Locker(backends.blobs).read(example, COPY_PREVIEW),
+        "On their page": lambda: EvidenceStore(backends.blobs).read(example, COPY_PREVIEW),
     }
     for caption, read in sources.items() if len(pictures) < 2 * MAX_ILLUSTRATED else ():
         if data := _thumbnail(read):

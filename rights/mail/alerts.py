@@ -14,14 +14,14 @@ from backends.clock import DAY
 from backends.connections import OUTAGES, Backends
 from backends.database.schema import crawls, email_addresses, email_alerts, events, findings
 from backends.database.statements import upsert
+from backends.domains.parties import party_of
 from backends.errors import NotFound
-from backends.mail import is_configured
-from backends.parties import party_of
-from rights.changes import writing_for
+from backends.smtp import is_configured
+from rights.catalog.works import Works
 from rights.mail.addresses import IS_SUBSCRIBED, EmailAddress, EmailAddresses, next_digest_at
 from rights.mail.alert_messages import News, Severity, alert_message
 from rights.mail.outbox import enqueue
-from rights.works import Works
+from rights.storage.transactions import owner_transaction
 
 QUIET_SECONDS = 3  # An alert waits until no finding has come for this long,
 MAX_HOLD_SECONDS = 300  # and until the crawls that made its findings have ended, but no longer than this.
@@ -60,7 +60,7 @@ def _alert(backends: Backends, recipient: EmailAddress, now: float, quiet_second
         latest = connection.scalar(select(func.max(events.c.position)).where(events.c.owner_id == recipient.owner_id))
         news = _untold(connection, recipient, now)
     message = alert_message(backends, recipient, news) if news else None
-    with writing_for(backends, recipient.owner_id) as connection:
+    with owner_transaction(backends, recipient.owner_id) as connection:
         if EmailAddresses(backends).get(recipient.id) != recipient:  # Another process was faster.
             return False
         if len(Works(backends).get_many(each.work_id for each in news)) < len({each.work_id for each in news}):

@@ -4,11 +4,11 @@ from email import policy
 from email.message import EmailMessage
 
 from backends.connections import Backends
-from backends.keys import key
-from backends.mail import is_configured
-from rights.changes import writing_for
+from backends.redis_store.keys import key
+from backends.smtp import is_configured
 from rights.mail.addresses import EmailAddress, EmailAddresses
 from rights.mail.outbox import enqueue
+from rights.storage.transactions import owner_transaction
 from rights.texts import one_line, printable
 
 DEFAULT_CONSOLE_URL = "http://127.0.0.1:8000"
@@ -60,7 +60,7 @@ def mail_owner(backends: Backends, owner_id: str, subject: str, text: str, kind:
     """
     if not is_configured(backends.settings):
         return []
-    with writing_for(backends, owner_id):
+    with owner_transaction(backends, owner_id):
         return [
             enqueue(backends, owner_id, subscription_message(backends, each, subject, text), kind, address_id=each.id)
             for each in EmailAddresses(backends).subscribed(owner_id)

@@ -9,10 +9,10 @@ from sqlalchemy import ColumnElement, select
 
 from backends.connections import Backends
 from backends.database.schema import mails, owners
-from backends.mail import MailConnection, MailServerUnavailable, Refusal, connect_smtp, is_configured
-from backends.metrics import count
-from rights.changes import IS_LISTED
+from backends.monitoring.metrics import count
+from backends.smtp import MailConnection, MailServerUnavailable, Refusal, connect_smtp, is_configured
 from rights.mail.outbox import MAIL_COLUMNS, Mail, mails_where
+from rights.storage.transactions import OWNER_IS_ACTIVE
 
 _MINUTE, _HOUR = 60, 3600
 # After the server has asked to try one message later. They add up to the five days that RFC 5321 suggests.
@@ -54,7 +54,7 @@ def _is_due(now: float) -> ColumnElement[bool]:
 
 
 def _due_ids(backends: Backends, now: float) -> list[str]:
-    query = select(mails.c.id).join(owners).where(_is_due(now), IS_LISTED)
+    query = select(mails.c.id).join(owners).where(_is_due(now), OWNER_IS_ACTIVE)
     with backends.database.read() as connection:
         ordered = query.order_by(mails.c.next_attempt_at, mails.c.created_at)
         return list(connection.scalars(ordered.limit(_MAILS_A_CONNECTION)))

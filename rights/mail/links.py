@@ -15,13 +15,13 @@ from backends.clock import DAY
 from backends.connections import Backends
 from backends.database.schema import email_addresses, email_links, mails
 from backends.errors import CopyhoundError, NotFound
-from backends.mail import sender
-from rights.changes import writing_for
-from rights.credentials import Credentials
+from backends.smtp import sender
+from rights.accounts.credentials import Credentials
+from rights.accounts.owners import Owners
 from rights.mail.addresses import Digest, EmailAddress, EmailAddresses
 from rights.mail.composing import automatic_message, console_link
 from rights.mail.outbox import enqueue, mailbox_key
-from rights.owners import Owners
+from rights.storage.transactions import owner_transaction
 
 Purpose = Literal["confirmation", "invitation", "reset"]
 RATE_WINDOW_SECONDS = 30 * DAY  # The longest period that a limit below counts over.
@@ -78,7 +78,7 @@ def request_alerts(
 ) -> EmailAddress:
     """Add an address for an owner, and ask it to confirm unless it is active. Nothing is stored if that is refused."""
     sender(backends.settings)
-    with writing_for(backends, owner_id):
+    with owner_transaction(backends, owner_id):
         added = EmailAddresses(backends).add(owner_id, address, digest, confirmed=False, can_reset=can_reset)
         if added.state != "active":
             _send_link(backends, added, "confirmation")
@@ -88,7 +88,7 @@ def request_alerts(
 def invite(backends: Backends, owner_id: str, address: str) -> EmailAddress:
     """For the operator: send a link with which its reader sets the owner's password and confirms the address."""
     addresses = EmailAddresses(backends)
-    with writing_for(backends, owner_id):
+    with owner_transaction(backends, owner_id):
         known = addresses.find(owner_id, address)
         invited = addresses.add(owner_id, address, known.digest if known else None, confirmed=False, can_reset=True)
         _send_link(backends, invited, "invitation")
@@ -112,7 +112,7 @@ def address_to_confirm(backends: Backends, token: str) -> EmailAddress:
 
 def confirm(backends: Backends, token: str) -> EmailAddress:
     """Doing so twice is harmless. The link ends when the address unsubscribes."""
-    with writing_for(backends, address_to_confirm(backends, token).owner_id):
+    with owner_transaction(backends, address_to_confirm(backends, token).owner_id):
         return EmailAddresses(backends).subscribe(address_to_confirm(backends, token).id)
 
 
@@ -123,7 +123,7 @@ def address_to_set_password(backends: Backends, token: str) -> EmailAddress:
 
 def set_password(backends: Backends, token: str, password: str) -> EmailAddress:
     """Setting a password ends every invitation and reset link of its owner. A refused password spends nothing."""
-    with writing_for(backends, address_to_set_password(backends, token).owner_id):
+    with owner_transaction(backends, address_to_set_password(backends, token).owner_id):
         holder = address_to_set_password(backends, token)
         Credentials(backends).set_password(holder.owner_id, password)
         return holder if holder.confirmed_at else EmailAddresses(backends).subscribe(holder.id)
@@ -139,7 +139,7 @@ def _holder(backends: Backends, token: str, condition: ColumnElement[bool]) -> E
 
 def _send_link(backends: Backends, recipient: EmailAddress, purpose: Purpose) -> None:
     kind, now, token = _KINDS[purpose], time.time(), secrets.token_urlsafe(24)
-    with writing_for(backends, recipient.owner_id) as connection:
+    with owner_transaction(backends, recipient.owner_id) as connection:
         is_of_kind = (email_links.c.address_id == recipient.id) & (email_links.c.purpose == purpose)
         is_recent = email_links.c.expires_at > now + kind.valid_seconds - _REPEAT_SECONDS
         if connection.scalar(select(email_links.c.sha256).where(is_of_kind, is_recent).limit(1)):

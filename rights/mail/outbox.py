@@ -15,9 +15,9 @@ from backends.clock import iso
 from backends.connections import Backends
 from backends.database.schema import mails
 from backends.errors import InputRefused, NotFound, TooLarge
-from backends.mail import checked_address, sender
-from rights.changes import writing_for
-from rights.ids import owner_of, record_id
+from backends.smtp import checked_address, sender
+from rights.storage.ids import owner_of, record_id
+from rights.storage.transactions import owner_transaction
 from rights.texts import one_line
 
 MAX_BYTES = 20 << 20
@@ -98,7 +98,7 @@ def enqueue(
         next_attempt_at=now,
     )
     stored = {"address_id": address_id, "mailbox_key": mailbox_key(recipients[0]), "content": content.decode("latin-1")}
-    with writing_for(backends, owner_id) as connection:
+    with owner_transaction(backends, owner_id) as connection:
         connection.execute(mails.insert(), mail.model_dump() | stored)
     return mail.id
 
@@ -119,7 +119,7 @@ def mails_where(backends: Backends, *conditions: ColumnElement[bool], limit: int
 
 def cancel(backends: Backends, mail_id: str) -> bool:
     """Withdraw a message that is unsent, and say whether it was. One that is being handed over may still arrive."""
-    with writing_for(backends, owner_of(mail_id)) as connection:
+    with owner_transaction(backends, owner_of(mail_id)) as connection:
         return bool(cancel_where(connection, mails.c.id == mail_id))
 
 

@@ -4,17 +4,17 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from backends.clock import DAY
-from backends.hosts import host_of, site_of
-from backends.keys import digest
-from backends.parties import party_of
-from backends.public_suffixes import suffix_list
+from backends.domains.hosts import host_of, site_of
+from backends.domains.parties import party_of
+from backends.domains.public_suffixes import suffix_list
+from backends.redis_store.keys import digest
+from rights.accounts.owner_details import LegalDetails
 from rights.cases.model import Case
 from rights.contacts.model import Contact, Contacts
-from rights.domains import covers
 from rights.notices.letters import BLANKS
-from rights.notices.listing import ListedUse, Listing
-from rights.notices.model import Basis, Kind
-from rights.owner_details import Details
+from rights.notices.listing import ListedUse, NoticeListing
+from rights.notices.model import DraftFacts, Kind
+from rights.rules.domains import covers
 
 OLD_SIGHTING_DAYS = 14
 # Mail programs also make links of "www.name.tld", "name.tld/path" and "name.tld".
@@ -39,27 +39,27 @@ def _is_link(text: str) -> bool:
     return bool(suffix_list()(host_of(text)).suffix) and not _FILE_NAME.fullmatch(text)
 
 
-def named_uses(text: str, listing: Listing) -> list[ListedUse]:
+def named_uses(text: str, listing: NoticeListing) -> list[ListedUse]:
     """Return the listed uses that the text still names, since a person may have taken some out."""
     links = set(links_in(text, set(listing.pages)))
     return [use for use in listing.uses if use.url in links]
 
 
-def basis_of(listing: Listing, details: Details) -> Basis:
+def basis_of(listing: NoticeListing, details: LegalDetails) -> DraftFacts:
     """Return the current facts, against which an edited text is later checked for staleness."""
     printed = details.model_dump(exclude={"tax_number", "payment_instructions"})
     titles = {work_id: work.title for work_id, work in listing.works.items()}
-    return Basis(urls=[*listing.pages, *listing.files], titles=titles, details=digest(*printed.values()))
+    return DraftFacts(urls=[*listing.pages, *listing.files], titles=titles, details=digest(*printed.values()))
 
 
-def carried_over(text: str, old: Basis, new: Basis) -> Basis:
+def carried_over(text: str, old: DraftFacts, new: DraftFacts) -> DraftFacts:
     """Return the basis of a text that is saved again. Old facts that it still names remain stale."""
     urls = sorted(set(links_in(text, set(old.urls))) & set(old.urls) - set(new.urls))
     titles = {work_id: title for work_id, title in old.titles.items() if _names_work(text, title, new)}
-    return Basis(urls=[*new.urls, *urls], titles=titles | new.titles, details=new.details)
+    return DraftFacts(urls=[*new.urls, *urls], titles=titles | new.titles, details=new.details)
 
 
-def changes_since(text: str, old: Basis, new: Basis) -> list[str]:
+def changes_since(text: str, old: DraftFacts, new: DraftFacts) -> list[str]:
     """Return why an edited text no longer fits the case."""
     old_urls, new_urls = set(old.urls), set(new.urls)
     links = links_in(text, old_urls | new_urls)
@@ -75,11 +75,11 @@ def changes_since(text: str, old: Basis, new: Basis) -> list[str]:
     return [change for change, applies in changes.items() if applies]
 
 
-def _names_work(text: str, title: str, current: Basis) -> bool:
+def _names_work(text: str, title: str, current: DraftFacts) -> bool:
     return f'"{title}"' in text and title not in current.titles.values()
 
 
-def problems_in(subject: str, text: str, listing: Listing, other_links: Iterable[str]) -> list[str]:
+def problems_in(subject: str, text: str, listing: NoticeListing, other_links: Iterable[str]) -> list[str]:
     """Return what must be corrected before a notice is sent.
 
     `other_links` are those that `unlisted_links` found, less any that have been called stale already.
@@ -95,7 +95,7 @@ def problems_in(subject: str, text: str, listing: Listing, other_links: Iterable
     return problems
 
 
-def unlisted_links(text: str, listing: Listing, contacts: Contacts, allowed_sites: Collection[str]) -> list[str]:
+def unlisted_links(text: str, listing: NoticeListing, contacts: Contacts, allowed_sites: Collection[str]) -> list[str]:
     """Return the links that are not the case's own, its site or a section of it, or on an allowed site."""
     sources = (url for contact in contacts.all for url in (contact.url, contact.source_url))
     known = {*listing.pages, *listing.files, *listing.originals.values(), *sources}
@@ -118,7 +118,7 @@ def _bare(url: str) -> str:
     return re.sub(r"^(?:\w+://)?(?:www\.)?", "", url.lower()).rstrip("/")
 
 
-def warnings_about(case: Case, kind: Kind, text: str, listing: Listing, now: float) -> Iterator[str]:
+def warnings_about(case: Case, kind: Kind, text: str, listing: NoticeListing, now: float) -> Iterator[str]:
     """Return what the signer should know about the case before signing."""
     uses = named_uses(text, listing)
     if kind in ("dmca", "search"):

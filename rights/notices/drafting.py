@@ -5,20 +5,20 @@ from collections.abc import Callable
 
 from backends.connections import Backends
 from backends.errors import Conflict, InputRefused
-from backends.mail import checked_address
+from backends.smtp import checked_address
+from rights.accounts.owner_details import OwnerDetails
+from rights.accounts.owners import Owners
 from rights.cases.model import Case
 from rights.cases.store import Cases
-from rights.changes import writing_for
 from rights.contacts.model import ROLES, Contacts, Role
 from rights.contacts.store import stored_contacts
 from rights.notices import checks
 from rights.notices.letters import MAX_SUBJECT_LENGTH, MAX_TEMPLATE_LENGTH, fill, plain_text
-from rights.notices.listing import Listing, OtherSizes, as_printed, read_listing
+from rights.notices.listing import NoticeListing, OtherSizes, as_printed, read_listing
 from rights.notices.model import Draft, Edit, Kind
 from rights.notices.steps import Step, next_step, suggested_contact
 from rights.notices.store import Notices
-from rights.owner_details import OwnerDetails
-from rights.owners import Owners
+from rights.storage.transactions import owner_transaction
 from rights.texts import one_line
 
 MAX_ADDED_CHARACTERS = MAX_TEMPLATE_LENGTH
@@ -91,7 +91,7 @@ class Drafts:
             if len(subject := one_line(subject, MAX_SUBJECT_LENGTH + 1)) > MAX_SUBJECT_LENGTH:
                 raise InputRefused(f"A subject can be at most {MAX_SUBJECT_LENGTH} characters long.")
             changes["subject"] = "" if subject == made_subject else subject
-        with writing_for(self._backends, case.owner_id):
+        with owner_transaction(self._backends, case.owner_id):
             case = Cases(self._backends).get(case.id)
             edit = self._notices.edit(case.id, draft.kind) or Edit(kind=draft.kind)
             if text is not None:
@@ -104,7 +104,7 @@ class Drafts:
             self._notices.save_edit(case.id, edit.model_copy(update=changes))
         return self.get(case, draft.kind)
 
-    def _from_template(self, case: Case, kind: Kind, listing: Listing) -> tuple[str, str]:
+    def _from_template(self, case: Case, kind: Kind, listing: NoticeListing) -> tuple[str, str]:
         details = OwnerDetails(self._backends).get(case.owner_id)
         return fill(self._notices.template(case.owner_id, kind), as_printed(case.site), case.owner, details, listing)
 
@@ -123,7 +123,7 @@ class Drafts:
                 return contact.target
         return ""
 
-    def _suggested_kind(self, case: Case, contacts: Contacts, to: str, listing: Listing) -> Kind:
+    def _suggested_kind(self, case: Case, contacts: Contacts, to: str, listing: NoticeListing) -> Kind:
         if (contact := contacts.find(to)) and contact.role == "search":
             return "search"
         if listing.uses and all(use.missing_credit and not use.is_dropped for use in listing.uses):
@@ -142,7 +142,7 @@ def checked_recipient(text: str) -> str:
     return text and checked_address(text)
 
 
-def _for_kind(case: Case, kind: Kind, listing: Listing) -> Listing:
+def _for_kind(case: Case, kind: Kind, listing: NoticeListing) -> NoticeListing:
     if not listing.uses:
         hint = " Look at the findings that need review, and confirm those that infringe." if case.doubtful else ""
         raise Conflict(

@@ -7,12 +7,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from backends.clock import iso
 from backends.errors import Conflict, InputRefused
-from rights.domains import covers, host_of
+from rights.accounts.owners import Owner
+from rights.catalog.works import Work
 from rights.findings.model import Finding
-from rights.owners import Owner
+from rights.rules.domains import covers, host_of
+from rights.rules.verdicts import missing_credit
 from rights.tables.cells import clean_cell
-from rights.verdicts import missing_credit
-from rights.works import Work
 
 NoticeKind = Literal["dmca", "dsa", "offer", "credit"]
 KINDS: tuple[str, ...] = ("dmca", "dsa", "offer")  # Those that suit any infringing use.

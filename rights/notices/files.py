@@ -5,9 +5,9 @@ from email.headerregistry import Address
 from email.message import EmailMessage
 
 from backends.errors import Conflict
+from rights.accounts.owner_details import LegalDetails
 from rights.mail.composing import header_text
 from rights.notices.model import Draft
-from rights.owner_details import Details
 
 
 def must_be_ready(draft: Draft) -> None:
@@ -25,7 +25,7 @@ def message_of(draft: Draft, text: str) -> EmailMessage:
     return message
 
 
-def as_eml(draft: Draft, details: Details) -> bytes:
+def as_eml(draft: Draft, details: LegalDetails) -> bytes:
     """Return an .eml file for the owner's own mail program. Most open one with `X-Unsent` as a draft."""
     must_be_ready(draft)
     message = message_of(draft, draft.text)

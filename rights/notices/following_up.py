@@ -10,7 +10,6 @@ from backends.database.schema import case_reminders, cases
 from backends.errors import NotFound
 from rights.cases.model import Case
 from rights.cases.store import Cases
-from rights.changes import writing_for
 from rights.contacts.store import stored_contacts
 from rights.findings import Findings
 from rights.findings.judging import day_of
@@ -22,6 +21,7 @@ from rights.notices.listing import read_listing
 from rights.notices.model import DAYS_TO_ANSWER, Notice
 from rights.notices.steps import ADVICE, next_step, suggested_contact
 from rights.notices.store import Notices
+from rights.storage.transactions import owner_transaction
 
 
 def send_checked(backends: Backends, now: float) -> int:
@@ -53,7 +53,7 @@ def _follow(backends: Backends, case: Case, notice: Notice, now: float) -> None:
     elif mail.status != "pending":
         _not_sent(backends, case, notice, "failed", mail.error or "It was cancelled.")
     elif (mail.next_attempt_at or 0) <= now and (reason := _reason_to_withdraw(backends, case, notice, now)):
-        with writing_for(backends, case.owner_id):
+        with owner_transaction(backends, case.owner_id):
             # A message that another process has begun to hand over is no longer due.
             if get_mail(backends, mail.id).next_attempt_at == mail.next_attempt_at and cancel(backends, mail.id):
                 _not_sent(backends, case, notice, "withdrawn", reason)
@@ -73,7 +73,7 @@ def _reason_to_withdraw(backends: Backends, case: Case, notice: Notice, now: flo
 def _not_sent(backends: Backends, case: Case, notice: Notice, status: str, reason: str) -> None:
     """Record that a notice was not sent. Unless another one was, the case returns to its earlier state."""
     store, all_cases = Notices(backends), Cases(backends)
-    with writing_for(backends, case.owner_id):
+    with owner_transaction(backends, case.owner_id):
         if not store.finish(notice, status, reason):
             return
         text = f"The notice to {notice.to} was not sent. {reason}"
@@ -103,7 +103,7 @@ def send_reminders(backends: Backends, now: float) -> None:
     with backends.database.read() as connection:
         case_ids = connection.scalars(needs_one).all()
     for case_id in case_ids:
-        with suppress(NotFound), writing_for(backends, Cases(backends).get(case_id).owner_id) as connection:
+        with suppress(NotFound), owner_transaction(backends, Cases(backends).get(case_id).owner_id) as connection:
             if connection.scalar(needs_one.where(cases.c.id == case_id)):
                 case = Cases(backends).get(case_id)
                 connection.execute(case_reminders.delete().where(case_reminders.c.case_id == case.id))

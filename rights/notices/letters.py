@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterator
 from importlib.resources import files
 
 from backends.errors import InputRefused
-from rights.notices.listing import ListedUse, Listing
+from rights.accounts.owner_details import LegalDetails
+from rights.catalog.works import Work
+from rights.notices.listing import ListedUse, NoticeListing
 from rights.notices.model import DAYS_TO_ANSWER, Kind
-from rights.owner_details import Details
 from rights.texts import one_line, printable
-from rights.works import Work
 
 MAX_TEMPLATE_LENGTH = 8000
 MAX_SUBJECT_LENGTH = 200
@@ -63,7 +63,7 @@ def checked_template(text: str) -> str:
     return text
 
 
-def fill(template: str, site: str, owner_name: str, details: Details, listing: Listing) -> tuple[str, str]:
+def fill(template: str, site: str, owner_name: str, details: LegalDetails, listing: NoticeListing) -> tuple[str, str]:
     """Fill a template, and return the subject and the text. A line whose values are all empty is left out."""
     holder = details.legal_name or owner_name
     for_whom = "" if holder == details.signer else f"for {holder}"
@@ -84,7 +84,7 @@ def fill(template: str, site: str, owner_name: str, details: Details, listing: L
     return one_line(filled(subject.removeprefix("Subject:")), MAX_SUBJECT_LENGTH), plain_text(text)
 
 
-def material(listing: Listing) -> str:
+def material(listing: NoticeListing) -> str:
     by_work = _grouped(listing.uses, lambda use: use.address.work_id)
     return "\n\n".join(
         "\n".join(_lines_about(number, listing.works[work_id], listing.originals.get(work_id, ""), uses))

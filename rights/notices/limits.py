@@ -10,8 +10,8 @@ from backends.connections import Backends
 from backends.database.schema import notice_limits
 from backends.database.statements import upsert
 from backends.errors import Conflict, InputRefused
-from rights.changes import writing_for
 from rights.findings.judging import day_of
+from rights.storage.transactions import owner_transaction
 
 MAX_DAILY_CAP = 10_000
 
@@ -53,14 +53,14 @@ class SendingLimits:
     def set_cap(self, owner_id: str, daily_cap: int) -> SendingLimit:
         if not 0 <= daily_cap <= MAX_DAILY_CAP:
             raise InputRefused(f"A daily cap is from 0 to {MAX_DAILY_CAP:,} notices.")
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             new = upsert(connection, notice_limits).values(owner_id=owner_id, daily_cap=daily_cap, used=0)
             connection.execute(new.on_conflict_do_update(index_elements=["owner_id"], set_={"daily_cap": daily_cap}))
         return self.get(owner_id)
 
     def spend(self, owner_id: str) -> None:
         """Count one notice, under the owner's lock and within the caller's transaction, or raise `Conflict`."""
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             if (limit := self.get(owner_id)).objection:
                 raise Conflict(limit.objection)
             counted = {"day": day_of(self._clock()), "used": limit.sent_today + 1}

@@ -12,17 +12,17 @@ from backends.connections import Backends
 from backends.database.schema import copies, findings
 from backends.database.statements import batches
 from backends.errors import NotFound
+from rights.accounts.owners import Owners
 from rights.cases.model import Case
 from rights.cases.store import Cases
-from rights.domains import covers
-from rights.evidence.locker import WARC, Locker
+from rights.catalog.works import Work
+from rights.evidence.store import WARC, EvidenceStore
 from rights.evidence.warc import read_warc
 from rights.findings.model import Copy, Finding
-from rights.findings.revisions import Revision
+from rights.findings.snapshots import FindingsSnapshot
 from rights.licenses.store import Licenses
-from rights.owners import Owners
-from rights.verdicts import missing_credit
-from rights.works import Work
+from rights.rules.domains import covers
+from rights.rules.verdicts import missing_credit
 
 # The other sizes in which a page offers a copy. Reading a page's markup is for a layer above this one.
 OtherSizes = Callable[[Finding, Copy], Sequence[str]]
@@ -57,7 +57,7 @@ class ListedUse:
 
 
 @dataclass(frozen=True)
-class Listing:
+class NoticeListing:
     """The uses that a case's notice may name."""
 
     uses: list[ListedUse] = field(default_factory=list)
@@ -73,12 +73,12 @@ class Listing:
     def files(self) -> list[str]:
         return list(dict.fromkeys(url for use in self.uses for url in use.files))
 
-    def only(self, is_wanted: Callable[[ListedUse], object]) -> "Listing":
+    def only(self, is_wanted: Callable[[ListedUse], object]) -> "NoticeListing":
         uses = list(filter(is_wanted, self.uses))
         return replace(self, uses=uses, works={use.address.work_id: self.works[use.address.work_id] for use in uses})
 
 
-def read_listing(backends: Backends, case: Case, now: float, other_sizes: OtherSizes | None = None) -> Listing:
+def read_listing(backends: Backends, case: Case, now: float, other_sizes: OtherSizes | None = None) -> NoticeListing:
     """Return the uses that a case's notice may name.
 
     Each use is judged afresh, so a license counts even before the stored verdicts have caught up with it.
@@ -87,14 +87,14 @@ def read_listing(backends: Backends, case: Case, now: float, other_sizes: OtherS
     stored = Cases(backends).findings(case.id, ["infringing", "gone"])
     candidates = (each.id for each in stored if each.state != "resolved" and (each.is_present or each.still_served))
     for finding_ids in batches(candidates, 200):
-        if not (revision := Revision.of_findings(backends, case.owner_id, finding_ids, now)):
+        if not (revision := FindingsSnapshot.of_findings(backends, case.owner_id, finding_ids, now)):
             break
         for finding in (revision.judged(each.finding) for each in revision.stored.values()):
             for use in (*_shown_uses(revision, finding, other_sizes), *_dropped_files(revision, finding)):
                 works[finding.work_id] = revision.works[finding.work_id]
                 uses.append(use)
     uses.sort(key=lambda use: (works[use.address.work_id].title, use.address.work_id, use.url))
-    listing = Listing(list(_without_allowed_files(backends, case, uses)), works, _originals(backends, works))
+    listing = NoticeListing(list(_without_allowed_files(backends, case, uses)), works, _originals(backends, works))
     shown = set(listing.files)
     return listing.only(lambda use: not (use.is_dropped and use.url in shown))
 
@@ -108,7 +108,7 @@ def _infringes(address: Finding) -> bool:
     return address.provenance != "archive" and address.verdict == "infringing" and address.copies[0].is_certain
 
 
-def _shown_uses(revision: Revision, finding: Finding, other_sizes: OtherSizes | None) -> Iterator[ListedUse]:
+def _shown_uses(revision: FindingsSnapshot, finding: Finding, other_sizes: OtherSizes | None) -> Iterator[ListedUse]:
     """Yield the finding's uses that are still shown.
 
     A placeholder is likely a removal, but a page that blocks Copyhound may show the copy to everybody else.
@@ -128,26 +128,26 @@ def _has_placeholder(address: Finding, copy: Copy) -> bool:
     return bool((check := address.check_of(copy.image_url)) and check.result == "placeholder")
 
 
-def _dropped_files(revision: Revision, finding: Finding) -> Iterator[ListedUse]:
+def _dropped_files(revision: FindingsSnapshot, finding: Finding) -> Iterator[ListedUse]:
     for url in filter(_is_on_the_web, (check.url for check in finding.still_served)):
         address = next(each for each in finding.each_address if each.check_of(url))
         if _infringes(address) and _was_infringing(revision, address, url):
             yield ListedUse(address, as_printed(url), (url,), is_dropped=True)
 
 
-def _was_infringing(revision: Revision, address: Finding, url: str) -> bool:
+def _was_infringing(revision: FindingsSnapshot, address: Finding, url: str) -> bool:
     if any(copy.image_url == url for copy in address.copies):
         return any(copy.image_url == url for copy in _infringing_copies(revision, address))
     # The page has kept another copy, so only this one's capture tells how sure its match was.
     capture = next((each for each in reversed(address.evidence) if each.image_url == url), None)
     if capture and not address.license_id:
         with suppress(NotFound):
-            details = read_warc(Locker(revision.backends.blobs).read(address, WARC, capture.id)).details
+            details = read_warc(EvidenceStore(revision.backends.blobs).read(address, WARC, capture.id)).details
             return details.get("confidence") == "confirmed"
     return False
 
 
-def _infringing_copies(revision: Revision, address: Finding) -> Iterator[Copy]:
+def _infringing_copies(revision: FindingsSnapshot, address: Finding) -> Iterator[Copy]:
     """Yield the address's copies that infringe.
 
     A page may have one copy that breaks a license and another that keeps to it.

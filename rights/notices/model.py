@@ -7,9 +7,9 @@ from pydantic import BaseModel, ConfigDict
 
 from backends.clock import iso
 from backends.errors import InputRefused
-from backends.keys import digest
+from backends.redis_store.keys import digest
 from rights.contacts.model import Contact, Role
-from rights.notices.listing import Listing
+from rights.notices.listing import NoticeListing
 
 Kind = Literal["dmca", "dsa", "request", "credit", "search"]
 KIND_NAMES: dict[Kind, str] = {
@@ -40,7 +40,7 @@ class _Record(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
-class Basis(_Record):
+class DraftFacts(_Record):
     """The facts that an edited text was written from."""
 
     urls: list[str] = []
@@ -55,7 +55,7 @@ class Edit(_Record):
     to: str = ""
     subject: str = ""
     text: str = ""
-    basis: Basis = Basis()
+    basis: DraftFacts = DraftFacts()
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Draft:
     subject: str
     text: str
     contact: Contact | None  # Where `to` came from, if it was looked up.
-    listing: Listing
+    listing: NoticeListing
     is_edited: bool
     other_links: list[str]  # Links in the text that are neither the case's nor on the owner's sites.
     stale: list[str]  # How the facts have changed since the text was edited.

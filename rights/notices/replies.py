@@ -11,16 +11,16 @@ from backends.database.schema import case_replies
 from backends.errors import Conflict, InputRefused
 from rights.cases.model import Case, CaseState, Standing
 from rights.cases.store import Cases
-from rights.changes import writing_for
-from rights.domains import covers
 from rights.findings import Findings
 from rights.findings.judging import day_of
-from rights.ids import record_id
 from rights.licenses.granting import put_in_force
 from rights.licenses.model import License, Terms
 from rights.licenses.scopes import site_for
 from rights.notices.model import DAYS_TO_ANSWER, REPLY_NAMES, Reply, ReplyKind
 from rights.notices.store import Notices
+from rights.rules.domains import covers
+from rights.storage.ids import record_id
+from rights.storage.transactions import owner_transaction
 from rights.texts import one_line, printable
 
 MAX_REPLY_LENGTH = 20_000
@@ -51,7 +51,7 @@ class Replies:
                 f"A reply can be at most {MAX_REPLY_LENGTH:,} characters long. Keep the part that matters."
             )
         text, by = printable(text).strip(), one_line(by, 200)
-        with writing_for(self._backends, case.owner_id) as connection:
+        with owner_transaction(self._backends, case.owner_id) as connection:
             case, known = self._cases.get(case.id), self.of_case(case.id)
             if case.state in ("settled", "dismissed"):
                 raise Conflict(f"This case is {case.state}, so there is nothing to dispute. Add a note instead.")
@@ -68,7 +68,7 @@ class Replies:
 
     def reject(self, case: Case, by: str = "", note: str = "") -> Case:
         """Reject the other side's claim, so that the case continues where it was."""
-        with writing_for(self._backends, case.owner_id):
+        with owner_transaction(self._backends, case.owner_id):
             if (case := self._cases.get(case.id)).state != "disputed":
                 raise Conflict("This case is not disputed.")
             self._close_replies(case, "rejected")
@@ -99,12 +99,12 @@ class Replies:
             starts=starts,
             ends=ends,
         )
-        with writing_for(self._backends, case.owner_id):
+        with owner_transaction(self._backends, case.owner_id):
             license = put_in_force(self._backends, case.owner_id, terms)
             self._close_replies(case, "licensed", license.id)
             self._cases.add_entry(case.id, "license", f"Their license is real, and is now license {license.name}", by)
         Findings(self._backends, self._clock).rejudge(case.owner_id)
-        with writing_for(self._backends, case.owner_id):
+        with owner_transaction(self._backends, case.owner_id):
             if (case := self._cases.get(case.id)).state == "disputed":
                 self._go_on(case, "The dispute is over", by)
         return license

@@ -12,14 +12,13 @@ from backends.clock import DAY, iso
 from backends.connections import Backends
 from backends.database.schema import mails
 from backends.errors import Conflict, InputRefused
-from backends.mail import is_configured, sender
+from backends.smtp import is_configured, sender
+from rights.accounts.owner_details import OwnerDetails
 from rights.cases.decisions import decide
 from rights.cases.model import Case
 from rights.cases.store import Cases
-from rights.changes import writing_for
 from rights.findings import Findings
 from rights.findings.judging import day_of
-from rights.ids import record_id
 from rights.mail.composing import header_text
 from rights.mail.outbox import enqueue, mailbox_key
 from rights.notices import checks
@@ -28,10 +27,11 @@ from rights.notices.files import message_of, must_be_ready
 from rights.notices.limits import SendingLimits
 from rights.notices.model import DAYS_TO_ANSWER, KIND_NAMES, Draft, Kind, Notice
 from rights.notices.store import Notices
-from rights.owner_details import OwnerDetails
+from rights.storage.ids import record_id
+from rights.storage.transactions import owner_transaction
 from rights.texts import folded, one_line
 
-MAX_A_DAY_TO_ONE_MAILBOX = 3
+MAX_DAILY_NOTICES_PER_MAILBOX = 3
 
 
 class Sender:
@@ -78,7 +78,7 @@ class Sender:
             else:
                 if last_look:
                     last_look(draft)
-        with writing_for(self._backends, case.owner_id):
+        with owner_transaction(self._backends, case.owner_id):
             case = self._cases.get(case.id)
             if not (notice := earlier or self.already_sent(case, version)):
                 draft = self._checked(case, version, signature, kind, to, by_server)
@@ -112,8 +112,8 @@ class Sender:
             yield "The recipient has a web form and no email address. Copy the text into the form."
         elif not (draft.contact or self._is_operator):
             yield f"The server writes only to contacts that it found for this case, and {draft.to} is not one."
-        elif self._sent_lately(case, draft) >= MAX_A_DAY_TO_ONE_MAILBOX:
-            yield f"{draft.to} has been sent {MAX_A_DAY_TO_ONE_MAILBOX} notices in 24 hours, which is the limit."
+        elif self._sent_lately(case, draft) >= MAX_DAILY_NOTICES_PER_MAILBOX:
+            yield f"{draft.to} has been sent {MAX_DAILY_NOTICES_PER_MAILBOX} notices in 24 hours, which is the limit."
 
     def _sent_lately(self, case: Case, draft: Draft) -> int:
         """Count the recent notices to the draft's recipient.

@@ -5,10 +5,10 @@ from sqlalchemy import ColumnElement, select
 from backends.connections import Backends
 from backends.database.schema import notice_edits, notice_templates, notices
 from backends.database.statements import upsert
-from rights.changes import writing_for
-from rights.ids import owner_of
 from rights.notices.letters import checked_template, default_template
 from rights.notices.model import Edit, Kind, Notice
+from rights.storage.ids import owner_of
+from rights.storage.transactions import owner_transaction
 
 
 class Notices:
@@ -26,7 +26,7 @@ class Notices:
     def set_template(self, owner_id: str, kind: Kind, text: str | None) -> None:
         """Set an owner's template for one kind of notice. None restores the default."""
         text = None if text is None else checked_template(text)
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             if text in (None, default_template(kind)):
                 connection.execute(notice_templates.delete().where(_is_template(owner_id, kind)))
             else:
@@ -44,7 +44,7 @@ class Notices:
 
     def save_edit(self, case_id: str, edit: Edit) -> None:
         """Store an edit. An edit that changes nothing removes the saved one."""
-        with writing_for(self._backends, owner_of(case_id)) as connection:
+        with owner_transaction(self._backends, owner_of(case_id)) as connection:
             is_this = (notice_edits.c.case_id == case_id) & (notice_edits.c.kind == edit.kind)
             connection.execute(notice_edits.delete().where(is_this))
             if edit.to:
@@ -59,7 +59,7 @@ class Notices:
             return connection.scalar(query.order_by(notice_edits.c.row_number.desc()).limit(1)) or ""
 
     def forget_recipient(self, case_id: str) -> None:
-        with writing_for(self._backends, owner_of(case_id)) as connection:
+        with owner_transaction(self._backends, owner_of(case_id)) as connection:
             connection.execute(notice_edits.update().where(notice_edits.c.case_id == case_id).values(to=""))
 
     def of_case(self, case_id: str) -> list[Notice]:
@@ -71,12 +71,12 @@ class Notices:
         return self._where(notices.c.status == "queued")
 
     def add(self, notice: Notice) -> None:
-        with writing_for(self._backends, owner_of(notice.id)) as connection:
+        with owner_transaction(self._backends, owner_of(notice.id)) as connection:
             connection.execute(notices.insert(), notice.model_dump())
 
     def finish(self, notice: Notice, status: str, error: str = "") -> bool:
         """Record how a queued notice ended. False if another process has done so."""
-        with writing_for(self._backends, owner_of(notice.id)) as connection:
+        with owner_transaction(self._backends, owner_of(notice.id)) as connection:
             queued = notices.update().where(notices.c.id == notice.id, notices.c.status == "queued")
             return bool(connection.execute(queued.values(status=status, error=error)).rowcount)
 

@@ -13,7 +13,7 @@ from backends.clock import DAY
 from backends.database.derived import collection_key, midnight_before
 from backends.database.schema import findings, invoices, licenses, works
 from backends.database.statements import batches
-from rights.findings.queries import Source, day_in
+from rights.findings.queries import CountSource, day_in
 from rights.licenses.fees import IS_CHARGED, fee_license
 from rights.reports.shares import creator_key
 from rights.tables.dates import months_after
@@ -39,7 +39,7 @@ _SOLD = select(
     _SALE_DAY.label("day"),
 ).where(licenses.c.fee.is_not(None), (licenses.c.fee_basis != "use") | _WAS_SOLD, _NOT_INVOICED)
 _COLUMNS: dict[str, ColumnElement[Any]] = {
-    "day": Source(findings, []).key("day"),
+    "day": CountSource(findings, []).key("day"),
     "site": findings.c.site,
     "work_id": findings.c.work_id,
     "license_id": licenses.c.id,
@@ -80,7 +80,7 @@ class Period:
         return (self.since or day) <= day <= (self.until or day)
 
 
-def sold(connection: Connection, owner_id: str, period: Period, today: date, by_work: bool) -> Iterator[Charge]:
+def sale_charges(connection: Connection, owner_id: str, period: Period, today: date, by_work: bool) -> Iterator[Charge]:
     """Yield the sales that fall in the period, were paid in it or have no date.
 
     A periodic fee is not due for periods after `today`.

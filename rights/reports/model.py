@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from backends.connections import Backends
-from rights.owners import Owner, Owners
+from rights.accounts.owners import Owner, Owners
 from rights.tables.writing import csv_chunks
 from rights.texts import folded
 

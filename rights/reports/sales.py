@@ -9,9 +9,9 @@ from typing import Literal
 
 from backends.connections import Backends
 from rights.findings import Filters
-from rights.reports.charges import Charge, Period, fees_for_uses, month_of, sold
+from rights.reports.charges import Charge, Period, fees_for_uses, month_of, sale_charges
 from rights.reports.model import Report, Spellings, owners_in
-from rights.reports.settlements import invoiced
+from rights.reports.settlements import invoice_charges
 
 SalesGrouping = Literal["work", "site", "month", "licensee", "creator", "collection", "license"]
 _HEADINGS = {"work": ("title", "work_id"), "license": ("reference", "licensee", "license_id")}
@@ -52,8 +52,8 @@ def sales_report(
             groups, spellings = defaultdict[tuple[str, ...], _Sums](_Sums), Spellings()
             by_work = by in ("work", "creator", "collection")
             for charge in chain(
-                sold(connection, owner.id, period, today or datetime.now(UTC).date(), by_work),
-                invoiced(connection, owner.id),
+                sale_charges(connection, owner.id, period, today or datetime.now(UTC).date(), by_work),
+                invoice_charges(connection, owner.id),
                 fees_for_uses(connection, owner.id, period, ["day"] if by == "month" else headings),
             ):
                 if not (charge.uses or charge.day):

@@ -65,7 +65,7 @@ def _entries(offer: Offer, by: SettlementGrouping) -> Iterator[tuple[date, dict[
         yield invoice.issued_on, names, {"invoiced": Decimal(0)} if invoice.voided_on else amounts
 
 
-def invoiced(connection: Connection, owner_id: str) -> Iterator[Charge]:
+def invoice_charges(connection: Connection, owner_id: str) -> Iterator[Charge]:
     """Yield invoices as charges without tax: each work's part of each payment, and of what is outstanding."""
     found = read_offers(connection, offers.c.owner_id == owner_id, offers.c.status.in_(("invoiced", "paid")))
     subjects = subjects_of(connection, {line.work_id for offer in found for line in offer.lines})

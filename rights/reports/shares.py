@@ -12,10 +12,10 @@ from backends.connections import Backends
 from backends.database.schema import contributor_shares
 from backends.errors import InputRefused
 from backends.texts import searchable
-from rights.changes import writing_for
+from rights.storage.transactions import owner_transaction
 from rights.tables import read_table
 from rights.tables.dates import DateReader
-from rights.tables.reader import Problems
+from rights.tables.reader import ErrorCollector
 from rights.texts import one_line
 
 EVERYONE = "*"
@@ -60,7 +60,7 @@ def creator_key(name: str) -> str:
 
 def read_shares(data: bytes, file_name: str) -> list[Share]:
     """Parse a table with the columns `creator`, `share` and optionally `since`."""
-    problems, shares = Problems(file_name), dict[tuple[str, str], Share]()
+    problems, shares = ErrorCollector(file_name), dict[tuple[str, str], Share]()
     for row in read_table(data, file_name, _COLUMNS, ["creator", "share"]).rows:
         with problems.at(row.place):
             share = Share.of(row["creator"], getattr(row["share"], "percentage", "") or row["share"], row["since"])
@@ -77,7 +77,7 @@ class Shares:
         self._backends = backends
 
     def put(self, owner_id: str, shares: Iterable[Share]) -> None:
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             for share in shares:
                 key = {"owner_id": owner_id, "creator_key": creator_key(share.creator), "since": share.since}
                 connection.execute(contributor_shares.delete().filter_by(**key))

@@ -9,12 +9,12 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from backends.connections import Backends
+from rights.accounts.owners import Owner
 from rights.findings import Filters
-from rights.owners import Owner
-from rights.reports.charges import CENT, Charge, Period, fees_for_uses, month_of, sold
+from rights.reports.charges import CENT, Charge, Period, fees_for_uses, month_of, sale_charges
 from rights.reports.model import Report, owners_in
 from rights.reports.sales import notes_on_undated
-from rights.reports.settlements import invoiced
+from rights.reports.settlements import invoice_charges
 from rights.reports.shares import Shares, ShareTable, creator_key
 
 _AMOUNTS = ("billed", "share_of_billed", "received", "share_of_received")
@@ -92,9 +92,9 @@ class _Entries:
         self.names.clear()
         percent_of = cache(ShareTable(Shares(self._backends).all(owner.id)).percent)
         with self._backends.database.read() as connection:
-            sales = sold(connection, owner.id, self._period, self._today, by_work=True)
+            sales = sale_charges(connection, owner.id, self._period, self._today, by_work=True)
             for_uses = fees_for_uses(connection, owner.id, self._period, details)
-            charges = list(chain(sales, invoiced(connection, owner.id), for_uses))
+            charges = list(chain(sales, invoice_charges(connection, owner.id), for_uses))
         for charge in charges:
             if self._creator and self.key(charge.creator) != self.key(self._creator):
                 continue

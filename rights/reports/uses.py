@@ -14,7 +14,7 @@ from backends.connections import Backends
 from backends.database.schema import findings, licenses, works
 from rights.findings import STATES, VERDICTS, Filters
 from rights.findings.filters import has_provenance
-from rights.findings.queries import Source, day_in
+from rights.findings.queries import CountSource, day_in
 from rights.licenses.fees import IS_CHARGED, fee_license
 from rights.reports.model import Grouping, Report, Spellings, owners_in
 
@@ -74,12 +74,12 @@ def _rows(connection: Connection, by: Grouping, owner: str, filters: Filters) ->
     heading_of = _headings(connection, by, str(filters.owner_id))
     # Charged uses by heading, then by currency.
     groups: defaultdict[tuple[str, ...], defaultdict[str, _Tally]] = defaultdict(lambda: defaultdict(_Tally))
-    source = Source.of(connection, filters, _COUNTED_BY.get(by, by))
+    source = CountSource.of(connection, filters, _COUNTED_BY.get(by, by))
     license_id, owes_its_fee = fee_license(connection, str(filters.owner_id))
     key = _key(source, by, license_id)
     counted = select(key, *_counts(source)).where(*source.conditions, *_by_index(by, filters)).group_by(key)
     everything, corrections = connection.execute(counted).all(), Counter[tuple[str, ...]]()
-    source = Source(findings, filters.on_findings(connection))
+    source = CountSource(findings, filters.on_findings(connection))
     key, has_archived = _key(source, by, license_id), filters.may_meet_archived(connection)
     if has_archived:  # The counts above have these as removed, which nobody knows them to be.
         archived = select(key, source.count()).where(*source.conditions, has_provenance("archive"))
@@ -120,11 +120,11 @@ def _by_index(by: Grouping, filters: Filters) -> list[ColumnElement[bool]]:
     return []
 
 
-def _key(source: Source, by: Grouping, license_id: ColumnElement[str]) -> ColumnElement[Any]:
+def _key(source: CountSource, by: Grouping, license_id: ColumnElement[str]) -> ColumnElement[Any]:
     return license_id if by == "licensee" else source.key(_COUNTED_BY.get(by, by))
 
 
-def _counts(source: Source, has_archived: bool = False) -> list[ColumnElement[int]]:
+def _counts(source: CountSource, has_archived: bool = False) -> list[ColumnElement[int]]:
     """Return the SQL aggregates for all of `_COUNTS` except the last."""
     columns = source.table.c
     return [

@@ -1,6 +1,6 @@
 """The PDFs that an owner sends to the other party. They hold no private note."""
 
-from rights.owner_details import Details
+from rights.accounts.owner_details import LegalDetails
 from rights.pdf import Document
 from rights.settlements.amounts import in_words
 from rights.settlements.model import Invoice, Offer
@@ -8,7 +8,7 @@ from rights.settlements.model import Invoice, Offer
 _MAX_PAGES_LISTED = 200
 
 
-def offer_pdf(offer: Offer, details: Details) -> bytes:
+def offer_pdf(offer: Offer, details: LegalDetails) -> bytes:
     document = Document("Offer of a license", footer=f"{details.legal_name}: offer {offer.id}")
     document.fields([*_sender(details), ("To", offer.party), ("Date", str(offer.made_on))])
     document.paragraph(
@@ -23,7 +23,7 @@ def offer_pdf(offer: Offer, details: Details) -> bytes:
     return _with_pages(document, offer).render()
 
 
-def invoice_pdf(invoice: Invoice, offer: Offer, details: Details) -> bytes:
+def invoice_pdf(invoice: Invoice, offer: Offer, details: LegalDetails) -> bytes:
     document = Document(f"Invoice {invoice.number}", footer=f"{details.legal_name}: invoice {invoice.number}")
     dates = [("Date", str(invoice.issued_on)), ("Due on", str(invoice.due_on))]
     document.fields([*_sender(details), ("To", invoice.bill_to), *dates])
@@ -38,7 +38,7 @@ def invoice_pdf(invoice: Invoice, offer: Offer, details: Details) -> bytes:
     return _with_pages(document, offer).render()
 
 
-def cancellation_pdf(invoice: Invoice, details: Details) -> bytes:
+def cancellation_pdf(invoice: Invoice, details: LegalDetails) -> bytes:
     document = Document(f"Cancellation of invoice {invoice.number}")
     document.fields([*_sender(details), ("To", invoice.bill_to), ("Date", str(invoice.voided_on))])
     tax = f", including {invoice.money(invoice.tax)} of tax," if invoice.tax else ""
@@ -49,7 +49,7 @@ def cancellation_pdf(invoice: Invoice, details: Details) -> bytes:
     return document.render()
 
 
-def _sender(details: Details) -> list[tuple[str, str]]:
+def _sender(details: LegalDetails) -> list[tuple[str, str]]:
     lines = filter(None, (details.legal_name, details.postal_address, details.email, details.phone))
     return [("From", "\n".join(lines)), *([("Tax number", details.tax_number)] if details.tax_number else [])]
 

@@ -14,15 +14,15 @@ from backends.connections import Backends
 from backends.database.schema import invoice_files, invoices, licenses, offers
 from backends.errors import Conflict, InputRefused, NotFound
 from backends.texts import name_key
-from rights.changes import writing_for
+from rights.accounts.owner_details import OwnerDetails
+from rights.accounts.owners import Owners
 from rights.findings.judging import day_of
-from rights.ids import record_id
-from rights.owner_details import OwnerDetails
-from rights.owners import Owners
 from rights.settlements import documents, rows
 from rights.settlements.amounts import rounded
 from rights.settlements.model import Invoice, Offer
 from rights.settlements.offers import Offers
+from rights.storage.ids import record_id
+from rights.storage.transactions import owner_transaction
 from rights.texts import one_line
 
 DEFAULT_DAYS = 14
@@ -59,7 +59,7 @@ class Invoices:
 
     def issue(self, offer_id: str, billing: Billing, owner_id: str | None = None, by: str = "") -> Invoice:
         """Issue an invoice with the owner's next number. Issuing the same one again returns the existing one."""
-        with writing_for(self._backends, self._offers.get(offer_id, owner_id).owner_id) as connection:
+        with owner_transaction(self._backends, self._offers.get(offer_id, owner_id).owner_id) as connection:
             offer = self._offers.get(offer_id)
             last = connection.scalar(select(func.max(invoices.c.serial)).where(invoices.c.owner_id == offer.owner_id))
             invoice = self._drafted(offer, billing, (last or 0) + 1)
@@ -88,7 +88,7 @@ class Invoices:
 
     def void(self, invoice_id: str, reason: str, owner_id: str | None = None, by: str = "") -> Invoice:
         """Void an invoice. It keeps its number and its PDF, and its offer is open again."""
-        with writing_for(self._backends, self.get(invoice_id, owner_id).owner_id) as connection:
+        with owner_transaction(self._backends, self.get(invoice_id, owner_id).owner_id) as connection:
             invoice, offer = self.with_offer(invoice_id)
             if not (reason := one_line(reason, 500)):
                 raise InputRefused("Say why the invoice is void. The cancellation prints that.")

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict
 
 from rights.cases.model import CaseState
-from rights.domains import covers
+from rights.rules.domains import covers
 from rights.settlements.amounts import in_words, rounded
 
 Covers = Literal["past", "future", "both"]
@@ -22,7 +22,7 @@ class _Record(BaseModel):
         return self.model_copy(update=changes)
 
 
-class Line(_Record):
+class OfferLine(_Record):
     """One work's uses, and what is asked for them."""
 
     work_id: str
@@ -123,7 +123,7 @@ class Offer(_Record):
     settled_on: date | None = None  # When the payment that completed it was recorded.
     credit: str
     sites: list[str]
-    lines: list[Line]
+    lines: list[OfferLine]
     currency: str
     invoices: list[Invoice] = []  # Oldest first. All but the last are void.
 

@@ -17,20 +17,20 @@ from backends.database.schema import case_replies, offers
 from backends.errors import Conflict, InputRefused, NotFound, TooLarge
 from rights.cases.model import Case, CaseState
 from rights.cases.store import Cases
-from rights.changes import writing_for
+from rights.catalog.works import Work, Works
 from rights.findings import Finding, Findings
 from rights.findings.judging import day_of
-from rights.ids import record_id
 from rights.licenses.granting import is_allowance
 from rights.licenses.store import Licenses
 from rights.settlements import rows
 from rights.settlements.amounts import apportioned, in_words, read_sum
-from rights.settlements.model import LIVE_STATUSES, Covers, Line, Offer
+from rights.settlements.model import LIVE_STATUSES, Covers, Offer, OfferLine
 from rights.settlements.prices import DEFAULT_MONTHS, Price, Prices, checked_months, usual_price
 from rights.settlements.uses import REASONS, is_asked_for, objection, sites_of
+from rights.storage.ids import record_id
+from rights.storage.transactions import owner_transaction
 from rights.tables.dates import months_after
 from rights.texts import one_line
-from rights.works import Work, Works
 
 MAX_USES = 10_000
 _PAGES_IN_A_LINE = 20
@@ -95,7 +95,7 @@ class Offers:
         """
         case = self._cases.get(case_id, owner_id)
         found = self._findings(case)  # The slow part, which needs no lock: invoicing checks the findings again.
-        with writing_for(self._backends, case.owner_id) as connection:
+        with owner_transaction(self._backends, case.owner_id) as connection:
             case = self._cases.get(case_id)
             replaced = [offer for offer in self.of_case(case.id) if offer.status == "open"]
             offer = self._drafted(case, self._sort_out(case, found, proposal.covers), proposal)
@@ -110,7 +110,7 @@ class Offers:
         return offer
 
     def withdraw(self, offer_id: str, owner_id: str | None = None, by: str = "") -> Offer:
-        with writing_for(self._backends, self.get(offer_id, owner_id).owner_id) as connection:
+        with owner_transaction(self._backends, self.get(offer_id, owner_id).owner_id) as connection:
             if (offer := self.get(offer_id)).invoice:
                 raise Conflict(f"The offer has been invoiced. Void invoice {offer.invoice.number} first.")
             if offer.status == "open":
@@ -189,7 +189,7 @@ class Offers:
         prices = [chosen or usual_price(listed, work) for work in works]
         amounts, currency = _amounts(works, list(map(len, uses)), prices, proposal.amount.strip())
         lines = [
-            Line(
+            OfferLine(
                 work_id=work.id,
                 title=work.title,
                 finding_ids=[finding.id for finding in of_work],

@@ -12,18 +12,18 @@ from backends.database.schema import invoices, offers, payments
 from backends.errors import Conflict, InputRefused, NotFound
 from rights.cases.model import CaseState
 from rights.cases.store import Cases
-from rights.changes import writing_for
+from rights.catalog.works import Works
 from rights.findings import Findings
 from rights.findings.judging import day_of
-from rights.ids import record_id
 from rights.licenses import License, Licenses, Terms
 from rights.settlements import rows
 from rights.settlements.amounts import read_sum
 from rights.settlements.invoices import Invoices
 from rights.settlements.model import Invoice, Offer, Payment
 from rights.settlements.offers import Offers
+from rights.storage.ids import record_id
+from rights.storage.transactions import owner_transaction
 from rights.texts import folded, one_line
-from rights.works import Works
 
 
 class Payments:
@@ -49,7 +49,7 @@ class Payments:
         Also returns whether it is new. One with the amount, day and reference of an earlier one is taken for that.
         """
         today, reference = day_of(self._clock()), one_line(reference, 200)
-        with writing_for(self._backends, self._invoices.get(invoice_id, owner_id).owner_id) as connection:
+        with owner_transaction(self._backends, self._invoices.get(invoice_id, owner_id).owner_id) as connection:
             invoice, offer = self._invoices.with_offer(invoice_id)
             if invoice.voided_on:
                 raise Conflict(f"Invoice {invoice.number} is void, so it cannot be paid.")
@@ -100,7 +100,7 @@ class Payments:
         It stays on record but no longer counts, and any waiver or license that it caused is removed.
         """
         invoice = self.invoice_of(payment_id, owner_id)
-        with writing_for(self._backends, invoice.owner_id) as connection:
+        with owner_transaction(self._backends, invoice.owner_id) as connection:
             invoice, offer = self._invoices.with_offer(invoice.id)
             for payment in (one for one in invoice.counted_payments if one.id == payment_id):
                 connection.execute(payments.update().where(payments.c.invoice_id == invoice.id).values(is_final=False))

@@ -11,13 +11,13 @@ from sqlalchemy import select
 from backends.connections import Backends
 from backends.database.schema import prices
 from backends.errors import InputRefused, NotFound
-from rights.changes import writing_for
-from rights.ids import record_id
+from rights.accounts.owners import Owners
+from rights.catalog.works import Work
 from rights.licenses.stored_portfolio import StoredPortfolio
-from rights.owners import Owners
 from rights.settlements.amounts import in_words, read_sum
+from rights.storage.ids import record_id
+from rights.storage.transactions import owner_transaction
 from rights.texts import checked_name, folded, one_line
-from rights.works import Work
 
 MAX_PRICES = 500
 MAX_MONTHS = 1200
@@ -77,7 +77,7 @@ class Prices:
     ) -> Price:
         """Add a price, or replace the one of this name. Offers that were made keep their amounts."""
         name, (number, currency) = checked_name(name, "A price"), read_sum(amount)
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             if collection := one_line(collection, 2000):
                 portfolio = StoredPortfolio(self._backends, Owners(self._backends).get(owner_id))
                 collection = portfolio.select_collection(collection).collection
@@ -100,7 +100,7 @@ class Prices:
         return price
 
     def remove(self, owner_id: str, name_or_id: str) -> Price:
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             price = self.find(owner_id, name_or_id)
             connection.execute(prices.delete().where(prices.c.id == price.id))
         return price

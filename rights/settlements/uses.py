@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable
 from rights.findings.judging import day_of
 from rights.findings.model import Finding
 from rights.licenses.scopes import site_for
+from rights.rules.verdicts import missing_credit
 from rights.settlements.model import Offer
-from rights.verdicts import missing_credit
 
 # Why a use is left out of an offer. Each follows a count, as in "Left out: 2 that ...".
 REASONS = {

@@ -53,7 +53,7 @@ def is_no(cell: str) -> bool:
     return cell.casefold() in _NO
 
 
-def read_answer(cell: str) -> bool:
+def read_yes_no(cell: str) -> bool:
     """Parse yes or no in any of several languages, or raise `InputRefused`."""
     answer = cell.casefold()
     if answer not in _YES | _NO:

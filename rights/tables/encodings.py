@@ -63,7 +63,7 @@ def decode_text(data: bytes, file_name: str, encoding: str | None = None) -> str
     return text.lstrip("\ufeff").rstrip("\0\x1a")
 
 
-def in_code_page(data: bytes) -> bool:
+def is_legacy_encoding(data: bytes) -> bool:
     """Return whether `data` is in none of the Unicode encodings."""
     return (
         b"\0" not in data

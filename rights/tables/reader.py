@@ -80,7 +80,7 @@ class Table:
         ]
 
 
-class Problems:
+class ErrorCollector:
     """Collects the errors in a file, so that a person can fix them all at once."""
 
     def __init__(self, file_name: str) -> None:
@@ -173,7 +173,7 @@ def read_table(
     alike = [header for header in headers if header.complete and 2 * len(header.columns) > len(best.columns)]
     chosen = alike if best.grid.sheet else [best]
     skipped = [header.grid.sheet for header in headers if header.grid.sheet and header.cells and header not in chosen]
-    problems = Problems(file_name)
+    problems = ErrorCollector(file_name)
     refuse_if_too_many(sum(header.count_rows() for header in chosen), "The table", "rows")
     rows = [row for header in chosen for row in header.rows(headings, problems, name_sheet=len(headers) > 1)]
     problems.refuse_if_any()
@@ -220,7 +220,7 @@ class _Header:
     def quality(self) -> tuple[bool, int]:
         return self.complete, len(self.columns)
 
-    def rows(self, headings: Headings, problems: Problems, name_sheet: bool) -> Iterator[Row]:
+    def rows(self, headings: Headings, problems: ErrorCollector, name_sheet: bool) -> Iterator[Row]:
         sheet = f"sheet {self.grid.sheet!r}, " if name_sheet and self.grid.sheet else ""
         for number, raw in self._body():
             cells = [cell if isinstance(cell, FormattedAmount) else clean_cell(cell) for cell in raw]

@@ -10,8 +10,8 @@ from backends.clock import iso
 from backends.database.derived import milliseconds
 from backends.database.schema import deliveries
 from backends.database.statements import insert_all
-from rights.events import Event
-from rights.paging import position
+from rights.event_log.events import Event
+from rights.storage.paging import position
 from rights.webhooks.endpoints import Webhook
 
 Status = Literal["pending", "delivered", "failed"]

@@ -15,11 +15,11 @@ from backends.clock import DAY, iso
 from backends.connections import Backends
 from backends.database.schema import webhooks
 from backends.errors import Conflict, InputRefused, NotFound
-from rights.changes import writing_for
-from rights.event_types import DEFAULT_TYPES, EventType, chosen_types
-from rights.events import Event
-from rights.ids import record_id
-from rights.verdicts import Verdict
+from rights.event_log.event_types import DEFAULT_TYPES, EventType, expand_event_types
+from rights.event_log.events import Event
+from rights.rules.verdicts import Verdict
+from rights.storage.ids import record_id
+from rights.storage.transactions import owner_transaction
 
 Format = Literal["standard", "slack"]
 MAX_WEBHOOKS = 20
@@ -93,9 +93,9 @@ class Webhooks:
         """
         url = self._checked(url.strip())
         webhook_id = record_id("whk", owner_id, url)
-        options = {"events": chosen_types(events), "verdicts": sorted(set(verdicts)), "format": format}
+        options = {"events": expand_event_types(events), "verdicts": sorted(set(verdicts)), "format": format}
         given = {name: value for name, value in options.items() if value}
-        with writing_for(self._backends, owner_id) as connection:
+        with owner_transaction(self._backends, owner_id) as connection:
             if webhook_id not in (known := {webhook.id for webhook in self.for_owner(owner_id)}):
                 if len(known) >= MAX_WEBHOOKS:
                     raise Conflict(f"An owner can have at most {MAX_WEBHOOKS} webhooks. Remove one first.")
@@ -134,13 +134,13 @@ class Webhooks:
 
     def remove(self, webhook_id: str, owner_id: str | None = None) -> Webhook:
         webhook = self.get(webhook_id, owner_id)
-        with writing_for(self._backends, webhook.owner_id) as connection:
+        with owner_transaction(self._backends, webhook.owner_id) as connection:
             connection.execute(webhooks.delete().where(webhooks.c.id == webhook_id))
         return webhook
 
     def _update(self, webhook_id: str, owner_id: str | None, changes: Callable[[Webhook], dict[str, Any]]) -> Webhook:
         """Change an endpoint. This also ends any pause, since the change may have fixed it."""
-        with writing_for(self._backends, self.get(webhook_id, owner_id).owner_id) as connection:
+        with owner_transaction(self._backends, self.get(webhook_id, owner_id).owner_id) as connection:
             before = self.get(webhook_id)
             webhook = Webhook.model_validate(dict(before) | changes(before))
             row = webhook.model_dump(exclude={"id", "owner_id"}) | {"paused_until": 0, "pauses": 0}

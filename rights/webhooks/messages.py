@@ -7,7 +7,7 @@ from html import escape
 from standardwebhooks import Webhook as Signer
 
 from rights.discovery.model import found_by_in_words
-from rights.events import Event
+from rights.event_log.events import Event
 from rights.webhooks.chat_text import inert_text, inert_url
 from rights.webhooks.endpoints import Webhook
 

@@ -14,15 +14,15 @@ from backends.database.derived import milliseconds
 from backends.database.schema import deliveries, webhooks
 from backends.database.statements import batches
 from backends.errors import Conflict, NotFound
-from backends.keys import key
-from rights.changes import writing_for
-from rights.events import new_event
-from rights.owners import Owners
-from rights.paging import Page, check_limit, page_of, position_in
+from backends.redis_store.keys import key
+from rights.accounts.owners import Owners
+from rights.event_log.events import new_event
+from rights.storage.paging import Page, check_limit, page_from_rows, parse_cursor
+from rights.storage.transactions import owner_transaction
 from rights.texts import one_line
 from rights.webhooks.deliveries import Delivery, Status, delivery_row
 from rights.webhooks.endpoints import Webhook, Webhooks
-from rights.webhooks.sending import RETRY_GAPS, Answer, answered, post
+from rights.webhooks.sending import WEBHOOK_RETRY_DELAYS_SECONDS, AttemptResult, apply_attempt, post
 
 TIMEOUT_SECONDS = 15
 _MAX_SENDING_SECONDS = 5
@@ -45,7 +45,7 @@ def lease_key(webhook_id: str) -> str:
 
 
 @dataclass(frozen=True)
-class Backlog:
+class WebhookBacklog:
     """How many of an endpoint's deliveries are untried, wait for a retry, or have been given up."""
 
     webhook: Webhook
@@ -109,7 +109,7 @@ class Outbox:
             untried = select(func.count()).where(deliveries.c.webhook_id.in_(open_endpoints), _IS_FRESH)
             return connection.execute(untried).scalar_one()
 
-    def backlogs(self, webhooks: list[Webhook]) -> list[Backlog]:
+    def backlogs(self, webhooks: list[Webhook]) -> list[WebhookBacklog]:
         """Return the backlog of each of these endpoints."""
         counts = (func.count().filter(kind) for kind in (_IS_FRESH, _IS_RETRYING, _HAS_FAILED, _IS_GIVEN_UP))
         query = select(deliveries.c.webhook_id, *counts).group_by(deliveries.c.webhook_id)
@@ -119,9 +119,9 @@ class Outbox:
         )
         with self._database.read() as connection:
             found = {webhook_id: numbers for webhook_id, *numbers in connection.execute(undelivered)}
-        return [Backlog(webhook, *found.get(webhook.id, (0, 0, 0, 0))) for webhook in webhooks]
+        return [WebhookBacklog(webhook, *found.get(webhook.id, (0, 0, 0, 0))) for webhook in webhooks]
 
-    def undelivered(self, owner_id: str | None = None) -> list[Backlog]:
+    def undelivered(self, owner_id: str | None = None) -> list[WebhookBacklog]:
         """Return the backlog of each endpoint with pending or failed alerts, largest first. None means every owner."""
         with self._database.read() as connection:
             has_some = exists().where(
@@ -148,11 +148,11 @@ class Outbox:
         if status:
             query = query.where(deliveries.c.status == status)
         if cursor:
-            query = query.where(tuple_(*order) < position_in(cursor))
+            query = query.where(tuple_(*order) < parse_cursor(cursor))
         with self._database.read() as connection:
             rows = connection.execute(query.order_by(*(column.desc() for column in order)).limit(limit + 1))
             found = [Delivery.model_validate(row._asdict()) for row in rows]
-        return page_of(found, limit, lambda delivery: delivery.position)
+        return page_from_rows(found, limit, lambda delivery: delivery.position)
 
     def replay(self, webhook_id: str, event_id: str | None = None, owner_id: str | None = None) -> int:
         """Queue one delivery again under its own id, or all that have failed or are waiting for a retry."""
@@ -162,7 +162,7 @@ class Outbox:
         event_id = event_id and one_line(event_id, 80)
         wanted = deliveries.c.event_id == event_id if event_id else _IS_RETRYING | _HAS_FAILED
         again = deliveries.update().values(status="pending", failures=0, next_attempt_at=self._clock())
-        with writing_for(self._backends, webhook.owner_id) as connection:
+        with owner_transaction(self._backends, webhook.owner_id) as connection:
             queued = connection.execute(again.where(deliveries.c.webhook_id == webhook_id, wanted)).rowcount
             if event_id and not queued:
                 raise NotFound(f"This webhook has no delivery {event_id!r}. See `copyhound webhooks log {webhook.id}`.")
@@ -178,7 +178,7 @@ class Outbox:
         delivery = Delivery(
             event=event, created_at=now, attempts=[attempt], status="delivered" if attempt.succeeded else "failed"
         )
-        with suppress(NotFound), writing_for(self._backends, webhook.owner_id) as connection:
+        with suppress(NotFound), owner_transaction(self._backends, webhook.owner_id) as connection:
             connection.execute(deliveries.insert(), delivery_row(self._webhooks.get(webhook_id).id, delivery))
         return delivery
 
@@ -187,7 +187,7 @@ class Outbox:
         old = deliveries.delete().where(
             deliveries.c.webhook_id == webhook.id, deliveries.c.created_ms < milliseconds(before)
         )
-        with suppress(NotFound), writing_for(self._backends, webhook.owner_id) as connection:
+        with suppress(NotFound), owner_transaction(self._backends, webhook.owner_id) as connection:
             connection.execute(old.where(~_IS_PENDING) if webhook.enabled else old)
 
     def _send_next(self, webhook_id: str) -> bool:
@@ -204,21 +204,21 @@ class Outbox:
             return False
         answer = post(self._backends, webhook, Delivery.model_validate(row._asdict()).event, now, self._timeout)
         is_this &= deliveries.c.event_id == row.event_id
-        with writing_for(self._backends, webhook.owner_id) as connection:
+        with owner_transaction(self._backends, webhook.owner_id) as connection:
             if answer.is_gone:
                 self._webhooks.disable(webhook_id, "The endpoint answered 410 Gone")
             if row := connection.execute(select(deliveries).where(is_this)).first():  # It may have been replayed.
-                delivery = answered(Delivery.model_validate(row._asdict()), answer, self._clock())
+                delivery = apply_attempt(Delivery.model_validate(row._asdict()), answer, self._clock())
                 changes = delivery.model_dump(include={"status", "next_attempt_at", "failures", "attempts"})
                 connection.execute(deliveries.update().where(is_this), changes)
             self._update_backoff(connection, webhook_id, answer)
         return True
 
-    def _update_backoff(self, connection: Connection, webhook_id: str, answer: Answer) -> None:
+    def _update_backoff(self, connection: Connection, webhook_id: str, answer: AttemptResult) -> None:
         """Pause a struggling endpoint as a whole, for longer each time, so that it cannot keep a worker waiting."""
         pauses = connection.scalar(select(webhooks.c.pauses).where(webhooks.c.id == webhook_id)) or 0
         if answer.is_struggling:
-            seconds = answer.retry_after or min(RETRY_GAPS[0] * 2**pauses, _MAX_PAUSE_SECONDS)
+            seconds = answer.retry_after or min(WEBHOOK_RETRY_DELAYS_SECONDS[0] * 2**pauses, _MAX_PAUSE_SECONDS)
             _set_pause(connection, webhook_id, self._clock() + seconds, min(pauses + 1, 20))
         elif pauses:
             _set_pause(connection, webhook_id, until=0, pauses=0)

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backends.captures import Capture
-from backends.cookies import MAX_JAR_BYTES, CookieJar, without_cookies
+from backends.web.captures import Capture
+from backends.web.cookies import MAX_JAR_BYTES, CookieJar, without_cookies
 
 PAGE = "https://www.example.org/shop/item"
 

@@ -5,8 +5,8 @@ from ipaddress import ip_network
 
 import pytest
 
-from backends.guard import AddressGuard
-from backends.http import FetchFailed, HttpClient
+from backends.web.address_guard import AddressGuard
+from backends.web.client import FetchFailed, HttpClient
 from tests.support.stores import free_port
 from tests.support.web import Reply
 

@@ -8,10 +8,10 @@ from ipaddress import ip_network
 import brotli
 import pytest
 
-from backends.content_encodings import zstd
-from backends.guard import AddressGuard
-from backends.http import FetchFailed, HttpClient
-from backends.statuses import FETCH_STATUSES
+from backends.jobs.media_statuses import FETCH_STATUSES
+from backends.web.address_guard import AddressGuard
+from backends.web.client import FetchFailed, HttpClient
+from backends.web.content_encodings import zstd
 from tests.support.raw_web import CLOSE, RawSite, chunks, head, response
 
 OWN, STRAY = response(b"own"), response(b"stray")

@@ -8,9 +8,9 @@ from ipaddress import ip_network
 import brotli
 import pytest
 
-from backends.content_encodings import zstd
-from backends.guard import AddressGuard
-from backends.http import FetchFailed, HttpClient
+from backends.web.address_guard import AddressGuard
+from backends.web.client import FetchFailed, HttpClient
+from backends.web.content_encodings import zstd
 from crawler.rendering.chromium import find_chromium, launch_options
 from tests.support.pictures import jpeg
 from tests.support.raw_web import CLOSE, RawSite, chunks, head, response

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 from redis import Redis
 
-from backends import ledger as ledger_module
-from backends.captures import Capture
-from backends.ledger import Ledger, NewJob, Outcome
-from backends.sightings import PageVisit, Sighting, submit_visit
+from backends.jobs import ledger as ledger_module
+from backends.jobs.ledger import Ledger, NewJob, Outcome
+from backends.jobs.sightings import PageVisit, Sighting, submit_visit
+from backends.web.captures import Capture
 
 
 def test_a_job_is_held_once_and_claimed_once(backends):

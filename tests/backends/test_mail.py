@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from backends.errors import InputRefused
-from backends.mail import MailServerUnavailable, checked_address, connect_smtp, sender
 from backends.settings import Settings
+from backends.smtp import MailServerUnavailable, checked_address, connect_smtp, sender
 from tests.support.mail import MAIL_FROM, MailServer
 
 pytestmark = pytest.mark.filterwarnings("ignore:Session.login_data", "ignore:Requiring AUTH")
@@ -54,7 +54,7 @@ def test_tls_is_verified_and_the_login_is_used(tls, scheme, password):
 def test_nothing_is_sent_in_the_clear_when_that_is_not_allowed(smtp, monkeypatch):
     with pytest.raises(MailServerUnavailable, match="STARTTLS"):
         send(f"{smtp.url}?starttls=required")
-    monkeypatch.setattr("backends.mail._is_loopback", lambda host: False)
+    monkeypatch.setattr("backends.smtp._is_loopback", lambda host: False)
     with pytest.raises(MailServerUnavailable, match="the password was not sent"):
         send(smtp.url.replace("//", "//me:secret@"))
     assert not smtp.envelopes

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backends.parties import party_of
+from backends.domains.parties import party_of
 
 
 @pytest.mark.parametrize(

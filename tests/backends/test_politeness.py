@@ -3,38 +3,38 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from backends.clock import DAY
-from backends.keys import key
-from backends.politeness import Hosts, Turn, host_of, retry_after
+from backends.redis_store.keys import key
 from backends.startup import connect
+from backends.web.rate_limits import HostRateLimiter, HostSlot, host_of, retry_after
 from tests.support.waiting import eventually
 
 URL = "https://example.org/a.jpg"
 
 
 def test_a_delay_holds_every_process_back_from_that_host_alone(backends):
-    Hosts(backends).release(Hosts(backends).acquire(URL, 3600))
-    assert 3000 < Hosts(backends).acquire("http://EXAMPLE.org:80/page", 0) <= 3600
-    assert isinstance(Hosts(backends).acquire("https://example.net/", 0), Turn)
+    HostRateLimiter(backends).release(HostRateLimiter(backends).acquire(URL, 3600))
+    assert 3000 < HostRateLimiter(backends).acquire("http://EXAMPLE.org:80/page", 0) <= 3600
+    assert isinstance(HostRateLimiter(backends).acquire("https://example.net/", 0), HostSlot)
 
 
 def test_requests_in_flight_are_limited(settings):
     with connect(settings.model_copy(update={"host_concurrency": 2, "lease_seconds": 3600})) as backends:
-        hosts = Hosts(backends)
+        hosts = HostRateLimiter(backends)
         first, second, third = (hosts.acquire(URL, 0) for _ in range(3))
-        assert isinstance(second, Turn) and isinstance(third, float)
+        assert isinstance(second, HostSlot) and isinstance(third, float)
         hosts.release(first)
-        assert isinstance(hosts.acquire(URL, 0), Turn)
+        assert isinstance(hosts.acquire(URL, 0), HostSlot)
 
 
 def test_a_turn_that_is_never_released_lapses(settings):
     with connect(settings.model_copy(update={"host_concurrency": 1, "lease_seconds": 1})) as backends:
-        assert isinstance(Hosts(backends).acquire(URL, 0), Turn)
-        assert eventually(lambda: isinstance(Hosts(backends).acquire(URL, 0), Turn))
+        assert isinstance(HostRateLimiter(backends).acquire(URL, 0), HostSlot)
+        assert eventually(lambda: isinstance(HostRateLimiter(backends).acquire(URL, 0), HostSlot))
 
 
 def test_a_turn_that_is_still_in_use_is_renewed(settings):
     with connect(settings.model_copy(update={"lease_seconds": 1})) as backends:
-        turn = Hosts(backends).acquire(URL, 0)
+        turn = HostRateLimiter(backends).acquire(URL, 0)
 
         def was_renewed():
             """It sets the turn's end back each time, which also restores a turn that lapsed on a stalled machine."""
@@ -47,7 +47,7 @@ def test_a_turn_that_is_still_in_use_is_renewed(settings):
 
 
 def test_backing_off_is_never_shortened(backends):
-    hosts = Hosts(backends)
+    hosts = HostRateLimiter(backends)
     for seconds in (3600, 1, 0):
         hosts.back_off(URL, seconds)
     assert hosts.acquire(URL, 0) > 3000

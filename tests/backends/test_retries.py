@@ -3,10 +3,10 @@ import itertools
 import pytest
 
 from backends.clock import DAY
-from backends.http import FetchFailed
-from backends.keys import key
-from backends.politeness import Hosts, Turn
-from backends.retries import MAX_DELAY_SECONDS, TemporaryFailure, back_off_delay, plan_retry
+from backends.redis_store.keys import key
+from backends.web.client import FetchFailed
+from backends.web.rate_limits import HostRateLimiter, HostSlot
+from backends.web.retries import MAX_DELAY_SECONDS, TemporaryFailure, back_off_delay, plan_retry
 
 URL = "https://example.org/"
 OUTAGE = key("host:example.org", "outage")
@@ -18,7 +18,7 @@ def http(code, seconds=0):
 
 @pytest.fixture
 def hosts(backends):
-    return Hosts(backends)
+    return HostRateLimiter(backends)
 
 
 def answer(hosts):
@@ -67,9 +67,11 @@ def test_one_broken_url_does_not_pause_its_host_and_several_do_until_it_answers(
         backends.redis.hdel(OUTAGE, "paused_until")
         pauses.append(plan_retry(hosts, f"{URL}{number}", http(503), 0, None).host_seconds)
     assert pauses == [0, 1, 2, 4, 8, 15, 15]
-    assert not isinstance(Hosts(backends).acquire(URL, 0), Turn) and hosts.outage(URL).reason == "HTTP 503"
+    assert (
+        not isinstance(HostRateLimiter(backends).acquire(URL, 0), HostSlot) and hosts.outage(URL).reason == "HTTP 503"
+    )
     hosts.release(in_flight, answered=True)
-    assert isinstance(hosts.acquire(URL, 0), Turn) and hosts.outage(URL) is None
+    assert isinstance(hosts.acquire(URL, 0), HostSlot) and hosts.outage(URL) is None
 
 
 def test_after_its_window_a_dead_host_holds_up_no_more_urls(backends, hosts):

@@ -3,9 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from backends.http import FetchFailed
-from backends.robots import FRESH_SECONDS, MAX_BYTES, Robots
 from backends.startup import connect
+from backends.web.client import FetchFailed
+from backends.web.robots import CACHE_SECONDS, MAX_BYTES, RobotsCache
 from tests.support.web import Reply
 
 CLOSED = "User-agent: *\nDisallow: /private"
@@ -24,7 +24,7 @@ def test_our_own_group_and_its_longest_rule_win(backends, web):
         "User-agent: copyhound\nDisallow: /a\nAllow: /a/open\nDisallow: /*.gif$\nCrawl-delay: 2.5\n"
         "Sitemap: https://example.org/map.xml"
     )
-    rules = Robots(backends).rules(site.url())
+    rules = RobotsCache(backends).rules(site.url())
     assert [rules.allows(site.url(path)) for path in ("/", "/a/b", "/a/open/c", "/x.gif")] == [True, False, True, False]
     assert (rules.delay, rules.sitemaps) == (2.5, ["https://example.org/map.xml"])
     assert refusal(rules, site.url("/a")) == "robots_forbidden"
@@ -34,12 +34,12 @@ def test_our_own_group_and_its_longest_rule_win(backends, web):
 def test_a_client_error_means_no_rules_whatever_its_body(backends, web, status):
     site = web()
     site["/robots.txt"] = Reply(CLOSED, status)
-    assert Robots(backends).rules(site.url()).allows(site.url("/private"))
+    assert RobotsCache(backends).rules(site.url()).allows(site.url("/private"))
 
 
 @pytest.mark.parametrize("status", [429, 500, 503])
 def test_a_server_error_forbids_everything_until_it_is_mended(backends, web, status):
-    site, robots = web(), Robots(backends)
+    site, robots = web(), RobotsCache(backends)
     site["/robots.txt"] = Reply("", status)
     assert refusal(robots.rules(site.url()), site.url()) == "robots_unreachable"
     site["/robots.txt"] = ""
@@ -49,13 +49,13 @@ def test_a_server_error_forbids_everything_until_it_is_mended(backends, web, sta
 def test_a_broken_connection_forbids_everything(backends, web):
     site = web()
     site["/robots.txt"] = Reply(iter([b"User-agent"]), headers={"Content-Length": 100})
-    assert refusal(Robots(backends).rules(site.url()), site.url()) == "robots_unreachable"
+    assert refusal(RobotsCache(backends).rules(site.url()), site.url()) == "robots_unreachable"
 
 
 def test_a_refused_address_is_named_as_the_cause(settings, web):
     site = web()
     with connect(settings.model_copy(update={"allow_networks": ()})) as backends:
-        assert refusal(Robots(backends).rules(site.url()), site.url()) == "address_refused"
+        assert refusal(RobotsCache(backends).rules(site.url()), site.url()) == "address_refused"
     assert not site.requests
 
 
@@ -64,7 +64,7 @@ def test_redirects_are_followed_across_hosts_and_a_loop_means_no_rules(backends,
     site["/robots.txt"] = Reply(status=301, headers={"Location": other.url("/rules")})
     other["/rules"] = CLOSED
     looping["/robots.txt"] = Reply(status=302, headers={"Location": "/robots.txt"})
-    robots = Robots(backends)
+    robots = RobotsCache(backends)
     assert not robots.rules(site.url()).allows(site.url("/private"))
     assert robots.rules(looping.url()).allows(looping.url("/private"))
 
@@ -74,14 +74,14 @@ def test_redirects_are_followed_across_hosts_and_a_loop_means_no_rules(backends,
 def test_a_file_as_editors_save_it(backends, web, encoding, newline):
     site = web()
     site["/robots.txt"] = CLOSED.replace("\n", newline).encode(encoding)
-    assert not Robots(backends).rules(site.url()).allows(site.url("/private"))
+    assert not RobotsCache(backends).rules(site.url()).allows(site.url("/private"))
 
 
 def test_a_huge_file_is_read_up_to_its_last_whole_line(backends, web):
     site = web()
     head, cut = CLOSED + "\n#", "\nDisallow: /"
     site["/robots.txt"] = head + "x" * (MAX_BYTES - len(head) - len(cut)) + cut + "only-this\n"
-    rules = Robots(backends).rules(site.url())
+    rules = RobotsCache(backends).rules(site.url())
     assert rules.allows(site.url("/public")) and not rules.allows(site.url("/private"))
 
 
@@ -89,17 +89,17 @@ def test_the_cluster_asks_once(backends, web):
     site = web()
     site["/robots.txt"] = CLOSED
     with ThreadPoolExecutor(8) as pool:
-        assert all(pool.map(lambda _: Robots(backends).rules(site.url()).allows(site.url()), range(8)))
+        assert all(pool.map(lambda _: RobotsCache(backends).rules(site.url()).allows(site.url()), range(8)))
     assert len(site.requests) == 1
 
 
 def test_rules_are_refreshed_and_outlast_an_outage(backends, web):
-    site, robots, now = web(), Robots(backends), time.time()
+    site, robots, now = web(), RobotsCache(backends), time.time()
     assert robots.rules(site.url(), now).allows(site.url("/private"))
     site["/robots.txt"] = CLOSED
-    assert not robots.rules(site.url(), now + FRESH_SECONDS + 1).allows(site.url("/private"))
+    assert not robots.rules(site.url(), now + CACHE_SECONDS + 1).allows(site.url("/private"))
     site["/robots.txt"] = Reply("", 503)
-    stale = robots.rules(site.url(), now + 3 * FRESH_SECONDS)
+    stale = robots.rules(site.url(), now + 3 * CACHE_SECONDS)
     assert stale.allows(site.url()) and not stale.allows(site.url("/private"))
 
 
@@ -116,7 +116,7 @@ def test_rules_are_refreshed_and_outlast_an_outage(backends, web):
 def test_a_group_is_ours_by_its_whole_product_token(backends, web, agents, is_ours):
     site = web()
     site["/robots.txt"] = f"User-agent: {agents}\nDisallow: /named\nCrawl-delay: 3\nUser-agent: *\nDisallow: /all"
-    rules = Robots(backends).rules(site.url())
+    rules = RobotsCache(backends).rules(site.url())
     assert [rules.allows(site.url(path)) for path in ("/named", "/all")] == [not is_ours, is_ours]
     assert rules.delay == 3 * is_ours
 
@@ -125,7 +125,7 @@ def test_our_groups_are_merged_and_an_empty_one_allows_everything(backends, web)
     merged, empty = web(), web()
     merged["/robots.txt"] = "User-agent: Copyhound/0.1\nDisallow: /a\nUser-agent: copyhound\nDisallow: /b"
     empty["/robots.txt"] = "User-agent: Copyhound/0.1\nDisallow:\nUser-agent: *\nDisallow: /"
-    robots = Robots(backends)
+    robots = RobotsCache(backends)
     assert [robots.rules(merged.url()).allows(merged.url(path)) for path in ("/a", "/b", "/c")] == [False, False, True]
     assert robots.rules(empty.url()).allows(empty.url("/a"))
 
@@ -134,5 +134,5 @@ def test_a_relative_sitemap_is_resolved_against_the_file_that_names_it(backends,
     site, other = web(), web()
     site["/robots.txt"] = Reply(status=301, headers={"Location": other.url("/robots.txt")})
     other["/robots.txt"] = "Sitemap: /a.xml\nsitemap:b.xml\nSitemap: http://[\nSitemap: //example.org/c.xml"
-    sitemaps = Robots(backends).rules(site.url()).sitemaps
+    sitemaps = RobotsCache(backends).rules(site.url()).sitemaps
     assert sitemaps == [other.url("/a.xml"), other.url("/b.xml"), "http://example.org/c.xml"]

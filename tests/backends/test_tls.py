@@ -8,11 +8,11 @@ import certifi
 import pytest
 
 from backends.errors import Unavailable
-from backends.guard import AddressGuard
-from backends.http import FetchFailed, HttpClient
-from backends.ledger import NewJob
+from backends.jobs.ledger import NewJob
 from backends.settings import Settings
 from backends.startup import connect
+from backends.web.address_guard import AddressGuard
+from backends.web.client import FetchFailed, HttpClient
 from tests.support.stores import Node, free_port
 
 pytestmark = pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl on PATH")

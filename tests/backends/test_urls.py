@@ -7,12 +7,12 @@ import pytest
 from kombu import Connection
 
 from backends.blobs import open_blobs
-from backends.broker import Broker, celery_settings
 from backends.connections import without_password
 from backends.errors import CopyhoundError, InputRefused, Unavailable
+from backends.jobs.broker import Broker, celery_settings
+from backends.service_urls import parse_service_url
 from backends.settings import Settings
 from backends.startup import connect
-from backends.urls import parse_service_url
 from tests.support.s3 import S3Server
 from tests.support.stores import Node, free_port
 

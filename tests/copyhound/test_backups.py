@@ -4,9 +4,9 @@ from zipfile import ZipFile
 
 import pytest
 
-from backends.dumps import CHUNK, dump, load
 from backends.errors import Conflict
-from backends.keys import key
+from backends.redis_store.dumps import CHUNK, dump, load
+from backends.redis_store.keys import key
 from backends.settings import Settings
 from backends.startup import connect
 from copyhound.operations import backups
@@ -16,11 +16,11 @@ from copyhound.operations.hash_lists import import_hash_list, read_hash_list
 from copyhound.operations.restoring import restore_backup as restore
 from copyhound.operations.signatures import signed_work_ids
 from copyhound.operations.works import Registrar, remove_work
-from crawler.crawls import Crawls, CrawlSpec
-from rights.events import Events
+from crawler.control.crawls import Crawls, CrawlSpec
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
+from rights.event_log.events import Events
 from rights.findings import Filters, Findings
-from rights.owners import Owners
-from rights.works import Works
 from tests.support.commands import invoke
 from tests.support.pictures import jpeg
 from tests.support.records import all_rows

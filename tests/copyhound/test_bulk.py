@@ -9,7 +9,7 @@ import pytest
 
 from backends.blobs import open_blobs
 from backends.errors import Unavailable
-from backends.presence import alive
+from backends.monitoring.heartbeats import live_processes
 from copyhound.cli import works as works_command
 from copyhound.operations import bulk, listed_files, searching, works
 from copyhound.operations.bulk import register_listing
@@ -18,9 +18,9 @@ from copyhound.operations.listing import Listing
 from copyhound.operations.orphans import find_orphans
 from copyhound.operations.works import remove_work
 from matcher.catalog import Catalog
-from rights.checkpoints import Checkpoints
-from rights.owners import Owners
-from rights.works import Works
+from rights.accounts.owners import Owners
+from rights.catalog.checkpoints import Checkpoints
+from rights.catalog.works import Works
 from tests.support import pictures
 from tests.support.commands import COMMAND, invoke
 from tests.support.pictures import encoded, photo
@@ -129,7 +129,7 @@ def test_a_killed_run_is_finished_by_the_next(backends, settings, owner, add, tm
 
 
 def test_checkpoints_are_written_while_it_runs(backends, owner, tmp_path, monkeypatch):
-    monkeypatch.setattr(bulk, "FILES_A_CHECKPOINT", 2)
+    monkeypatch.setattr(bulk, "FILES_PER_CHECKPOINT", 2)
     folder = written(tmp_path / "photos", {f"{seed}.jpg": jpeg(seed) for seed in range(3)})
     with Listing([folder]) as listing, closing(register_listing(backends, owner, listing)) as running:
         ids = [next(running).version.id for _ in range(2)]
@@ -142,7 +142,7 @@ def test_a_large_run_shares_one_matcher_and_logs_its_progress(backends, add, tmp
     monkeypatch.delattr(searching, "LocalSearch")
     lines, _ = add(written(tmp_path / "photos", {"a.jpg": jpeg(1), "b.png": encoded(photo(1, (320, 240)), "PNG")}))
     assert lines["a.jpg"]["id"] == lines["b.png"]["id"]
-    assert "1 of 2 files" in add.stderr and not alive(backends)
+    assert "1 of 2 files" in add.stderr and not live_processes(backends)
 
 
 @pytest.fixture(scope="module")

@@ -14,12 +14,12 @@ from copyhound.operations.orphans import Orphans, find_orphans
 from copyhound.operations.owners import finish_deletions, remove_owner
 from copyhound.operations.status import pending
 from copyhound.operations.works import Registrar, rebuild_signature, remove_work
-from crawler.crawls import Crawls, CrawlSpec
-from crawler.frontier import crawl_key
+from crawler.control.crawls import Crawls, CrawlSpec
+from crawler.scheduling.frontier import crawl_key
 from matcher.catalog import Catalog
-from rights.cleanups import WRITE_SECONDS
-from rights.owners import Owners
-from rights.works import Works
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
+from rights.storage.cleanups import WRITE_TIMEOUT_SECONDS
 from tests.support.commands import invoke, run
 from tests.support.findings import Studio
 from tests.support.pictures import jpeg
@@ -76,7 +76,7 @@ def test_a_registration_killed_between_its_two_writes_leaves_nothing_or_is_compl
             Registrar(backends, owner).add(jpeg(number), f"{number}.jpg")
     assert (len(Catalog(backends)), Works(backends).count(), find_orphans(backends)) == (2, 0, Orphans())
     work = Registrar(backends, owner).add(jpeg(2), "2.jpg").work
-    finish_deletions(backends, time.time() + WRITE_SECONDS + 1)
+    finish_deletions(backends, time.time() + WRITE_TIMEOUT_SECONDS + 1)
     assert signatures.signed_work_ids(backends) == {work.id}
     assert all(work.id in name for name in backends.blobs.names())
     assert (titles_in(backends, jpeg(2)), "cleanups" in all_rows(backends)) == (["2"], False)

@@ -4,7 +4,7 @@ import pytest
 
 from copyhound import Copyhound
 from copyhound.operations.works import Registrar
-from rights.works import Works
+from rights.catalog.works import Works
 from tests.support.api import ok
 from tests.support.commands import invoke, run
 from tests.support.findings import add_work

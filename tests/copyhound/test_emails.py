@@ -6,7 +6,7 @@ import pytest
 
 from backends.database.schema import email_links
 from copyhound.monitoring import exposition
-from rights.credentials import Credentials
+from rights.accounts.credentials import Credentials
 from rights.mail.addresses import EmailAddresses
 from rights.mail.composing import mail_owner
 from tests.support.api import ok, refused

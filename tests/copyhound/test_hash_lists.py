@@ -13,7 +13,7 @@ from copyhound.operations.hash_lists import import_hash_list, read_hash_list
 from copyhound.operations.owners import remove_owner
 from copyhound.operations.works import Registrar
 from matcher.hashlists import HashLists
-from rights.owners import Owners
+from rights.accounts.owners import Owners
 from tests.support.commands import invoke, run
 from tests.support.pictures import encoded, jpeg, photo
 

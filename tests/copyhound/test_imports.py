@@ -5,17 +5,17 @@ import time
 import pytest
 from PIL import ImageOps
 
-from backends.sightings import Sighting
+from backends.jobs.sightings import Sighting
 from copyhound.imports import control
 from copyhound.imports.sizes import address_key
 from copyhound.imports.titles import title_of
 from copyhound.operations.orphans import find_orphans
 from copyhound.operations.owners import remove_owner
 from copyhound.operations.works import Registrar, remove_work
-from crawler.crawls import CrawlSpec
-from crawler.scope import Scope
-from rights.imports import KEPT_SECONDS, Imports
-from rights.works import Works
+from crawler.control.crawls import CrawlSpec
+from crawler.urls.scope import Scope
+from rights.catalog.imports import FILE_RETENTION_SECONDS, Imports
+from rights.catalog.works import Works
 from tests.support.api import ok, refused
 from tests.support.commands import invoke
 from tests.support.findings import add_work
@@ -107,7 +107,7 @@ def test_a_preview_outlasts_lost_jobs_and_leaves_nothing_behind(backends, studio
     accepted = imported(backends, studio.owner, {"/b.jpg": jpeg(2)}, preview=True)
     Imports(backends).change_files(accepted, status="queued")
     assert not find_orphans(backends).in_words()
-    control.tend_imports(backends, time.time() + KEPT_SECONDS + 1)
+    control.tend_imports(backends, time.time() + FILE_RETENTION_SECONDS + 1)
     assert statuses(backends, forgotten) == ["expired"] and not list(backends.blobs.names(forgotten.folder))
     assert backends.ledger.pending("") == 1 and list(backends.blobs.names(accepted.folder))
     remove_owner(backends, studio.owner.id)

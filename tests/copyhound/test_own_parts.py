@@ -6,11 +6,11 @@ from PIL import ImageOps
 from backends.errors import InputRefused
 from copyhound.operations.checking import Checker
 from copyhound.operations.own_parts import mark_own_part
-from copyhound.operations.searching import AnySearch
+from copyhound.operations.searching import FallbackSearch
 from copyhound.operations.works import Registrar, rebuild_signature
 from matcher.catalog import Catalog
-from rights.owners import Owners
-from rights.works import Works
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
 from tests.support.commands import invoke
 from tests.support.pictures import encoded, photo
 from tests.support.twins import part
@@ -25,7 +25,7 @@ def registrar(backends):
 
 
 def found(backends):
-    checker = Checker(backends, AnySearch(backends), None)
+    checker = Checker(backends, FallbackSearch(backends), None)
     checks = (checker.check(encoded(image), "a.jpg").public() for image in (BACKDROP, SUBJECT))
     return [bool(check["matches"] or check["possible"]) for check in checks]
 

@@ -5,7 +5,7 @@ import pytest
 from backends.settings import Settings
 from backends.startup import connect
 from copyhound.operations.stalls import Stalled, StallWatch
-from crawler.crawls import Crawls, CrawlSpec
+from crawler.control.crawls import Crawls, CrawlSpec
 from tests.support.waiting import eventually
 
 

@@ -5,9 +5,9 @@ import pytest
 from backends.errors import Conflict, InputRefused
 from copyhound.operations.sync import Sync
 from copyhound.operations.works import Registrar
-from rights.manifests import read_manifest
-from rights.owners import Owners
-from rights.works import Works
+from rights.accounts.owners import Owners
+from rights.catalog.manifests import read_manifest
+from rights.catalog.works import Works
 from tests.support.commands import invoke, run
 from tests.support.pictures import encoded, jpeg, photo
 from tests.support.records import rows_of
@@ -49,7 +49,7 @@ def test_three_days_of_a_catalog(backends, owner, folder, sync):
     works = Works(backends)
     by_hand = Registrar(backends, owner).add(jpeg(9), "by hand.jpg").work
     assert changed(sync(*rows(0, 1, 2, 3)).apply()) == [(f"A-{number}", "registered") for number in range(4)]
-    ids = {number: works.holding(owner.id, f"A-{number}").id for number in range(4)}
+    ids = {number: works.find_by_external_id(owner.id, f"A-{number}").id for number in range(4)}
 
     (folder / "1.jpg").write_bytes(encoded(photo(1, (240, 180)).convert("L")))
     second_day, before = ["A-0,2024/0.jpg,Renamed", *rows(1, 2, 4)], rows_of(backends, owner)
@@ -125,7 +125,7 @@ def test_the_exported_catalog_imports_again_here_and_elsewhere(settings, backend
     )
     run(settings, "works", "sync", manifest, "--owner", "Studio")
     plain = Registrar(backends, owner).add(folder / "2.jpg", "2.jpg", path="2024").work
-    invoke(settings, "works", "archive", Works(backends).holding(owner.id, "8").id)
+    invoke(settings, "works", "archive", Works(backends).find_by_external_id(owner.id, "8").id)
     invoke(settings, "works", "export", "--catalog", "-o", manifest)
     assert "'=1+1" in manifest.read_text() and plain.id in manifest.read_text()
     again = invoke(settings, "works", "sync", manifest, "--owner", "Studio", "--json")
@@ -133,7 +133,7 @@ def test_the_exported_catalog_imports_again_here_and_elsewhere(settings, backend
 
     other = Owners(backends).add("Other")
     run(settings, "works", "add", folder, "--manifest", manifest, "--owner", "Other")
-    copied = Works(backends).holding(other.id, "007")
+    copied = Works(backends).find_by_external_id(other.id, "007")
     assert (copied.title, copied.keywords, copied.path) == ("=1+1", ["Paris, France"], "2024")
 
     manifest.write_text(manifest.read_text().replace("Größe", "Edited"))

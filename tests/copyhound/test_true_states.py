@@ -5,12 +5,12 @@ import time
 
 import pytest
 
-from backends.http import FetchFailed
-from backends.ledger import NewJob, Outcome
-from backends.robots import Robots
+from backends.jobs.ledger import NewJob, Outcome
+from backends.web.client import FetchFailed
+from backends.web.robots import RobotsCache
 from copyhound.monitoring import exposition
-from crawler.crawls import Crawls, CrawlSpec
-from crawler.frontier import Frontier
+from crawler.control.crawls import Crawls, CrawlSpec
+from crawler.scheduling.frontier import Frontier
 from rights.findings import Filters
 from rights.webhooks import Outbox, Webhooks
 from tests.support.api import ok, refused
@@ -93,9 +93,9 @@ def test_a_closed_port_is_not_blamed_on_robots_txt(backends):
         unused.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{unused.getsockname()[1]}/"
         with pytest.raises(FetchFailed) as failure:
-            Robots(backends).rules(url).check(url)
+            RobotsCache(backends).rules(url).check(url)
     assert failure.value.status == "connection_failed" and "robots" not in failure.value.detail
-    assert failure.value.may_pass
+    assert failure.value.is_retryable
 
 
 def test_a_failed_picture_names_its_page(settings, backends, server):

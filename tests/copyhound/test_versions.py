@@ -12,11 +12,11 @@ from PIL import Image
 from copyhound.operations.orphans import find_orphans
 from copyhound.operations.works import Registrar, remove_work
 from matcher.catalog import Catalog
-from rights.events import Events
+from rights.accounts.owners import Owners
+from rights.catalog.versions import Versions
+from rights.catalog.works import Works
+from rights.event_log.events import Events
 from rights.findings import Filters
-from rights.owners import Owners
-from rights.versions import Versions
-from rights.works import Works
 from tests.support.commands import COMMAND, invoke, run
 from tests.support.findings import add_work
 from tests.support.pictures import encoded, jpeg, photo
@@ -163,7 +163,11 @@ def test_an_external_id_is_replaced_by_new_bytes_and_conflicts_with_known_ones(b
     new, works = add(jpeg(2), "b.jpg", external_id="A-1", caption="New"), Works(backends)
     assert (new.status, new.work.id, new.work.title, new.work.caption) == ("replaced", first.id, "Dusk", "New")
     assert "does not look like" in new.warning
-    assert new.work.replaced_at and new.version.creator == "North" and works.holding(owner.id, "A-1") == new.version
+    assert (
+        new.work.replaced_at
+        and new.version.creator == "North"
+        and works.find_by_external_id(owner.id, "A-1") == new.version
+    )
     assert add(jpeg(1), "a.jpg", external_id="A-1").status == "replaced"
     assert [bool(file.replaced_at) for file in works.files(first.id)] == [False, True]
     Versions(backends).split([new.version.id])

@@ -7,8 +7,8 @@ import copyhound
 from copyhound.operations.owners import remove_owner
 from copyhound.operations.works import Registrar
 from matcher.catalog import Catalog
-from rights.owners import Owners
-from rights.works import Works
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
 from tests.support.commands import invoke, run
 from tests.support.crashing import crashing_picture
 from tests.support.pictures import encoded, jpeg, photo

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crawler.addresses import page_address
+from crawler.urls.normalization import normalise_page_url
 
 
 @pytest.mark.parametrize(
@@ -21,11 +21,11 @@ from crawler.addresses import page_address
     ],
 )
 def test_one_spelling(url, address):
-    assert page_address(url) == address
+    assert normalise_page_url(url) == address
 
 
 @given(st.lists(st.text(max_size=4) | st.sampled_from([*"/?&#%;:@[] ", "utm_x=", ";sid=1", "a.b"])).map("".join))
 def test_an_address_is_plain_and_stays_as_it_is(rest):
     for url in (f"http://{rest}", f"http://example.org/{rest}"):
-        if address := page_address(url):
-            assert address.isascii() and " " not in address and page_address(address) == address
+        if address := normalise_page_url(url):
+            assert address.isascii() and " " not in address and normalise_page_url(address) == address

@@ -7,12 +7,12 @@ import pytest
 
 from backends.clock import DAY, iso
 from backends.errors import Conflict, InputRefused, NotFound
-from backends.ledger import NewJob, Outcome
-from backends.statuses import MEDIA_STATUSES
-from crawler.crawls import Crawls, CrawlSpec
-from crawler.frontier import Frontier, crawl_key
-from crawler.statuses import PAGE_STATUSES
-from rights.owners import Owners
+from backends.jobs.ledger import NewJob, Outcome
+from backends.jobs.media_statuses import MEDIA_STATUSES
+from crawler.control.crawls import Crawls, CrawlSpec
+from crawler.control.page_statuses import PAGE_STATUSES
+from crawler.scheduling.frontier import Frontier, crawl_key
+from rights.accounts.owners import Owners
 
 pytestmark = pytest.mark.both_databases
 SEED = "https://example.org/"

@@ -3,9 +3,9 @@ import random
 import pytest
 
 from backends.startup import connect
-from crawler.crawls import Crawls, CrawlSpec
-from crawler.frontier import MOST_LAPSES, Entry, Frontier, crawl_key
-from crawler.statuses import UNFOLLOWED_KEPT
+from crawler.control.crawls import Crawls, CrawlSpec
+from crawler.control.page_statuses import MAX_UNFOLLOWED_RECORDED
+from crawler.scheduling.frontier import MAX_EXPIRED_LEASES, Frontier, FrontierEntry, crawl_key
 
 SEED = "https://example.org/"
 
@@ -30,7 +30,7 @@ def start(backends, **options):
 
 
 def page(name, depth=1, **fields):
-    return Entry(f"{SEED}{name}", depth=depth, **fields)
+    return FrontierEntry(f"{SEED}{name}", depth=depth, **fields)
 
 
 def test_listings_come_first_and_then_pages_breadth_first(opened):
@@ -42,7 +42,7 @@ def test_listings_come_first_and_then_pages_breadth_first(opened):
 
 def test_a_host_gets_no_more_leases_until_one_ends(opened):
     frontier, _ = start(opened)
-    frontier.admit([*(page(n) for n in range(50)), Entry("https://example.org.example/")])
+    frontier.admit([*(page(n) for n in range(50)), FrontierEntry("https://example.org.example/")])
     claimed = frontier.claim(100)
     assert len(claimed) == opened.settings.host_concurrency + 1 and frontier.claim(100) == []
     frontier.finish(page(0), "fetched")
@@ -63,10 +63,10 @@ def test_a_page_that_keeps_killing_crawlers_is_set_aside(opened):
     frontier, run_out = start(opened)
     frontier.admit([page("a")])
     leased = []
-    for _ in range(3 * MOST_LAPSES):
+    for _ in range(3 * MAX_EXPIRED_LEASES):
         leased += frontier.claim(1)
         run_out("leases"), run_out("later")
-    assert len(leased) == MOST_LAPSES
+    assert len(leased) == MAX_EXPIRED_LEASES
     assert frontier.counts() == {"fetched": 1, "set_aside": 1}
 
 
@@ -90,8 +90,8 @@ def test_an_unfollowed_link_can_be_followed_later_but_never_the_reverse(opened):
 
 def test_unfollowed_links_are_kept_up_to_a_limit(opened):
     frontier, _ = start(opened)
-    frontier.admit([], {f"https://{n}.example/": "off_site" for n in range(UNFOLLOWED_KEPT + 5)})
-    assert frontier.counts()["off_site"] == UNFOLLOWED_KEPT
+    frontier.admit([], {f"https://{n}.example/": "off_site" for n in range(MAX_UNFOLLOWED_RECORDED + 5)})
+    assert frontier.counts()["off_site"] == MAX_UNFOLLOWED_RECORDED
 
 
 def test_any_detail_can_be_stored(opened):
@@ -107,7 +107,9 @@ def test_no_order_of_crashes_and_repeats_loses_or_doubles_a_url(opened, seed):
     for _ in range(300):
         step = chance.choice(["admit", "claim", "claim", "finish", "retry", "put_back", "leases", "later"])
         if step == "admit":
-            entry = Entry(f"https://h{chance.randrange(3)}.example/{chance.randrange(30)}", depth=chance.randrange(4))
+            entry = FrontierEntry(
+                f"https://h{chance.randrange(3)}.example/{chance.randrange(30)}", depth=chance.randrange(4)
+            )
             frontier.admit([entry])
             seen.add(entry.url)
         elif step == "claim":

@@ -10,10 +10,10 @@ from contextlib import suppress
 import psutil
 from redis import Redis
 
-from backends.presence import alive
-from backends.robots import Robots
+from backends.monitoring.heartbeats import live_processes
 from backends.startup import connect
-from crawler.crawls import Crawls
+from backends.web.robots import RobotsCache
+from crawler.control.crawls import Crawls
 from crawler.process import serve
 from tests.support.crawlers import Crawling, crawler_process, links
 from tests.support.waiting import eventually
@@ -67,7 +67,7 @@ def test_two_crawlers_share_a_crawl_and_a_hosts_pace(settings, backends, web):
     site["/robots.txt"], site["/"] = "", links(*PAGES)
     site["*"] = lambda _: times.append(time.time()) or "Page"
     with crawler_process(settings), crawler_process(settings):
-        eventually(lambda: len(alive(backends).get("crawler", ())) == 2)
+        eventually(lambda: len(live_processes(backends).get("crawler", ())) == 2)
         started = time.time()
         Crawling(backends, site.url(), delay=0.05).wait()
     assert Counter(request.path for request in site.requests) == Counter(["/robots.txt", "/", *PAGES])
@@ -82,7 +82,7 @@ def test_a_slow_drip_is_cut_off(settings, backends, web):
 
     site = web()
     site["/"] = lambda _: Reply(drip())
-    Robots(backends).rules(site.url())  # Read with the usual time limit, which the crawler below does not have.
+    RobotsCache(backends).rules(site.url())  # Read with the usual time limit, which the crawler below does not have.
     with crawler_process(settings.model_copy(update={"fetch_seconds": 0.3})):
         assert Crawling(backends, site.url()).wait().statuses(site) == {"/": "timed_out"}
 

@@ -1,7 +1,7 @@
 import pytest
 
-from crawler.scope import Scope
-from crawler.spec import CrawlSpec
+from crawler.control.spec import CrawlSpec
+from crawler.urls.scope import Scope
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import pytest
 
 from backends.errors import InputRefused
-from crawler.spec import DEFAULT_PAGES, CrawlSpec
+from crawler.control.spec import DEFAULT_PAGES, CrawlSpec
 
 
 def test_seeds_are_tidied():

@@ -11,10 +11,10 @@ import pytest
 
 from backends.settings import Settings
 from backends.startup import connect
-from crawler.frontier import Frontier
 from crawler.rendering.chromium import find_chromium
-from crawler.traps import CALENDAR_PATIENCE, NEAR_HOPS
-from rights.owners import Owners
+from crawler.scheduling.frontier import Frontier
+from crawler.urls.traps import MAX_BARREN_CALENDAR_PAGES, NEAR_HOPS
+from rights.accounts.owners import Owners
 from tests.conftest import _emptied
 from tests.support.crawlers import Crawling, crawler_process, links
 from tests.support.waiting import eventually
@@ -159,7 +159,7 @@ def test_session_ids_neither_trap_the_crawl_nor_reach_the_findings(backends, sit
 
 
 def test_a_calendar_and_a_loop_end_while_a_long_gallery_is_read_whole(backends, site):
-    last = 2 * CALENDAR_PATIENCE
+    last = 2 * MAX_BARREN_CALENDAR_PAGES
     site["/"] = links("/events?month=0", "/loop/", "/gallery?month=0")
     site["/events"] = lambda request: "<img src=/logo.png>" + links(f"?month={int(request.query['month']) + 1}")
     site["/gallery"] = lambda request: (
@@ -169,7 +169,7 @@ def test_a_calendar_and_a_loop_end_while_a_long_gallery_is_read_whole(backends, 
     crawl = Crawling(backends, site.url()).wait()
 
     assert len(site.asked("/gallery")) == last + 1
-    assert len(site.asked("/events")) <= CALENDAR_PATIENCE + NEAR_HOPS
+    assert len(site.asked("/events")) <= MAX_BARREN_CALENDAR_PAGES + NEAR_HOPS
     assert sorted(url[:5] for url, status in crawl.statuses(site).items() if status == "trap") == ["/even", "/loop"]
 
 

@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backends.captures import Capture
+from backends.web.captures import Capture
+from crawler.fetching.stylesheets import StylesheetPictures
 from crawler.harvest import harvest
-from crawler.stylesheets import StylesheetPictures
 
 PAGE = b'<body><div id="top" class="hero md:wide"></div><script>menu.className = "open"</script>'
 

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crawler.addresses import page_address
-from crawler.tokens import differs_only_by_tokens, may_have_token, tokens_in
+from crawler.urls.normalization import normalise_page_url
+from crawler.urls.tokens import differs_only_by_tokens, may_have_token, tokens_in
 
 SITE = "https://example.org"
 TOKEN = "9f8e7d6c5b4a39281706f5e4d3c2b1a0"
@@ -37,7 +37,7 @@ def test_ordinary_addresses_have_no_token(path):
 
 @given(st.lists(st.text(max_size=3) | st.sampled_from([*"/?&;=", TOKEN, f"k={TOKEN}"])).map("".join))
 def test_rewriting_keeps_the_site(rest):
-    url = page_address(f"{SITE}/{rest}")
+    url = normalise_page_url(f"{SITE}/{rest}")
     for token in tokens_in(url):
         assert token.replaced(token.value) == url
         for shorter in (token.removed(), token.removed(with_label=True)):

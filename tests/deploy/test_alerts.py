@@ -9,10 +9,10 @@ from unittest.mock import Mock
 import pytest
 import yaml
 
-from backends import metrics
 from backends.errors import Unavailable
-from backends.ledger import NewJob, Outcome
-from backends.presence import alive, present_as
+from backends.jobs.ledger import NewJob, Outcome
+from backends.monitoring import metrics
+from backends.monitoring.heartbeats import live_processes, sending_heartbeats
 from backends.startup import connect
 from copyhound.monitoring import exposition
 from copyhound.roles import UNITS_OF_ROLE
@@ -22,7 +22,7 @@ from matcher.service.roster import Roster
 from rights.webhooks import Webhooks
 from tests.support.findings import Studio
 from tests.support.waiting import eventually
-from workers.jobs import Done, run_job
+from workers.jobs import JobResult, run_job
 
 RULES_FILE = Path(__file__).parents[2] / "deploy" / "alerts.yaml"
 RULES = {rule["alert"]: rule for group in yaml.safe_load(RULES_FILE.read_text())["groups"] for rule in group["rules"]}
@@ -39,8 +39,8 @@ class Installation:
         self._backends, self._is_reachable = backends, True
         self._units = {unit: stack.enter_context(ExitStack()) for units in UNITS_OF_ROLE.values() for unit in units}
         for unit, presence in self._units.items():
-            presence.enter_context(present_as(backends, unit))
-        eventually(lambda: len(alive(backends)) == len(self._units))
+            presence.enter_context(sending_heartbeats(backends, unit))
+        eventually(lambda: len(live_processes(backends)) == len(self._units))
         for matcher in MATCHERS:
             Roster(backends).announce(matcher, lease=600)
 
@@ -69,7 +69,7 @@ class Installation:
             self._run(task, Mock(side_effect=error))
 
     def set_first_file_aside(self):
-        self._run("identify", lambda _: Done([Outcome("url", "set_aside")]))
+        self._run("identify", lambda _: JobResult([Outcome("url", "set_aside")]))
 
     def leave_alert_waiting(self):
         studio = Studio(self._backends)
@@ -77,7 +77,7 @@ class Installation:
         studio.see()
 
     def work_with_one_failure(self):
-        self._run("identify", lambda _: Done([Outcome("url", "matched")]))
+        self._run("identify", lambda _: JobResult([Outcome("url", "matched")]))
         self._run("identify", Mock(side_effect=ValueError()))
 
     def _run(self, task, handler):

@@ -12,7 +12,7 @@ import psutil
 import pytest
 import yaml
 
-from backends.presence import alive
+from backends.monitoring.heartbeats import live_processes
 from backends.settings import PREFIX, Settings
 from backends.startup import connect
 from copyhound.cli.main import load_command
@@ -56,7 +56,7 @@ def test_the_local_cluster_finds_every_copy_and_stops_cleanly(tmp_path, web):
                 scenario.start()
                 eventually(lambda: not any(pending(backends).values()), seconds=400)
                 scenario.assert_nothing_was_lost_or_doubled()
-                eventually(lambda: set(alive(backends)) == {*PIPELINE_UNITS, "api"})
+                eventually(lambda: set(live_processes(backends)) == {*PIPELINE_UNITS, "api"})
                 assert backends.is_cluster
             assert httpx.get(f"http://127.0.0.1:{ports[13]}/healthz", trust_env=False, timeout=120).status_code == 200
             everything = psutil.Process(script.pid).children(recursive=True)

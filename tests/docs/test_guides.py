@@ -13,9 +13,9 @@ import pytest
 from PIL import ImageOps
 
 from backends.settings import PREFIX, Settings
-from crawler.crawls import Crawls
+from crawler.control.crawls import Crawls
+from rights.accounts.owners import Owners
 from rights.cases.store import Cases
-from rights.owners import Owners
 from tests.support.api import serving
 from tests.support.commands import invoke, run
 from tests.support.manual import DOCS, blocks, shell_lines

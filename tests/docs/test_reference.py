@@ -6,23 +6,23 @@ from typing import get_args, get_type_hints
 
 import pytest
 
+from backends.jobs.media_statuses import FETCH_STATUSES, MEDIA_STATUSES
 from backends.settings import PREFIX, Settings
-from backends.statuses import FETCH_STATUSES, MEDIA_STATUSES
 from copyhound.api.app import create_app
 from copyhound.api.conventions import PREFIX as API_PREFIX
 from copyhound.cli.main import COMMANDS, load_command
 from copyhound.discovery.providers.provider import QUERY_STATUSES
-from crawler.statuses import PAGE_STATUSES
+from crawler.control.page_statuses import PAGE_STATUSES
 from rights.cases.model import CaseState
+from rights.catalog.imports import Status as ImportStatus
 from rights.contacts.model import Lookup, Role
 from rights.discovery.model import LEAD_STATUSES
-from rights.event_types import CaseType, DefaultType, WorkType
+from rights.event_log.event_types import CaseType, DefaultType, WorkType
 from rights.findings.model import Availability, State
-from rights.imports import Status as ImportStatus
 from rights.notices.drafts import NoticeKind as DraftKind
 from rights.notices.model import Kind as NoticeKind
+from rights.rules.verdicts import Verdict
 from rights.settlements.model import Covers
-from rights.verdicts import Verdict
 from tests.support.manual import DOCS, PAGES, ROOT, anchors_of, code_spans, commands_in, names_in, rows_of
 
 each_page = pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

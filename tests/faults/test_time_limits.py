@@ -10,26 +10,26 @@ import time
 import av
 import pytest
 
-from backends import metrics
-from backends.ledger import NewJob
+from backends.jobs.ledger import NewJob
+from backends.jobs.time_limits import KILLED_EXIT_CODE, TimeLimit, note_progress
+from backends.monitoring import metrics
 from backends.startup import connect
-from backends.time_limits import KILLED_EXIT_CODE, TimeLimit, note_progress
 from copyhound.operations.parallel import map_on_cores
 from matcher.service import shard_health
 from matcher.video.reading import open_video
-from rights.owners import Owners
+from rights.accounts.owners import Owners
 from tests.support.commands import run
 from tests.support.crashing import crashing_picture
 from tests.support.pictures import jpeg, photo
 from tests.support.pipeline import page, running
 from tests.support.waiting import eventually
-from workers.jobs import Done, run_job
+from workers.jobs import JobResult, run_job
 
 THREAD_WORKER = """
 import re, threading, time
 from backends.startup import connect
 from backends.settings import load_settings
-from backends.time_limits import note_progress
+from backends.jobs.time_limits import note_progress
 from workers.app import work
 from workers.jobs import Done
 
@@ -64,7 +64,7 @@ def test_a_job_past_its_limit_is_given_back_and_its_lease_is_not_renewed(setting
         def hang(job):
             assert timed_out.wait(60)
             claimed.append(eventually(lambda: backends.ledger.sweep() or backends.ledger.claim(new.id)))
-            return Done()
+            return JobResult()
 
         claimed = []
         run_job(backends, new.id, hang, on_timeout=timed_out.set)

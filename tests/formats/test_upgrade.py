@@ -14,24 +14,24 @@ from pathlib import Path
 import pytest
 from standardwebhooks import Webhook
 
-from backends import presence
 from backends.database import binding
-from backends.database.loading import Loader
-from backends.dumps import dump, load
+from backends.database.loading import BulkLoader
 from backends.errors import Conflict
 from backends.formats import FORMAT_KEY
-from backends.keys import key
+from backends.monitoring import heartbeats
+from backends.redis_store.dumps import dump, load
+from backends.redis_store.keys import key
 from backends.settings import Settings
 from backends.startup import connect
 from backends.upgrade import move_to_sql, old_data
 from copyhound.operations.checking import Checker
 from copyhound.operations.owners import remove_owner
-from rights.credentials import Credentials
-from rights.events import Events
+from rights.accounts.credentials import Credentials
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
+from rights.event_log.events import Events
 from rights.findings import Filters, Findings
-from rights.owners import Owners
 from rights.webhooks import Outbox
-from rights.works import Works
 from tests.formats.test_samples import as_far_as
 from tests.support import commands
 from tests.support.commands import invoke
@@ -140,7 +140,13 @@ def test_an_upgrade_killed_at_any_step_goes_on_or_starts_over(old, laptop):
 
         return call
 
-    places = [(Loader, "flush"), (Loader, "verify"), (move_to_sql, "bind"), (old_data, "batches"), (binding, "binding")]
+    places = [
+        (BulkLoader, "flush"),
+        (BulkLoader, "verify"),
+        (move_to_sql, "bind"),
+        (old_data, "batches"),
+        (binding, "binding"),
+    ]
     with connect(laptop, restoring=True) as backends:
         for target, name in places:
             with pytest.MonkeyPatch.context() as patch, pytest.raises(Killed):
@@ -175,14 +181,14 @@ def test_commands_that_start_together_upgrade_once(old, laptop):
 
 
 def test_a_copy_that_does_not_verify_changes_nothing(old, laptop, monkeypatch):
-    flush = Loader.flush
+    flush = BulkLoader.flush
 
     def losing_history(loader):
         loader._waiting["history"].clear()
         flush(loader)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Loader, "flush", losing_history)
+        patch.setattr(BulkLoader, "flush", losing_history)
         assert "history does not read back" in invoke(laptop, "status", status=1).stderr
     assert len(old_keys(laptop)) > 20
 
@@ -219,9 +225,10 @@ def test_a_store_that_may_be_shared_is_not_upgraded(old, outside, monkeypatch, s
         if sign == "another machine":
             backends.redis.zadd(key("presence"), {"crawler elsewhere:12": 0})
         elif sign == "a role that runs":
-            monkeypatch.setattr("backends.upgrade.move_to_sql.SILENT_SECONDS", 0)
+            monkeypatch.setattr("backends.upgrade.move_to_sql.HEARTBEAT_TIMEOUT_SECONDS", 0)
             backends.redis.zadd(
-                key("presence"), {f"api {socket.gethostname()}:12": time.time() + 100 * presence.SILENT_SECONDS}
+                key("presence"),
+                {f"api {socket.gethostname()}:12": time.time() + 100 * heartbeats.HEARTBEAT_TIMEOUT_SECONDS},
             )
         elif sign == "a pod":
             monkeypatch.setenv("KUBERNETES_SERVICE_HOST", "127.0.0.1")

@@ -8,10 +8,10 @@ import pytest
 
 from backends.errors import Conflict
 from backends.startup import connect
-from crawler.crawls import Crawls, CrawlSpec
+from crawler.control.crawls import Crawls, CrawlSpec
 from rights import notices
+from rights.catalog.works import Works
 from rights.findings import Findings
-from rights.works import Works
 from tests.conftest import _emptied
 from tests.support.archives import CRAWL, Archive, Jetstream, failing_first, warc_record
 from tests.support.pictures import jpeg

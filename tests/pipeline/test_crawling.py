@@ -5,9 +5,9 @@ import time
 
 from PIL import Image, ImageOps
 
+from rights.catalog.works import Works
 from rights.findings import Findings
 from rights.licenses.granting import import_licenses
-from rights.works import Works
 from tests.support.pictures import encoded, jpeg, photo
 from tests.support.pipeline import Inbox, page
 from tests.support.waiting import eventually
@@ -112,7 +112,7 @@ def test_a_copy_is_removed_only_when_it_is_seen_to_be_gone_and_reopens_if_it_ret
 
 
 def test_an_open_finding_is_revisited_when_its_time_comes(pipeline, web):
-    from copyhound.roles.chores import start_due_work
+    from copyhound.roles.scheduler import start_due_work
 
     site, owner = web(), pipeline.owner(work=jpeg(45))
     site["/"], site["/a.jpg"] = page("/a.jpg"), jpeg(45)

@@ -6,14 +6,14 @@ import pytest
 
 from backends.clock import DAY
 from copyhound.discovery.checking import LeadChecker
-from copyhound.discovery.control import choose
+from copyhound.discovery.control import configure_provider
 from copyhound.discovery.intake import submit_leads
 from copyhound.discovery.schedule import can_advance
 from copyhound.operations.status import pending
+from rights.accounts.quotas import Quotas
 from rights.discovery import Leads, NewLead
 from rights.discovery.queue import LeadQueue
 from rights.findings import Findings
-from rights.quotas import Quotas
 from tests.support.commands import invoke
 from tests.support.pictures import jpeg
 from tests.support.pipeline import Inbox, page
@@ -133,7 +133,7 @@ def test_an_offending_account_is_crawled_and_watched_with_back_off(pipeline, web
     site["/@Taker"] = page(links=["/@Taker/2", "/@Taker/3", "/@other/1", "/@Taker2", "/"])
     pipeline.crawl(site.url("/@Taker/1"))
     assert not watches(pipeline, owner) and not site.asked("/@Taker")
-    choose(backends, owner.id, "site-watch", "on")
+    configure_provider(backends, owner.id, "site-watch", "on")
     pipeline.settle()
     assert pages_found(pipeline, owner) == [site.url("/@Taker/1"), site.url("/@Taker/2")]
     assert [finding.found_by for finding in pipeline.findings(owner)] == ["site-watch", "crawl"]
@@ -161,7 +161,7 @@ def test_an_offending_account_is_crawled_and_watched_with_back_off(pipeline, web
 def test_an_owner_can_opt_out_of_watching(pipeline, web):
     owner, site = pipeline.owner(Harbour=jpeg(917)), web()
     site["/post"], site["/a.jpg"] = page("/a.jpg"), jpeg(917)
-    choose(pipeline.backends, owner.id, "site-watch", "off")
+    configure_provider(pipeline.backends, owner.id, "site-watch", "off")
     assert check(pipeline, owner, site.url("/post"))[0].status == "matched"
     assert not watches(pipeline, owner) and not site.asked("/")
 
@@ -172,7 +172,7 @@ def test_leads_whose_crawl_never_started_are_fetched_after_all(pipeline, web):
     with backends.database.write():
         leads = [NewLead(site.url("/post"), "page", provider) for provider in ("tineye", "serpapi")]
         Leads(backends).submit(owner.id, leads)
-        choose(backends, owner.id, "site-watch", "off")
+        configure_provider(backends, owner.id, "site-watch", "off")
         lost = LeadQueue(backends).take(owner.id, "page", time.time())
     assert len(LeadQueue(backends).leads_of(lost)) == 2
     LeadChecker(backends).end_finished(time.time() + 60)

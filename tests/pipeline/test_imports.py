@@ -1,6 +1,6 @@
 from PIL import ImageOps
 
-from rights.works import Works
+from rights.catalog.works import Works
 from tests.support.commands import invoke
 from tests.support.pictures import encoded, jpeg, photo
 from tests.support.pipeline import page

@@ -6,15 +6,15 @@ import pytest
 from PIL import ImageOps
 
 from backends.clock import iso
-from backends.sightings import PageVisit, Sighting
+from backends.jobs.sightings import PageVisit, Sighting
 from copyhound.operations.look_back import LookBack
 from copyhound.operations.works import Registrar
 from copyhound.roles.handlers import handlers_for
-from crawler.crawls import Crawls
+from crawler.control.crawls import Crawls
 from matcher.history import History
 from matcher.service import shard_health
+from rights.accounts.owners import Owners
 from rights.findings import Findings
-from rights.owners import Owners
 from tests.support.commands import invoke, run
 from tests.support.matchers import start_matcher
 from tests.support.pictures import encoded, jpeg, photo

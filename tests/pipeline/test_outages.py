@@ -8,11 +8,11 @@ import pytest
 
 from backends.clock import DAY
 from backends.errors import Conflict
-from backends.keys import key
-from backends.retry_blobs import delete_expired_retry_blobs
+from backends.jobs.retry_blobs import delete_expired_retry_blobs
+from backends.redis_store.keys import key
 from copyhound.operations.retrying import Retried, retry_crawl
-from crawler.crawls import Crawls, CrawlSpec
-from crawler.frontier import crawl_key
+from crawler.control.crawls import Crawls, CrawlSpec
+from crawler.scheduling.frontier import crawl_key
 from tests.support.api import ok, serving
 from tests.support.commands import invoke
 from tests.support.console import Visitor

@@ -7,7 +7,7 @@ import uuid
 
 import pytest
 
-from crawler.crawls import Crawls
+from crawler.control.crawls import Crawls
 from tests.support.pictures import jpeg
 from tests.support.pipeline import page
 from tests.support.web import Reply

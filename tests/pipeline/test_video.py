@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from rights.evidence.export import write_export
-from rights.evidence.locker import ALIGNED_PREVIEW, WORK_FRAME, Locker
+from rights.evidence.store import ALIGNED_PREVIEW, WORK_FRAME, EvidenceStore
 from tests.support.commands import run
 from tests.support.pictures import encoded, jpeg, photo
 from tests.support.pipeline import page
@@ -92,7 +92,7 @@ def test_a_crawl_finds_clips_slideshows_and_stills_and_counts_protected_streams(
     assert files["served"] == site.pages["/0.ts"] + site.pages["/1.ts"]
     assert b"Where the copy plays the work" in files["report"]
     frame, aligned = (
-        np.asarray(Image.open(io.BytesIO(Locker(pipeline.backends.blobs).read(found["/graph"], name))), float)
+        np.asarray(Image.open(io.BytesIO(EvidenceStore(pipeline.backends.blobs).read(found["/graph"], name))), float)
         for name in (WORK_FRAME, ALIGNED_PREVIEW)
     )
     assert np.abs(frame - aligned).mean() < 10

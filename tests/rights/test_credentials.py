@@ -3,8 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from backends.errors import InputRefused, NotFound
-from rights.credentials import Credentials
-from rights.owners import Owners
+from rights.accounts.credentials import Credentials
+from rights.accounts.owners import Owners
 from tests.support.records import all_rows
 
 pytestmark = pytest.mark.both_databases

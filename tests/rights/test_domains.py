@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from backends.errors import InputRefused
-from rights.domains import covers, normalise_domain, normalise_site, site_of
+from rights.rules.domains import covers, normalise_domain, normalise_site, site_of
 
 
 @pytest.mark.parametrize(

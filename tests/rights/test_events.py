@@ -1,7 +1,7 @@
 import pytest
 
 from backends.errors import InputRefused
-from rights.events import Events
+from rights.event_log.events import Events
 from tests.support.findings import Studio
 
 pytestmark = pytest.mark.both_databases

@@ -1,7 +1,7 @@
 import pytest
 
 from backends.errors import InputRefused
-from rights.manifests import read_manifest
+from rights.catalog.manifests import read_manifest
 
 
 def manifest(text):

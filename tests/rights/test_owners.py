@@ -4,8 +4,8 @@ import pytest
 
 from backends.errors import Conflict, InputRefused, NotFound
 from copyhound.operations.owners import remove_owner
-from rights.credentials import Credentials
-from rights.owners import Owners
+from rights.accounts.credentials import Credentials
+from rights.accounts.owners import Owners
 from rights.webhooks import Webhooks
 from tests.support.findings import Studio, add_work
 from tests.support.records import all_rows

@@ -5,8 +5,8 @@ import pytest
 
 from backends.clock import DAY
 from backends.startup import connect
-from rights.owners import Owners
-from rights.quotas import Quota, QuotaExceeded, Quotas
+from rights.accounts.owners import Owners
+from rights.accounts.quotas import Quota, QuotaExceeded, Quotas
 from tests.support.findings import Clock
 
 pytestmark = pytest.mark.both_databases

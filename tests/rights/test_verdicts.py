@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rights.licenses import License, Terms
-from rights.verdicts import Use, judge
+from rights.rules.verdicts import Use, judge
 
 TODAY = date(2025, 6, 1)
 DAY = timedelta(days=1)

@@ -2,9 +2,9 @@ import pytest
 
 from backends.errors import NotFound
 from benchmarks.seeding import seed
-from rights.owners import Owners
-from rights.paging import every_item
-from rights.works import Works
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
+from rights.storage.paging import iterate_pages
 from tests.support.findings import add_work
 
 pytestmark = pytest.mark.both_databases
@@ -38,7 +38,7 @@ def test_pages_and_searches_span_owners_and_long_lists(backends, owner):
     assert (works.count(), works.count(other.id)) == (2610, 10)
     for text in ("storm dawn", everything[-1].title):
         expected = [work for work in everything if all(word in work.title.lower() for word in text.lower().split())]
-        assert list(every_item(lambda cursor, text=text: works.page(None, cursor, 7, text))) == expected
+        assert list(iterate_pages(lambda cursor, text=text: works.page(None, cursor, 7, text))) == expected
 
 
 def test_another_owners_work_is_not_found(backends, owner):

@@ -3,7 +3,7 @@
 from collections import Counter
 from decimal import Decimal
 
-from rights.owners import Owners
+from rights.accounts.owners import Owners
 from tests.support.pictures import encoded, photo
 from tests.support.pipeline import Inbox, page
 from tests.support.twins import graded, scaled

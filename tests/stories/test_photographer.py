@@ -4,7 +4,7 @@ from datetime import date
 
 from PIL import ImageOps
 
-from rights.owners import Owners
+from rights.accounts.owners import Owners
 from tests.rights.licenses.test_restrictions import workbook
 from tests.support.pictures import encoded, photo
 from tests.support.pipeline import Inbox

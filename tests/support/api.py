@@ -10,7 +10,7 @@ import httpx
 from copyhound.api.conventions import PREFIX
 from copyhound.api.server import serve
 from copyhound.roles.serving import address_of, listen
-from rights.credentials import Credentials
+from rights.accounts.credentials import Credentials
 
 
 class Server:

@@ -12,8 +12,8 @@ from warcio.statusandheaders import StatusAndHeaders
 from warcio.warcwriter import WARCWriter
 from websockets.sync.server import serve
 
-from backends.archives import seconds_of
 from backends.clock import iso
+from backends.web.archives import parse_timestamp
 from tests.support.web import Reply
 
 CRAWL = "CC-MAIN-2019-26"
@@ -29,7 +29,7 @@ def warc_record(url, timestamp, body):
     file = io.BytesIO()
     writer = WARCWriter(file, gzip=True)
     head = StatusAndHeaders("200 OK", [("Content-Type", _media_type(body))], "HTTP/1.1")
-    dated = {"WARC-Date": iso(seconds_of(timestamp))}
+    dated = {"WARC-Date": iso(parse_timestamp(timestamp))}
     record = writer.create_warc_record(
         url, "response", io.BytesIO(body), len(body), warc_headers_dict=dated, http_headers=head
     )
@@ -88,7 +88,7 @@ class Archive:
         _, timestamp, number = min(held, key=lambda each: abs(int(each[1]) - int(wanted)))
         if timestamp != wanted:
             return Reply(status=302, headers={"Location": self.site.url(f"/web/{timestamp}id_/{url}")})
-        body, dated = self.captures[number][2], formatdate(seconds_of(timestamp), usegmt=True)
+        body, dated = self.captures[number][2], formatdate(parse_timestamp(timestamp), usegmt=True)
         return Reply(body, headers={"Content-Type": _media_type(body), "Memento-Datetime": dated})
 
     def index(self, request):

@@ -2,7 +2,7 @@
 
 from rights.cases.decisions import decide
 from rights.cases.store import Cases
-from rights.events import Events
+from rights.event_log.events import Events
 from tests.support.findings import Studio
 
 

@@ -5,8 +5,8 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
-from backends.sightings import PageVisit
-from crawler.crawls import Crawls, CrawlSpec
+from backends.jobs.sightings import PageVisit
+from crawler.control.crawls import Crawls, CrawlSpec
 from tests.support.waiting import eventually
 
 

@@ -5,8 +5,8 @@ import io
 import zipfile
 from functools import cache
 
+from rights.catalog.works import Work, Works, work_id
 from rights.evidence.package import MANIFEST
-from rights.works import Work, Works, work_id
 from tests.support.pictures import jpeg
 
 

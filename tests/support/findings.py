@@ -4,12 +4,12 @@ import hashlib
 import time
 from functools import cache
 
-from backends.captures import Capture
-from rights.events import Events
+from backends.web.captures import Capture
+from rights.accounts.owners import Owners
+from rights.catalog.works import Work, Works, work_id
+from rights.event_log.events import Events
 from rights.findings import Findings, Observation
 from rights.licenses import License, Licenses, Terms
-from rights.owners import Owners
-from rights.works import Work, Works, work_id
 from tests.support.pictures import jpeg
 
 MATCH = {

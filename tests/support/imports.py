@@ -1,13 +1,13 @@
 """Portfolio imports whose files are handed straight to the intake, with no crawler and no worker."""
 
-from backends.ledger import Job
-from backends.sightings import Sighting
+from backends.jobs.ledger import Job
+from backends.jobs.sightings import Sighting
 from copyhound.imports.control import import_of
 from copyhound.imports.intake import Intake
 from copyhound.imports.registering import run_accept_job
-from crawler.crawls import Crawls, CrawlSpec
+from crawler.control.crawls import Crawls, CrawlSpec
 from matcher.decoding import decode
-from rights.imports import Imports
+from rights.catalog.imports import Imports
 
 SITE = "https://studio.example"
 

@@ -3,12 +3,12 @@
 import socket
 import time
 
-from backends.captures import Capture
-from backends.guard import AddressGuard
+from backends.web.address_guard import AddressGuard
+from backends.web.captures import Capture
 from copyhound.notices.operations import CaseNotices
+from rights.accounts.owner_details import OwnerDetails
 from rights.notices.following_up import send_checked
 from rights.notices.limits import SendingLimits
-from rights.owner_details import OwnerDetails
 from tests.support.cases import CaseStudio
 from tests.support.findings import small_jpeg
 

@@ -8,17 +8,17 @@ from contextlib import contextmanager, suppress
 
 from standardwebhooks import Webhook
 
-from backends import metrics
 from backends.connections import OUTAGES
 from backends.errors import Conflict
+from backends.monitoring import metrics
 from copyhound.operations.look_back import LookBack
 from copyhound.operations.status import pending
 from copyhound.operations.works import Registrar
 from copyhound.roles import PIPELINE_UNITS
 from copyhound.roles.supervisor import TICK_SECONDS, Supervisor
-from crawler.crawls import Crawls, CrawlSpec
+from crawler.control.crawls import Crawls, CrawlSpec
+from rights.accounts.owners import Owners
 from rights.findings import Filters, Findings
-from rights.owners import Owners
 from rights.webhooks import Webhooks
 from tests.support.waiting import eventually
 from workers.cancellation import drop_waiting

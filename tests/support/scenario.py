@@ -4,9 +4,9 @@ import threading
 from functools import cache
 
 from copyhound.operations.works import Registrar
-from crawler.crawls import Crawls, CrawlSpec
+from crawler.control.crawls import Crawls, CrawlSpec
+from rights.accounts.owners import Owners
 from rights.findings import Findings
-from rights.owners import Owners
 from tests.support.pictures import encoded, jpeg, photo
 from tests.support.pipeline import Inbox, page
 

@@ -2,8 +2,8 @@
 
 from datetime import date
 
+from rights.accounts.owner_details import OwnerDetails
 from rights.cases.store import Cases
-from rights.owner_details import OwnerDetails
 from rights.settlements.invoices import Billing, Invoices
 from rights.settlements.offers import Offers, Proposal
 from rights.settlements.payments import Payments

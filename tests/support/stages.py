@@ -7,9 +7,9 @@ import time
 from collections import Counter, deque
 from contextlib import contextmanager
 
-from backends import metrics
-from backends.ledger import Job, NewJob
-from backends.sightings import PageVisit, Sighting
+from backends.jobs.ledger import Job, NewJob
+from backends.jobs.sightings import PageVisit, Sighting
+from backends.monitoring import metrics
 from copyhound.roles.handlers import handlers_for
 from matcher.service import serve, shard_health
 from tests.support.waiting import eventually

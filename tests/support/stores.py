@@ -11,7 +11,7 @@ from redis import Redis, RedisError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from backends.embedded import server_binary
+from backends.redis_store.embedded import server_binary
 from tests.support.waiting import eventually
 
 _ports = itertools.cycle(range(500))

@@ -1,12 +1,12 @@
 """An owner with one record of every kind."""
 
-from crawler.crawls import Crawls, CrawlSpec
+from crawler.control.crawls import Crawls, CrawlSpec
+from rights.accounts.credentials import Credentials
+from rights.accounts.quotas import Quotas
 from rights.cases.store import Cases
-from rights.credentials import Credentials
 from rights.discovery import Leads, NewLead
-from rights.discovery.choices import Choices
+from rights.discovery.choices import ProviderChoices
 from rights.mail.addresses import EmailAddresses
-from rights.quotas import Quotas
 from rights.webhooks import Webhooks
 from tests.support.findings import Studio
 
@@ -19,7 +19,7 @@ class Tenant(Studio):
         webhook = Webhooks(backends).add(self.owner.id, site.url("/hook"))
         self.hook_url, self.finding = webhook.url, self.see(f"https://{name.lower()}-fan.example/post")
         Quotas(backends).set_limit(self.owner.id, 100)
-        Choices(backends).change(self.owner.id, "tineye", consent="on")
+        ProviderChoices(backends).change(self.owner.id, "tineye", consent="on")
         Leads(backends).submit(self.owner.id, [NewLead(site.url("/lead"), "page", "tineye", self.work.id)])
         self.names = {
             "lead_id": next(Leads(backends).all(self.owner.id)).id,

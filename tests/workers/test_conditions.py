@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from backends.captures import Capture
+from backends.web.captures import Capture
 from crawler.harvest import harvest
 from rights.licenses import Licenses
 from rights.notices import draft

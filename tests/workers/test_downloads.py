@@ -2,18 +2,18 @@
 
 import pytest
 
-from backends.ledger import Job
-from backends.packing import unpack
-from backends.politeness import Hosts
-from backends.sightings import PageVisit, Sighting
+from backends.jobs.ledger import Job
+from backends.jobs.serialization import unpack
+from backends.jobs.sightings import PageVisit, Sighting
+from backends.web.rate_limits import HostRateLimiter
 from tests.support.web import Reply
-from workers import downloads
-from workers.batches import Batch, Item
+from workers.cache.result_cache import CachedUrl, ResultCache
 from workers.cancellation import unless_cancelled
-from workers.downloads import Downloads
-from workers.fetching import Fetcher, MustWait
-from workers.memory import KnownUrl, Memory
-from workers.visits import Visits
+from workers.stages import downloads
+from workers.stages.batches import Batch, BatchItem
+from workers.stages.downloads import DownloadHandler
+from workers.stages.fetching import Fetcher, MustWait
+from workers.stages.visits import VisitHandler
 
 PAGE = "https://example.org/"
 
@@ -31,7 +31,7 @@ def host(web, monkeypatch):
 
 
 def batch_of(*urls, lineage="first", delay=0):
-    return Batch("crawl", PAGE, 0, delay, None, b"", 0, lineage, [Item(Sighting(url)) for url in urls])
+    return Batch("crawl", PAGE, 0, delay, None, b"", 0, lineage, [BatchItem(Sighting(url)) for url in urls])
 
 
 def visit_of(*urls, crashes=0):
@@ -45,25 +45,25 @@ def handed_on(done):
 
 def test_a_resting_hosts_pictures_wait_without_the_others(backends, host):
     resting, ready = host(), host()
-    Hosts(backends).back_off(resting.url(), 800)
+    HostRateLimiter(backends).back_off(resting.url(), 800)
     urls = [resting.url("/a"), ready.url("/b"), resting.url("/c")]
-    done = Downloads(backends).download(batch_of(*urls))
+    done = DownloadHandler(backends).download(batch_of(*urls))
     assert handed_on(done) == [("identify", False, [urls[1]]), ("download", True, urls[::2])]
 
 
 def test_a_batch_stops_when_its_host_is_told_to_rest_and_gives_back_its_turn(backends, host):
     site = host()
-    site["/b"] = lambda _: Hosts(backends).back_off(site.url(), 800) or b"bytes"
+    site["/b"] = lambda _: HostRateLimiter(backends).back_off(site.url(), 800) or b"bytes"
     urls = [site.url(path) for path in ("/a", "/b", "/c")]
-    done = Downloads(backends).download(batch_of(*urls))
+    done = DownloadHandler(backends).download(batch_of(*urls))
     assert handed_on(done) == [("identify", False, urls[:2]), ("download", True, urls[2:])]
-    Downloads(backends).download(batch_of(host().url("/a"), host().url("/b")))
+    DownloadHandler(backends).download(batch_of(host().url("/a"), host().url("/b")))
     assert not list(backends.redis.scan_iter("*turns"))
 
 
 def test_a_delay_holds_between_the_pictures_of_a_batch(backends, host):
     site = host()
-    done = Downloads(backends).download(batch_of(site.url("/a"), site.url("/b"), delay=800))
+    done = DownloadHandler(backends).download(batch_of(site.url("/a"), site.url("/b"), delay=800))
     assert handed_on(done) == [("identify", False, [site.url("/a")]), ("download", True, [site.url("/b")])]
 
 
@@ -72,7 +72,7 @@ def test_a_host_that_uses_up_a_batchs_time_is_parted_from_the_others(backends, h
     monkeypatch.setattr(downloads, "time", type("Clock", (), {"monotonic": lambda: now[-1]}))
     slow["*"] = lambda _: now.append(601) or b"late"
     urls = [slow.url("/a"), slow.url("/b"), fast.url("/c")]
-    done = Downloads(backends).download(batch_of(*urls))
+    done = DownloadHandler(backends).download(batch_of(*urls))
     assert handed_on(done) == [
         ("identify", False, urls[:1]),
         ("download", False, urls[1:2]),
@@ -81,7 +81,7 @@ def test_a_host_that_uses_up_a_batchs_time_is_parted_from_the_others(backends, h
 
 
 def test_jobs_come_back_one_by_one_at_their_hosts_pace(backends, host):
-    site, fetcher, waits = host(), Fetcher(backends, patience=0), []
+    site, fetcher, waits = host(), Fetcher(backends, slot_timeout_seconds=0), []
     fetcher.fetch(site.url(), batch := batch_of(delay=800), 100)
     for _ in range(2):
         with pytest.raises(MustWait) as raised:
@@ -92,24 +92,24 @@ def test_jobs_come_back_one_by_one_at_their_hosts_pace(backends, host):
 
 def test_a_host_that_asks_for_too_long_a_wait_is_named_as_the_cause(backends, host):
     site = host()
-    Hosts(backends).back_off(site.url(), 80_000)
-    assert [outcome.status for outcome in Downloads(backends).download(batch_of(site.url())).outcomes] == [
+    HostRateLimiter(backends).back_off(site.url(), 80_000)
+    assert [outcome.status for outcome in DownloadHandler(backends).download(batch_of(site.url())).outcomes] == [
         "rate_limited"
     ]
 
 
 def test_a_page_gets_its_own_crawls_result_though_another_crawl_met_the_url_since(backends, host):
-    site, stage = host(), Downloads(backends)
+    site, stage = host(), DownloadHandler(backends)
     stage.download(batch_of(url := site.url("/logo")))
     assert handed_on(stage.download(batch_of(url, lineage="second"))) == [("download", True, [url])]
     for crawl_id in ("crawl", "another"):
-        Memory(backends).note_urls({url: KnownUrl(crawl_id, "digest")})
+        ResultCache(backends).put_urls({url: CachedUrl(crawl_id, "digest")})
     assert handed_on(stage.download(batch_of(url, lineage="second"))) == [("identify", False, [url])]
     assert len(site.asked("/logo")) == 1
 
 
 def test_a_small_page_is_downloaded_at_once_unless_that_crashed_before(backends, host):
-    url, visits = host().url("/a"), Visits(backends, Downloads(backends))
+    url, visits = host().url("/a"), VisitHandler(backends, DownloadHandler(backends))
     assert handed_on(visits(visit_of(url))) == [("identify", False, [url])]
     assert handed_on(visits(visit_of(url, crashes=1))) == [("download", False, [url])]
 
@@ -117,7 +117,7 @@ def test_a_small_page_is_downloaded_at_once_unless_that_crashed_before(backends,
 def test_a_worker_drops_a_cancelled_crawls_job(backends, host):
     site = host()
     backends.ledger.cancel("crawl")
-    done = unless_cancelled(backends, Visits(backends, Downloads(backends)))(visit_of(site.url("/a")))
+    done = unless_cancelled(backends, VisitHandler(backends, DownloadHandler(backends)))(visit_of(site.url("/a")))
     assert ([outcome.status for outcome in done.outcomes], done.then, site.requests) == (["cancelled"], [], [])
 
 
@@ -126,9 +126,9 @@ def moved(target):
 
 
 def test_a_redirect_waits_for_its_targets_host_and_then_goes_on_from_there(backends, host):
-    site, cdn, stage = host(), host(), Downloads(backends)
+    site, cdn, stage = host(), host(), DownloadHandler(backends)
     site["/a"] = moved(cdn.url("/b"))
-    Hosts(backends).back_off(cdn.url(), 800)
+    HostRateLimiter(backends).back_off(cdn.url(), 800)
     done = stage.download(batch_of(url := site.url("/a")))
     assert handed_on(done) == [("download", True, [url])] and not cdn.asked("/b")
     backends.redis.delete(*backends.redis.scan_iter("*resting"))
@@ -139,20 +139,22 @@ def test_a_redirect_waits_for_its_targets_host_and_then_goes_on_from_there(backe
 def test_a_redirects_target_gets_its_own_crawl_delay(backends, host):
     site, cdn = host(), host()
     site["*"], cdn["/robots.txt"] = lambda request: moved(cdn.url(request.path)), "User-agent: *\nCrawl-delay: 800"
-    done = Downloads(backends).download(batch_of(*(urls := [site.url("/a"), site.url("/b")])))
+    done = DownloadHandler(backends).download(batch_of(*(urls := [site.url("/a"), site.url("/b")])))
     assert handed_on(done) == [("identify", False, urls[:1]), ("download", True, urls[1:])]
 
 
 def test_a_redirects_target_is_the_host_that_is_backed_off(backends, host):
     site, cdn = host(), host()
     site["/a"], cdn["/b"] = moved(cdn.url("/b")), Reply(status=429, headers={"Retry-After": 800})
-    [job] = Downloads(backends).download(batch_of(site.url("/a"))).then
+    [job] = DownloadHandler(backends).download(batch_of(site.url("/a"))).then
     assert job.waiting.host == f"{cdn.host}:{cdn.port}"
-    assert Hosts(backends).outage(cdn.url()).pause_seconds > 700 and not Hosts(backends).outage(site.url())
+    assert HostRateLimiter(backends).outage(cdn.url()).pause_seconds > 700 and not HostRateLimiter(backends).outage(
+        site.url()
+    )
 
 
 def test_a_redirect_loop_ends_though_every_hop_must_wait(backends, host):
-    site, stage = host(), Downloads(backends)
+    site, stage = host(), DownloadHandler(backends)
     site["/a"], batch = moved("/a"), batch_of(site.url("/a"), delay=800)
     while (done := stage.download(batch)).then:
         backends.redis.delete(*backends.redis.scan_iter("*resting"))

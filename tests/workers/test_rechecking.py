@@ -18,18 +18,19 @@ from matcher.catalog import Catalog
 from matcher.history import look_back
 from matcher.signature import Enrolment
 from matcher.verification import judgement
-from rights.archiving import set_archived
+from rights.accounts.owners import Owners
+from rights.catalog.archiving import set_archived
 from rights.evidence.export import write_export
 from rights.evidence.verification import verify_export
 from rights.findings import Findings
-from rights.owners import Owners
 from tests.support import pictures
 from tests.support.matchers import enrolment
 from tests.support.pictures import encoded, photo
 from tests.support.stages import running_stages
 from tests.support.videos import cut, footage, held, write_video
-from workers import recent_works, videos
-from workers.trace_store import TRACES, TraceStore
+from workers.cache import recent_works
+from workers.cache.trace_store import TRACES, TraceStore
+from workers.stages import videos
 
 jpeg = cache(pictures.jpeg)
 NAMES = ("copy", "other", "blank", "broken")

@@ -11,28 +11,28 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backends.captures import Capture
 from backends.errors import Unavailable
-from backends.ledger import Job
-from backends.packing import pack
-from backends.sightings import PageVisit, Sighting
+from backends.jobs.ledger import Job
+from backends.jobs.serialization import pack
+from backends.jobs.sightings import PageVisit, Sighting
+from backends.web.captures import Capture
 from matcher.decoding import decode
 from matcher.inspections import CatalogVersion, Inspection
 from matcher.matches import Match
 from rights.evidence import warc
 from rights.evidence.export import write_export
-from rights.evidence.locker import WARC, Locker
+from rights.evidence.store import WARC, EvidenceStore
 from rights.evidence.verification import verify_export
 from rights.findings import Findings
 from rights.notices import KINDS, draft
 from rights.reports import report
 from tests.support.damage import damaged, odd_text
 from tests.support.findings import MATCH, Studio, small_jpeg
-from workers import identification, recording
-from workers.batches import CRASHES_ALLOWED, Batch, Item
-from workers.identification import Identification
-from workers.memory import Memory
-from workers.recording import Recorder
+from workers.cache.result_cache import ResultCache
+from workers.stages import identification, recording
+from workers.stages.batches import MAX_CRASHES, Batch, BatchItem
+from workers.stages.identification import IdentifyHandler
+from workers.stages.recording import Recorder
 
 CREDIT = "© Zoë Studio"
 PICTURE = "https://example.org/copy.jpg"
@@ -55,7 +55,7 @@ def batch_of(body, headers=HTML, url=None, sighting=None, request_headers=(), **
     body = body.encode() if isinstance(body, str) else body
     page = None if body is None else Capture(url, body, 200, headers, request_headers=list(request_headers))
     packed = PageVisit("crawl", url, [], page, **visit)
-    item = Item(sighting or Sighting(PICTURE), sha256=hashlib.sha256(small_jpeg()).hexdigest())
+    item = BatchItem(sighting or Sighting(PICTURE), sha256=hashlib.sha256(small_jpeg()).hexdigest())
     return Batch("crawl", url, packed.seen_at, 0, None, packed.to_bytes(), 0, "lineage", [item])
 
 
@@ -164,7 +164,7 @@ def test_damaged_pages_give_findings_that_can_be_stored_exported_and_written_abo
 
 
 def studio_file(studio, finding):
-    return Locker(studio.backends.blobs).read(finding, WARC)
+    return EvidenceStore(studio.backends.blobs).read(finding, WARC)
 
 
 def test_a_control_character_between_words_keeps_them_apart(studio):
@@ -230,8 +230,8 @@ def test_one_works_fault_does_not_lose_anothers_finding(studio, monkeypatch):
 def identify(studio, batch, crashes=0, is_inspected=True):
     if is_inspected:
         inspections = {batch.items[0].sha256: Inspection("ok", [match_of(studio.work)])}
-        Memory(studio.backends).note_inspections(inspections, CatalogVersion(studio.backends)())
-    return Identification(studio.backends)(Job("identify:1", pack(batch), "crawl", crashes, ""))
+        ResultCache(studio.backends).put_inspections(inspections, CatalogVersion(studio.backends)())
+    return IdentifyHandler(studio.backends)(Job("identify:1", pack(batch), "crawl", crashes, ""))
 
 
 def test_a_match_is_recorded_when_its_picture_cannot_be_decoded_again(studio, monkeypatch):
@@ -243,6 +243,6 @@ def test_a_match_is_recorded_when_its_picture_cannot_be_decoded_again(studio, mo
 
 @pytest.mark.parametrize(("is_inspected", "failure"), [(True, ""), (False, "set_aside")])
 def test_other_pages_share_a_failure_only_if_it_is_the_pictures(studio, is_inspected, failure):
-    done = identify(studio, batch_of(ARTICLE), CRASHES_ALLOWED, is_inspected)
+    done = identify(studio, batch_of(ARTICLE), MAX_CRASHES, is_inspected)
     assert [outcome.status for outcome in done.outcomes] == ["set_aside"]
-    assert Memory(studio.backends).urls([PICTURE])[PICTURE].failure == failure
+    assert ResultCache(studio.backends).urls([PICTURE])[PICTURE].failure == failure

@@ -4,17 +4,17 @@ import pytest
 
 from backends.errors import InputRefused, NotFound
 from copyhound.operations.orphans import find_orphans
-from copyhound.operations.rejecting import reject_picture, take_back
+from copyhound.operations.rejecting import reject_picture, undo_rejection
 from copyhound.operations.works import remove_work
 from matcher.decoding import decode
-from rights.rejections import Rejections
-from rights.versions import Versions
-from rights.works import Works
+from rights.catalog.rejections import Rejections
+from rights.catalog.versions import Versions
+from rights.catalog.works import Works
 from tests.support.findings import Studio, add_work, small_jpeg
 from tests.support.pictures import encoded, photo
 from tests.support.twins import burst_frame, part, scaled, tripod_frame
 from tests.workers.test_recording import batch_of, record
-from workers.rejected_pictures import RejectedPictures
+from workers.stages.rejected_pictures import RejectedPictures
 
 
 @pytest.fixture
@@ -78,9 +78,9 @@ def test_a_second_click_changes_nothing_and_a_stale_page_rejects_nothing(backend
     rejection, after = reject(studio, finding), studio.findings.get(finding.id)
     assert (reject(studio, finding), studio.findings.get(finding.id)) == (rejection, after)
     assert (finding.verdict, after.verdict) == ("infringing", "needs_review")
-    assert take_back(backends, rejection.id, "Ann").findings[0].verdict == "infringing"
+    assert undo_rejection(backends, rejection.id, "Ann").findings[0].verdict == "infringing"
     with pytest.raises(NotFound):
-        take_back(backends, rejection.id, "Ann")
+        undo_rejection(backends, rejection.id, "Ann")
     assert studio.findings.get(finding.id).copies == finding.copies
 
 

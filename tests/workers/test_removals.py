@@ -2,10 +2,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backends.captures import Capture
-from backends.sightings import PageVisit
-from backends.statuses import MEDIA_STATUSES
-from workers.removals import is_gone
+from backends.jobs.media_statuses import MEDIA_STATUSES
+from backends.jobs.sightings import PageVisit
+from backends.web.captures import Capture
+from workers.takedowns.removals import is_gone
 
 
 def visit(status=200, screenshot=None):

@@ -4,12 +4,12 @@ from typing import Literal
 
 from pydantic import Field
 
-from copyhound.api.access import Asking
+from copyhound.api.access import CurrentCaller
 from copyhound.api.conventions import Body, Json, Text, api_router
 from copyhound.api.previews import DryRun
 from copyhound.api.records import Record
 from copyhound.operations import bulk_changes
-from rights.works import MAX_KEYWORDS
+from rights.catalog.works import MAX_KEYWORDS
 
 router = api_router("works")
 _DETAILS = {"collection", "creator", "credit", "notice", "license_url"}
@@ -46,11 +46,11 @@ class DiscardedRecord(Record):
 
 
 @router.post("/works/bulk-edit", response_model=EditedRecord)
-def edit_works(caller: Asking, change: BulkEdit, dry_run: DryRun = False) -> Json:
+def edit_works(caller: CurrentCaller, change: BulkEdit, dry_run: DryRun = False) -> Json:
     """Changes every version of each work. Fields that are left out stay. Verdicts follow at once."""
     backends = caller.services.backends
     details = dict.fromkeys(change.clear, "") | change.model_dump(include=_DETAILS, exclude_none=True)
-    edit = bulk_changes.Edit(details, change.add_keywords, change.remove_keywords)
+    edit = bulk_changes.WorkEdit(details, change.add_keywords, change.remove_keywords)
     changed, verdicts = bulk_changes.edit_works(
         backends, bulk_changes.works_named(backends, change.ids, caller.owner_id), edit, dry_run
     )
@@ -58,7 +58,7 @@ def edit_works(caller: Asking, change: BulkEdit, dry_run: DryRun = False) -> Jso
 
 
 @router.post("/works/bulk-delete", response_model=DiscardedRecord)
-def delete_works(caller: Asking, selection: WorkSelection, dry_run: DryRun = False) -> Json:
+def delete_works(caller: CurrentCaller, selection: WorkSelection, dry_run: DryRun = False) -> Json:
     """A work that has findings, or that a license names, is archived instead."""
     backends = caller.services.backends
     return bulk_changes.discard_works(

@@ -7,7 +7,7 @@ from fastapi import Query
 from pydantic import Field
 
 from backends.errors import Conflict, InputRefused
-from copyhound.api.access import Asking
+from copyhound.api.access import CurrentCaller
 from copyhound.api.conventions import Body, Cursor, Json, Limit, Listing, OwnerQuery, Text, api_router, listing
 from copyhound.api.records import FindingRecord, Record
 from copyhound.operations.cases import KEEP, details_of, review_case
@@ -15,7 +15,7 @@ from rights.cases.decisions import Decision
 from rights.cases.merging import merge_cases, split_case
 from rights.cases.model import Case, CaseState, Outcome, Picture, Standing
 from rights.findings import Finding
-from rights.paging import MAX_LIMIT
+from rights.storage.paging import MAX_LIMIT
 
 router = api_router("cases")
 Search = Annotated[str, Query(max_length=500, description="A part of the site's or the account's name")]
@@ -68,7 +68,7 @@ class Splitting(Body):
 
 @router.get("/cases", response_model=Listing[CaseRecord])
 def list_cases(
-    caller: Asking,
+    caller: CurrentCaller,
     state: Annotated[list[CaseState] | None, Query(description="Repeatable")] = None,
     search: Search = "",
     owner: OwnerQuery = None,
@@ -80,12 +80,12 @@ def list_cases(
 
 
 @router.get("/cases/{case_id}", response_model=CaseDetails)
-def get_case(caller: Asking, case_id: str) -> Json:
+def get_case(caller: CurrentCaller, case_id: str) -> Json:
     return details_of(caller.services.backends, case_id, caller.owner_id)
 
 
 @router.get("/cases/{case_id}/pictures", response_model=Listing[PictureRecord])
-def list_case_pictures(caller: Asking, case_id: str, cursor: Cursor = None, limit: Limit = 50) -> Json:
+def list_case_pictures(caller: CurrentCaller, case_id: str, cursor: Cursor = None, limit: Limit = 50) -> Json:
     """The case's findings, with a picture that repeats across pages folded into one record."""
     cases = caller.services.cases
     return listing(cases.pictures(cases.get(case_id, caller.owner_id).id, cursor, limit), Picture.public)
@@ -93,7 +93,7 @@ def list_case_pictures(caller: Asking, case_id: str, cursor: Cursor = None, limi
 
 @router.get("/cases/{case_id}/findings", response_model=Listing[FindingRecord])
 def list_case_findings(
-    caller: Asking,
+    caller: CurrentCaller,
     case_id: str,
     standing: Annotated[list[Standing] | None, Query(description="Repeatable")] = None,
     picture_id: Annotated[str | None, Query(max_length=80)] = None,
@@ -106,7 +106,7 @@ def list_case_findings(
 
 
 @router.patch("/cases/{case_id}", response_model=CaseDetails)
-def change_case(caller: Asking, case_id: str, review: CaseReview) -> Json:
+def change_case(caller: CurrentCaller, case_id: str, review: CaseReview) -> Json:
     """Decides on the case and its findings, adds a note, sets the due date, or several of these."""
     backends, due_on = caller.services.backends, review.due_on if "due_on" in review.model_fields_set else KEEP
     case = caller.services.cases.get(case_id, caller.owner_id)
@@ -120,14 +120,14 @@ def change_case(caller: Asking, case_id: str, review: CaseReview) -> Json:
 
 
 @router.post("/cases/{case_id}/merge", response_model=CaseDetails)
-def merge_into_case(caller: Asking, case_id: str, merging: Merging) -> Json:
+def merge_into_case(caller: CurrentCaller, case_id: str, merging: Merging) -> Json:
     """Merges other cases of the same owner into this one. Their ids then lead to this case."""
     backends = caller.services.backends
     return details_of(backends, merge_cases(backends, case_id, merging.ids, caller.principal.name, caller.owner_id).id)
 
 
 @router.post("/cases/{case_id}/split", response_model=CaseDetails, status_code=201)
-def split_from_case(caller: Asking, case_id: str, part: Splitting) -> Json:
+def split_from_case(caller: CurrentCaller, case_id: str, part: Splitting) -> Json:
     """Moves some of the findings to a new case, and returns the new case."""
     backends, by = caller.services.backends, caller.principal.name
     new = split_case(backends, case_id, part.finding_ids, part.work_ids, part.site, by, caller.owner_id)

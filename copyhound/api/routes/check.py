@@ -9,15 +9,15 @@ from fastapi.concurrency import run_in_threadpool
 
 from backends.errors import InputRefused
 from copyhound.api import decoder_tasks
-from copyhound.api.access import Asking, Caller
-from copyhound.api.conventions import Json, api_router, one_for_each_file
+from copyhound.api.access import Caller, CurrentCaller
+from copyhound.api.conventions import Json, api_router, per_file_response
 from copyhound.api.records import CheckRecord, Results
 from copyhound.api.uploads import Upload, uploads_in
 from copyhound.operations.checking import Check, is_url
 from copyhound.operations.quotas import spend_quota
 from matcher.inspections import Inspection
 
-MAX_PICTURES_FOR_A_METHOD = 2000
+MAX_PICTURES_PER_METHOD = 2000
 
 router = api_router("check")
 
@@ -25,7 +25,7 @@ router = api_router("check")
 @router.post("/check", response_model=Results[CheckRecord])
 async def check_files(
     request: Request,
-    caller: Asking,
+    caller: CurrentCaller,
     files: Annotated[list[UploadFile] | None, File(description="Pictures, videos, or ZIPs of them")] = None,
     url: Annotated[
         str, Form(max_length=2000, description="A picture or video to fetch. It counts against an owner's quota")
@@ -46,7 +46,7 @@ async def check_files(
         if caller.owner_id:
             await run_in_threadpool(spend_quota, caller.services.backends, caller.owner_id)
         steps.append(partial(_check, caller, url, method))
-    return await one_for_each_file(request, caller.services.in_turn(steps, caller.owner_id), len(steps))
+    return await per_file_response(request, caller.services.in_turn(steps, caller.owner_id), len(steps))
 
 
 def _usable_method(caller: Caller, name: str) -> str:
@@ -54,10 +54,10 @@ def _usable_method(caller: Caller, name: str) -> str:
 
     method = method_named(name)
     kinds = caller.services.works.kinds(caller.owner_id).values()
-    if sum(kind == "picture" for kind in kinds) > MAX_PICTURES_FOR_A_METHOD:
+    if sum(kind == "picture" for kind in kinds) > MAX_PICTURES_PER_METHOD:
         raise InputRefused(
             f"A check by method hashes every registered picture first, and here it takes at most "
-            f"{MAX_PICTURES_FOR_A_METHOD:,}. The operator can run a larger one from the command line."
+            f"{MAX_PICTURES_PER_METHOD:,}. The operator can run a larger one from the command line."
         )
     return method.name
 

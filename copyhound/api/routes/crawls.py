@@ -8,18 +8,18 @@ from urllib.parse import quote
 from fastapi import HTTPException, Query
 
 from backends.errors import Conflict, InputRefused
-from copyhound.api.access import Asking, Caller
+from copyhound.api.access import Caller, CurrentCaller
 from copyhound.api.conventions import Cursor, Json, Limit, Listing, api_router, listing, page_by_rank
 from copyhound.api.records import CrawlRecord, UrlRecord
 from copyhound.operations.quotas import requested_pages, spend_quota, start_within_quota
 from copyhound.operations.retrying import retry_crawl
-from crawler.crawls import Crawl, CrawlSpec
-from crawler.spec import DEFAULT_PAGES
-from crawler.statuses import RETRIED_PAGE_STATUSES
-from rights.domains import covers
+from crawler.control.crawls import Crawl, CrawlSpec
+from crawler.control.page_statuses import RETRIED_PAGE_STATUSES
+from crawler.control.spec import DEFAULT_PAGES
+from rights.accounts.owners import Owner
 from rights.findings import Filters
-from rights.owners import Owner
-from rights.paging import Page
+from rights.rules.domains import covers
+from rights.storage.paging import Page
 from rights.texts import encodable
 from workers.cancellation import drop_waiting
 
@@ -32,7 +32,7 @@ _OPTIONS_OPEN_TO_OWNERS = {"seeds", "depth", "max_pages", "render", "purpose", "
 
 @router.get("/crawls", response_model=Listing[CrawlRecord])
 def list_crawls(
-    caller: Asking,
+    caller: CurrentCaller,
     background: Annotated[bool, Query(description="Also the revisits and look-backs. Operator only")] = False,
     cursor: Cursor = None,
     limit: Limit = 20,
@@ -49,7 +49,7 @@ def list_crawls(
 
 
 @router.post("/crawls", status_code=201, response_model=CrawlRecord)
-def start_crawl(caller: Asking, spec: CrawlSpec) -> Json:
+def start_crawl(caller: CurrentCaller, spec: CrawlSpec) -> Json:
     """Starts a crawl. An owner's search counts against their quota. A portfolio import does not, and needs seeds on
     their own sites.
     """
@@ -69,13 +69,13 @@ def start_crawl(caller: Asking, spec: CrawlSpec) -> Json:
 
 
 @router.get("/crawls/{crawl_id}", response_model=CrawlRecord)
-def get_crawl(caller: Asking, crawl_id: str) -> Json:
+def get_crawl(caller: CurrentCaller, crawl_id: str) -> Json:
     return _described(caller, _visible(caller, crawl_id))
 
 
 @router.get("/crawls/{crawl_id}/urls", response_model=Listing[UrlRecord])
 def list_crawl_urls(
-    caller: Asking,
+    caller: CurrentCaller,
     crawl_id: str,
     status: Annotated[str | None, Query(max_length=40)] = None,
     cursor: Cursor = None,
@@ -87,7 +87,7 @@ def list_crawl_urls(
 
 
 @router.post("/crawls/{crawl_id}/{action}", response_model=CrawlRecord)
-def control_crawl(caller: Asking, crawl_id: str, action: Literal["pause", "resume", "cancel", "retry"]) -> Json:
+def control_crawl(caller: CurrentCaller, crawl_id: str, action: Literal["pause", "resume", "cancel", "retry"]) -> Json:
     """Pauses, resumes, cancels or retries a crawl. Only the operator pauses and resumes. Cancelling keeps what was
     found, and ends the repeats.
 

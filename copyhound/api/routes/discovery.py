@@ -6,12 +6,12 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field
 
 from backends.errors import Conflict
-from copyhound.api.access import Asking, Caller
+from copyhound.api.access import Caller, CurrentCaller
 from copyhound.api.conventions import Body, Json, OwnerField, OwnerQuery, Text, api_router
-from copyhound.discovery.control import budgets_of, choose, describe_discovery, search_now
+from copyhound.discovery.control import budgets_of, configure_provider, describe_discovery, search_now
 from copyhound.discovery.providers import provider_names
 from rights.discovery.budgets import MAX_BUDGET
-from rights.discovery.choices import MAX_PRIVATE_COLLECTIONS, Choices
+from rights.discovery.choices import MAX_PRIVATE_COLLECTIONS, ProviderChoices
 from rights.discovery.model import SITE_WATCH
 
 router = api_router("discovery")
@@ -73,24 +73,24 @@ class TotalBudget(Body):
 
 
 @router.get("/discovery", response_model=DiscoveryRecord)
-def get_discovery(caller: Asking, owner: OwnerQuery = None) -> Json:
+def get_discovery(caller: CurrentCaller, owner: OwnerQuery = None) -> Json:
     """Each provider's consent, spend and yield. Without an owner, the operator gets the totals."""
     return _described(caller, caller.scope(owner))
 
 
 @router.patch("/discovery", response_model=DiscoveryRecord)
-def change_discovery(caller: Asking, change: DiscoveryChange) -> Json:
+def change_discovery(caller: CurrentCaller, change: DiscoveryChange) -> Json:
     """Changes discovery settings. `private_collections` replaces the list of those never sent to a provider."""
     backends, owner = caller.services.backends, caller.owner(change.owner)
     if change.private_collections is not None:
-        Choices(backends).set_private_collections(owner.id, change.private_collections, time.time())
+        ProviderChoices(backends).set_private_collections(owner.id, change.private_collections, time.time())
     if change.watches_sites is not None:
-        choose(backends, owner.id, SITE_WATCH, "on" if change.watches_sites else "off")
+        configure_provider(backends, owner.id, SITE_WATCH, "on" if change.watches_sites else "off")
     return _described(caller, owner.id)
 
 
 @router.patch("/discovery/providers/{provider}", response_model=DiscoveryRecord)
-def change_provider(caller: Asking, provider: str, change: ProviderChange) -> Json:
+def change_provider(caller: CurrentCaller, provider: str, change: ProviderChange) -> Json:
     """Changes an owner's consent, interval or budget for a provider. One that is on is asked about new works at once,
     and about each work again after `every`.
     """
@@ -99,12 +99,12 @@ def change_provider(caller: Asking, provider: str, change: ProviderChange) -> Js
     if change.budget is not None:
         caller.must_be_operator("set a budget")
     consent: Literal["on", "off"] | None = None if change.enabled is None else "on" if change.enabled else "off"
-    choose(caller.services.backends, owner.id, provider, consent, change.every, change.budget)
+    configure_provider(caller.services.backends, owner.id, provider, consent, change.every, change.budget)
     return _described(caller, owner.id)
 
 
 @router.put("/discovery/providers/{provider}/budget", response_model=DiscoveryRecord)
-def set_total_budget(caller: Asking, provider: str, total: TotalBudget) -> Json:
+def set_total_budget(caller: CurrentCaller, provider: str, total: TotalBudget) -> Json:
     """Sets a provider's monthly budget for all owners together."""
     caller.must_be_operator("set a budget")
     _must_exist(caller, provider)
@@ -113,7 +113,7 @@ def set_total_budget(caller: Asking, provider: str, total: TotalBudget) -> Json:
 
 
 @router.post("/discovery/searches", status_code=202, response_model=DiscoveryRecord)
-def start_search(caller: Asking, search: ForOwner | None = None) -> Json:
+def start_search(caller: CurrentCaller, search: ForOwner | None = None) -> Json:
     """Ask the providers that are on about every work now, as far as their budgets go."""
     owner = caller.owner(search.owner if search else None)
     if not search_now(caller.services.backends, owner.id):

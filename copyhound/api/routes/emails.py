@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from fastapi import Query
 from pydantic import Field
 
-from copyhound.api.access import Asking
+from copyhound.api.access import CurrentCaller
 from copyhound.api.conventions import (
     Body,
     Cursor,
@@ -69,13 +69,13 @@ class MailRecord(Record):
 
 
 @router.get("/emails", response_model=Listing[EmailRecord])
-def list_emails(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = None, limit: Limit = 50) -> Json:
+def list_emails(caller: CurrentCaller, owner: OwnerQuery = None, cursor: Cursor = None, limit: Limit = 50) -> Json:
     found = EmailAddresses(caller.services.backends).for_owner(caller.scope(owner))
     return listing(page_by_id(found, lambda each: each.id, cursor, limit), EmailAddress.public)
 
 
 @router.post("/emails", status_code=201, response_model=EmailRecord)
-def add_email(caller: Asking, draft: EmailDraft) -> Json:
+def add_email(caller: CurrentCaller, draft: EmailDraft) -> Json:
     """Adds an address. If an owner adds it, it gets a link to confirm it. Adding it again changes it, or sends another
     link.
     """
@@ -87,7 +87,7 @@ def add_email(caller: Asking, draft: EmailDraft) -> Json:
 
 
 @router.patch("/emails/{email_id}", response_model=EmailRecord)
-def change_email(caller: Asking, email_id: str, change: EmailChange) -> Json:
+def change_email(caller: CurrentCaller, email_id: str, change: EmailChange) -> Json:
     """Changes an address's options. A field that is left out stays as it is."""
     addresses = EmailAddresses(caller.services.backends)
     found = addresses.get(email_id, caller.owner_id)
@@ -96,13 +96,13 @@ def change_email(caller: Asking, email_id: str, change: EmailChange) -> Json:
 
 
 @router.delete("/emails/{email_id}", status_code=204)
-def remove_email(caller: Asking, email_id: str) -> None:
+def remove_email(caller: CurrentCaller, email_id: str) -> None:
     """Removes an address. Its unsent mail is withdrawn, and its links stop working."""
     EmailAddresses(caller.services.backends).remove(email_id, caller.owner_id)
 
 
 @router.post("/invitations", status_code=201, response_model=EmailRecord)
-def invite_owner(caller: Asking, invitation: Invitation) -> Json:
+def invite_owner(caller: CurrentCaller, invitation: Invitation) -> Json:
     """Operator only. Emails a link with which its reader chooses the owner's password."""
     owner = caller.owner(invitation.owner)
     caller.must_be_operator("invite somebody")
@@ -111,7 +111,7 @@ def invite_owner(caller: Asking, invitation: Invitation) -> Json:
 
 @router.get("/outbox", response_model=Listing[MailRecord])
 def list_outbox(
-    caller: Asking,
+    caller: CurrentCaller,
     owner: OwnerQuery = None,
     status: Annotated[Status | None, Query()] = None,
     cursor: Cursor = None,
@@ -123,7 +123,7 @@ def list_outbox(
 
 
 @router.post("/outbox/retry")
-def retry_outbox(caller: Asking, owner: OwnerQuery = None) -> dict[str, int]:
+def retry_outbox(caller: CurrentCaller, owner: OwnerQuery = None) -> dict[str, int]:
     """Operator only. Makes due whatever waits for another attempt, and queues failed alerts and reminders again."""
     owner_id = caller.scope(owner)
     caller.must_be_operator("send email again")

@@ -4,18 +4,18 @@ from typing import Annotated
 
 from fastapi import Query
 
-from copyhound.api.access import Asking
+from copyhound.api.access import CurrentCaller
 from copyhound.api.conventions import Cursor, Json, Limit, Listing, OwnerQuery, api_router, listing
 from copyhound.api.records import EventRecord
-from rights.event_types import HELP
-from rights.events import Events
+from rights.event_log.event_types import HELP
+from rights.event_log.events import Events
 
 router = api_router("events")
 
 
 @router.get("/events", response_model=Listing[EventRecord])
 def list_events(
-    caller: Asking,
+    caller: CurrentCaller,
     owner: OwnerQuery = None,
     cursor: Cursor = None,
     limit: Limit = 100,

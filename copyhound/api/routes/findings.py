@@ -10,10 +10,10 @@ from pydantic import Field
 
 from backends.errors import InputRefused, NotFound
 from copyhound.api import decoder_tasks
-from copyhound.api.access import Asking, Caller
+from copyhound.api.access import Caller, CurrentCaller
 from copyhound.api.conventions import Body, Cursor, Json, Limit, Listing, OwnerQuery, Text, api_router, listing
-from copyhound.api.downloads import evidence_download, gives, picture
-from copyhound.api.previews import DryRun, made_or_previewed
+from copyhound.api.downloads import evidence_download, file_route_options, picture
+from copyhound.api.previews import DryRun, apply_or_preview
 from copyhound.api.records import FindingDetails, FindingRecord, GroupRecord, Results, VerificationRecord
 from copyhound.api.routes.evidence import AudienceQuery
 from copyhound.api.routes.works import get_preview
@@ -22,13 +22,13 @@ from copyhound.operations.filtering import checked
 from copyhound.operations.rechecking import start_recheck
 from rights import notices
 from rights.evidence.export import compared_file, write_export
-from rights.evidence.locker import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WORK_FRAME, Locker
+from rights.evidence.store import ALIGNED_PREVIEW, COPY_PREVIEW, SCREENSHOT, WORK_FRAME, EvidenceStore
 from rights.findings import Dimension, Filters, Finding, Order, State, Totals
 from rights.findings.model import Confidence, Provenance
 from rights.findings.undoing import require_state
 from rights.licenses import granting
-from rights.paging import MAX_LIMIT
-from rights.verdicts import Verdict
+from rights.rules.verdicts import Verdict
+from rights.storage.paging import MAX_LIMIT
 
 router = api_router("findings")
 _FILES = {"work": WORK_FRAME, "copy": COPY_PREVIEW, "aligned": ALIGNED_PREVIEW, "screenshot": SCREENSHOT}
@@ -50,7 +50,7 @@ class Allowance(Body):
 
 
 def _filters(
-    caller: Asking,
+    caller: CurrentCaller,
     verdict: Annotated[list[Verdict] | None, Query(description="Repeatable")] = None,
     state: Annotated[list[State] | None, Query(description="Repeatable")] = None,
     confidence: Confidence | None = None,
@@ -92,27 +92,27 @@ Filtered = Annotated[Filters, Depends(_filters)]
 
 @router.get("/findings", response_model=Listing[FindingRecord])
 def list_findings(
-    caller: Asking, filters: Filtered, cursor: Cursor = None, limit: Limit = 50, order: Order = "date"
+    caller: CurrentCaller, filters: Filtered, cursor: Cursor = None, limit: Limit = 50, order: Order = "date"
 ) -> Json:
     """Lists findings. `order` puts the newest, the oldest or the best match first, or sorts by site."""
     return listing(caller.services.findings.page(filters, cursor, limit, order), Finding.public)
 
 
 @router.get("/findings/totals")
-def count_findings(caller: Asking, filters: Filtered) -> Totals:
+def count_findings(caller: CurrentCaller, filters: Filtered) -> Totals:
     return caller.services.findings.totals(filters)
 
 
 @router.get("/findings/groups", response_model=Listing[GroupRecord])
 def group_findings(
-    caller: Asking, filters: Filtered, by: Dimension = "site", cursor: Cursor = None, limit: Limit = 50
+    caller: CurrentCaller, filters: Filtered, by: Dimension = "site", cursor: Cursor = None, limit: Limit = 50
 ) -> Json:
     """Sites or works with their counts, largest first."""
     return listing(caller.services.findings.groups(by, filters, cursor, limit), asdict)
 
 
 @router.post("/findings/review", response_model=Results[FindingRecord])
-def review_findings(caller: Asking, review: BulkReview) -> Json:
+def review_findings(caller: CurrentCaller, review: BulkReview) -> Json:
     """Sets the review state or adds a note on several findings. If any of the ids is unknown, none is changed."""
     findings = {finding.id: finding for finding in (_visible(caller, each) for each in review.ids)}.values()
     for finding in findings:
@@ -122,7 +122,7 @@ def review_findings(caller: Asking, review: BulkReview) -> Json:
 
 @router.post("/findings/verify", response_model=VerificationRecord)
 async def verify_evidence(
-    caller: Asking, file: Annotated[UploadFile, File(description="A ZIP of a finding's or a case's evidence")]
+    caller: CurrentCaller, file: Annotated[UploadFile, File(description="A ZIP of a finding's or a case's evidence")]
 ) -> Json:
     """Checks that no file of an export has changed, and its timestamps. It reads the ZIP alone, and no record."""
 
@@ -134,18 +134,20 @@ async def verify_evidence(
 
 
 @router.get("/findings/{finding_id}", response_model=FindingDetails)
-def get_finding(caller: Asking, finding_id: str) -> Json:
+def get_finding(caller: CurrentCaller, finding_id: str) -> Json:
     return _visible(caller, finding_id).detailed()
 
 
 @router.patch("/findings/{finding_id}", response_model=FindingDetails)
-def review_finding(caller: Asking, finding_id: str, review: Review) -> Json:
+def review_finding(caller: CurrentCaller, finding_id: str, review: Review) -> Json:
     """Sets the review state, adds a note, or both."""
     return _reviewed(caller, _visible(caller, finding_id), review).detailed()
 
 
 @router.post("/findings/{finding_id}/allow", response_model=FindingRecord)
-def allow_site(caller: Asking, finding_id: str, allowance: Allowance | None = None, dry_run: DryRun = False) -> Json:
+def allow_site(
+    caller: CurrentCaller, finding_id: str, allowance: Allowance | None = None, dry_run: DryRun = False
+) -> Json:
     """Makes a license for the finding's site, or its account on a shared platform, with no conditions.
 
     `allowance` has what it takes to undo that: the license, whether it is new, and the day on which it had been ended.
@@ -158,19 +160,19 @@ def allow_site(caller: Asking, finding_id: str, allowance: Allowance | None = No
         made = {"license_id": license.id, "is_new": not stored, "had_ended_on": stored and stored.ended_on}
         return _visible(caller, finding_id).public() | {"allowance": made}
 
-    return made_or_previewed(caller, finding.owner_id, dry_run, allow)
+    return apply_or_preview(caller, finding.owner_id, dry_run, allow)
 
 
 @router.post("/findings/{finding_id}/recheck", status_code=202)
-def recheck_finding(caller: Asking, finding_id: str) -> dict[str, list[str]]:
+def recheck_finding(caller: CurrentCaller, finding_id: str) -> dict[str, list[str]]:
     """Fetches its pages and files again. While one check runs, asking again gives the same crawls."""
     finding = _visible(caller, finding_id)
     return {"crawl_ids": start_recheck(caller.services.backends, finding.id, [finding])}
 
 
-@router.get("/findings/{finding_id}/pictures/{which}", **gives("image/jpeg", "image/png"))
+@router.get("/findings/{finding_id}/pictures/{which}", **file_route_options("image/jpeg", "image/png"))
 def get_finding_picture(
-    caller: Asking,
+    caller: CurrentCaller,
     finding_id: str,
     which: Literal["work", "copy", "aligned", "screenshot"],
     evidence_id: Annotated[str | None, Query(max_length=80, description="By default the verdict's capture")] = None,
@@ -180,7 +182,7 @@ def get_finding_picture(
     """
     finding = _visible(caller, finding_id)
     try:
-        data = Locker(caller.services.backends.blobs).read(finding, _FILES[which], evidence_id)
+        data = EvidenceStore(caller.services.backends.blobs).read(finding, _FILES[which], evidence_id)
     except NotFound:
         if which != "work":
             raise
@@ -189,8 +191,8 @@ def get_finding_picture(
     return picture(data, "image/png" if which == "screenshot" else "image/jpeg")
 
 
-@router.get("/findings/{finding_id}/evidence", **gives("application/zip"))
-def download_evidence(caller: Asking, finding_id: str, audience: AudienceQuery = "lawyer") -> Response:
+@router.get("/findings/{finding_id}/evidence", **file_route_options("application/zip"))
+def download_evidence(caller: CurrentCaller, finding_id: str, audience: AudienceQuery = "lawyer") -> Response:
     """The captures, the original, their timestamps, reports, and a manifest whose digest is in `X-Manifest-SHA256`."""
     finding = _visible(caller, finding_id)
     write = partial(write_export, caller.services.backends, finding, audience=audience)
@@ -198,7 +200,7 @@ def download_evidence(caller: Asking, finding_id: str, audience: AudienceQuery =
 
 
 @router.get("/findings/{finding_id}/notice")
-def draft_notice(caller: Asking, finding_id: str, kind: notices.NoticeKind = "dmca") -> dict[str, str]:
+def draft_notice(caller: CurrentCaller, finding_id: str, kind: notices.NoticeKind = "dmca") -> dict[str, str]:
     """A draft for a person to review and sign. Copyhound never sends one. 409 if the finding does not support it.
 
     For a licensee who only missed the credit, `offer` gives the draft of the kind `credit`.

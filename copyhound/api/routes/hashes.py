@@ -7,10 +7,10 @@ from fastapi import File, Form, Query, Response, UploadFile
 from fastapi.concurrency import run_in_threadpool
 
 from copyhound.api import decoder_tasks
-from copyhound.api.access import Asking
+from copyhound.api.access import CurrentCaller
 from copyhound.api.conventions import Json, OwnerQuery, api_router
-from copyhound.api.decoders import DecoderDied
-from copyhound.api.downloads import download, gives
+from copyhound.api.decoders import DecoderCrashed
+from copyhound.api.downloads import download, file_route_options
 from copyhound.api.previews import DRY_RUN
 from copyhound.api.records import HashImport
 from copyhound.api.uploads import name_of, table_bytes
@@ -19,15 +19,15 @@ from copyhound.operations.hash_lists import (
     as_csv,
     export_hash_list,
 )
-from rights.catalog_export import catalog_csv, catalog_rows
-from rights.works import Work
+from rights.catalog.export import catalog_csv, catalog_rows
+from rights.catalog.works import Work
 
 router = api_router("works")
 
 
 @router.post("/works/import", response_model=HashImport)
 async def import_hashes(
-    caller: Asking,
+    caller: CurrentCaller,
     file: Annotated[UploadFile, File(description="CSV, XLSX, JSON lines, or a hash and its label on each line")],
     method: Annotated[str, Form(max_length=40, description="What made the hashes, where the list does not say")] = "",
     collection: Annotated[str, Form(max_length=2000, description="A name that licenses can refer to")] = "",
@@ -53,9 +53,9 @@ async def import_hashes(
     return await caller.services.in_slot(run, caller.owner_id)
 
 
-@router.get("/works/export", **gives("text/csv"))
+@router.get("/works/export", **file_route_options("text/csv"))
 async def export_hashes(
-    caller: Asking,
+    caller: CurrentCaller,
     method: Annotated[str, Query(max_length=40, description="By default pdq, and imported hashes as they are")] = "",
     owner: OwnerQuery = None,
     catalog: Annotated[bool, Query(description="Ids and details instead of hashes, as a manifest")] = False,
@@ -72,7 +72,7 @@ async def export_hashes(
     def hash_picture(work: Work) -> list[Exported]:
         try:
             return services.decoders.run(decoder_tasks.export_hashes, [work], method)
-        except DecoderDied as failure:
+        except DecoderCrashed as failure:
             return [Exported(work, None, str(failure))]
 
     # Each work is a separate step, so that uploads need not wait for a whole catalogue to be decoded.

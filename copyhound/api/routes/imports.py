@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from fastapi import Query
 from pydantic import Field
 
-from copyhound.api.access import Asking, Caller
+from copyhound.api.access import Caller, CurrentCaller
 from copyhound.api.conventions import (
     Body,
     Cursor,
@@ -25,8 +25,8 @@ from copyhound.api.routes.bulk import DiscardedRecord
 from copyhound.api.routes.crawls import start_crawl
 from copyhound.imports import control
 from copyhound.operations.bulk_changes import MAX_WORKS
-from crawler.crawls import CrawlSpec
-from rights.imports import Import, Imports, Status
+from crawler.control.crawls import CrawlSpec
+from rights.catalog.imports import Import, Imports, Status
 
 router = api_router("imports")
 
@@ -67,7 +67,7 @@ class PictureRecord(Record):
 
 
 @router.get("/imports", response_model=Listing[ImportRecord])
-def list_imports(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = None, limit: Limit = 20) -> Json:
+def list_imports(caller: CurrentCaller, owner: OwnerQuery = None, cursor: Cursor = None, limit: Limit = 20) -> Json:
     """Lists imports, newest first."""
     backends = caller.services.backends
     page = page_by_rank(Imports(backends).for_owner(caller.scope(owner)), cursor, limit)
@@ -75,7 +75,7 @@ def list_imports(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = None
 
 
 @router.post("/imports", status_code=201, response_model=ImportRecord)
-def start_import(caller: Asking, draft: ImportDraft) -> Json:
+def start_import(caller: CurrentCaller, draft: ImportDraft) -> Json:
     """Starts a portfolio crawl, under the same rules as `POST /crawls`."""
     options = draft.model_dump(exclude={"owner"})
     crawl = start_crawl(caller, CrawlSpec.of(**options, purpose="portfolio", owner_id=caller.owner(draft.owner).id))
@@ -84,13 +84,13 @@ def start_import(caller: Asking, draft: ImportDraft) -> Json:
 
 
 @router.get("/imports/{crawl_id}", response_model=ImportRecord)
-def get_import(caller: Asking, crawl_id: str) -> Json:
+def get_import(caller: CurrentCaller, crawl_id: str) -> Json:
     return control.described(caller.services.backends, visible_import(caller, crawl_id))
 
 
 @router.get("/imports/{crawl_id}/pictures", response_model=Listing[PictureRecord])
 def list_import_pictures(
-    caller: Asking,
+    caller: CurrentCaller,
     crawl_id: str,
     status: Annotated[list[Status] | None, Query(description="Only those with such a file")] = None,
     cursor: Cursor = None,
@@ -103,7 +103,7 @@ def list_import_pictures(
 
 
 @router.post("/imports/{crawl_id}/pictures", response_model=ImportRecord)
-def choose_import_pictures(caller: Asking, crawl_id: str, choice: PictureChoice) -> Json:
+def choose_import_pictures(caller: CurrentCaller, crawl_id: str, choice: PictureChoice) -> Json:
     """For pictures that are not registered yet: leave them out, take them in again, or give them a title."""
     found = visible_import(caller, crawl_id)
     control.choose(caller.services.backends, found, choice.pictures, choice.wanted, choice.title)
@@ -111,14 +111,14 @@ def choose_import_pictures(caller: Asking, crawl_id: str, choice: PictureChoice)
 
 
 @router.post("/imports/{crawl_id}/accept", response_model=ImportRecord)
-def accept_import(caller: Asking, crawl_id: str) -> Json:
+def accept_import(caller: CurrentCaller, crawl_id: str) -> Json:
     """Has the workers register the pictures that are not left out. The crawl must have ended."""
     control.accept(caller.services.backends, visible_import(caller, crawl_id))
     return get_import(caller, crawl_id)
 
 
 @router.post("/imports/{crawl_id}/undo", response_model=DiscardedRecord)
-def undo_import(caller: Asking, crawl_id: str, dry_run: DryRun = False) -> Json:
+def undo_import(caller: CurrentCaller, crawl_id: str, dry_run: DryRun = False) -> Json:
     """Stops the import and deletes the works that it added. One that has findings or licenses is archived."""
     return control.undo(caller.services.backends, visible_import(caller, crawl_id), dry_run).public()
 

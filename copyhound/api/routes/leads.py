@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from fastapi import File, Form, Query, UploadFile
 from pydantic import BaseModel, Field
 
-from copyhound.api.access import Asking, Caller
+from copyhound.api.access import Caller, CurrentCaller
 from copyhound.api.conventions import (
     Body,
     Cursor,
@@ -23,9 +23,9 @@ from copyhound.api.uploads import name_of, table_bytes
 from copyhound.discovery.access_logs import read_access_log
 from copyhound.discovery.intake import MAX_SUBMITTED_LEADS, submit_leads
 from copyhound.discovery.lead_lists import ParsedLeads, read_lead_list
+from rights.accounts.owners import Owner
 from rights.discovery import Lead, LeadKind, Leads
 from rights.discovery.model import LEAD_STATUSES
-from rights.owners import Owner
 from rights.texts import encodable
 
 router = api_router("discovery")
@@ -62,7 +62,7 @@ class PastedLeads(Body):
 
 @router.get("/leads", response_model=Listing[LeadRecord])
 def list_leads(
-    caller: Asking,
+    caller: CurrentCaller,
     owner: OwnerQuery = None,
     status: Annotated[str, Query(max_length=40, description=_STATUSES)] = "",
     provider: Annotated[str, Query(max_length=100)] = "",
@@ -75,7 +75,7 @@ def list_leads(
 
 
 @router.post("/leads", status_code=202, response_model=SubmissionRecord)
-def add_leads(caller: Asking, pasted: PastedLeads) -> Json:
+def add_leads(caller: CurrentCaller, pasted: PastedLeads) -> Json:
     """Queue pages, pictures or sites to be checked."""
     owner = caller.owner(pasted.owner)
     return _submit(caller, owner, read_lead_list(encodable("\n".join(pasted.urls)).encode(), "The list"))
@@ -83,7 +83,7 @@ def add_leads(caller: Asking, pasted: PastedLeads) -> Json:
 
 @router.post("/leads/import", status_code=202, response_model=SubmissionRecord)
 async def import_leads(
-    caller: Asking,
+    caller: CurrentCaller,
     file: Annotated[UploadFile, File(description="A list as text, CSV or XLSX, or an access log")],
     kind: Annotated[Literal["list", "access-log"], Form()] = "list",
     owner: Annotated[str, Form(max_length=200, description="Only the operator needs it")] = "",
@@ -103,12 +103,12 @@ async def import_leads(
 
 
 @router.get("/leads/{lead_id}", response_model=LeadRecord)
-def get_lead(caller: Asking, lead_id: str) -> Json:
+def get_lead(caller: CurrentCaller, lead_id: str) -> Json:
     return Leads(caller.services.backends).get(lead_id, caller.owner_id).public()
 
 
 @router.post("/leads/{lead_id}/recheck", status_code=202, response_model=LeadRecord)
-def recheck_lead(caller: Asking, lead_id: str) -> Json:
+def recheck_lead(caller: CurrentCaller, lead_id: str) -> Json:
     """Fetch a lead again."""
     return Leads(caller.services.backends).recheck(lead_id, caller.owner_id, charged=bool(caller.owner_id)).public()
 

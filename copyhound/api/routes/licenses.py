@@ -11,7 +11,7 @@ from fastapi import File, Form, Query, Response, UploadFile
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from copyhound.api import decoder_tasks
-from copyhound.api.access import Asking, Caller
+from copyhound.api.access import Caller, CurrentCaller
 from copyhound.api.conventions import (
     Body,
     Cursor,
@@ -24,8 +24,8 @@ from copyhound.api.conventions import (
     api_router,
     page_by_id,
 )
-from copyhound.api.downloads import download, gives
-from copyhound.api.previews import DELETES, DRY_RUN, DryRun, deletion_preview, made_or_previewed
+from copyhound.api.downloads import download, file_route_options
+from copyhound.api.previews import DELETES, DRY_RUN, DryRun, apply_or_preview, deletion_preview
 from copyhound.api.records import LicenseImport, LicenseRecord, Record, Results
 from copyhound.api.uploads import name_of, table_bytes
 from rights.licenses import License, Licenses, granting
@@ -121,7 +121,7 @@ def described(caller: Caller, licenses: list[License]) -> list[Json]:
 
 @router.get("/licenses", response_model=Listing[LicenseRecord])
 def list_licenses(
-    caller: Asking,
+    caller: CurrentCaller,
     owner: OwnerQuery = None,
     cursor: Cursor = None,
     limit: Limit = 50,
@@ -138,7 +138,7 @@ def list_licenses(
 
 @router.post("/licenses", status_code=201, response_model=LicenseImport)
 def add_license(
-    caller: Asking,
+    caller: CurrentCaller,
     draft: LicenseDraft,
     sync: Annotated[bool, Query(description="Amend the license that has this reference, if there is one")] = False,
     dry_run: DryRun = False,
@@ -154,7 +154,7 @@ def add_license(
 
 @router.post("/licenses/import", response_model=LicenseImport)
 async def import_licenses(
-    caller: Asking,
+    caller: CurrentCaller,
     file: Annotated[UploadFile, File(description="CSV, XLSX, JSON, ODRL or MPEG-21 REL")],
     dry_run: Annotated[bool, Form(description=DRY_RUN)] = False,
     encoding: Annotated[str, Form(max_length=40, description="If it cannot be told")] = "",
@@ -182,53 +182,53 @@ async def import_licenses(
     return Response(await caller.services.in_slot(run, caller.owner_id), media_type="application/json")
 
 
-@router.get("/licenses/export", **gives("application/ld+json", "application/xml", "text/csv"))
+@router.get("/licenses/export", **file_route_options("application/ld+json", "application/xml", "text/csv"))
 def export_licenses(
-    caller: Asking, format: Annotated[Literal["odrl", "rel", "csv"], Query()] = "odrl", owner: OwnerQuery = None
+    caller: CurrentCaller, format: Annotated[Literal["odrl", "rel", "csv"], Query()] = "odrl", owner: OwnerQuery = None
 ) -> Response:
     text = granting.export_licenses(caller.services.backends, caller.owner(owner), format)
     return download(text.encode(), *_EXPORTS[format])
 
 
 @router.get("/licenses/{license_id}", response_model=LicenseRecord)
-def get_license(caller: Asking, license_id: str) -> Json:
+def get_license(caller: CurrentCaller, license_id: str) -> Json:
     return described(caller, [Licenses(caller.services.backends).get(license_id, caller.owner_id)])[0]
 
 
 @router.patch("/licenses/{license_id}", response_model=LicenseRecord)
-def change_license(caller: Asking, license_id: str, change: LicenseChange, dry_run: DryRun = False) -> Json:
+def change_license(caller: CurrentCaller, license_id: str, change: LicenseChange, dry_run: DryRun = False) -> Json:
     """Amends a license. It keeps its id, the change goes into its history, and its findings are judged again."""
     return _changed(caller, license_id, dry_run, partial(amend_license, changes=change.cells(), note=change.note))
 
 
 @router.get("/licenses/{license_id}/history", response_model=Results[Record])
-def get_license_history(caller: Asking, license_id: str) -> Json:
+def get_license_history(caller: CurrentCaller, license_id: str) -> Json:
     """Lists a license's changes, oldest first. `changes` maps each field to its values before and after."""
     license = Licenses(caller.services.backends).get(license_id, caller.owner_id)
     return {"items": history_of(caller.services.backends, license.id)}
 
 
 @router.post("/licenses/{license_id}/end", response_model=LicenseRecord)
-def end_license(caller: Asking, license_id: str, end: LicenseEnd | None = None, dry_run: DryRun = False) -> Json:
+def end_license(caller: CurrentCaller, license_id: str, end: LicenseEnd | None = None, dry_run: DryRun = False) -> Json:
     """Ends a license early and keeps it on record."""
     return _changed(caller, license_id, dry_run, partial(granting.end_license, on=end.on if end else None))
 
 
 @router.post("/licenses/{license_id}/reopen", response_model=LicenseRecord)
-def reopen_license(caller: Asking, license_id: str, dry_run: DryRun = False) -> Json:
+def reopen_license(caller: CurrentCaller, license_id: str, dry_run: DryRun = False) -> Json:
     """Puts a license that was ended early back in force."""
     return _changed(caller, license_id, dry_run, granting.reopen_license)
 
 
 @router.post("/licenses/{license_id}/conditions", response_model=LicenseRecord)
-def mark_condition(caller: Asking, license_id: str, mark: ConditionMark, dry_run: DryRun = False) -> Json:
+def mark_condition(caller: CurrentCaller, license_id: str, mark: ConditionMark, dry_run: DryRun = False) -> Json:
     """Marks a condition that a person must check as met, for every use under the license."""
     marking = partial(granting.mark_condition, condition=mark.condition, is_met=mark.met, note=mark.note)
     return _changed(caller, license_id, dry_run, marking)
 
 
 @router.delete("/licenses/{license_id}", **DELETES)
-def remove_license(caller: Asking, license_id: str, dry_run: DryRun = False) -> Response:
+def remove_license(caller: CurrentCaller, license_id: str, dry_run: DryRun = False) -> Response:
     """Deletes a license that was entered by mistake."""
     license = Licenses(caller.services.backends).get(license_id, caller.owner_id)
     remove = partial(granting.remove_license, caller.services.backends, license.id)
@@ -245,4 +245,4 @@ def _changed(caller: Caller, license_id: str, dry_run: bool, operation: Callable
         license, changed = operation(backends, license_id, by=caller.principal.name)
         return described(caller, [license])[0] | {"findings_changed": changed}
 
-    return made_or_previewed(caller, Licenses(backends).get(license_id, caller.owner_id).owner_id, dry_run, change)
+    return apply_or_preview(caller, Licenses(backends).get(license_id, caller.owner_id).owner_id, dry_run, change)

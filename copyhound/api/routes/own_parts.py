@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from copyhound.api import decoder_tasks
-from copyhound.api.access import Asking
+from copyhound.api.access import CurrentCaller
 from copyhound.api.conventions import Body, Json, api_router
 from copyhound.api.records import Record
 
@@ -27,7 +27,7 @@ class MarkedPart(Record):
 
 
 @router.put("/works/{work_id}/own-part", response_model=MarkedPart)
-async def mark_own_part(caller: Asking, work_id: str, part: OwnPart | None = None) -> Json:
+async def mark_own_part(caller: CurrentCaller, work_id: str, part: OwnPart | None = None) -> Json:
     """Marks the part of a work that a copy has to show, in any version. With no body, the whole picture counts."""
     arguments = work_id, (part.left, part.top, part.right, part.bottom) if part else None, caller.owner_id
     return await caller.services.in_slot(

@@ -9,10 +9,10 @@ from pydantic import BaseModel
 
 from backends.errors import InputRefused
 from copyhound.api import decoder_tasks
-from copyhound.api.access import Asking, Caller
+from copyhound.api.access import Caller, CurrentCaller
 from copyhound.api.conventions import Cursor, Json, Listing, OwnerQuery, api_router
 from copyhound.operations.works import rebuild_signatures
-from rights.works import Work
+from rights.catalog.works import Work
 
 router = api_router("works")
 
@@ -27,7 +27,7 @@ class Rebuilt(BaseModel):
 
 @router.post("/works/rebuild", response_model=Listing[Rebuilt])
 async def rebuild_works(
-    caller: Asking,
+    caller: CurrentCaller,
     owner: OwnerQuery = None,
     cursor: Cursor = None,
     limit: Annotated[int, Query(ge=1, le=200, description="Works, each with all its versions")] = 50,

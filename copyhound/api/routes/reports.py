@@ -7,9 +7,9 @@ from fastapi import Query, Response
 from fastapi.responses import JSONResponse
 from pydantic import Field
 
-from copyhound.api.access import Asking
+from copyhound.api.access import CurrentCaller
 from copyhound.api.conventions import Body, Json, OwnerField, OwnerQuery, Text, api_router
-from copyhound.api.downloads import download, gives
+from copyhound.api.downloads import download, file_route_options
 from copyhound.api.records import Record, Results
 from copyhound.api.routes.findings import Filtered
 from rights import reports
@@ -33,9 +33,9 @@ class ShareRecord(Record):
     since: str | None
 
 
-@router.get("/reports", **gives("application/json", "text/csv"))
+@router.get("/reports", **file_route_options("application/json", "text/csv"))
 def get_report(
-    caller: Asking,
+    caller: CurrentCaller,
     filters: Filtered,
     by: reports.Grouping = "work",
     format: Format = "json",
@@ -44,9 +44,9 @@ def get_report(
     return _answer(reports.report(caller.services.backends, by, filters=filters), format, f"uses-by-{by}")
 
 
-@router.get("/reports/sales", **gives("application/json", "text/csv"))
+@router.get("/reports/sales", **file_route_options("application/json", "text/csv"))
 def get_sales(
-    caller: Asking,
+    caller: CurrentCaller,
     by: reports.SalesGrouping = "month",
     since: Day = None,
     until: Day = None,
@@ -58,9 +58,9 @@ def get_sales(
     return _answer(report, format, f"sales-by-{by}")
 
 
-@router.get("/reports/settlements", **gives("application/json", "text/csv"))
+@router.get("/reports/settlements", **file_route_options("application/json", "text/csv"))
 def get_settlements(
-    caller: Asking,
+    caller: CurrentCaller,
     by: reports.SettlementGrouping = "currency",
     since: Day = None,
     until: Day = None,
@@ -72,9 +72,9 @@ def get_settlements(
     return _answer(report, format, f"settlements-by-{by}")
 
 
-@router.get("/reports/statements", **gives("application/json", "text/csv"))
+@router.get("/reports/statements", **file_route_options("application/json", "text/csv"))
 def get_statements(
-    caller: Asking,
+    caller: CurrentCaller,
     creator: Annotated[str | None, Query(max_length=2000)] = None,
     lines: Annotated[bool, Query(description="A row for each sale and work")] = False,
     since: Day = None,
@@ -88,12 +88,12 @@ def get_statements(
 
 
 @router.get("/shares", response_model=Results[ShareRecord])
-def list_shares(caller: Asking, owner: OwnerQuery = None) -> Json:
+def list_shares(caller: CurrentCaller, owner: OwnerQuery = None) -> Json:
     return {"items": [share.public() for share in Shares(caller.services.backends).all(caller.owner(owner).id)]}
 
 
 @router.put("/shares", response_model=Results[ShareRecord])
-def set_share(caller: Asking, change: ShareChange) -> Json:
+def set_share(caller: CurrentCaller, change: ShareChange) -> Json:
     """Sets one creator's share, and answers with all of them."""
     owner = caller.owner(change.owner)
     Shares(caller.services.backends).put(owner.id, [Share.of(change.creator, str(change.percent), change.since)])

@@ -6,18 +6,18 @@ from typing import Annotated, Literal
 from fastapi import Query, Response
 from pydantic import Field
 
-from copyhound.api.access import Asking
+from copyhound.api.access import CurrentCaller
 from copyhound.api.conventions import Body, Json, OwnerField, OwnerQuery, Text, api_router
-from copyhound.api.downloads import download, gives
-from copyhound.api.previews import DryRun, made_or_previewed
+from copyhound.api.downloads import download, file_route_options
+from copyhound.api.previews import DryRun, apply_or_preview
 from copyhound.api.records import Record, Results
 from copyhound.operations.settling import settlement_of
-from rights.ids import owner_of
 from rights.settlements.invoices import DEFAULT_DAYS, MAX_DAYS, Billing, Invoices
 from rights.settlements.model import Covers, OfferStatus
 from rights.settlements.offers import Offers, Proposal
 from rights.settlements.payments import Payments
 from rights.settlements.prices import DEFAULT_MONTHS, MAX_MONTHS, Per, Prices
+from rights.storage.ids import owner_of
 
 router = api_router("settlement")
 _PDF = "application/pdf"
@@ -104,56 +104,56 @@ class SettlementRecord(Record):
 
 
 @router.get("/prices", response_model=Results[PriceRecord])
-def list_prices(caller: Asking, owner: OwnerQuery = None) -> Json:
+def list_prices(caller: CurrentCaller, owner: OwnerQuery = None) -> Json:
     return {"items": [price.public() for price in Prices(caller.services.backends).all(caller.owner(owner).id)]}
 
 
 @router.post("/prices", response_model=PriceRecord)
-def set_price(caller: Asking, draft: PriceDraft) -> Json:
+def set_price(caller: CurrentCaller, draft: PriceDraft) -> Json:
     """Adds or replaces a price. Offers that were already made keep their amounts."""
     fields = draft.model_dump(exclude={"owner"})
     return Prices(caller.services.backends).put(caller.owner(draft.owner).id, **fields).public()
 
 
 @router.delete("/prices/{price_id}", status_code=204)
-def remove_price(caller: Asking, price_id: str) -> None:
+def remove_price(caller: CurrentCaller, price_id: str) -> None:
     store, owner_id = Prices(caller.services.backends), caller.owner_id or owner_of(price_id)
     store.remove(owner_id, store.find(owner_id, price_id).id)
 
 
 @router.get("/cases/{case_id}/settlement", response_model=SettlementRecord)
-def get_settlement(caller: Asking, case_id: str) -> Json:
+def get_settlement(caller: CurrentCaller, case_id: str) -> Json:
     return settlement_of(caller.services.backends, case_id, caller.owner_id)
 
 
 @router.post("/cases/{case_id}/offers", status_code=201, response_model=OfferRecord)
-def make_offer(caller: Asking, case_id: str, draft: OfferDraft | None = None) -> Json:
+def make_offer(caller: CurrentCaller, case_id: str, draft: OfferDraft | None = None) -> Json:
     """Makes an offer, replacing the case's offers that are not invoiced. It never includes a merely possible match."""
     draft = draft or OfferDraft()
     proposal = Proposal(**draft.model_dump(exclude={"amount"}), amount=str(draft.amount))
     return Offers(caller.services.backends).make(case_id, proposal, caller.owner_id, caller.principal.name).public()
 
 
-@router.get("/offers/{offer_id}/pdf", **gives(_PDF))
-def download_offer(caller: Asking, offer_id: str) -> Response:
+@router.get("/offers/{offer_id}/pdf", **file_route_options(_PDF))
+def download_offer(caller: CurrentCaller, offer_id: str) -> Response:
     return download(Invoices(caller.services.backends).offer_pdf(offer_id, caller.owner_id), f"{offer_id}.pdf", _PDF)
 
 
 @router.post("/offers/{offer_id}/invoice", status_code=201, response_model=InvoiceRecord)
-def issue_invoice(caller: Asking, offer_id: str, draft: InvoiceDraft) -> Json:
+def issue_invoice(caller: CurrentCaller, offer_id: str, draft: InvoiceDraft) -> Json:
     """Issues an invoice with the owner's next number. Repeating the request returns the same invoice."""
     billing = Billing(**draft.model_dump(exclude={"tax_percent"}), tax_percent=str(draft.tax_percent))
     return Invoices(caller.services.backends).issue(offer_id, billing, caller.owner_id, caller.principal.name).public()
 
 
 @router.get("/invoices/{invoice_id}", response_model=InvoiceRecord)
-def get_invoice(caller: Asking, invoice_id: str) -> Json:
+def get_invoice(caller: CurrentCaller, invoice_id: str) -> Json:
     return Invoices(caller.services.backends).get(invoice_id, caller.owner_id).public()
 
 
-@router.get("/invoices/{invoice_id}/pdf", **gives(_PDF))
+@router.get("/invoices/{invoice_id}/pdf", **file_route_options(_PDF))
 def download_invoice(
-    caller: Asking,
+    caller: CurrentCaller,
     invoice_id: str,
     cancellation: Annotated[bool, Query(description="For a void invoice: the letter that says so")] = False,
 ) -> Response:
@@ -166,7 +166,7 @@ def download_invoice(
 
 
 @router.post("/invoices/{invoice_id}/payments", response_model=InvoiceRecord)
-def record_payment(caller: Asking, invoice_id: str, draft: PaymentDraft, dry_run: DryRun = False) -> Json:
+def record_payment(caller: CurrentCaller, invoice_id: str, draft: PaymentDraft, dry_run: DryRun = False) -> Json:
     """Records a payment. Paying in full makes the license. `repeated` says that this payment was on record, and was not
     added again.
     """
@@ -183,24 +183,24 @@ def record_payment(caller: Asking, invoice_id: str, draft: PaymentDraft, dry_run
         )
         return paid.public() | {"repeated": not is_new}
 
-    return made_or_previewed(caller, invoice.owner_id, dry_run, record)
+    return apply_or_preview(caller, invoice.owner_id, dry_run, record)
 
 
 @router.post("/payments/{payment_id}/undo", response_model=InvoiceRecord)
-def undo_payment(caller: Asking, payment_id: str, dry_run: DryRun = False) -> Json:
+def undo_payment(caller: CurrentCaller, payment_id: str, dry_run: DryRun = False) -> Json:
     """Undoes a payment that was recorded by mistake. The license that it made is removed."""
     store, by = Payments(caller.services.backends), caller.principal.name
     owner_id = store.invoice_of(payment_id, caller.owner_id).owner_id
-    return made_or_previewed(caller, owner_id, dry_run, lambda: store.undo(payment_id, by=by).public())
+    return apply_or_preview(caller, owner_id, dry_run, lambda: store.undo(payment_id, by=by).public())
 
 
 @router.post("/invoices/{invoice_id}/void", response_model=InvoiceRecord)
-def void_invoice(caller: Asking, invoice_id: str, voiding: Voiding) -> Json:
+def void_invoice(caller: CurrentCaller, invoice_id: str, voiding: Voiding) -> Json:
     """Voids an invoice. It keeps its number, and its offer is open again."""
     store = Invoices(caller.services.backends)
     return store.void(invoice_id, voiding.reason, caller.owner_id, caller.principal.name).public()
 
 
 @router.post("/offers/{offer_id}/withdraw", response_model=OfferRecord)
-def withdraw_offer(caller: Asking, offer_id: str) -> Json:
+def withdraw_offer(caller: CurrentCaller, offer_id: str) -> Json:
     return Offers(caller.services.backends).withdraw(offer_id, caller.owner_id, caller.principal.name).public()

@@ -7,7 +7,7 @@ from fastapi import File, Form, UploadFile
 from pydantic import Field
 
 from copyhound.api import decoder_tasks
-from copyhound.api.access import Asking
+from copyhound.api.access import CurrentCaller
 from copyhound.api.conventions import Json, api_router
 from copyhound.api.records import FindingRecord, Record
 from copyhound.api.uploads import name_of
@@ -24,7 +24,7 @@ class SuppliedRecord(Record):
 
 @router.post("/findings/supplied", response_model=SuppliedRecord)
 async def supply_evidence(
-    caller: Asking,
+    caller: CurrentCaller,
     file: Annotated[UploadFile, File(description="A screenshot, or a page saved as HTML, ZIP, MHTML or PDF")],
     url: Annotated[str, Form(max_length=8192, description="The page that the file shows. It is not fetched")],
     seen_on: Annotated[date | None, Form(description="The day on which the file was made. Unset: today")] = None,

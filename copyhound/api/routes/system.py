@@ -2,9 +2,9 @@
 
 from fastapi import APIRouter, Request, Response
 
-from copyhound.api.access import Asking, Caller, principal_of
+from copyhound.api.access import Caller, CurrentCaller, principal_of
 from copyhound.api.conventions import Json, api_router
-from copyhound.api.downloads import gives
+from copyhound.api.downloads import file_route_options
 from copyhound.api.services import services_of
 from copyhound.monitoring import METRICS_TYPE, exposition
 from copyhound.operations.status import status
@@ -14,7 +14,7 @@ probes = APIRouter(tags=["system"])
 
 
 @router.get("/status")
-def get_status(caller: Asking) -> Json:
+def get_status(caller: CurrentCaller) -> Json:
     """Operator only. Pending work, queues, living processes and shards."""
     caller.must_be_operator("see the state of the installation")
     return status(caller.services.backends)
@@ -29,7 +29,7 @@ def get_health(request: Request) -> dict[str, str]:
     return {"status": "ok"}
 
 
-@probes.get("/metrics", **gives("text/plain"))
+@probes.get("/metrics", **file_route_options("text/plain"))
 def get_metrics(request: Request) -> Response:
     """For Prometheus. Needs the operator's key, except from the same machine with no proxy between."""
     services = services_of(request)

@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from copyhound.api.access import Asking
+from copyhound.api.access import CurrentCaller
 from copyhound.api.conventions import Body, Json, Text, api_router
 from copyhound.api.records import FindingRecord, Results
 from rights.findings import State
 from rights.findings.undoing import require_state
-from rights.paging import MAX_LIMIT
+from rights.storage.paging import MAX_LIMIT
 
 router = api_router("findings")
 
@@ -18,7 +18,7 @@ class Undo(Body):
 
 
 @router.post("/findings/undo", response_model=Results[FindingRecord])
-def undo_reviews(caller: Asking, undo: Undo) -> Json:
+def undo_reviews(caller: CurrentCaller, undo: Undo) -> Json:
     """Takes back each finding's latest review, with what that did to its verdict. If any cannot be, none is."""
     findings = caller.services.findings
     chosen = {finding.id: finding for finding in (findings.get(each, caller.owner_id) for each in undo.ids)}

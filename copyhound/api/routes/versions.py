@@ -8,13 +8,13 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
 from copyhound.api import decoder_tasks, records
-from copyhound.api.access import Asking
+from copyhound.api.access import CurrentCaller
 from copyhound.api.conventions import Body, Cursor, Json, Limit, Listing, OwnerQuery, Text, api_router, page_by_rank
-from copyhound.api.decoders import DecoderDied
+from copyhound.api.decoders import DecoderCrashed
 from copyhound.api.previews import DryRun
 from copyhound.api.routes.works import changed_work, described
-from rights.versions import Versions
-from rights.works import Work
+from rights.catalog.versions import Versions
+from rights.catalog.works import Work
 
 router = api_router("works")
 
@@ -24,7 +24,7 @@ class OtherWork(Body):
 
 
 @router.get("/twins", response_model=Listing[records.TwinsRecord])
-def list_twins(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = None, limit: Limit = 50) -> Json:
+def list_twins(caller: CurrentCaller, owner: OwnerQuery = None, cursor: Cursor = None, limit: Limit = 50) -> Json:
     """Pairs of works that show the same picture, among those that have been compared."""
     page = page_by_rank(Versions(caller.services.backends).offers(caller.scope(owner)), cursor, limit)
     items = [{"works": caller.services.works.described(pair)} for pair in page.items]
@@ -33,7 +33,10 @@ def list_twins(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = None, 
 
 @router.post("/twins/search")
 async def search_twins(
-    caller: Asking, owner: OwnerQuery = None, cursor: Cursor = None, limit: Annotated[int, Query(ge=1, le=100)] = 20
+    caller: CurrentCaller,
+    owner: OwnerQuery = None,
+    cursor: Cursor = None,
+    limit: Annotated[int, Query(ge=1, le=100)] = 20,
 ) -> Json:
     """Compares the pictures of some works with their owner's others. Repeat with `next_cursor` until it is null.
 
@@ -46,7 +49,7 @@ async def search_twins(
     def compare(file: Work) -> bool:
         try:
             return services.decoders.run(decoder_tasks.find_twins, file)
-        except DecoderDied:
+        except DecoderCrashed:
             return False
 
     steps = (partial(compare, file) for group in groups.values() for file in group if file.kind == "picture")
@@ -55,7 +58,7 @@ async def search_twins(
 
 
 @router.post("/works/{work_id}/merge", response_model=records.WorkRecord)
-def merge_works(caller: Asking, work_id: str, other: OtherWork, dry_run: DryRun = False) -> Json:
+def merge_works(caller: CurrentCaller, work_id: str, other: OtherWork, dry_run: DryRun = False) -> Json:
     """Makes the other work's files versions of this one. Its licenses and findings follow, and its id keeps working."""
     kept = caller.services.works.get(work_id, caller.owner_id)
     versions = Versions(caller.services.backends)
@@ -64,7 +67,7 @@ def merge_works(caller: Asking, work_id: str, other: OtherWork, dry_run: DryRun 
 
 
 @router.post("/works/{work_id}/keep-apart", response_model=records.WorkRecord)
-def keep_works_apart(caller: Asking, work_id: str, other: OtherWork) -> Json:
+def keep_works_apart(caller: CurrentCaller, work_id: str, other: OtherWork) -> Json:
     """Declines the offer to merge two works."""
     work = caller.services.works.get(work_id, caller.owner_id)
     versions = Versions(caller.services.backends)
@@ -73,7 +76,7 @@ def keep_works_apart(caller: Asking, work_id: str, other: OtherWork) -> Json:
 
 
 @router.post("/works/{work_id}/split", response_model=records.WorkRecord)
-def split_work(caller: Asking, work_id: str, dry_run: DryRun = False) -> Json:
+def split_work(caller: CurrentCaller, work_id: str, dry_run: DryRun = False) -> Json:
     """Makes the version that has this id a work of its own, and answers with that work."""
     file = caller.services.works.file(work_id, caller.owner_id)
     return changed_work(caller, file.owner_id, dry_run, lambda: Versions(caller.services.backends).split([file.id]))

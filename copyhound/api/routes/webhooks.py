@@ -4,7 +4,7 @@ from anyio import to_thread
 from pydantic import Field
 
 from backends.errors import Conflict
-from copyhound.api.access import Asking
+from copyhound.api.access import CurrentCaller
 from copyhound.api.conventions import (
     Body,
     Cursor,
@@ -19,8 +19,8 @@ from copyhound.api.conventions import (
     page_by_id,
 )
 from copyhound.api.records import DeliveryRecord, WebhookRecord, WebhookWithSecret
-from rights.event_types import HELP
-from rights.verdicts import Verdict
+from rights.event_log.event_types import HELP
+from rights.rules.verdicts import Verdict
 from rights.webhooks import Delivery
 from rights.webhooks.deliveries import Status
 from rights.webhooks.endpoints import DISABLED_BY_OPERATOR, DISABLED_BY_OWNER, Format
@@ -46,7 +46,7 @@ class Replay(Body):
 
 
 @router.get("/webhooks", response_model=Listing[WebhookRecord])
-def list_webhooks(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = None, limit: Limit = 50) -> Json:
+def list_webhooks(caller: CurrentCaller, owner: OwnerQuery = None, cursor: Cursor = None, limit: Limit = 50) -> Json:
     """Lists webhooks, each with its `status` and the number of its deliveries that are `waiting` and `failed`."""
     page = page_by_id(caller.services.webhooks.for_owner(caller.scope(owner)), lambda hook: hook.id, cursor, limit)
     backlogs = caller.services.outbox.backlogs(page.items)
@@ -54,7 +54,7 @@ def list_webhooks(caller: Asking, owner: OwnerQuery = None, cursor: Cursor = Non
 
 
 @router.post("/webhooks", status_code=201, response_model=WebhookWithSecret)
-def add_webhook(caller: Asking, draft: WebhookDraft) -> Json:
+def add_webhook(caller: CurrentCaller, draft: WebhookDraft) -> Json:
     """Adds a webhook. Adding a URL again keeps its id and secret, enables it, and sets whichever options are given."""
     owner = caller.owner(draft.owner)
     known = caller.services.webhooks.at(owner.id, draft.url)
@@ -66,12 +66,12 @@ def add_webhook(caller: Asking, draft: WebhookDraft) -> Json:
 
 
 @router.get("/webhooks/{webhook_id}", response_model=WebhookRecord)
-def get_webhook(caller: Asking, webhook_id: str) -> Json:
+def get_webhook(caller: CurrentCaller, webhook_id: str) -> Json:
     return caller.services.outbox.backlogs([caller.services.webhooks.get(webhook_id, caller.owner_id)])[0].public()
 
 
 @router.patch("/webhooks/{webhook_id}", response_model=WebhookRecord)
-def change_webhook(caller: Asking, webhook_id: str, change: WebhookChange) -> Json:
+def change_webhook(caller: CurrentCaller, webhook_id: str, change: WebhookChange) -> Json:
     if change.enabled:
         return caller.services.webhooks.enable(webhook_id, caller.owner_id).public()
     reason = DISABLED_BY_OWNER if caller.owner_id else DISABLED_BY_OPERATOR
@@ -79,19 +79,19 @@ def change_webhook(caller: Asking, webhook_id: str, change: WebhookChange) -> Js
 
 
 @router.delete("/webhooks/{webhook_id}", status_code=204)
-def remove_webhook(caller: Asking, webhook_id: str) -> None:
+def remove_webhook(caller: CurrentCaller, webhook_id: str) -> None:
     caller.services.webhooks.remove(webhook_id, caller.owner_id)
 
 
 @router.post("/webhooks/{webhook_id}/rotate", response_model=WebhookWithSecret)
-def rotate_secret(caller: Asking, webhook_id: str) -> Json:
+def rotate_secret(caller: CurrentCaller, webhook_id: str) -> Json:
     """Makes a new signing secret. For a day, deliveries are signed with the old secret too."""
     webhook = caller.services.webhooks.rotate(webhook_id, caller.owner_id)
     return webhook.public() | {"secret": webhook.secret}
 
 
 @router.post("/webhooks/{webhook_id}/test", response_model=DeliveryRecord)
-async def send_test(caller: Asking, webhook_id: str) -> Json:
+async def send_test(caller: CurrentCaller, webhook_id: str) -> Json:
     """Sends a `webhook.test` event now, once."""
     services = caller.services
     delivery = await to_thread.run_sync(services.outbox.test, webhook_id, caller.owner_id, limiter=services.senders)
@@ -100,13 +100,13 @@ async def send_test(caller: Asking, webhook_id: str) -> Json:
 
 @router.get("/webhooks/{webhook_id}/deliveries", response_model=Listing[DeliveryRecord])
 def list_deliveries(
-    caller: Asking, webhook_id: str, cursor: Cursor = None, limit: Limit = 50, status: Status | None = None
+    caller: CurrentCaller, webhook_id: str, cursor: Cursor = None, limit: Limit = 50, status: Status | None = None
 ) -> Json:
     """Lists a webhook's deliveries, newest first."""
     return listing(caller.services.outbox.log(webhook_id, cursor, limit, caller.owner_id, status), Delivery.public)
 
 
 @router.post("/webhooks/{webhook_id}/replay")
-def replay_deliveries(caller: Asking, webhook_id: str, replay: Replay | None = None) -> dict[str, int]:
+def replay_deliveries(caller: CurrentCaller, webhook_id: str, replay: Replay | None = None) -> dict[str, int]:
     """Queues deliveries to be sent again. Each keeps its `webhook-id`."""
     return {"queued": caller.services.outbox.replay(webhook_id, replay.event_id if replay else None, caller.owner_id)}

@@ -14,7 +14,7 @@ from pydantic import Field
 
 from backends.errors import InputRefused, NotFound
 from copyhound.api import decoder_tasks, records
-from copyhound.api.access import Asking, Caller
+from copyhound.api.access import Caller, CurrentCaller
 from copyhound.api.conventions import (
     Body,
     Cursor,
@@ -24,19 +24,19 @@ from copyhound.api.conventions import (
     OwnerQuery,
     Text,
     api_router,
-    one_for_each_file,
+    per_file_response,
 )
-from copyhound.api.decoders import DecoderDied
-from copyhound.api.downloads import BYTES, gives, large_download, picture
-from copyhound.api.previews import DELETES, DRY_RUN, DryRun, deletion_preview, made_or_previewed
+from copyhound.api.decoders import DecoderCrashed
+from copyhound.api.downloads import BYTES, file_route_options, large_download, picture
+from copyhound.api.previews import DELETES, DRY_RUN, DryRun, apply_or_preview, deletion_preview
 from copyhound.api.uploads import Upload, name_of, table_bytes, uploads_in
 from copyhound.operations import works as operations
 from copyhound.operations.file_previews import PlannedFile, plan_file, preview_files
 from copyhound.operations.works import NewFile, Registration
-from rights.archiving import delete_work, set_archived
-from rights.manifests import Manifest
-from rights.owners import Owner
-from rights.works import MAX_KEYWORDS, Work
+from rights.accounts.owners import Owner
+from rights.catalog.archiving import delete_work, set_archived
+from rights.catalog.manifests import Manifest
+from rights.catalog.works import MAX_KEYWORDS, Work
 
 logger = logging.getLogger(__name__)
 router = api_router("works")
@@ -57,7 +57,7 @@ class WorkChange(Body):
 
 @router.get("/works", response_model=Listing[records.WorkRecord])
 def list_works(
-    caller: Asking,
+    caller: CurrentCaller,
     search: Annotated[
         str, Query(max_length=500, description="An id, or words in a title, caption, keyword, path or other detail")
     ] = "",
@@ -70,7 +70,7 @@ def list_works(
     """Lists works, newest first."""
     works = caller.services.works
     if external_id is not None:
-        file = works.holding(caller.owner(owner).id, external_id)
+        file = works.find_by_external_id(caller.owner(owner).id, external_id)
         return {"items": works.described([works.get(file.id)] if file else []), "next_cursor": None}
     page = works.page(caller.scope(owner), cursor, limit, search, archived)
     return {"items": works.described(page.items), "next_cursor": page.next_cursor}
@@ -89,13 +89,13 @@ def changed_work(caller: Caller, owner_id: str, dry_run: bool, operation: Callab
         caller.services.findings.rejudge(owner_id)
         return described(caller, work.id)
 
-    return made_or_previewed(caller, owner_id, dry_run, change)
+    return apply_or_preview(caller, owner_id, dry_run, change)
 
 
 @router.post("/works", response_model=records.Registrations)
 async def add_works(
     request: Request,
-    caller: Asking,
+    caller: CurrentCaller,
     files: Annotated[list[UploadFile], File(description="Pictures, videos, their .xmp sidecars, or ZIPs of them")],
     manifest: Annotated[UploadFile | None, File(description="A CSV or XLSX table of titles and rights")] = None,
     encoding: Annotated[str, Form(max_length=40, description="The manifest's, if it cannot be told")] = "",
@@ -145,7 +145,7 @@ async def add_works(
         planned = await caller.services.in_slot(partial(_planned, caller, holder, incoming), caller.owner_id)
         return planned | {"warnings": notes + warnings}
     steps = [partial(_register, caller, holder, each, hold) for each in incoming]
-    answer = await one_for_each_file(request, caller.services.in_turn(steps, caller.owner_id), len(steps))
+    answer = await per_file_response(request, caller.services.in_turn(steps, caller.owner_id), len(steps))
     if isinstance(answer, dict):
         return answer | {"warnings": notes + warnings}
     if notes:  # Every line of the stream is a file's result. Proxies refuse long headers.
@@ -158,7 +158,7 @@ def _read_manifest(caller: Caller, file: UploadFile, encoding: str) -> Manifest:
         return caller.services.decoders.run(
             decoder_tasks.read_manifest, table_bytes(file), name_of(file), encoding or None
         )
-    except DecoderDied as failure:
+    except DecoderCrashed as failure:
         raise InputRefused(f"{name_of(file)}: {failure}") from None
 
 
@@ -220,13 +220,13 @@ def _register(caller: Caller, owner: Owner, incoming: _Incoming, hold: bool) -> 
 
 
 @router.get("/works/{work_id}", response_model=records.WorkRecord)
-def get_work(caller: Asking, work_id: str) -> Json:
+def get_work(caller: CurrentCaller, work_id: str) -> Json:
     """Returns a work, given its own id or that of any of its versions."""
     return described(caller, work_id)
 
 
 @router.patch("/works/{work_id}", response_model=records.WorkRecord)
-def change_work(caller: Asking, work_id: str, change: WorkChange, dry_run: DryRun = False) -> Json:
+def change_work(caller: CurrentCaller, work_id: str, change: WorkChange, dry_run: DryRun = False) -> Json:
     """Changes a work's details, and updates verdicts at once. Fields that are left out stay. A version's id changes
     that version's details.
     """
@@ -237,7 +237,7 @@ def change_work(caller: Asking, work_id: str, change: WorkChange, dry_run: DryRu
 
 
 @router.delete("/works/{work_id}", **DELETES)
-def remove_work(caller: Asking, work_id: str, dry_run: DryRun = False) -> Response:
+def remove_work(caller: CurrentCaller, work_id: str, dry_run: DryRun = False) -> Response:
     """Deletes a work with its versions, its findings and their evidence. Archiving keeps them."""
     backends, work = caller.services.backends, caller.services.works.get(work_id, caller.owner_id)
     if dry_run:
@@ -247,7 +247,7 @@ def remove_work(caller: Asking, work_id: str, dry_run: DryRun = False) -> Respon
 
 
 @router.post("/works/{work_id}/archive", response_model=records.WorkRecord)
-def archive_work(caller: Asking, work_id: str) -> Json:
+def archive_work(caller: CurrentCaller, work_id: str) -> Json:
     """Stops new findings, and keeps the work's history, evidence and fees."""
     set_archived(
         caller.services.backends, caller.services.works.get(work_id, caller.owner_id).owner_id, [work_id], True
@@ -256,7 +256,7 @@ def archive_work(caller: Asking, work_id: str) -> Json:
 
 
 @router.post("/works/{work_id}/restore", response_model=records.WorkRecord)
-def restore_work(caller: Asking, work_id: str) -> Json:
+def restore_work(caller: CurrentCaller, work_id: str) -> Json:
     """Watches an archived work again."""
     set_archived(
         caller.services.backends, caller.services.works.get(work_id, caller.owner_id).owner_id, [work_id], False
@@ -264,13 +264,13 @@ def restore_work(caller: Asking, work_id: str) -> Json:
     return described(caller, work_id)
 
 
-@router.get("/works/{work_id}/preview", **gives("image/jpeg"))
-def get_preview(caller: Asking, work_id: str) -> Response:
+@router.get("/works/{work_id}/preview", **file_route_options("image/jpeg"))
+def get_preview(caller: CurrentCaller, work_id: str) -> Response:
     return picture(caller.services.backends.blobs.get(_with_file(caller, work_id).preview_blob))
 
 
-@router.get("/works/{work_id}/original", **gives(BYTES))
-def download_original(caller: Asking, work_id: str) -> Response:
+@router.get("/works/{work_id}/original", **file_route_options(BYTES))
+def download_original(caller: CurrentCaller, work_id: str) -> Response:
     work = _with_file(caller, work_id)
     fetch = partial(caller.services.backends.blobs.get_file, work.original_blob)
     return large_download(fetch, work.file_name or work.id)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from fastapi import Query, Response
 
 from copyhound.api.conventions import Cursor
-from copyhound.console.viewing import Viewer, Viewing, page_router
+from copyhound.console.viewing import CurrentViewer, Viewer, page_router
 from copyhound.operations.cases import SHOWN_ENTRIES
 from rights.cases.model import CASE_STATES, OPEN_STATES, Case, CaseState
 
@@ -25,7 +25,7 @@ CASES, PICTURES_IN_THE_INBOX, ROWS = 15, 3, 50
 
 @router.get("/cases")
 def cases_page(
-    viewer: Viewing, tab: Tab = "open", search: Annotated[str, Query(max_length=500)] = "", cursor: Cursor = None
+    viewer: CurrentViewer, tab: Tab = "open", search: Annotated[str, Query(max_length=500)] = "", cursor: Cursor = None
 ) -> Response:
     cases = viewer.services.cases
     with viewer.services.backends.database.read():  # The counts and the list are of the same moment.
@@ -37,7 +37,7 @@ def cases_page(
 
 
 @router.get("/cases/{case_id}")
-def case_page(viewer: Viewing, case_id: str, cursor: Cursor = None) -> Response:
+def case_page(viewer: CurrentViewer, case_id: str, cursor: Cursor = None) -> Response:
     cases = viewer.services.cases
     with viewer.services.backends.database.read():
         case = case_for(viewer, case_id)
@@ -52,7 +52,7 @@ def case_page(viewer: Viewing, case_id: str, cursor: Cursor = None) -> Response:
 
 @router.get("/cases/{case_id}/pages")
 def case_findings_page(
-    viewer: Viewing, case_id: str, picture: Annotated[str, Query(max_length=80)] = "", cursor: Cursor = None
+    viewer: CurrentViewer, case_id: str, picture: Annotated[str, Query(max_length=80)] = "", cursor: Cursor = None
 ) -> Response:
     case = case_for(viewer, case_id)
     page = viewer.services.cases.findings_page(case.id, (), picture or None, cursor, ROWS)

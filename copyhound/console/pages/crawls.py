@@ -5,14 +5,14 @@ from typing import Annotated, Self
 
 from fastapi import Query, Response
 
-from backends.presence import alive
-from backends.statuses import FAILURE_STATUSES
+from backends.jobs.media_statuses import FAILURE_STATUSES
+from backends.monitoring.heartbeats import live_processes
 from copyhound.api.conventions import Cursor, Json
 from copyhound.api.routes import crawls as api
-from copyhound.console.viewing import Viewer, Viewing, page_router
+from copyhound.console.viewing import CurrentViewer, Viewer, page_router
 from copyhound.console.wording import is_past
+from crawler.control.page_statuses import READ_STATUSES
 from crawler.sources import source_names
-from crawler.statuses import READ_STATUSES
 
 router = page_router()
 _SOURCES = source_names()  # Finding plug-ins reads every installed package, which is too slow for a request.
@@ -67,14 +67,14 @@ def _stalled(viewer: Viewer, crawls: list[Json]) -> str:
         or (crawl["standing"] == "repeating" and is_past(crawl["next_run"]))
         for crawl in crawls
     )
-    if not has_work or {"crawler", "download", "identify"} <= alive(viewer.services.backends).keys():
+    if not has_work or {"crawler", "download", "identify"} <= live_processes(viewer.services.backends).keys():
         return ""
     advice = "Health says which." if viewer.is_operator else "Tell the operator."
     return f"Crawls are waiting, because a part of Copyhound is not running. Nothing is lost. {advice}"
 
 
 @router.get("/crawls")
-def crawl_list(viewer: Viewing, background: bool = False, cursor: Cursor = None) -> Response:
+def crawl_list(viewer: CurrentViewer, background: bool = False, cursor: Cursor = None) -> Response:
     page = api.list_crawls(viewer.caller, background, cursor)
     return viewer.page(
         "crawls.html",
@@ -87,14 +87,14 @@ def crawl_list(viewer: Viewing, background: bool = False, cursor: Cursor = None)
 
 
 @router.get("/crawls/{crawl_id}")
-def crawl_page(viewer: Viewing, crawl_id: str) -> Response:
+def crawl_page(viewer: CurrentViewer, crawl_id: str) -> Response:
     crawl = api.get_crawl(viewer.caller, crawl_id)
     return viewer.page("crawl.html", crawl=crawl, progress=Progress.of(crawl), stalled=_stalled(viewer, [crawl]))
 
 
 @router.get("/crawls/{crawl_id}/urls")
 def crawl_urls(
-    viewer: Viewing, crawl_id: str, status: Annotated[str, Query(max_length=40)] = "", cursor: Cursor = None
+    viewer: CurrentViewer, crawl_id: str, status: Annotated[str, Query(max_length=40)] = "", cursor: Cursor = None
 ) -> Response:
     page = api.list_crawl_urls(viewer.caller, crawl_id, status or None, cursor, 100)
     return viewer.page("crawl_urls.html", crawl_id=crawl_id, status=status, page=page)

@@ -8,9 +8,9 @@ from fastapi import Query, Response
 
 from copyhound.api.conventions import Cursor
 from copyhound.api.routes import discovery as api
-from copyhound.console.viewing import Viewing, page_router
+from copyhound.console.viewing import CurrentViewer, page_router
 from rights.discovery import Leads
-from rights.discovery.choices import Choices
+from rights.discovery.choices import ProviderChoices
 from rights.discovery.model import LEAD_STATUSES
 
 router = page_router()
@@ -19,13 +19,15 @@ _INTERVALS = {86_400: "Every day", 604_800: "Every week", 2_592_000: "Every 30 d
 
 @router.get("/discovery")
 def discovery_page(
-    viewer: Viewing, status: Annotated[str, Query(max_length=40)] = "", cursor: Cursor = None
+    viewer: CurrentViewer, status: Annotated[str, Query(max_length=40)] = "", cursor: Cursor = None
 ) -> Response:
     backends = viewer.services.backends
     discovery = api.get_discovery(viewer.caller, viewer.owner_id)
     page = Leads(backends).page(viewer.owner_id, status, cursor=cursor)
     counts = sum((Counter(each["leads"]) for each in discovery["providers"] + discovery["other_leads"]), Counter[str]())
-    due = [choice.provider for choice in Choices(backends).due(time.time()) if choice.owner_id == viewer.owner_id]
+    due = [
+        choice.provider for choice in ProviderChoices(backends).due(time.time()) if choice.owner_id == viewer.owner_id
+    ]
     return viewer.page(
         "discovery.html",
         discovery=discovery,

@@ -9,15 +9,15 @@ from starlette.background import BackgroundTask
 
 from backends.connections import Backends
 from backends.errors import Conflict, InputRefused, NotFound
-from backends.mail import checked_address, is_configured
+from backends.smtp import checked_address, is_configured
 from copyhound.api.limits import limited
 from copyhound.api.services import services_of
 from copyhound.api.signing_in import limit_reset_requests, refuse_other_sites, start_session
 from copyhound.console.templating import html
-from rights.credentials import MAX_PASSWORD, MIN_PASSWORD, check_repeated
+from rights.accounts.credentials import MAX_PASSWORD_LENGTH, MIN_PASSWORD_LENGTH, check_repeated
+from rights.accounts.owners import Owners
 from rights.mail import links
 from rights.mail.addresses import EmailAddress, EmailAddresses
-from rights.owners import Owners
 
 router = APIRouter()
 _MAX_FORM_BYTES = 32 * 2**10
@@ -110,7 +110,13 @@ def _page(step: str, request: Request, token: str, lookup: Lookup, error: str = 
         name = Owners(backends).get(holder.owner_id).name
     except NotFound:
         return html("email_link.html", 404, step=step, holder=None)
-    values = {"step": step, "holder": holder, "name": name, "error": error, "lengths": (MIN_PASSWORD, MAX_PASSWORD)}
+    values = {
+        "step": step,
+        "holder": holder,
+        "name": name,
+        "error": error,
+        "lengths": (MIN_PASSWORD_LENGTH, MAX_PASSWORD_LENGTH),
+    }
     return html("email_link.html", 422 if error else 200, **values)
 
 

@@ -2,17 +2,17 @@
 
 from fastapi import Response
 
-from backends.mail import is_configured
+from backends.smtp import is_configured
 from copyhound.api.conventions import Cursor
 from copyhound.api.routes.emails import list_emails
-from copyhound.console.viewing import Viewing, page_router
+from copyhound.console.viewing import CurrentViewer, page_router
 from rights.mail import backlog
 
 router = page_router()
 
 
 @router.get("/emails")
-def email_list(viewer: Viewing, cursor: Cursor = None) -> Response:
+def email_list(viewer: CurrentViewer, cursor: Cursor = None) -> Response:
     backends = viewer.services.backends
     return viewer.page(
         "emails.html",

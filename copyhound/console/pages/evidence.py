@@ -7,7 +7,7 @@ from fastapi import Response
 
 from copyhound.api.conventions import Cursor
 from copyhound.console.pages.cases import ROWS, case_for
-from copyhound.console.viewing import Viewer, Viewing, page_router
+from copyhound.console.viewing import CurrentViewer, Viewer, page_router
 from copyhound.operations.rechecking import running_recheck
 from rights.evidence.report import archive_date_in_words
 from rights.evidence.timestamps import Timestamps
@@ -17,7 +17,7 @@ router = page_router()
 
 
 @router.get("/cases/{case_id}/evidence")
-def case_evidence_page(viewer: Viewing, case_id: str, cursor: Cursor = None) -> Response:
+def case_evidence_page(viewer: CurrentViewer, case_id: str, cursor: Cursor = None) -> Response:
     case = case_for(viewer, case_id)
     page = viewer.services.cases.findings_page(case.id, (), None, cursor, ROWS)
     return viewer.page("case_evidence.html", case=case, page=page, proof=proof_of(viewer, case.id, page.items))

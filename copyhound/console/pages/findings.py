@@ -9,18 +9,18 @@ from copyhound.api.problems import Problem
 from copyhound.api.routes.findings import draft_notice, get_finding_picture
 from copyhound.console.pages.evidence import proof_of
 from copyhound.console.thumbnails import thumbnail
-from copyhound.console.viewing import Viewer, Viewing, page_router
-from rights.events import Events
+from copyhound.console.viewing import CurrentViewer, Viewer, page_router
+from rights.event_log.events import Events
 from rights.evidence.export import compared_file
 from rights.findings import Finding
 from rights.notices import NoticeKind, kind_for
-from rights.paging import MAX_LIMIT, position
+from rights.storage.paging import MAX_LIMIT, position
 
 router = page_router()
 
 
 @router.get("/findings/{finding_id}")
-def finding_page(viewer: Viewing, finding_id: str) -> Response:
+def finding_page(viewer: CurrentViewer, finding_id: str) -> Response:
     finding = viewer.services.findings.get(finding_id, viewer.caller.owner_id)
     twins = viewer.services.works.works_of(finding.copies[0].context.twins).values()
     return viewer.page(
@@ -36,7 +36,7 @@ def finding_page(viewer: Viewing, finding_id: str) -> Response:
 
 
 @router.get("/findings/{finding_id}/notice")
-def notice_page(viewer: Viewing, finding_id: str, kind: NoticeKind | None = None) -> Response:
+def notice_page(viewer: CurrentViewer, finding_id: str, kind: NoticeKind | None = None) -> Response:
     finding = viewer.services.findings.get(finding_id, viewer.caller.owner_id)
     kind = cast(NoticeKind, kind_for(kind, finding))
     try:
@@ -54,7 +54,7 @@ def notice_page(viewer: Viewing, finding_id: str, kind: NoticeKind | None = None
 
 
 @router.get("/findings/{finding_id}/thumbnail")
-def finding_thumbnail(viewer: Viewing, finding_id: str) -> Response:
+def finding_thumbnail(viewer: CurrentViewer, finding_id: str) -> Response:
     copy = viewer.services.findings.get(finding_id, viewer.caller.owner_id).copies[0]
     return thumbnail(get_finding_picture(viewer.caller, finding_id, "copy", copy.evidence_id), copy)
 

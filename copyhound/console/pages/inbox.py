@@ -8,12 +8,12 @@ from typing import Annotated, Literal
 from fastapi import Query, Response
 
 from copyhound.api.conventions import Cursor
-from copyhound.console.viewing import Viewer, Viewing, page_router
+from copyhound.console.viewing import CurrentViewer, Viewer, page_router
 from copyhound.operations.filtering import checked
 from rights.findings import STATES, VERDICTS, Dimension, Filters, Finding, Group, Order
 from rights.findings.model import Confidence
 from rights.licenses import Licenses
-from rights.verdicts import Verdict
+from rights.rules.verdicts import Verdict
 
 router = page_router()
 
@@ -22,7 +22,7 @@ Tab = Literal[
 ]
 Arrangement = Literal[Dimension, "date", "oldest", "score", "site_name"]
 Id = Annotated[str, Query(max_length=80)]
-ROWS, GROUPS, ROWS_IN_A_GROUP = 50, 10, 4
+ROWS, GROUPS, ROWS_PER_GROUP = 50, 10, 4
 _ORDERS: dict[str, Order] = {"oldest": "oldest", "score": "score", "site_name": "site"}
 
 
@@ -36,7 +36,7 @@ class Section:
 
 @router.get("/findings")
 def inbox(
-    viewer: Viewing,
+    viewer: CurrentViewer,
     tab: Tab = "review",
     by: Arrangement = "site",
     verdict: Literal[Verdict, ""] = "",
@@ -167,6 +167,6 @@ def _sections(
     groups, sections = findings.groups(by, filters, cursor, GROUPS), []
     for group in groups.items:
         narrowed = replace(filters, site=group.key) if by == "site" else replace(filters, work_id=group.key)
-        if newest := findings.page(narrowed, limit=ROWS_IN_A_GROUP).items:
+        if newest := findings.page(narrowed, limit=ROWS_PER_GROUP).items:
             sections.append(Section(group, newest))
     return sections, groups.next_cursor

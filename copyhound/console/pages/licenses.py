@@ -7,7 +7,7 @@ from fastapi import Query, Response
 
 from copyhound.api.conventions import Cursor
 from copyhound.api.routes.licenses import described
-from copyhound.console.viewing import Viewing, page_router
+from copyhound.console.viewing import CurrentViewer, page_router
 from rights.findings.judging import day_of
 from rights.licenses import Licenses
 from rights.licenses.formats.exporting import cells_of
@@ -19,7 +19,7 @@ router = page_router()
 
 @router.get("/licenses")
 def license_list(
-    viewer: Viewing, search: Annotated[str, Query(max_length=500)] = "", cursor: Cursor = None
+    viewer: CurrentViewer, search: Annotated[str, Query(max_length=500)] = "", cursor: Cursor = None
 ) -> Response:
     licenses = Licenses(viewer.services.backends)
     page = licenses.search(viewer.owner_id, search, day_of(time.time()), cursor, 50)
@@ -33,7 +33,7 @@ def license_list(
 
 
 @router.get("/licenses/{license_id}")
-def license_page(viewer: Viewing, license_id: str) -> Response:
+def license_page(viewer: CurrentViewer, license_id: str) -> Response:
     backends = viewer.services.backends
     license = Licenses(backends).get(license_id, viewer.caller.owner_id)
     return viewer.page(

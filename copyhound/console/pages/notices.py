@@ -3,9 +3,10 @@
 from fastapi import Response
 
 from backends.errors import Conflict
-from backends.mail import is_configured
+from backends.smtp import is_configured
 from copyhound.api.routes.notices import notices_of
-from copyhound.console.viewing import Viewing, page_router
+from copyhound.console.viewing import CurrentViewer, page_router
+from rights.accounts.owner_details import OwnerDetails
 from rights.contacts.store import stored_contacts
 from rights.notices.following_up import advice_for
 from rights.notices.letters import MAX_TEMPLATE_LENGTH, PLACEHOLDERS, default_template
@@ -13,20 +14,19 @@ from rights.notices.limits import MAX_DAILY_CAP, SendingLimits
 from rights.notices.model import KIND_NAMES, REPLY_NAMES, Kind
 from rights.notices.replies import MAX_REPLY_LENGTH, Replies
 from rights.notices.store import Notices
-from rights.owner_details import OwnerDetails
 
 router = page_router()
 
 
 @router.get("/cases/{case_id}/contacts")
-def case_contacts_page(viewer: Viewing, case_id: str) -> Response:
+def case_contacts_page(viewer: CurrentViewer, case_id: str) -> Response:
     notices = notices_of(viewer.caller, case_id)
     contacts = stored_contacts(viewer.services.backends, notices.case.id)
     return viewer.page("case_contacts.html", case=notices.case, contacts=contacts, needs_lookup=notices.needs_lookup())
 
 
 @router.get("/cases/{case_id}/notice")
-def case_notice_page(viewer: Viewing, case_id: str, kind: Kind | None = None) -> Response:
+def case_notice_page(viewer: CurrentViewer, case_id: str, kind: Kind | None = None) -> Response:
     backends, notices = viewer.services.backends, notices_of(viewer.caller, case_id)
     case, replies = notices.case, Replies(backends)
     try:
@@ -57,7 +57,7 @@ def case_notice_page(viewer: Viewing, case_id: str, kind: Kind | None = None) ->
 
 
 @router.get("/account/notices")
-def notice_settings_page(viewer: Viewing, kind: Kind = "dmca") -> Response:
+def notice_settings_page(viewer: CurrentViewer, kind: Kind = "dmca") -> Response:
     backends = viewer.services.backends
     if not viewer.owner_id:
         return viewer.page("notice_settings.html")

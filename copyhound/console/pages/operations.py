@@ -4,7 +4,7 @@ from fastapi import Response
 
 from copyhound.api.conventions import Cursor, page_by_rank
 from copyhound.api.routes.system import get_status
-from copyhound.console.viewing import Viewing, page_router
+from copyhound.console.viewing import CurrentViewer, page_router
 from copyhound.operations.quotas import current_quota
 from copyhound.roles import PIPELINE_UNITS
 from rights.findings import Filters
@@ -13,7 +13,7 @@ router = page_router()
 
 
 @router.get("/owners")
-def owner_list(viewer: Viewing, cursor: Cursor = None) -> Response:
+def owner_list(viewer: CurrentViewer, cursor: Cursor = None) -> Response:
     viewer.caller.must_be_operator("manage owners")
     page, services = page_by_rank(viewer.owners, cursor, 50), viewer.services
     rows = [
@@ -25,7 +25,7 @@ def owner_list(viewer: Viewing, cursor: Cursor = None) -> Response:
 
 
 @router.get("/health")
-def health_page(viewer: Viewing) -> Response:
+def health_page(viewer: CurrentViewer) -> Response:
     status = get_status(viewer.caller)
     units = {unit: status["processes"].get(unit, []) for unit in PIPELINE_UNITS} | status["processes"]
     return viewer.page("health.html", status=status, units=units)

@@ -9,7 +9,7 @@ from typing import Literal
 
 from fastapi import Response
 
-from copyhound.console.viewing import Viewing, page_router
+from copyhound.console.viewing import CurrentViewer, page_router
 from copyhound.operations.status import undelivered_alerts
 from rights.findings import Filters
 from rights.findings.judging import day_of
@@ -30,7 +30,7 @@ class Bar:
 
 
 @router.get("/")
-def overview(viewer: Viewing, span: Span = "month") -> Response:
+def overview(viewer: CurrentViewer, span: Span = "month") -> Response:
     findings, (count, width), today = viewer.services.findings, _BARS[span], day_of(time.time())
     bars = bars_of(findings.by_day(viewer.owner_id, today - timedelta(days=count * width - 1), today), width)
     kept = Filters(owner_id=viewer.owner_id, states=("new", "confirmed", "notice_sent", "resolved"))

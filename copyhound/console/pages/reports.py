@@ -10,7 +10,7 @@ from pydantic import BeforeValidator
 
 from backends.errors import InputRefused
 from copyhound.api.conventions import Cursor, page_by_rank
-from copyhound.console.viewing import Viewing, page_router
+from copyhound.console.viewing import CurrentViewer, page_router
 from rights import reports
 from rights.reports.shares import Shares
 
@@ -32,7 +32,7 @@ _COUNTS = ("sales", "uses", "infringing", "licensed", "own_site", "needs_review"
 
 @router.get("/reports")
 def reports_page(
-    viewer: Viewing,
+    viewer: CurrentViewer,
     tab: Literal["sales", "settlements", "uses", "statements"] = "sales",
     by: reports.SalesGrouping | reports.SettlementGrouping = "month",
     since: Day = None,

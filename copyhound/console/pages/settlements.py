@@ -5,17 +5,17 @@ import time
 from fastapi import Response
 
 from copyhound.console.pages.cases import case_for
-from copyhound.console.viewing import Viewing, page_router
+from copyhound.console.viewing import CurrentViewer, page_router
 from copyhound.operations.settling import settlement_of
+from rights.accounts.owner_details import OwnerDetails
 from rights.findings.judging import day_of
-from rights.owner_details import OwnerDetails
 from rights.settlements.prices import Prices
 
 router = page_router()
 
 
 @router.get("/cases/{case_id}/settlement")
-def settlement_page(viewer: Viewing, case_id: str) -> Response:
+def settlement_page(viewer: CurrentViewer, case_id: str) -> Response:
     backends, case = viewer.services.backends, case_for(viewer, case_id)
     details = OwnerDetails(backends).get(case.owner_id)
     return viewer.page(
@@ -30,7 +30,7 @@ def settlement_page(viewer: Viewing, case_id: str) -> Response:
 
 
 @router.get("/prices")
-def prices_page(viewer: Viewing) -> Response:
+def prices_page(viewer: CurrentViewer) -> Response:
     store = Prices(viewer.services.backends)
     owners = [viewer.owner] if viewer.owner else viewer.owners
     return viewer.page("prices.html", lists=[(owner, listed) for owner in owners if (listed := store.all(owner.id))])

@@ -12,7 +12,7 @@ from copyhound.api.limits import limited
 from copyhound.api.services import services_of
 from copyhound.api.signing_in import end_session, identify, start_session
 from copyhound.console.templating import html
-from rights.credentials import Principal
+from rights.accounts.credentials import Principal
 
 router = APIRouter()
 _MAX_FORM_BYTES = 32 * 2**10

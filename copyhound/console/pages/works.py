@@ -9,13 +9,13 @@ from copyhound.api.conventions import Cursor
 from copyhound.api.routes.versions import list_twins
 from copyhound.api.routes.works import get_preview
 from copyhound.console.thumbnails import thumbnail
-from copyhound.console.viewing import Viewing, page_router
+from copyhound.console.viewing import CurrentViewer, page_router
 from matcher.decoding.limits import MAX_BYTES
 from matcher.video.limits import MAX_VIDEO_BYTES
-from rights.archiving import losses_of
+from rights.catalog.archiving import removal_impact
+from rights.catalog.rejections import Rejections
+from rights.catalog.versions import Versions
 from rights.findings import Filters
-from rights.rejections import Rejections
-from rights.versions import Versions
 
 router = page_router()
 _LIMITS = {
@@ -28,7 +28,10 @@ _LIMITS = {
 
 @router.get("/works")
 def gallery(
-    viewer: Viewing, search: Annotated[str, Query(max_length=500)] = "", cursor: Cursor = None, archived: bool = False
+    viewer: CurrentViewer,
+    search: Annotated[str, Query(max_length=500)] = "",
+    cursor: Cursor = None,
+    archived: bool = False,
 ) -> Response:
     works = viewer.services.works
     page = works.page(viewer.owner_id, cursor, 48, search, None if search and not archived else archived)
@@ -47,12 +50,12 @@ def gallery(
 
 
 @router.get("/twins")
-def twins_page(viewer: Viewing, cursor: Cursor = None) -> Response:
+def twins_page(viewer: CurrentViewer, cursor: Cursor = None) -> Response:
     return viewer.page("twins.html", page=list_twins(viewer.caller, viewer.owner_id, cursor, 20))
 
 
 @router.get("/works/{work_id}")
-def work_page(viewer: Viewing, work_id: str) -> Response:
+def work_page(viewer: CurrentViewer, work_id: str) -> Response:
     works, findings = viewer.services.works, viewer.services.findings
     work = works.get(work_id, viewer.caller.owner_id)
     of_work = Filters(owner_id=work.owner_id, work_id=work.id)
@@ -63,7 +66,7 @@ def work_page(viewer: Viewing, work_id: str) -> Response:
         files=works.files(work.id),
         twins=works.get_many(sorted(works.near_twins([work.id])[work.id])[:24]).values(),
         rejections=Rejections(viewer.services.backends).of_work(work.id),
-        losses=losses_of(viewer.services.backends, work).in_words(),
+        losses=removal_impact(viewer.services.backends, work).in_words(),
         owner=viewer.services.owners.get(work.owner_id),
         total=findings.totals(of_work).count,
         findings=findings.page(of_work, limit=8).items,
@@ -71,10 +74,10 @@ def work_page(viewer: Viewing, work_id: str) -> Response:
 
 
 @router.get("/works/{work_id}/thumbnail")
-def work_thumbnail(viewer: Viewing, work_id: str) -> Response:
+def work_thumbnail(viewer: CurrentViewer, work_id: str) -> Response:
     return thumbnail(get_preview(viewer.caller, work_id))
 
 
 @router.get("/check")
-def check_page(viewer: Viewing) -> Response:
+def check_page(viewer: CurrentViewer) -> Response:
     return viewer.page("check.html", limits=_LIMITS)

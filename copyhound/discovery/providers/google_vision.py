@@ -4,7 +4,7 @@ import base64
 import json
 from typing import Any
 
-from backends.captures import Capture
+from backends.web.captures import Capture
 from copyhound.discovery.providers.provider import (
     Answer,
     Hit,

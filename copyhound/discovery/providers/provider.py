@@ -11,16 +11,16 @@ from ipaddress import ip_network
 from typing import Any, ClassVar
 from urllib.parse import quote, quote_plus, unquote, urlsplit
 
-from backends.captures import Capture
 from backends.errors import CopyhoundError
-from backends.guard import AddressGuard
-from backends.http import FetchFailed, HttpClient
-from backends.politeness import retry_after
+from backends.service_urls import MIN_SCRUBBED_LENGTH
 from backends.settings import PREFIX, Settings
-from backends.urls import MIN_SCRUBBED_LENGTH
+from backends.web.address_guard import AddressGuard
+from backends.web.captures import Capture
+from backends.web.client import FetchFailed, HttpClient
+from backends.web.rate_limits import retry_after
+from rights.catalog.works import Work
 from rights.discovery import LeadKind
 from rights.texts import one_line
-from rights.works import Work
 
 MAX_REPLY_BYTES = 16 << 20
 _EVERY_NETWORK = (ip_network("0.0.0.0/0"), ip_network("::/0"))

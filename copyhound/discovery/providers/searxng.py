@@ -16,8 +16,8 @@ from copyhound.discovery.providers.provider import (
     objects_in,
     require_urls,
 )
+from rights.catalog.works import Work
 from rights.texts import folded
-from rights.works import Work
 
 # The reply does not say whether more follows, so the next page is asked for only after a long one.
 FULL_PAGE, MAX_PAGES = 20, 2

@@ -5,7 +5,7 @@ from urllib.parse import urlencode
 
 from urllib3 import encode_multipart_formdata
 
-from backends.captures import Capture
+from backends.web.captures import Capture
 from copyhound.discovery.providers.provider import (
     Answer,
     Hit,

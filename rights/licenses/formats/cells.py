@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from backends.errors import InputRefused
-from rights.domains import normalise_domain, normalise_site
 from rights.licenses.formats.grants import ANY_SITE
 from rights.licenses.formats.restrictions import UNLIMITED
 from rights.licenses.presets import preset_named
+from rights.rules.domains import normalise_domain, normalise_site
 from rights.tables import Row
-from rights.tables.cells import is_blank, read_answer, read_count
+from rights.tables.cells import is_blank, read_count, read_yes_no
 from rights.tables.dates import DateReader
 
 Value = TypeVar("Value")
@@ -23,7 +23,7 @@ def limits_of(row: Row, dates: DateReader) -> dict[str, Any]:
         "starts": limit(row, "starts", dates.read),
         "ends": limit(row, "ends", lambda cell: dates.read(cell, last=True)),
         "credit": _credit(row["credit"]),
-        "alteration_allowed": read(row, "alteration", read_answer) if row["alteration"].strip("-–") else True,
+        "alteration_allowed": read(row, "alteration", read_yes_no) if row["alteration"].strip("-–") else True,
         "max_pages": limit(row, "max_pages", read_count),
     }
 

@@ -10,17 +10,17 @@ from typing import Any
 from urllib.parse import quote
 
 from backends.errors import InputRefused
-from rights.domains import normalise_site
-from rights.licenses.formats.portfolio import Selection
+from rights.licenses.formats.portfolio import LicensedWorks
 from rights.licenses.model import UNKNOWN_SITE, Terms
 from rights.licenses.presets import NON_COMMERCIAL, preset_named
+from rights.rules.domains import normalise_site
 from rights.tables.cells import clean_cell
 
 ANY_SITE = "*"
 
 
 @dataclass
-class Reading:
+class ParsedLicenses:
     """The result of parsing a license file: the terms of each license, warnings, and hints for the import."""
 
     terms: list[Terms] = field(default_factory=list)
@@ -43,7 +43,7 @@ class Reading:
     def add_grants(self, grants: Iterable["Grant"], place: str) -> None:
         """Adds the grants of one policy or license."""
         grants = list(grants)
-        terms = joined(grant.terms() for grant in grants)
+        terms = merge_by_work(grant.terms() for grant in grants)
         self.terms += terms
         if added := dict.fromkeys(condition for grant in grants for condition in grant.remarks):
             self.warnings += [f"{place}: uses need review, because it says {text[:120]!r}." for text in added]
@@ -56,7 +56,7 @@ class Reading:
 class Grant:
     """One right of one party to one resource, in a rights language. All of its conditions must hold."""
 
-    selection: Selection
+    selection: LicensedWorks
     reference: str = ""
     licensee: str = ""
     preset: str = ""
@@ -142,7 +142,7 @@ class Grant:
         )
 
 
-def joined(terms: Iterable[Terms]) -> list[Terms]:
+def merge_by_work(terms: Iterable[Terms]) -> list[Terms]:
     """Merge terms that differ only in the work, since rights languages grant each work separately."""
     works: dict[tuple[Terms, bool], list[str]] = defaultdict(list)
     for one in terms:

@@ -21,10 +21,10 @@ def simplified(value: Any) -> Any:
     return {_SYNONYMS.get(name, term(name)): simplified(item) for name, item in value.items() if name != "@context"}
 
 
-def many(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
     """Return a value as a flat list. None gives an empty list."""
     if isinstance(value, list):
-        return [item for part in value for item in many(part)]
+        return [item for part in value for item in as_list(part)]
     return [] if value is None else [value]
 
 

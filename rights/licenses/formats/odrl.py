@@ -10,12 +10,12 @@ from typing import Any
 from urllib.parse import unquote
 
 from backends.errors import InputRefused, TooLarge
-from rights.licenses.formats.grants import Grant, Reading, plain_number
-from rights.licenses.formats.linked_data import Node, as_node, in_words, many, simplified, term, text
-from rights.licenses.formats.portfolio import URN, Portfolio, Selection
+from rights.licenses.formats.grants import Grant, ParsedLicenses, plain_number
+from rights.licenses.formats.linked_data import Node, as_list, as_node, in_words, simplified, term, text
+from rights.licenses.formats.portfolio import URN, LicensedWorks, Portfolio
 from rights.licenses.formats.wording import is_sales_model, scope_of, sounds_restricting
 from rights.tables.cells import clean_cell
-from rights.tables.reader import MAX_ROWS, Problems, refuse_if_too_many
+from rights.tables.reader import MAX_ROWS, ErrorCollector, refuse_if_too_many
 
 # Copyhound's own profile adds four left operands.
 PROFILE = f"{URN}odrl"
@@ -38,13 +38,15 @@ _CURRENCIES = {"Euro": "EUR", "United_States_dollar": "USD", "US_Dollar": "USD",
 
 
 def is_odrl(document: Any) -> bool:
-    return any(isinstance(node, dict) and ("@graph" in node or _is_policy(node)) for node in many(document))
+    return any(isinstance(node, dict) and ("@graph" in node or _is_policy(node)) for node in as_list(document))
 
 
-def read_odrl(document: Any, file_name: str, portfolio: Portfolio) -> Reading:
-    nodes = [as_node(node) for top in many(simplified(document)) for node in many(as_node(top).get("@graph", top))]
+def read_odrl(document: Any, file_name: str, portfolio: Portfolio) -> ParsedLicenses:
+    nodes = [
+        as_node(node) for top in as_list(simplified(document)) for node in as_list(as_node(top).get("@graph", top))
+    ]
     by_uid = {text(node["uid"]): node for node in nodes if "uid" in node}
-    problems, reading = Problems(file_name), Reading()
+    problems, reading = ErrorCollector(file_name), ParsedLicenses()
     policies = list(filter(_is_policy, nodes))
     refuse_if_too_many(sum(_count_rules(policy, by_uid) for policy in policies), file_name, "rules")
     for number, node in enumerate(policies, 1):
@@ -65,13 +67,13 @@ def _count_rules(policy: Node, by_uid: dict[str, Node]) -> int:
     total = 0
     for own in _resolved([policy.get("permission"), policy.get("prohibition")], by_uid):
         parts = (own.get(name, policy.get(name)) for name in ("target", "assignee", "action"))
-        total += math.prod(max(1, len(many(part))) for part in parts)
+        total += math.prod(max(1, len(as_list(part))) for part in parts)
     return max(1, total)
 
 
 def _resolved(value: Any, by_uid: dict[str, Node]) -> list[Node]:
     """Return the nodes in `value`, with those that the document describes elsewhere looked up."""
-    return [by_uid.get(text(node), node) if set(node) == {"uid"} else node for node in map(as_node, many(value))]
+    return [by_uid.get(text(node), node) if set(node) == {"uid"} else node for node in map(as_node, as_list(value))]
 
 
 @dataclass
@@ -80,7 +82,7 @@ class _AtomicRule:
 
     rule: Node
     target: Node
-    selection: Selection
+    selection: LicensedWorks
     assignee: Node
     action: Node
 
@@ -93,7 +95,7 @@ class _AtomicRule:
         stated = {
             name: self.rule[name] for name in ("constraint", *_unknown_keys(self.rule, _RULE_KEYS)) if name in self.rule
         }
-        refinements = many([node.get("refinement") for node in (self.action, self.target, self.assignee)])
+        refinements = as_list([node.get("refinement") for node in (self.action, self.target, self.assignee)])
         return stated | ({"refinement": refinements} if refinements else {})
 
 
@@ -159,7 +161,9 @@ class _Policy:
             targets, assignees, actions = (self._nodes(rule.get(name)) for name in ("target", "assignee", "action"))
             if not actions or not (targets or kind == "prohibition"):
                 raise InputRefused(f"a {kind} lacks its target or its action. Give both.")
-            selected = [(target, self.portfolio.select_uri(text(target))) for target in targets] or [({}, Selection())]
+            selected = [(target, self.portfolio.select_uri(text(target))) for target in targets] or [
+                ({}, LicensedWorks())
+            ]
             for (target, selection), assignee, action in product(selected, assignees or [{}], actions):
                 atoms.append(_AtomicRule(rule, target, selection, assignee, action))
         return atoms
@@ -179,9 +183,9 @@ class _Policy:
             grant.values["offline_only"] = True
         elif permission.verb not in _SHOWING:
             grant.cannot_check(f"whether the action {permission.verb} covers showing the work")
-        for kind in {"Offer", "Request"}.intersection(map(term, many(policy.get("type")))):
+        for kind in {"Offer", "Request"}.intersection(map(term, as_list(policy.get("type")))):
             grant.cannot_check(f"whether this {kind.lower()} was accepted")
-        for profile in set(map(term, many(policy.get("profile")))) - _KNOWN_PROFILES:
+        for profile in set(map(term, as_list(policy.get("profile")))) - _KNOWN_PROFILES:
             grant.cannot_check(f"the unknown profile {profile}")
         for constraint in self._nodes([policy.get("constraint"), rule.get("constraint")]):
             self._constrain(grant, constraint)
@@ -209,7 +213,7 @@ class _Policy:
     def _constrain(self, grant: Grant, constraint: Node) -> None:
         # Only constraints written in place are opened further, so references that form a circle end here.
         if parts := self._nodes(constraint.get("and")):
-            for part, written in zip(parts, many(constraint["and"]), strict=True):
+            for part, written in zip(parts, as_list(constraint["and"]), strict=True):
                 if part is written or "and" not in part:
                     self._constrain(grant, part)
                 else:
@@ -249,7 +253,7 @@ class _Policy:
             return
         if conflicts and strategy != "prohibit":
             grant.cannot_check(f"permitting {permission.verb} and prohibiting {verb} conflict, which voids the policy")
-        same_works = prohibition.selection in (permission.selection, Selection())
+        same_works = prohibition.selection in (permission.selection, LicensedWorks())
         same_party = text(prohibition.assignee) in (text(permission.assignee), "")
         if verb in _OFF_THE_WEB:
             self.warnings.append(f"the prohibition to {verb} does not concern web pages.")
@@ -292,7 +296,7 @@ def _restricts(name: str, value: str) -> bool:
 def _places(constraint: Node) -> list[str]:
     operand, operator = term(constraint.get("leftOperand")), term(constraint.get("operator"))
     names_sites = operand == "virtualLocation" and operator in ("eq", "isAnyOf", "isPartOf")
-    return [text(place) for place in many(constraint.get("rightOperand"))] if names_sites else []
+    return [text(place) for place in as_list(constraint.get("rightOperand"))] if names_sites else []
 
 
 def _party_name(party: Node) -> str:

@@ -9,10 +9,10 @@ from typing import NamedTuple, NoReturn
 from urllib.parse import quote, unquote
 
 from backends.errors import InputRefused
+from rights.catalog.works import path_parts
 from rights.licenses.model import Terms
 from rights.tables.cells import clean_cell
 from rights.texts import folded
-from rights.works import path_parts
 
 URN = "urn:copyhound:"
 _ALL_WORKS = f"{URN}all-works"
@@ -20,7 +20,7 @@ _ALL = ("*", "all", "all works")
 _EXTENSION = re.compile(r"\.[a-z][a-z0-9]{1,3}$")
 
 
-class Named(NamedTuple):
+class FileNames(NamedTuple):
     """The names by which a license file can refer to one registered file."""
 
     id: str
@@ -32,7 +32,7 @@ class Named(NamedTuple):
     version_of: str | None = None
 
 
-class Selection(NamedTuple):
+class LicensedWorks(NamedTuple):
     """The works that a license covers: some works, one collection, or all the owner's works if both are empty."""
 
     work_ids: tuple[str, ...] = ()
@@ -42,26 +42,26 @@ class Selection(NamedTuple):
 class Portfolio:
     """Resolves the names in a license file to an owner's works. The names of any version stand for its work."""
 
-    def __init__(self, owner_name: str, works: Iterable[Named]) -> None:
+    def __init__(self, owner_name: str, works: Iterable[FileNames]) -> None:
         self.owner_name = owner_name
-        self._works: dict[str, Named] = {}
+        self._works: dict[str, FileNames] = {}
         self._collections: dict[str, str] = {}
         # From the most exact way to name a work to the loosest. The first that knows a name decides.
         self._by_external_id, self._by_title, self._by_folded_title, self._by_file = (
-            defaultdict[str, list[Named]](list) for _ in range(4)
+            defaultdict[str, list[FileNames]](list) for _ in range(4)
         )
         self._add(works)
 
-    def select(self, text: str) -> Selection:
+    def select(self, text: str) -> LicensedWorks:
         """Return the works in a table's cell: `*`, a title, either id, a file name or a path, or a list of those."""
         if work_id := self._find(text):
-            return Selection((work_id,))
+            return LicensedWorks((work_id,))
         if _folded(text) in _ALL:
-            return Selection()
+            return LicensedWorks()
         names = [name.strip() for name in text.split(";") if name.strip()] or [text]
         if len(names) == 1 and "," in text and all(map(self.knows, listed := re.split(r" ?, ?", text))):
             names = listed
-        return Selection(tuple(self._find(name) or self._refuse(name) for name in names))
+        return LicensedWorks(tuple(self._find(name) or self._refuse(name) for name in names))
 
     def knows(self, text: str) -> bool:
         """Return whether the text, or the first of a list, names any work."""
@@ -70,16 +70,16 @@ class Portfolio:
     def works_of(self, file_ids: Iterable[str]) -> list[str]:
         return [(id in self._works and self._works[id].version_of) or id for id in file_ids]
 
-    def select_collection(self, name: str) -> Selection:
+    def select_collection(self, name: str) -> LicensedWorks:
         self._look_up_collection(name)
         if not name or _folded(name) not in self._collections:
             raise InputRefused(f"no work of {self.owner_name} is in a collection {name!r}. Add the works first.")
-        return Selection(collection=self._collections[_folded(name)])
+        return LicensedWorks(collection=self._collections[_folded(name)])
 
-    def select_uri(self, uri: str) -> Selection:
+    def select_uri(self, uri: str) -> LicensedWorks:
         """Return the works that a URI names: by a work's id anywhere in it, or by a name at its end."""
         if uri in (_ALL_WORKS, "*"):
-            return Selection()
+            return LicensedWorks()
         parts = [unquote(part) for part in re.split("[/:#]", uri.rstrip("/"))]
         if uri.startswith(f"{URN}collection:"):
             return self.select_collection(parts[-1])
@@ -88,7 +88,7 @@ class Portfolio:
                 self._look_up(part)
         work_id = next((part for part in parts if part in self._works), None) or self._find(uri)
         if work_id := work_id or self._find(parts[-1]):
-            return Selection((work_id,))
+            return LicensedWorks((work_id,))
         self._look_up_collection(parts[-1])
         if parts[-1] and _folded(parts[-1]) in self._collections:
             return self.select_collection(parts[-1])
@@ -113,7 +113,7 @@ class Portfolio:
             return f"collection {terms.collection}"
         return "; ".join(map(self.title, terms.work_ids)) or "*"
 
-    def _add(self, files: Iterable[Named]) -> None:
+    def _add(self, files: Iterable[FileNames]) -> None:
         for file in files:
             if self._works.setdefault(file.id, file) is not file:
                 continue
@@ -151,7 +151,7 @@ class Portfolio:
             raise InputRefused(f"{len(found)} works are called {name!r}. Use an id or a path: {', '.join(found[:5])}.")
         return found[0] if found else None
 
-    def _files_named(self, name: str) -> Sequence[Named]:
+    def _files_named(self, name: str) -> Sequence[FileNames]:
         if not name:
             return []
         self._look_up(name)
@@ -160,7 +160,7 @@ class Portfolio:
         found = self._by_external_id.get(name) or self._by_title.get(clean_cell(name))
         return found or self._by_folded_title.get(key := _folded(name)) or self._by_file.get(key) or self._at(key)
 
-    def _at(self, path: str) -> list[Named]:
+    def _at(self, path: str) -> list[FileNames]:
         """Return the files at a path, or with another extension. Those whose folders agree longest with it count."""
         if ";" in path or "://" in path or path.startswith("urn:"):
             return []

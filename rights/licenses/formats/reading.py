@@ -8,7 +8,7 @@ from typing import Any
 
 from backends.errors import InputRefused
 from rights.licenses.formats.columns import COLUMNS, RANKED
-from rights.licenses.formats.grants import Reading
+from rights.licenses.formats.grants import ParsedLicenses
 from rights.licenses.formats.odrl import is_odrl, read_odrl
 from rights.licenses.formats.portfolio import Portfolio
 from rights.licenses.formats.rel import read_rel
@@ -16,7 +16,7 @@ from rights.licenses.formats.rows import RowOptions, read_rows, rows_of_objects
 from rights.licenses.formats.wording import sounds_restricting
 from rights.tables import read_table
 from rights.tables.dates import DateOrder
-from rights.tables.encodings import code_page_showing, decode_text, in_code_page, windows_code_page
+from rights.tables.encodings import code_page_showing, decode_text, is_legacy_encoding, windows_code_page
 from rights.tables.grids import is_workbook
 from rights.tables.reader import NoHeader, Table, refuse_if_too_large, refuse_if_too_many
 
@@ -34,12 +34,12 @@ def read_licenses(
     encoding: str | None = None,
     date_order: DateOrder | None = None,
     options: RowOptions | None = None,
-) -> Reading:
+) -> ParsedLicenses:
     """Parse all the licenses in a file, or raise `InputRefused` with every place that is wrong."""
     refuse_if_too_large(data, file_name)
     if not encoding and (declared := _DECLARED_ENCODING.match(data)):
         encoding = declared[1].decode()
-    undeclared = not encoding and in_code_page(data)
+    undeclared = not encoding and is_legacy_encoding(data)
     if undeclared:
         encoding = code_page_showing(data, portfolio.titles) or windows_code_page(data, file_name)
     text = "" if is_workbook(data) else decode_text(data, file_name, encoding)
@@ -83,7 +83,7 @@ def _license_table(data: bytes, file_name: str, encoding: str | None) -> Table:
 
 def _read_json(
     text: str, file_name: str, portfolio: Portfolio, date_order: DateOrder | None, options: RowOptions | None
-) -> Reading:
+) -> ParsedLicenses:
     """Parse licenses from JSON or JSON Lines."""
     decoder, values, position = json.JSONDecoder(object_pairs_hook=_without_repeats), [], 0
     notes: list[str] = []

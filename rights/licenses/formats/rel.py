@@ -10,11 +10,11 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from backends.errors import InputRefused, TooLarge
-from rights.licenses.formats.grants import Grant, Reading, plain_number
-from rights.licenses.formats.portfolio import URN, Portfolio, Selection
+from rights.licenses.formats.grants import Grant, ParsedLicenses, plain_number
+from rights.licenses.formats.portfolio import URN, LicensedWorks, Portfolio
 from rights.licenses.formats.wording import sounds_restricting
 from rights.tables.cells import clean_cell
-from rights.tables.reader import Problems, refuse_if_too_many
+from rights.tables.reader import ErrorCollector, refuse_if_too_many
 
 # Copyhound's own conditions: credit, noAlteration, maxSize, maxPages and condition.
 EXTENSION = f"{URN}rel"
@@ -28,7 +28,7 @@ _LICENSE_PARTS = {"title", "inventory", "grant", "grantGroup", "issuer", "otherI
 _MAX_ELEMENTS_REUSED = 10**6
 
 
-def read_rel(text: str, file_name: str, portfolio: Portfolio) -> Reading:
+def read_rel(text: str, file_name: str, portfolio: Portfolio) -> ParsedLicenses:
     try:
         root = fromstring(text, forbid_dtd=True)
     except DefusedXmlException:
@@ -37,7 +37,7 @@ def read_rel(text: str, file_name: str, portfolio: Portfolio) -> Reading:
         raise InputRefused(f"{file_name} is not well-formed XML: {error}. Mend it there.") from None
     if _name(root) not in ("license", "licenseGroup"):
         raise InputRefused(f"{file_name} is XML, but its root is <{_name(root)}>. MPEG-21 REL has <license>.")
-    problems, reading = Problems(file_name), Reading()
+    problems, reading = ErrorCollector(file_name), ParsedLicenses()
     licenses = [root] if _name(root) == "license" else _all(root, "license")
     max_elements, elements, grants = sum(1 for _ in root.iter()) + _MAX_ELEMENTS_REUSED, 0, 0
     for number, license in enumerate(licenses, 1):
@@ -78,7 +78,7 @@ def _grants(license: Element, portfolio: Portfolio, warnings: list[str]) -> Iter
     reference, preset = _text(license, "title") or license.get("licenseId", ""), _text(license, "preset")
     remarks = list(_remarks(license))
     showing: list[tuple[Grant, str]] = []
-    altering: dict[tuple[Selection, str], dict[str, str]] = defaultdict(dict)
+    altering: dict[tuple[LicensedWorks, str], dict[str, str]] = defaultdict(dict)
     for own, inherited in written:
         right = next((part for part in own if _name(part) not in {*_PRINCIPALS, "forAll", "delegationControl"}), None)
         if right is None or _name(right) in _RESOURCES:
@@ -126,7 +126,7 @@ def _remarks(license: Element) -> Iterator[str]:
             yield _in_words(part)
 
 
-def _selection(parts: list[Element], portfolio: Portfolio) -> Selection:
+def _selection(parts: list[Element], portfolio: Portfolio) -> LicensedWorks:
     resource = next((part for part in parts if _name(part) in _RESOURCES), None)
     if resource is None:
         raise InputRefused("a grant names no work. Add a digitalResource with the work's id or title as its URI.")

@@ -12,15 +12,15 @@ from rights.licenses.formats import cells, ledger
 from rights.licenses.formats.columns import COLUMNS, RANKED
 from rights.licenses.formats.exporting import conditions_in
 from rights.licenses.formats.first_release import FirstReleaseReader
-from rights.licenses.formats.grants import Reading
-from rights.licenses.formats.portfolio import Portfolio, Selection
+from rights.licenses.formats.grants import ParsedLicenses
+from rights.licenses.formats.portfolio import LicensedWorks, Portfolio
 from rights.licenses.formats.restrictions import UNLIMITED, Restrictions, is_numbered, size_is_in_pixels
 from rights.licenses.model import SALE_FIELDS, UNKNOWN_SITE, Terms
 from rights.licenses.presets import preset_named, with_preset
 from rights.tables import Row
-from rights.tables.cells import clean_cell, is_blank, number_cell, read_answer
+from rights.tables.cells import clean_cell, is_blank, number_cell, read_yes_no
 from rights.tables.dates import DateOrder, DateReader
-from rights.tables.reader import Headings, Problems, refuse_if_too_many
+from rights.tables.reader import ErrorCollector, Headings, refuse_if_too_many
 
 __all__ = ["COLUMNS", "HEADINGS", "RowOptions", "read_rows", "rows_of_objects"]
 
@@ -46,7 +46,7 @@ class RowOptions:
 
 def rows_of_objects(objects: Sequence[Any], file_name: str) -> list[Row]:
     refuse_if_too_many(len(objects), file_name, "licenses")
-    problems, rows = Problems(file_name), []
+    problems, rows = ErrorCollector(file_name), []
     for number, values in enumerate(objects, 1):
         with problems.at(place := f"license {number}"):
             if not isinstance(values, dict):
@@ -64,12 +64,12 @@ def read_rows(
     options: RowOptions | None = None,
     *,
     is_table: bool = False,
-) -> Reading:
+) -> ParsedLicenses:
     """Parse rows into license terms.
 
     A table may also have rows that are no license, such as totals. They are left out, with a note.
     """
-    options, problems = options or RowOptions(), Problems(file_name)
+    options, problems = options or RowOptions(), ErrorCollector(file_name)
     reader = _RowReader(rows, portfolio, date_order, options.fee_basis)
     reading, first_release = reader.reading, FirstReleaseReader(rows, portfolio, date_order)
     read: list[tuple[Row, Terms]] = []
@@ -102,7 +102,7 @@ def read_rows(
 
 class _RowReader:
     def __init__(self, rows: Sequence[Row], portfolio: Portfolio, order: DateOrder | None, basis: str | None) -> None:
-        self.reading = Reading()
+        self.reading = ParsedLicenses()
         self._portfolio, self._notes = portfolio, self.reading.warnings
         self._given_basis = ledger.basis_named(basis) if basis else {}
         order = DateReader((row[column] for row in rows for column in ("starts", "ends")), order).order
@@ -189,7 +189,7 @@ class _RowReader:
         if not (row["reference"] or "sold_on" in sale):
             raise InputRefused(f"in fee, {row['fee']!r} is not an amount. A credit note needs a reference or a date.")
         self._notes.append(f"{row.place} is a credit note. It lowers the sales, and neither grants nor ends a license.")
-        selection = self._selection(row) if _names(row) or row["collection"] else Selection()
+        selection = self._selection(row) if _names(row) or row["collection"] else LicensedWorks()
         sale |= {"fee_basis": "flat", "fee_period": None}
         return Terms.checked(reference=reference, licensee=row["licensee"], **selection._asdict(), **sale, **_NO_USE)
 
@@ -209,7 +209,7 @@ class _RowReader:
             if not grant["ends"]:
                 conditions.append(f"{row.headings['duration'].casefold()}: {row['duration']}"[:2000])
                 self._notes.append("A duration without a start date, or not in months or years, needs review.")
-        offline_only = restrictions.offline_only or bool(cells.limit(row, "offline_only", read_answer))
+        offline_only = restrictions.offline_only or bool(cells.limit(row, "offline_only", read_yes_no))
         if offline_only and re.fullmatch(r"[\w ()-]+", row["domain"]):  # Such as "print" or "none".
             del row.cells["domain"]
         is_unplaced = is_sale and bool(selection.work_ids) and not (cells.names_a_site(row) or has_preset)
@@ -228,11 +228,11 @@ class _RowReader:
             "preset": preset_named(row["conforms_to"]) or "" if row["conforms_to"] else "",
         }
 
-    def _selection(self, row: Row) -> Selection:
+    def _selection(self, row: Row) -> LicensedWorks:
         """Return the works that a row names. If several columns name works, they must agree."""
         if row["work"] in ("", "*") and not is_blank(row["collection"]):
             return self._portfolio.select_collection(row["collection"])
-        found, errors = dict[frozenset[str], tuple[str, Selection]](), []
+        found, errors = dict[frozenset[str], tuple[str, LicensedWorks]](), []
         # In an export, the title only stands in for an id that this store does not have.
         names = _names(row)
         for name in (names[1:] and list(filter(self._portfolio.knows, names))) or names:

@@ -7,7 +7,7 @@ import pytest
 from backends.errors import Conflict
 from backends.settings import Settings
 from backends.startup import connect
-from rights.owners import Owners
+from rights.accounts.owners import Owners
 from tests.support.commands import invoke
 from tests.support.stores import Node
 

@@ -15,9 +15,9 @@ from backends.errors import Conflict, DatabaseUnavailable, DiskFull, InputRefuse
 from backends.settings import Settings
 from backends.startup import connect
 from benchmarks.seeding import seed
-from rights.events import Events
+from rights.accounts.owners import Owners
+from rights.event_log.events import Events
 from rights.findings import Findings
-from rights.owners import Owners
 from tests.support.commands import invoke
 from tests.support.findings import Studio
 from tests.support.stores import free_port
@@ -28,8 +28,8 @@ import sys
 from backends.startup import connect
 from backends.settings import load_settings
 from rights.findings import Findings
-from rights.owners import Owners
-from rights.works import Works
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
 from tests.support.findings import observation
 with connect(load_settings()) as backends:
     findings, (work,) = Findings(backends), Works(backends).all()

@@ -5,10 +5,10 @@ import json
 import pytest
 from redis import ConnectionError
 
-from crawler.crawls import Crawls, CrawlSpec
-from rights.owners import Owners
+from crawler.control.crawls import Crawls, CrawlSpec
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
 from rights.webhooks import Webhooks
-from rights.works import Works
 from tests.support.api import ok, refused
 from tests.support.findings import add_work
 

@@ -9,12 +9,12 @@ import psutil
 import pytest
 
 from backends.errors import TooLarge
-from copyhound.api.decoders import DecoderDied, DecoderPool
-from copyhound.operations.searching import AnySearch
+from copyhound.api.decoders import DecoderCrashed, DecoderPool
+from copyhound.operations.searching import FallbackSearch
 from copyhound.roles.serving import address_of, listen
 from copyhound.roles.supervisor import Supervisor
-from rights.credentials import Credentials
-from rights.owners import Owners
+from rights.accounts.credentials import Credentials
+from rights.accounts.owners import Owners
 from tests.support.api import ok
 from tests.support.crashing import crashing_picture
 from tests.support.decoder_tasks import fail, grow, hang, own_pid
@@ -24,7 +24,7 @@ from tests.support.waiting import eventually, is_gone
 
 @pytest.fixture
 def pool(backends):
-    pool = DecoderPool(backends.settings.model_copy(update={"job_seconds": 1}), AnySearch(backends))
+    pool = DecoderPool(backends.settings.model_copy(update={"job_seconds": 1}), FallbackSearch(backends))
     yield pool
     pool.close()
 
@@ -40,7 +40,7 @@ def test_a_child_outlives_errors_and_is_replaced_when_it_dies_or_grows(pool):
     eventually(lambda: not pool._idle[0].process.is_alive())
     grown = pool.run(grow)
     assert pool.run(own_pid) not in (first.pid, grown)
-    with pytest.raises(DecoderDied, match="time limit"):
+    with pytest.raises(DecoderCrashed, match="time limit"):
         pool.run(hang)
     last = psutil.Process(pool.run(own_pid))
     pool.close()

@@ -3,8 +3,8 @@ import gzip
 import pytest
 
 from copyhound.discovery.checking import LeadChecker
-from crawler.crawls import Crawls
-from rights.quotas import Quotas
+from crawler.control.crawls import Crawls
+from rights.accounts.quotas import Quotas
 from tests.support.api import ok, refused
 from tests.support.providers import KEY
 

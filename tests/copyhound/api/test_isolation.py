@@ -7,8 +7,8 @@ import pytest
 
 from copyhound.api.conventions import PREFIX
 from copyhound.operations.rejecting import reject_picture
+from rights.accounts.owner_details import OwnerDetails
 from rights.cases.store import Cases
-from rights.owner_details import OwnerDetails
 from tests.support.api import ok, refused, zipped
 from tests.support.findings import add_work, small_jpeg
 from tests.support.notices import DETAILS, resolve_names

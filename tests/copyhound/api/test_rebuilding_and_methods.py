@@ -4,7 +4,7 @@ from copyhound.api.routes import check
 from copyhound.operations.hash_lists import import_hash_list, read_hash_list
 from copyhound.operations.signatures import remove_signature, signed_work_ids
 from copyhound.operations.works import Registrar
-from rights.owners import Owners
+from rights.accounts.owners import Owners
 from tests.support.api import ok, refused
 from tests.support.pictures import encoded, jpeg, photo
 
@@ -43,5 +43,5 @@ def test_a_check_by_method_sees_the_callers_current_works(server, backends, monk
 
     upload = {"files": ("a.jpg", jpeg(1))}
     assert "Choose from" in refused(api.post("/check", files=upload, data={"method": "md5"}), 422)
-    monkeypatch.setattr(check, "MAX_PICTURES_FOR_A_METHOD", 0)
+    monkeypatch.setattr(check, "MAX_PICTURES_PER_METHOD", 0)
     assert "from the command line" in refused(api.post("/check", files=upload, data={"method": "pdq"}), 422)

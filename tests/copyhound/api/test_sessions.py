@@ -9,7 +9,7 @@ import pytest
 
 from copyhound.api import signing_in
 from copyhound.api.sessions import COOKIE, csrf_token
-from rights.credentials import Credentials
+from rights.accounts.credentials import Credentials
 from tests.support.api import ok, refused, serving
 from tests.support.commands import COMMAND
 

@@ -2,12 +2,12 @@
 
 import pytest
 
-from backends.copy_reports import report_copy
-from backends.sightings import PageVisit, Sighting, submit_visit
-from crawler.crawls import Crawls
-from crawler.frontier import Frontier
+from backends.jobs.copy_reports import report_copy
+from backends.jobs.sightings import PageVisit, Sighting, submit_visit
+from crawler.control.crawls import Crawls
+from crawler.scheduling.frontier import Frontier
 from tests.support.commands import invoke
-from workers.batches import Batch, Item
+from workers.stages.batches import Batch, BatchItem
 
 SEED = "https://example.org/"
 
@@ -31,7 +31,7 @@ def test_cancelling_drops_a_crawls_waiting_jobs_and_no_others(settings, backends
         submit_visit(backends, PageVisit(crawl_id, SEED, [Sighting(SEED + "a.jpg"), Sighting(SEED + "b.jpg")]))
         batch = Batch(crawl_id, SEED, 0, 0, None, b"", 0, "lineage", [])
         for task, delay in [("download", 900), ("identify", 0), ("video", 0)]:
-            backends.ledger.submit(batch.job(task, [Item(Sighting(SEED + task))], delay))
+            backends.ledger.submit(batch.job(task, [BatchItem(Sighting(SEED + task))], delay))
     invoke(settings, "crawls", "cancel", cancelled)
     [shown] = invoke(settings, "crawls", "show", cancelled, "--json").lines
     assert (shown["pages"], shown["media"], shown["pending_jobs"]) == ({"cancelled": 1}, {"cancelled": 5}, 0)

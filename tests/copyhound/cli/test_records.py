@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 
 from copyhound.cli.main import app
 from copyhound.cli.records import StateChoice, VerdictChoice
-from rights.credentials import Credentials
+from rights.accounts.credentials import Credentials
 from rights.findings import State
-from rights.verdicts import Verdict
+from rights.rules.verdicts import Verdict
 from tests.support.commands import invoke
 from tests.support.findings import Studio, add_work
 from tests.support.web import Reply

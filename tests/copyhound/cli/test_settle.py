@@ -1,5 +1,5 @@
+from rights.accounts.owner_details import OwnerDetails
 from rights.cases.store import Cases
-from rights.owner_details import OwnerDetails
 from tests.support.commands import invoke
 from tests.support.pdfs import pdf_contains
 from tests.support.settlements import DETAILS

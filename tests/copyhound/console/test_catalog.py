@@ -1,5 +1,5 @@
-from rights.versions import Versions
-from rights.works import Works
+from rights.catalog.versions import Versions
+from rights.catalog.works import Works
 from tests.support.console import button, enter, file, submit
 from tests.support.findings import add_work
 from tests.support.pictures import encoded, jpeg, photo

@@ -1,8 +1,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from rights.owners import Owners
-from rights.quotas import Quotas
+from rights.accounts.owners import Owners
+from rights.accounts.quotas import Quotas
 from tests.support.console import button, enter, follow, submit
 from tests.support.pictures import jpeg
 from tests.support.pipeline import page as html

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from backends.startup import connect
-from rights.credentials import Credentials
+from rights.accounts.credentials import Credentials
 from tests.support.api import refused
 from tests.support.console import Visitor, button, enter, follow, submit
 from tests.support.mail import deliver, text_of

@@ -6,10 +6,10 @@ import pytest
 
 from backends.clock import DAY
 from copyhound.console.site import ROUTERS
-from crawler.crawls import Crawls, CrawlSpec
+from crawler.control.crawls import Crawls, CrawlSpec
+from rights.accounts.credentials import Credentials
+from rights.accounts.owners import Owners
 from rights.cases.store import Cases
-from rights.credentials import Credentials
-from rights.owners import Owners
 from rights.webhooks import Webhooks
 from tests.support.console import Visitor
 from tests.support.findings import Studio, add_work, small_jpeg

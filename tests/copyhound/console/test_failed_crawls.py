@@ -2,8 +2,8 @@
 
 from playwright.sync_api import expect
 
-from crawler.crawls import Crawls, CrawlSpec
-from crawler.frontier import Frontier
+from crawler.control.crawls import Crawls, CrawlSpec
+from crawler.scheduling.frontier import Frontier
 from tests.support.console import button, enter
 
 

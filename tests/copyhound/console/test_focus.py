@@ -2,8 +2,8 @@
 
 from playwright.sync_api import expect
 
-from backends.copy_reports import report_copy
-from crawler.crawls import Crawls
+from backends.jobs.copy_reports import report_copy
+from crawler.control.crawls import Crawls
 from tests.support.console import button, enter
 
 

@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from rights.works import Works
+from rights.catalog.works import Works
 from tests.support.console import button, enter, file, submit
 from tests.support.findings import add_work
 from tests.support.imports import imported, register_accepted

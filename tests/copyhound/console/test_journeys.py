@@ -4,9 +4,9 @@ import zipfile
 
 from playwright.sync_api import expect
 
-from rights.credentials import Credentials
+from rights.accounts.credentials import Credentials
+from rights.catalog.works import Works
 from rights.licenses import Licenses
-from rights.works import Works
 from tests.support.api import zipped
 from tests.support.console import button, enter, file, follow, submit
 from tests.support.findings import add_work

@@ -3,8 +3,8 @@
 from playwright.sync_api import expect
 
 from copyhound.operations.works import Registrar
+from rights.catalog.works import Works
 from rights.licenses import Licenses
-from rights.works import Works
 from tests.support.api import zipped
 from tests.support.console import button, enter, file, follow, submit
 from tests.support.findings import add_work

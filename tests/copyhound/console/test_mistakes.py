@@ -5,15 +5,15 @@ from datetime import date
 from playwright.sync_api import expect
 
 from copyhound.api.sessions import COOKIE, Sessions
+from rights.accounts.credentials import Credentials
+from rights.accounts.owners import Owners
 from rights.cases.decisions import decide
 from rights.cases.store import Cases
-from rights.credentials import Credentials
+from rights.catalog.works import Works
 from rights.licenses import Licenses
 from rights.licenses.granting import allow_site, end_license
-from rights.owners import Owners
 from rights.settlements.prices import Prices
 from rights.webhooks import Outbox, Webhooks
-from rights.works import Works
 from tests.support.console import button, enter, file, follow, submit
 from tests.support.findings import add_work
 from tests.support.web import Reply

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from copyhound.operations.works import Registrar
-from rights.works import Works
+from rights.catalog.works import Works
 from tests.support.console import enter
 from tests.support.pictures import jpeg
 

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from rights.rejections import Rejections
+from rights.catalog.rejections import Rejections
 from tests.support.console import enter, follow
 
 

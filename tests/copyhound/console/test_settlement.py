@@ -3,8 +3,8 @@
 from playwright.sync_api import expect
 
 from copyhound.operations.works import Registrar
+from rights.accounts.owner_details import OwnerDetails
 from rights.findings import Filters
-from rights.owner_details import OwnerDetails
 from tests.support.console import button, enter, follow, submit
 from tests.support.pdfs import pdf_contains
 from tests.support.pictures import jpeg

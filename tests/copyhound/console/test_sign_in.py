@@ -2,7 +2,7 @@ import pytest
 
 from copyhound.api.limits import MAX_GUESSES_FOR_NAME
 from copyhound.api.sessions import COOKIE
-from rights.credentials import Credentials
+from rights.accounts.credentials import Credentials
 
 PASSWORD = "a long password"
 

@@ -169,7 +169,7 @@ def test_a_missing_file_is_refused(tmp_path):
 
 def test_past_the_limits_pages_become_their_site_and_sites_are_counted(read, monkeypatch):
     monkeypatch.setattr(access_logs, "MAX_SITES", 2)
-    monkeypatch.setattr(access_logs, "MAX_PAGES_A_SITE", 1)
+    monkeypatch.setattr(access_logs, "MAX_PAGES_PER_SITE", 1)
     parsed = read("".join(combined(f"https://{site}.example/{page}") for site in "abc" for page in (1, 2)))
     assert sorted(url[8:] for _, url in found(parsed)) == ["a.example/", "a.example/1", "b.example/", "b.example/1"]
     assert "2 requests from the later ones" in parsed.notes[-1]

@@ -12,14 +12,14 @@ import pytest
 from PIL import Image
 
 from backends.clock import DAY
-from copyhound.discovery.asking import Asker
-from copyhound.discovery.control import budgets_of, choose, describe_providers, search_now
+from copyhound.discovery.control import budgets_of, configure_provider, describe_providers, search_now
+from copyhound.discovery.provider_runs import ProviderRun
 from copyhound.discovery.providers import load_provider
 from copyhound.discovery.schedule import ask_due_providers
 from copyhound.operations.owners import remove_owner
 from rights.discovery import Leads
 from rights.discovery.budgets import BudgetSpent
-from rights.discovery.choices import Choices
+from rights.discovery.choices import ProviderChoices
 from rights.discovery.model import LeadResult
 from rights.discovery.queue import LeadQueue
 from tests.support.commands import COMMAND, invoke
@@ -109,9 +109,9 @@ def test_a_change_of_mind_stops_a_run_that_is_under_way(backends, studio, discov
 
     def change_mind(_):
         if change == "opt out":
-            choose(backends, studio.owner.id, "tineye", "off")
+            configure_provider(backends, studio.owner.id, "tineye", "off")
         else:
-            Choices(backends).set_private_collections(studio.owner.id, ["Private"], time.time())
+            ProviderChoices(backends).set_private_collections(studio.owner.id, ["Private"], time.time())
 
     tineye.replies = [change_mind]
     discover(status=None)
@@ -144,7 +144,9 @@ def test_owners_share_the_total_budget_in_a_race_and_deleting_one_gives_nothing_
     budgets.set_for_owner(studios[0].owner.id, 2, now)
 
     def run(studio):
-        return Asker(backends, studio.owner.id, load_provider("tineye", backends.settings), now, is_named=True).run()
+        return ProviderRun(
+            backends, studio.owner.id, load_provider("tineye", backends.settings), now, is_named=True
+        ).run()
 
     with ThreadPoolExecutor(6) as pool:
         assert sum(report.queries for report in pool.map(run, studios * 2)) == len(tineye.sent) == 11
@@ -229,10 +231,10 @@ def test_a_provider_without_its_key_says_which_to_set(discover):
 
 def test_a_provider_that_is_on_is_asked_about_new_works_and_again_on_schedule(backends, studio, tineye):
     tineye.pages = {"https://blog.example/post?utm_source=x": "https://blog.example/a.jpg"}
-    choose(backends, studio.owner.id, "tineye", "on")
+    configure_provider(backends, studio.owner.id, "tineye", "on")
     run_chore(backends)
     assert [lead.url for lead in Leads(backends).all()] == ["https://blog.example/post"]
-    assert not Choices(backends).due(time.time())
+    assert not ProviderChoices(backends).due(time.time())
     run_chore(backends, 7200)
     assert len(tineye.sent) == 1
     add_works(studio, "New")
@@ -241,7 +243,7 @@ def test_a_provider_that_is_on_is_asked_about_new_works_and_again_on_schedule(ba
     search_now(backends, studio.owner.id)
     run_chore(backends)
     assert len(tineye.sent) == 4
-    choose(backends, studio.owner.id, "tineye", every=1)
+    configure_provider(backends, studio.owner.id, "tineye", every=1)
     eventually(lambda: run_chore(backends) or len(tineye.sent) >= 6)
 
 
@@ -249,8 +251,8 @@ def test_a_provider_that_is_on_is_asked_about_new_works_and_again_on_schedule(ba
 def test_the_chore_backs_off_and_is_not_pending_while_it_cannot_ask(backends, studio, tineye, cause):
     add_works(studio, *"abcd")
     tineye.replies = [tineye.error({"outage": 503, "rate_limited": 429}.get(cause, 402), "No")] * 9
-    choose(backends, studio.owner.id, "tineye", "on", budget=0 if cause == "budget_spent" else None)
+    configure_provider(backends, studio.owner.id, "tineye", "on", budget=0 if cause == "budget_spent" else None)
     run_chore(backends)
     add_works(studio, "New")
-    assert Choices(backends).get(studio.owner.id, "tineye").status == cause
-    assert not Choices(backends).due(time.time() + 10) and Choices(backends).due(time.time() + 3601)
+    assert ProviderChoices(backends).get(studio.owner.id, "tineye").status == cause
+    assert not ProviderChoices(backends).due(time.time() + 10) and ProviderChoices(backends).due(time.time() + 3601)

@@ -7,7 +7,7 @@ import pytest
 
 from backends.errors import InputRefused, TooLarge
 from copyhound.discovery.lead_lists import read_lead_list
-from rights.ids import record_id
+from rights.storage.ids import record_id
 
 ROWS = [
     ["Title", "Original image URL", "Domain", "Image URL", "Page URL", "Case link"],

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backends.captures import Capture
 from backends.settings import Settings
+from backends.web.captures import Capture
 from copyhound.discovery.providers import Hit, ProviderError, Query, load_provider, provider_names
 from copyhound.discovery.providers.provider import QUERY_STATUSES
-from rights.works import Work
+from rights.catalog.works import Work
 from tests.support.providers import KEY, STAND_INS, as_json
 from tests.support.web import Reply
 

@@ -15,10 +15,10 @@ from copyhound.discovery.supplied import supply_evidence
 from copyhound.discovery.supplied_files import read_supplied
 from copyhound.operations.works import Registrar
 from rights import notices
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
 from rights.discovery import Leads, NewLead
 from rights.findings import Findings
-from rights.owners import Owners
-from rights.works import Works
 from tests.support.api import zipped
 from tests.support.commands import invoke
 from tests.support.pictures import encoded, jpeg, photo

@@ -6,11 +6,11 @@ from pypdf import PdfReader
 
 from backends.errors import Conflict, InputRefused
 from copyhound.notices.sizes import other_sizes
+from rights.accounts.owner_details import OwnerDetails
+from rights.catalog.works import Works
 from rights.findings.model import UrlCheck
 from rights.notices.files import as_eml, as_pdf
 from rights.notices.store import Notices
-from rights.owner_details import OwnerDetails
-from rights.works import Works
 from tests.support.findings import add_work
 from tests.support.pictures import jpeg
 

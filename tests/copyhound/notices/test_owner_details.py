@@ -1,7 +1,7 @@
 import pytest
 
-from rights.owner_details import OwnerDetails
-from rights.owners import Owners
+from rights.accounts.owner_details import OwnerDetails
+from rights.accounts.owners import Owners
 from tests.support.api import ok, refused
 from tests.support.commands import invoke
 from tests.support.console import Visitor

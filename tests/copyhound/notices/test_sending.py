@@ -5,14 +5,14 @@ import pytest
 
 from backends.clock import DAY
 from backends.errors import Conflict
-from crawler.crawls import Crawls
+from crawler.control.crawls import Crawls
+from rights.accounts.owner_details import OwnerDetails
+from rights.accounts.owners import Owners
 from rights.cases.merging import merge_cases
 from rights.mail.addresses import EmailAddresses
 from rights.notices.following_up import send_reminders
 from rights.notices.limits import SendingLimits
 from rights.notices.replies import Replies
-from rights.owner_details import OwnerDetails
-from rights.owners import Owners
 from tests.support.api import ok, refused
 from tests.support.commands import invoke
 from tests.support.findings import add_work

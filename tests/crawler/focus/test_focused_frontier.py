@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import pytest
 
-from backends.copy_reports import report_copy
 from backends.errors import InputRefused
-from backends.ledger import NewJob
-from backends.politeness import host_of
+from backends.jobs.copy_reports import report_copy
+from backends.jobs.ledger import NewJob
 from backends.startup import connect
+from backends.web.rate_limits import host_of
 from copyhound.operations import stalls
-from crawler.crawls import Crawls, CrawlSpec
-from crawler.focus.frontier import FocusedFrontier, Policy, site_of
-from crawler.frontier import Entry, crawl_key
-from rights.owners import Owners
+from crawler.control.crawls import Crawls, CrawlSpec
+from crawler.focus.frontier import FocusedFrontier, FocusPolicy, site_of
+from crawler.scheduling.frontier import FrontierEntry, crawl_key
+from rights.accounts.owners import Owners
 
 SEED = "https://seed.org/"
 # The clock plays no part unless a test makes it.
-UNHURRIED = Policy(exploring_share=0, max_pause_seconds=3600, max_host_wait_seconds=3600)
+UNHURRIED = FocusPolicy(exploring_share=0, max_pause_seconds=3600, max_host_wait_seconds=3600)
 
 
 @pytest.fixture
@@ -36,7 +36,7 @@ class Focused:
         assert self.read() == [SEED]
 
     def offer(self, *urls, fit=0, on=None, depth=1):
-        self.frontier.offer(on, {Entry(url, depth=depth): fit for url in urls})
+        self.frontier.offer(on, {FrontierEntry(url, depth=depth): fit for url in urls})
 
     def claim(self, wanted=1):
         return [entry.url for entry in self.frontier.claim(wanted)]
@@ -231,7 +231,7 @@ def test_a_page_that_a_redirect_reached_is_not_chosen_again_and_a_shorter_way_co
     crawl = Focused(opened, depth=3)
     crawl.offer("https://a.org/target", "https://a.org/far", depth=3)
     crawl.offer("https://a.org/far", depth=2)
-    crawl.frontier.admit([Entry("https://a.org/target", depth=1, redirects="abc")])
+    crawl.frontier.admit([FrontierEntry("https://a.org/target", depth=1, redirects="abc")])
     assert crawl.read() == ["https://a.org/target"]
     [far] = crawl.frontier.claim(9)
     crawl.frontier.finish(far, "fetched")
@@ -242,7 +242,7 @@ def test_a_page_that_a_redirect_reached_is_not_chosen_again_and_a_shorter_way_co
 @pytest.mark.parametrize("seed", range(4))
 def test_no_order_of_crashes_and_reports_loses_a_link_or_overspends(opened, seed):
     budget = 40 if seed % 2 else 1000
-    crawl = Focused(opened, Policy(max_host_wait_seconds=0, max_pause_seconds=0), budget)
+    crawl = Focused(opened, FocusPolicy(max_host_wait_seconds=0, max_pause_seconds=0), budget)
     chance, frontier, seen, held = random.Random(seed), crawl.frontier, {SEED}, []
     for _ in range(400):
         step = chance.choice(["offer", "offer", "claim", "report", "finish", "retry", "put_back", "leases", "later"])

@@ -4,14 +4,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backends.captures import Capture
-from backends.sightings import Sighting
+from backends.jobs.sightings import Sighting
+from backends.web.captures import Capture
 from crawler.focus.anchors import link_texts
 from crawler.focus.links import LinkScorer
-from crawler.focus.terms import Terms, descriptions_of_works, words_of
+from crawler.focus.terms import TermIndex, descriptions_of_works, words_of
 from crawler.harvest import Harvest, harvest
-from rights.owners import Owners
-from rights.works import Work, Works, work_id
+from rights.accounts.owners import Owners
+from rights.catalog.works import Work, Works, work_id
 
 
 def html(body, encoding="utf-8"):
@@ -39,25 +39,25 @@ def test_words_are_spelled_one_way_and_empty_ones_left_out(text, words):
 
 
 def test_words_count_together_only_if_one_work_has_them():
-    terms = Terms(["Puffin on Skomer island", "Harbour at dawn"])
+    terms = TermIndex(["Puffin on Skomer island", "Harbour at dawn"])
     fits = [terms.fit(text) for text in ("Tax returns", "puffins", "skomer-puffin.jpg", "Skomer Island puffins")]
     assert fits == sorted(set(fits)) and (fits[0], fits[-1]) == (0, 1)
     assert terms.fit("puffin harbour") == terms.fit("puffins")
-    assert Terms([]).fit("puffin") == 0
+    assert TermIndex([]).fit("puffin") == 0
 
 
 def test_in_a_large_catalog_a_title_stands_out_from_words_that_fit_by_accident():
     chance = random.Random(0)
     words = ["".join(chance.choices("bcdfgklmnp", k=8)) for _ in range(10_000)]
     titles = [" ".join(chance.sample(words, 4)) for _ in range(10_000)]
-    terms = Terms(titles)
+    terms = TermIndex(titles)
     assert all(terms.fit(title) == 1 for title in titles[::100])
     assert sum(terms.fit(" ".join(chance.sample(words, 4))) for _ in range(100)) < 20
 
 
 @given(st.text(), st.text())
 def test_any_text_has_a_fit_and_any_page_can_be_read(description, text):
-    assert 0 <= Terms([description]).fit(text) <= 1
+    assert 0 <= TermIndex([description]).fit(text) <= 1
     assert all(link_texts(html(f'<base href="{text}"><a href="{description}">{text}<img src="{text}"></a>')))
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from backends.captures import Capture
+from backends.web.captures import Capture
 from crawler.harvest import harvest
 
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from backends.captures import Capture
+from backends.web.captures import Capture
 from crawler.harvest import collector, documents, harvest, page
 from crawler.harvest.collector import describe_losses
 from tests.support.damage import damaged, markup_noise, odd_text

@@ -6,8 +6,8 @@ from PIL import Image
 from pypdf import PdfWriter
 from pypdf.generic import DecodedStreamObject, DictionaryObject, NameObject, NumberObject
 
-from backends.captures import Capture
-from backends.sightings import Sighting
+from backends.jobs.sightings import Sighting
+from backends.web.captures import Capture
 from crawler.harvest import documents, harvest, pdf
 from tests.support.pictures import encoded, jpeg, photo
 

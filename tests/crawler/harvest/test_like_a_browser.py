@@ -2,7 +2,7 @@
 
 import pytest
 
-from backends.captures import Capture
+from backends.web.captures import Capture
 from crawler.harvest import harvest
 from crawler.rendering.chromium import find_chromium, launch_options
 from tests.support.pictures import jpeg

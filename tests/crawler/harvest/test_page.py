@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from backends.captures import Capture
+from backends.web.captures import Capture
 from crawler.harvest import collector, harvest, page
 from tests.support.pictures import jpeg
 

@@ -2,17 +2,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crawler.harvest.srcset import Size, good_size, parse_srcset
+from crawler.harvest.srcset import SrcsetCandidate, choose_size, parse_srcset
 
 
 @pytest.mark.parametrize(
     ("text", "sizes"),
     [
-        ("a.jpg", [Size("a.jpg")]),
-        (" ,a.jpg,, b.jpg 1.5x,c.jpg\n.5e1x", [Size("a.jpg"), Size("b.jpg", None, 1.5), Size("c.jpg", None, 5)]),
-        ("w_1,h_2/a.jpg 100w 50h", [Size("w_1,h_2/a.jpg", 100)]),
-        ("a.jpg,b.jpg", [Size("a.jpg,b.jpg")]),
-        ("a.jpg (x, y) 1x, b.jpg 2x", [Size("b.jpg", None, 2)]),
+        ("a.jpg", [SrcsetCandidate("a.jpg")]),
+        (
+            " ,a.jpg,, b.jpg 1.5x,c.jpg\n.5e1x",
+            [SrcsetCandidate("a.jpg"), SrcsetCandidate("b.jpg", None, 1.5), SrcsetCandidate("c.jpg", None, 5)],
+        ),
+        ("w_1,h_2/a.jpg 100w 50h", [SrcsetCandidate("w_1,h_2/a.jpg", 100)]),
+        ("a.jpg,b.jpg", [SrcsetCandidate("a.jpg,b.jpg")]),
+        ("a.jpg (x, y) 1x, b.jpg 2x", [SrcsetCandidate("b.jpg", None, 2)]),
         ("a 0w, b 1x 2x, c 10w 1x, d 10h, e -1x, f 1.5w, g 10W", []),
     ],
 )
@@ -22,7 +25,9 @@ def test_follows_the_standard(text, sizes):
 
 @given(st.lists(st.tuples(st.text("ab,()/", max_size=8).map("a{}z".format), st.integers(1, 9999))))
 def test_reads_back_what_was_written(pairs):
-    assert list(parse_srcset(",".join(f"{url} {width}w" for url, width in pairs))) == [Size(*pair) for pair in pairs]
+    assert list(parse_srcset(",".join(f"{url} {width}w" for url, width in pairs))) == [
+        SrcsetCandidate(*pair) for pair in pairs
+    ]
 
 
 @pytest.mark.parametrize(
@@ -30,4 +35,4 @@ def test_reads_back_what_was_written(pairs):
     [("a 300w, b 4000w, c 1200w", "c"), ("a 300w, b 600w, c", "b"), ("a, b 2x, c 3x", "b"), ("", None)],
 )
 def test_chooses_the_smallest_that_is_large_enough(text, chosen):
-    assert good_size(parse_srcset(text)) == chosen
+    assert choose_size(parse_srcset(text)) == chosen

@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from crawler.harvest.urls import Base, kind_by_name, same_site, web_url
+from crawler.harvest.urls import BaseUrl, kind_by_name, same_site, web_url
 
-BASE = Base("https://site.test/a/b.html?page=1")
+BASE = BaseUrl("https://site.test/a/b.html?page=1")
 
 
 @pytest.mark.parametrize(

@@ -6,17 +6,17 @@ import time
 
 import pytest
 
-from backends.captures import Capture
-from backends.politeness import Hosts, Turn
+from backends.web.captures import Capture
+from backends.web.rate_limits import HostRateLimiter, HostSlot
 from crawler.rendering import Renderer
 from crawler.rendering.chromium import find_chromium
-from crawler.rendering.pacing import MAX_WAIT_SECONDS, Pacer
+from crawler.rendering.pacing import MAX_WAIT_SECONDS, PageRateLimiter
 from tests.support.web import Reply
 
 pytestmark = pytest.mark.skipif(not find_chromium(), reason="Chromium is not installed")
 
 
-class RecordingHosts(Hosts):
+class RecordingHosts(HostRateLimiter):
     """The server sees a request some time after its turn, so the pace is measured where turns are given."""
 
     def __init__(self, backends):
@@ -25,7 +25,7 @@ class RecordingHosts(Hosts):
 
     def acquire(self, url, delay):
         asked_at = time.monotonic()
-        if isinstance(turn := super().acquire(url, delay), Turn):
+        if isinstance(turn := super().acquire(url, delay), HostSlot):
             self.given.append((url, asked_at, time.monotonic()))
         return turn
 
@@ -47,7 +47,7 @@ def test_every_request_and_redirect_waits_for_its_host(backends, web):
     site["/sly.jpg"] = Reply(status=302, headers={"Location": cdn.url("/forbidden.jpg")})
     html = "<img src=/moved.jpg><img src=/sly.jpg><iframe src=/frame></iframe><script src=/app.js></script>"
 
-    rendered = render(backends, site, html, Pacer(hosts, lambda url: 0.3), lambda url: "forbidden" not in url)
+    rendered = render(backends, site, html, PageRateLimiter(hosts, lambda url: 0.3), lambda url: "forbidden" not in url)
 
     assert site.url("/late.jpg") in [sighting.url for sighting in rendered.loaded] and not rendered.faults
     assert [request.path for request in cdn.requests] == ["/target.jpg"]
@@ -58,19 +58,19 @@ def test_every_request_and_redirect_waits_for_its_host(backends, web):
 
 
 def test_content_that_did_not_come_is_a_fault_and_a_busy_host_gets_its_rest(backends, web):
-    site, resting, hosts = web(), web(), Hosts(backends)
+    site, resting, hosts = web(), web(), HostRateLimiter(backends)
     hosts.back_off(resting.url(), 10 * MAX_WAIT_SECONDS)
     site["/app.js"] = Reply(status=503, headers={"Retry-After": 600})
     html = f"<script src={resting.url('/library.js')}></script><script src=/app.js></script>"
 
-    faults = render(backends, site, html, Pacer(hosts, lambda url: 0)).faults
+    faults = render(backends, site, html, PageRateLimiter(hosts, lambda url: 0)).faults
 
     assert sorted(fault.split(": ")[0] for fault in faults) == sorted([site.url("/app.js"), resting.url("/library.js")])
     assert not resting.requests and hosts.acquire(site.url(), 0) > 300
 
 
 def test_waiting_for_a_turn_does_not_use_up_the_time_allowed(backends):
-    pacer = Pacer(Hosts(backends), lambda url: 0)
+    pacer = PageRateLimiter(HostRateLimiter(backends), lambda url: 0)
     with pacer.clock_stopped():
         before = pacer.clock()
         time.sleep(0.05)

@@ -3,7 +3,7 @@ import socket
 from contextlib import suppress
 from ipaddress import ip_network
 
-from backends.guard import AddressGuard
+from backends.web.address_guard import AddressGuard
 from crawler.rendering.proxy import GuardedProxy
 
 CONNECT, UDP = 1, 3

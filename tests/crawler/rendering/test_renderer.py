@@ -9,10 +9,10 @@ import psutil
 import pytest
 from PIL import Image
 
-from backends.captures import Capture
 from backends.errors import Unavailable
-from backends.guard import AddressGuard
-from backends.http import FetchFailed
+from backends.web.address_guard import AddressGuard
+from backends.web.captures import Capture
+from backends.web.client import FetchFailed
 from crawler.rendering import Renderer
 from crawler.rendering.chromium import find_chromium, require_renderer
 from tests.support.pictures import jpeg

@@ -2,9 +2,9 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from backends.guard import AddressGuard
-from backends.http import HttpClient
 from backends.settings import Settings
+from backends.web.address_guard import AddressGuard
+from backends.web.client import HttpClient
 from crawler.sources import load_source
 from crawler.sources.files import read_local
 

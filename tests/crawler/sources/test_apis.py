@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backends.captures import Capture
 from backends.errors import InputRefused
+from backends.jobs.sightings import Sighting
 from backends.settings import Settings
-from backends.sightings import Sighting
+from backends.web.captures import Capture
 from crawler.sources import TryLater, flickr, load_source, shopify
 from tests.support.damage import odd_text
 from tests.support.web import Reply
@@ -268,7 +268,7 @@ def test_odd_text_in_an_answer_never_loses_its_picture(name, text, page):
 
 def test_flickr_slices_by_date_past_the_limit_of_a_search_and_stores_no_key(web, walk, monkeypatch):
     monkeypatch.setattr(flickr, "PAGE_SIZE", 5)
-    monkeypatch.setattr(flickr, "RESULTS_A_SEARCH", 10)
+    monkeypatch.setattr(flickr, "MAX_RESULTS_PER_SEARCH", 10)
     site = web()
     photos = [
         {"id": str(n), "owner": "1@N01", "dateupload": str(n // 3), "url_l": f"http://files.test/{n}.jpg"}

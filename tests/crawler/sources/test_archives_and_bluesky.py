@@ -5,9 +5,9 @@ import time
 
 import pytest
 
-from backends.captures import Capture
 from backends.errors import InputRefused
 from backends.settings import Settings
+from backends.web.captures import Capture
 from crawler.sources import TryLater, load_source
 from tests.support.archives import Jetstream
 from tests.support.crawlers import Crawling, crawler_process, take_visits

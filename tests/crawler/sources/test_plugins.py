@@ -2,7 +2,7 @@ import json
 import re
 from pathlib import Path
 
-from backends.sightings import Sighting
+from backends.jobs.sightings import Sighting
 from crawler.sources import source_names
 
 

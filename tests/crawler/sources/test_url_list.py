@@ -3,9 +3,9 @@ import gzip
 import pytest
 from hypothesis import given
 
-from backends.captures import Capture
 from backends.errors import InputRefused
 from backends.settings import Settings
+from backends.web.captures import Capture
 from crawler.sources import load_source
 from tests.support.damage import damaged
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from matcher.evaluation.attacks import ELMAR, STIRMARK, SUITES, VARNA, as_picture
-from matcher.evaluation.contestants import contestants_named
+from matcher.evaluation.contestants import methods_named
 from matcher.evaluation.scoring import roc, score
 from matcher.evaluation.trial import Trial, hash_picture
 from tests.support.pictures import photo
@@ -29,7 +29,7 @@ def test_the_roc_counts_a_tie_against_the_method():
 
 def test_a_stranger_that_repeats_a_work_is_counted_and_named():
     pictures = {name: as_picture(np.asarray(photo(seed))) for name, seed in zip("abcd", (1, 2, 1, 3), strict=True)}
-    methods = contestants_named(["pdq", "haar"])
+    methods = methods_named(["pdq", "haar"])
     trial = Trial([hash_picture(name, each, methods) for name, each in pictures.items()], methods, ["elmar"], 1e-6)
     outcomes = [each for subject in trial.subjects(2) for each in trial.run(subject, pictures[subject.picture.file])]
     pdq, haar = score(trial, outcomes)

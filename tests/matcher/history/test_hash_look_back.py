@@ -7,8 +7,8 @@ from PIL import Image
 from matcher.decoding import decode
 from matcher.hashlists import HashLists
 from matcher.hashlists.estimates import LAYOUT, codes_in, estimate_hashes
-from matcher.history import History, Remembered, look_back
-from matcher.history.hash_suspects import SLACK_BITS
+from matcher.history import History, HistoryItem, look_back
+from matcher.history.hash_search import SLACK_BITS
 from matcher.methods import BINARY_METHODS
 from matcher.traces import Trace
 from tests.support.pictures import encoded, photo
@@ -38,7 +38,7 @@ def test_a_listed_hash_leads_to_the_pages_that_showed_its_picture(backends):
     for page, image in (shown | {f"other {seed}": photo(seed) for seed in range(2, 6)}).items():
         trace = Trace(b"", [], hash_estimates=estimate_hashes(picture_of(image)))
         sha256 = hashlib.sha256(page.encode()).hexdigest()
-        History(backends).remember([Remembered(sha256, None, page, "a.jpg", 100.0, traces=[trace])])
+        History(backends).remember([HistoryItem(sha256, None, page, "a.jpg", 100.0, traces=[trace])])
     History(backends).compact()
     work = picture_of(photo(1))
     for name, method in ESTIMATED.items():

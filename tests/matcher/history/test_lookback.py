@@ -7,8 +7,8 @@ from PIL import Image, ImageOps
 
 from matcher.catalog import Catalog
 from matcher.decoding import decode
-from matcher.history import History, Lead, Remembered, look_back, lookback
-from matcher.history.sieve import Sieve
+from matcher.history import History, HistoryItem, LookBackLead, look_back, lookback
+from matcher.history.prefilter import ProbePrefilter
 from matcher.history.store import DAY_SECONDS
 from matcher.index import Candidate
 from matcher.signature import Probe, Signature
@@ -18,11 +18,11 @@ from tests.support.pictures import encoded, photo
 
 def seen(seed, page, at=100.0, **changes):
     fields = {"sha256": hashlib.sha256(b"%d" % seed).hexdigest(), "probe": probe(seed)} | changes
-    return Remembered(**fields, page_url=page, image_url=f"{seed}.jpg", seen_at=at)
+    return HistoryItem(**fields, page_url=page, image_url=f"{seed}.jpg", seen_at=at)
 
 
 def lead(seed, page, at=100.0):
-    return Lead(work_id(seed), page, f"{seed}.jpg", at)
+    return LookBackLead(work_id(seed), page, f"{seed}.jpg", at)
 
 
 def in_a_collage(image):
@@ -34,7 +34,7 @@ def in_a_collage(image):
 
 @pytest.mark.parametrize("step", [1, 3, 2000])
 def test_only_the_pages_that_showed_the_new_works_are_leads(backends, monkeypatch, step):
-    monkeypatch.setattr(lookback, "PICTURES_A_STEP", step)
+    monkeypatch.setattr(lookback, "PICTURES_PER_BATCH", step)
     history = History(backends)
     history.remember([seen(seed, f"page-{seed}") for seed in range(4)])
     history.compact()
@@ -89,7 +89,7 @@ def test_removed_works_and_probes_of_another_version_are_passed_over(backends):
     ids=["thumbnail", "mirrored crop", "rotated", "collage"],
 )
 def test_the_sieve_lets_edited_copies_through_and_stops_most_strangers(edit):
-    sieve = Sieve([Signature.from_bytes(enrolment(seed).signature) for seed in (0, 1)])
+    sieve = ProbePrefilter([Signature.from_bytes(enrolment(seed).signature) for seed in (0, 1)])
     copy = Probe.of(decode(encoded(edit(photo(1)))).frames[0])
     *strangers, passed = sieve.passes([*map(probe, range(2, 12)), copy])
     assert passed

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from backends.startup import connect
-from matcher.history import History, Remembered, store
-from matcher.history.segments import Seen, Segment, unpack_sightings
+from matcher.history import History, HistoryItem, store
+from matcher.history.segments import HistorySegment, StoredSighting, unpack_sightings
 from matcher.history.store import BATCHES, DAMAGED, DAY_SECONDS, PREFIX, SEGMENTS
 from tests.support.matchers import probe
 
@@ -15,7 +15,7 @@ NOON = 20_000.5 * DAY_SECONDS
 
 def picture(number, at=NOON):
     sha256 = hashlib.sha256(b"%d" % number).hexdigest()
-    return Remembered(sha256, probe(0), f"https://blog.example/{number}", f"https://blog.example/{number}.jpg", at)
+    return HistoryItem(sha256, probe(0), f"https://blog.example/{number}", f"https://blog.example/{number}.jpg", at)
 
 
 def pages(segments):
@@ -34,7 +34,9 @@ def history(backends):
 
 @given(st.lists(st.tuples(st.binary(max_size=2), st.text(st.characters()), st.text(), st.floats(0, 1e10))))
 def test_a_segment_keeps_the_earliest_sighting_of_each_place(rows):
-    segment = Segment.from_bytes(Segment.of([(b"a", b"probe")] * 2, [Seen(*row) for row in rows]).to_bytes())
+    segment = HistorySegment.from_bytes(
+        HistorySegment.of([(b"a", b"probe")] * 2, [StoredSighting(*row) for row in rows]).to_bytes()
+    )
     earliest = {row[:3]: min(other[3] for other in rows if other[:3] == row[:3]) for row in rows}
     assert {seen[:3]: seen.at for seen in unpack_sightings(segment.packed_sightings)} == earliest
     assert segment.probes == [(b"a", b"probe")]

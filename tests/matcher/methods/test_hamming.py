@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from matcher.methods import BINARY_METHODS
-from matcher.methods.binary import BinaryIndex, Query
+from matcher.methods.binary import BinaryIndex, HashQuery
 from matcher.methods.hamming import HammingShard, as_codes
-from matcher.methods.interface import NEAREST
+from matcher.methods.interface import MAX_NEAREST_WORKS
 
 HAAR = BINARY_METHODS["haar"]
 
@@ -21,7 +21,7 @@ def index_over(method, bits, false_alarm=1e-6, shards=1):
 
 
 def query(bits, decided=None):
-    return Query(codes_of(bits[None]), codes_of((np.ones_like(bits) if decided is None else decided)[None]))
+    return HashQuery(codes_of(bits[None]), codes_of((np.ones_like(bits) if decided is None else decided)[None]))
 
 
 def coins(seed, *shape):
@@ -35,7 +35,9 @@ def test_shards_together_give_what_comparing_every_hash_gives(name):
     index = index_over(method, works, shards=7)
     for asked in coins(2, 10, method.bits):
         distances = (works != asked).sum(axis=1)
-        assert [distances[int(hit.work_id)] for hit in index.nearest(query(asked))] == sorted(distances)[:NEAREST]
+        assert [distances[int(hit.work_id)] for hit in index.nearest(query(asked))] == sorted(distances)[
+            :MAX_NEAREST_WORKS
+        ]
 
 
 def test_a_hash_is_accepted_up_to_the_threshold_and_not_a_bit_further():

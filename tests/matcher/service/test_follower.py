@@ -6,7 +6,7 @@ import pytest
 from matcher import catalog as catalog_module
 from matcher.catalog import ALL_SHARDS, Catalog, shard_key, shard_of
 from matcher.service import follower as follower_module
-from matcher.service.follower import Follower
+from matcher.service.follower import ShardIndex
 from tests.support.matchers import enrolment, found, probe, register, work_id
 
 SEEDS = list(range(8))
@@ -41,7 +41,7 @@ def roll_back(backends, saved):
 
 def test_a_search_sees_every_earlier_put_and_remove(catalog):
     register(catalog, SEEDS[:4])
-    follower = loaded(Follower(catalog))
+    follower = loaded(ShardIndex(catalog))
     assert found(follower.search, SEEDS) == SEEDS[:4]
     register(catalog, SEEDS[4:])
     catalog.remove(work_id(0))
@@ -50,7 +50,7 @@ def test_a_search_sees_every_earlier_put_and_remove(catalog):
 
 def test_a_new_work_is_the_only_one_fetched(catalog):
     register(catalog, SEEDS[1:])
-    follower = loaded(Follower(catalog))
+    follower = loaded(ShardIndex(catalog))
     before = follower.works_changed
     register(catalog, SEEDS)
     follower.catch_up()
@@ -58,7 +58,7 @@ def test_a_new_work_is_the_only_one_fetched(catalog):
 
 
 def test_the_frames_of_a_video_come_and_go_together(catalog):
-    follower = loaded(Follower(catalog))
+    follower = loaded(ShardIndex(catalog))
     catalog.put("wrk_v", {"wrk_v@0": enrolment(0), "wrk_v@500": enrolment(1)})
     assert follower.search([probe(1)])[0][0].entry == "wrk_v@500"
     catalog.put("wrk_v", {"wrk_v@0": enrolment(0)})
@@ -73,7 +73,7 @@ def test_a_trimmed_log_is_made_up_for(catalog, monkeypatch):
     monkeypatch.setattr(catalog_module, "LOG_LENGTH", 2)
     gone, *added = shard_mates(6)
     catalog.put(gone, {gone: enrolment(0)})
-    follower = loaded(Follower(catalog))
+    follower = loaded(ShardIndex(catalog))
     catalog.remove(gone)
     for name in added:
         catalog.put(name, {name: enrolment(1)})
@@ -88,7 +88,7 @@ def test_writes_lost_in_a_failover_are_undone(catalog, backends, written_since):
     replica = save_shard(backends, 0)
     catalog.put(lost, {lost: enrolment(1)})
     catalog.remove(kept)
-    follower = loaded(Follower(catalog))
+    follower = loaded(ShardIndex(catalog))
 
     roll_back(backends, replica)
     for name in later:
@@ -103,7 +103,7 @@ def test_a_lost_removal_that_was_seen_ahead_of_the_log_is_undone(catalog, backen
     for name in names:
         catalog.put(name, {name: enrolment(0)})
     replica = save_shard(backends, 0)
-    follower = Follower(catalog)
+    follower = ShardIndex(catalog)
     follower.load_step(frozenset({0}))
     catalog.remove(next(name for name in names if name not in follower.index))
     loaded(follower, frozenset({0}))
@@ -116,7 +116,7 @@ def test_a_lost_removal_that_was_seen_ahead_of_the_log_is_undone(catalog, backen
 def test_an_unreadable_signature_is_counted_and_spares_the_rest(catalog, caplog):
     register(catalog, SEEDS)
     catalog.put_signatures(work_id(3), {work_id(3): b"not a signature"})
-    follower = loaded(Follower(catalog))
+    follower = loaded(ShardIndex(catalog))
     assert (found(follower.search, SEEDS), follower.unreadable) == ([0, 1, 2, 4, 5, 6, 7], 1)
     assert "wrk_3 cannot be matched" in caplog.text
     register(catalog, [3])
@@ -130,7 +130,7 @@ def test_any_mix_of_changes_moves_and_restarts_ends_at_the_catalog(catalog, monk
         monkeypatch.setattr(follower_module, budget, 2 * len(enrolment(0).signature))
     rng, shards = random.Random(seed), frozenset(range(3))
     names = [name for name in map(work_id, range(1000)) if shard_of(name) in shards]
-    follower = Follower(catalog)
+    follower = ShardIndex(catalog)
     for step in range(200):
         name, some = rng.choice(names), frozenset(rng.sample(sorted(shards), rng.randint(1, 2)))
         match rng.choice(["put", "put", "put", "remove", "load", "load", "shed", "check"]):
@@ -141,16 +141,16 @@ def test_any_mix_of_changes_moves_and_restarts_ends_at_the_catalog(catalog, monk
             case "load":
                 follower.load_step(some)
             case "shed":
-                follower.shed_step(some)
+                follower.unload_step(some)
             case "check":
                 follower.catch_up()
                 served = [name for name in names if shard_of(name) in follower.served]
                 assert [name in follower.index for name in served] == [name in catalog for name in served]
         if step % 90 == 45:
             follower.snapshot(file := io.BytesIO())
-            follower = Follower.restore(catalog, io.BytesIO(file.getvalue()))
+            follower = ShardIndex.restore(catalog, io.BytesIO(file.getvalue()))
     loaded(follower, shards).catch_up()
     assert [name in follower.index for name in names] == [name in catalog for name in names]
     while follower.held:
-        follower.shed_step(shards)
+        follower.unload_step(shards)
     assert len(follower.index) == 0

@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from backends import metrics
 from backends.errors import Unavailable
+from backends.monitoring import metrics
 from benchmarks.fillers import Fillers
 from matcher.catalog import SHARD_COUNT, Catalog
 from matcher.service import ShardedSearch, process, serve, shard_health
@@ -25,7 +25,7 @@ SEEDS = list(range(12))
 @pytest.fixture
 def search(backends):
     register(Catalog(backends), SEEDS)
-    return ShardedSearch(backends, patience=180)
+    return ShardedSearch(backends, timeout_seconds=180)
 
 
 @pytest.fixture

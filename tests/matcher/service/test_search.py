@@ -6,7 +6,7 @@ import pytest
 from backends.errors import Unavailable
 from matcher.catalog import ALL_SHARDS, Catalog
 from matcher.service import LocalSearch, ShardedSearch, shard_health
-from matcher.service.mailbox import Answer, Mailbox, Query
+from matcher.service.mailbox import Mailbox, SearchRequest, SearchResponse
 from matcher.service.placement import Member
 from matcher.service.roster import Roster
 from tests.support.matchers import found, probe, register
@@ -17,20 +17,20 @@ FOR_EVER = 3600
 
 
 def answer_next(backends, member_id, shards, entry):
-    query = Query(*eventually(lambda: Mailbox(backends, member_id).take(0.1)))
-    Mailbox(backends, query.reply_to).post(Answer(member_id, sorted(shards), [[[entry, 5.0]]]))
+    query = SearchRequest(*eventually(lambda: Mailbox(backends, member_id).take(0.1)))
+    Mailbox(backends, query.reply_to).post(SearchResponse(member_id, sorted(shards), [[[entry, 5.0]]]))
 
 
 def test_no_matcher_means_try_again(backends):
     with pytest.raises(Unavailable, match="128 of 128 shards did not answer"):
-        ShardedSearch(backends, patience=0.1)([probe(0)])
+        ShardedSearch(backends, timeout_seconds=0.1)([probe(0)])
     assert shard_health(backends)["ready"] is False
 
 
 def test_a_silent_matcher_means_try_again_and_its_query_is_withdrawn(backends):
     Roster(backends).announce(Member("silent", served=ALL_SHARDS), FOR_EVER)
     with pytest.raises(Unavailable, match="did not answer"):
-        ShardedSearch(backends, patience=0.2)([probe(0)])
+        ShardedSearch(backends, timeout_seconds=0.2)([probe(0)])
     assert Mailbox(backends, "silent").take(0) is None
 
 
@@ -42,11 +42,11 @@ def test_shards_handed_over_during_a_query_are_asked_of_their_new_holder(backend
     roster = Roster(backends)
     roster.announce(Member("old", served=ALL_SHARDS), FOR_EVER)
     with ThreadPoolExecutor() as pool:
-        searching = pool.submit(ShardedSearch(backends, patience=180), [probe(0)])
-        query = Query(*eventually(lambda: Mailbox(backends, "old").take(0.1)))
+        searching = pool.submit(ShardedSearch(backends, timeout_seconds=180), [probe(0)])
+        query = SearchRequest(*eventually(lambda: Mailbox(backends, "old").take(0.1)))
         roster.announce(Member("old", served=LOW), FOR_EVER)
         roster.announce(Member("new", served=ALL_SHARDS - LOW), FOR_EVER)
-        Mailbox(backends, query.reply_to).post(Answer("old", sorted(LOW), [[["wrk_low", 5.0]]]))
+        Mailbox(backends, query.reply_to).post(SearchResponse("old", sorted(LOW), [[["wrk_low", 5.0]]]))
         answer_next(backends, "new", ALL_SHARDS - LOW, "wrk_high")
         assert {candidate.entry for candidate in searching.result()[0]} == {"wrk_low", "wrk_high"}
 

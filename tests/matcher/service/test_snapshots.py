@@ -7,7 +7,7 @@ import pytest
 from matcher.catalog import ALL_SHARDS, Catalog
 from matcher.service import LocalSearch
 from matcher.service import renewal as renewal_module
-from matcher.service.follower import Follower
+from matcher.service.follower import ShardIndex
 from matcher.service.snapshots import COPIES_FOLDER, Snapshots, snapshot_name
 from tests.support.matchers import found, register, work_id
 from tests.support.waiting import eventually
@@ -18,7 +18,7 @@ SEEDS = list(range(6))
 @pytest.fixture
 def follower(backends):
     register(Catalog(backends), SEEDS[:5])
-    follower = Follower(Catalog(backends))
+    follower = ShardIndex(Catalog(backends))
     follower.load_step(ALL_SHARDS)
     return follower
 
@@ -106,7 +106,7 @@ def test_a_snapshot_from_elsewhere_is_copied_once_and_goes_with_the_original(bac
 
 def test_a_running_follower_moves_to_a_new_snapshot_with_the_changes_since(backends, follower, monkeypatch):
     monkeypatch.setattr(renewal_module, "POLL_SECONDS", 0)
-    catalog, renewal = Catalog(backends), renewal_module.Renewal(Snapshots(backends))
+    catalog, renewal = Catalog(backends), renewal_module.SnapshotReloader(Snapshots(backends))
     Snapshots(backends).save(follower, seat=0).join()
     catalog.remove(work_id(0))
     register(catalog, [5])

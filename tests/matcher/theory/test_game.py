@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 
 from backends.errors import InputRefused
-from matcher.theory.game import Play, best_response, cost_behind, equilibrium
+from matcher.theory.game import StrategyPair, best_response, equilibrium, implied_distortion_cost
 
 
 @pytest.mark.parametrize(("zero_share", "cost"), [(0.5, 2), (0.2, 0.5), (0.05, 6)])
 def test_no_random_play_beats_the_adversarys_best_response(zero_share, cost):
     best = best_response(zero_share, cost).adversary_payoff(cost)
     tried = [
-        Play(zero_share, *flips).adversary_payoff(cost) for flips in np.random.default_rng(1).random((3000, 2)) ** 2
+        StrategyPair(zero_share, *flips).adversary_payoff(cost)
+        for flips in np.random.default_rng(1).random((3000, 2)) ** 2
     ]
     assert best - 0.01 < max(tried) <= best
     ones = 1 - zero_share
@@ -24,7 +25,7 @@ def test_the_designer_does_best_with_balanced_bits(cost):
     assert all(
         best_response(share, cost).designer_payoff < play.designer_payoff for share in np.arange(0.02, 0.49, 0.02)
     )
-    assert (play.flip_rate, cost_behind(play.flip_rate)) == pytest.approx((1 / (1 + 2**cost), cost))
+    assert (play.flip_rate, implied_distortion_cost(play.flip_rate)) == pytest.approx((1 / (1 + 2**cost), cost))
 
 
 def test_the_designers_payoff_is_the_evidence_in_simulated_bits():

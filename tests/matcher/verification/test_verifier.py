@@ -6,7 +6,7 @@ from PIL import Image, ImageDraw, ImageEnhance, ImageFilter, ImageOps
 from benchmarks.matching.lookalikes import KINDS, make_pair
 from copyhound.demo.photographs import captioned, photograph, recoloured
 from matcher.engine import compare
-from rights.verdicts import _FORMAT_CHANGES
+from rights.rules.verdicts import _FORMAT_CHANGES
 from tests.support.matching import confidence_of, match_of
 from tests.support.pictures import photo
 

@@ -10,10 +10,10 @@ from backends.database.revisions import reloading
 from backends.errors import Conflict, InputRefused, NotFound
 from rights.cases import decisions
 from rights.cases.merging import merge_cases, split_case
+from rights.catalog.works import Works
 from rights.findings.model import UrlCheck
 from rights.licenses import Licenses
 from rights.webhooks import Outbox, Webhooks
-from rights.works import Works
 from tests.support.cases import CaseStudio
 from tests.support.findings import add_work
 from tests.support.pictures import jpeg

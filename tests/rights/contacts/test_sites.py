@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backends.captures import Capture
-from backends.http import FetchFailed
-from backends.mail import checked_address
+from backends.smtp import checked_address
+from backends.web.captures import Capture
+from backends.web.client import FetchFailed
 from rights.contacts.pages import read_contact_page
 from rights.contacts.sites import MAX_PAGES, find_site_contacts
 

@@ -2,13 +2,13 @@ import time
 
 import pytest
 
+from rights.accounts.owners import Owners
+from rights.accounts.quotas import QuotaExceeded, Quotas
+from rights.catalog.works import Works
 from rights.discovery import Leads, NewLead, Submission
 from rights.discovery.leads import lead_id
 from rights.discovery.model import LEAD_STATUSES, LeadResult
 from rights.discovery.queue import LeadQueue
-from rights.owners import Owners
-from rights.quotas import QuotaExceeded, Quotas
-from rights.works import Works
 from tests.support.findings import Studio
 
 pytestmark = pytest.mark.both_databases

@@ -4,7 +4,7 @@ import zipfile
 
 import pytest
 
-from crawler.crawls import Crawls, CrawlSpec
+from crawler.control.crawls import Crawls, CrawlSpec
 from rights.discovery import Leads, NewLead
 from rights.discovery.queue import LeadQueue
 from rights.webhooks import Webhooks

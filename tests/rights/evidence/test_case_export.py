@@ -178,4 +178,4 @@ def test_the_wayback_index_dates_a_file_only_when_asked(studio, settings, web, m
         for failure in (Reply(status=503), Reply("<html>Offline"), Reply(""), Reply('{"error": 1}'), Reply(status=429)):
             archive["/cdx/search/cdx"] = failure
             with pytest.raises(wayback.ArchiveFailed):
-                wayback.date_copies(backends, [finding])
+                wayback.look_up_archive_dates(backends, [finding])

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from warcio.archiveiterator import ArchiveIterator
 from warcio.cli import main as warcio
 
-from backends.captures import Capture
 from backends.errors import Conflict, InputRefused, NotFound
+from backends.web.captures import Capture
 from rights.evidence.export import MANIFEST, write_export
-from rights.evidence.locker import COPY_PREVIEW, WARC, Locker
+from rights.evidence.store import COPY_PREVIEW, WARC, EvidenceStore
 from rights.evidence.verification import verify_export
 from rights.evidence.warc import check_warc, read_warc, write_warc
 from tests.support.exports import manifest_of, named, unzipped, zipped
@@ -159,7 +159,7 @@ def test_a_capture_that_changed_in_the_store_is_not_passed_off(studio):
 
 
 def test_only_a_findings_own_files_can_be_read(studio):
-    locker, finding, other = Locker(studio.backends.blobs), studio.see(), studio.see("https://example.org/other")
+    locker, finding, other = EvidenceStore(studio.backends.blobs), studio.see(), studio.see("https://example.org/other")
     assert locker.read(finding, COPY_PREVIEW) == small_jpeg()
     for name, evidence_id in (("../text", None), ("screenshot.png", None), (WARC, other.evidence[0].id)):
         with pytest.raises(NotFound):

@@ -10,14 +10,14 @@ import pytest
 
 from backends.connections import connect
 from backends.errors import InputRefused
+from rights.catalog.works import Works
 from rights.evidence.export import write_export
-from rights.evidence.locker import WARC
 from rights.evidence.package import INSTRUCTIONS, MANIFEST, RECORD, WACZ
+from rights.evidence.store import WARC
 from rights.evidence.timestamps import Timestamps
-from rights.evidence.tokens import Token, trusted_roots
+from rights.evidence.tokens import TimestampToken, trusted_roots
 from rights.evidence.verification import verify_export
 from rights.findings import Findings
-from rights.works import Works
 from tests.formats.sample import FOLDER
 from tests.support.commands import invoke
 from tests.support.exports import named, original_jpeg, register, rehashed, unzipped, zipped
@@ -153,12 +153,12 @@ def test_a_late_timestamp_proves_only_its_own_time(studio, authority):
 
 def test_a_damaged_token_is_never_trusted_for_something_else(authority):
     data, roots, chance = authority.stamp(b"evidence"), trusted_roots(authority.root), random.Random(1)
-    true = Token.parse(data)
+    true = TimestampToken.parse(data)
     assert true.chains_to(roots) and true.sha256 == hashlib.sha256(b"evidence").hexdigest()
     for _ in range(400):
         at = chance.randrange(len(data))
         try:
-            token = Token.parse(data[:at] + chance.choice([b"", bytes([data[at] ^ 1]) + data[at + 1 :]]))
+            token = TimestampToken.parse(data[:at] + chance.choice([b"", bytes([data[at] ^ 1]) + data[at + 1 :]]))
         except ValueError:
             continue
         assert (token.sha256, token.stamped_at) == (true.sha256, true.stamped_at) or not token.chains_to(roots)

@@ -4,14 +4,14 @@ from collections import Counter
 
 import pytest
 
-from rights.archiving import delete_work
+from rights.accounts.owners import Owners
+from rights.catalog.archiving import delete_work
+from rights.catalog.versions import Versions
+from rights.catalog.works import Works
 from rights.findings import previews
-from rights.findings.previews import Flip, preview
+from rights.findings.previews import VerdictChange, preview
 from rights.licenses import granting
 from rights.licenses.amending import amend_license
-from rights.owners import Owners
-from rights.versions import Versions
-from rights.works import Works
 from tests.support.findings import Studio, add_work
 from tests.support.records import all_rows
 
@@ -78,7 +78,7 @@ def test_past_the_limit_allowed_uses_are_checked_first_and_the_rest_are_counted(
     catalog = Catalog(backends)
     monkeypatch.setattr(previews, "MAX_FINDINGS", 3)
     _, found = preview(backends, catalog.owner.id, lambda: CHANGES["collection"][0](catalog))
-    assert found.flips == {Flip(*NEWS, *LOST): 2} and found.unchecked == 1
+    assert found.flips == {VerdictChange(*NEWS, *LOST): 2} and found.unchecked == 1
     assert found.in_words().splitlines() == [
         "2 findings would change verdict:",
         "  Daily News (example.org): 2 from licensed to infringing",

@@ -9,12 +9,12 @@ from sqlalchemy import select
 from backends.database import schema, text_search
 from backends.errors import InputRefused
 from benchmarks.seeding import seed
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
 from rights.findings import STATES, VERDICTS, Filters, Findings, queries
 from rights.findings.judging import day_of
-from rights.owners import Owners
-from rights.paging import every_item
 from rights.reports import report
-from rights.works import Works
+from rights.storage.paging import iterate_pages
 from tests.support.findings import Studio, add_work
 
 pytestmark = pytest.mark.both_databases
@@ -66,8 +66,8 @@ def random_filters(rng, stored, works):
 @pytest.mark.parametrize("is_large", [False, True])
 def test_every_filter_agrees_with_a_plain_scan_after_many_changes(backends, monkeypatch, is_large):
     if is_large:  # The plans that a million findings get.
-        monkeypatch.setattr(queries, "_FEW_FINDINGS", 0)
-        monkeypatch.setattr(queries, "_RARE_FINDINGS", 10)
+        monkeypatch.setattr(queries, "_MAX_DIRECTLY_GROUPED", 0)
+        monkeypatch.setattr(queries, "_MAX_DIRECTLY_SORTED", 10)
         monkeypatch.setattr(text_search, "_FEW_MATCHES", 3)
     rng, findings = random.Random(3), Findings(backends)
     owners = [Owners(backends).add(name) for name in "AB"]
@@ -81,7 +81,7 @@ def test_every_filter_agrees_with_a_plain_scan_after_many_changes(backends, monk
         filters, order = random_filters(rng, stored, works), rng.choice(list(ORDERS))
         key, is_descending = ORDERS[order]
         expected = sorted((one for one in stored if passes(one, filters, works)), key=key, reverse=is_descending)
-        listed = every_item(lambda cursor, filters=filters, order=order: findings.page(filters, cursor, 37, order))
+        listed = iterate_pages(lambda cursor, filters=filters, order=order: findings.page(filters, cursor, 37, order))
         assert list(listed) == expected, filters
         totals = findings.totals(filters)
         assert totals.count == len(expected)
@@ -89,7 +89,7 @@ def test_every_filter_agrees_with_a_plain_scan_after_many_changes(backends, monk
         assert +Counter(totals.states) == Counter(finding.state for finding in expected)
         for by, field in (("site", "site"), ("work", "work_id")):
             counts = Counter(getattr(finding, field) for finding in expected)
-            groups = list(every_item(lambda cursor, by=by, filters=filters: findings.groups(by, filters, cursor, 4)))
+            groups = list(iterate_pages(lambda cursor, by=by, filters=filters: findings.groups(by, filters, cursor, 4)))
             assert [(one.key, one.count) for one in groups] == sorted(counts.items(), key=lambda one: (-one[1], one[0]))
             for group in groups:
                 assert group.verdicts == Counter(one.verdict for one in expected if getattr(one, field) == group.key)
@@ -136,7 +136,7 @@ def test_a_period_that_ends_before_it_starts_is_refused():
 def test_triaging_a_page_skips_nothing_on_the_next(backends):
     studio = Studio(backends)
     ids = {studio.see(f"https://example.org/{number}").id for number in range(7)}
-    for finding in every_item(lambda cursor: studio.findings.page(Filters(states=["new"]), cursor, 2)):
+    for finding in iterate_pages(lambda cursor: studio.findings.page(Filters(states=["new"]), cursor, 2)):
         studio.findings.review(finding.id, "dismissed")
         ids.remove(finding.id)
     assert not ids

@@ -10,13 +10,13 @@ from sqlalchemy import Connection
 
 from backends.errors import NotFound, Unavailable
 from copyhound.operations.owners import finish_deletions, remove_owner
-from rights.evidence.locker import WARC, Locker
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
+from rights.evidence.store import WARC, EvidenceStore
 from rights.findings import Filters, Findings
-from rights.findings.revisions import Revision
+from rights.findings.snapshots import FindingsSnapshot
 from rights.licenses import Licenses
-from rights.owners import Owners
 from rights.webhooks import Outbox, Webhooks
-from rights.works import Works
 from tests.support.findings import Studio, add_work, observation
 from tests.support.records import all_rows, traces_of
 
@@ -49,7 +49,7 @@ def before_next_commit(monkeypatch, rival):
         rival()
         return revision.commit(*arguments, **options)
 
-    monkeypatch.setattr(Revision, "commit", commit)
+    monkeypatch.setattr(FindingsSnapshot, "commit", commit)
 
 
 @contextmanager
@@ -91,7 +91,7 @@ def test_the_worker_that_loses_a_race_takes_its_capture_away(studio, monkeypatch
     before_next_commit(monkeypatch, studio.see)
     finding = studio.see()
     assert len(blobs(studio, WARC)) == len(finding.evidence) == len(studio.events()) == 1
-    assert Locker(studio.backends.blobs).read(finding, WARC)
+    assert EvidenceStore(studio.backends.blobs).read(finding, WARC)
 
 
 def test_a_license_added_while_a_worker_judges_prevents_the_accusation(studio, monkeypatch):
@@ -167,7 +167,7 @@ def test_a_crash_at_any_step_of_recording_is_made_good_by_the_retry(studio):
             Findings(studio.backends).record(observation(studio.work, page))
         finding = studio.see(page)
         assert studio.findings.on_page(page) == [finding]
-        assert Locker(studio.backends.blobs).read(finding, WARC)
+        assert EvidenceStore(studio.backends.blobs).read(finding, WARC)
         if not killed:
             break
     assert steps > 8

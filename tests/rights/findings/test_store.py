@@ -4,10 +4,10 @@ import pytest
 
 from backends.clock import DAY
 from backends.errors import InputRefused, NotFound
+from rights.accounts.owners import Owners
+from rights.catalog.works import Works
 from rights.findings import Filters, lifecycle
 from rights.licenses import Licenses
-from rights.owners import Owners
-from rights.works import Works
 from tests.support.findings import Studio, add_work
 
 pytestmark = pytest.mark.both_databases

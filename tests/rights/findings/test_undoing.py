@@ -5,7 +5,7 @@ import random
 import pytest
 
 from backends.errors import Conflict
-from copyhound.operations.rejecting import reject_picture, take_back
+from copyhound.operations.rejecting import reject_picture, undo_rejection
 from rights.cases.decisions import decide
 from rights.cases.store import Cases
 from rights.findings import STATES
@@ -68,7 +68,7 @@ def test_taking_back_a_rejection_brings_back_the_review_that_it_replaced(backend
     assert not studio.findings.review(finding.id, "new").is_rejected
     assert standing(studio.findings.undo_review(finding.id)) == rejected
 
-    [restored] = take_back(backends, rejection.id, "Ada").findings
+    [restored] = undo_rejection(backends, rejection.id, "Ada").findings
     assert standing(restored) == ("confirmed", "infringing", False)
     assert standing(studio.findings.undo_review(finding.id)) == ("new", "needs_review", False)
 

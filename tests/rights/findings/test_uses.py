@@ -10,17 +10,17 @@ import pytest
 from backends.clock import DAY
 from backends.database.revisions import reloading, stored_tables
 from copyhound.operations.orphans import find_orphans
-from rights.addresses import page_identity
+from rights.catalog.works import Works
 from rights.evidence.export import write_export
 from rights.evidence.verification import verify_export
 from rights.findings import VERDICTS, Filters
-from rights.findings.awaiting import CrawlRecord, awaited_crawls, release_overdue, settle
+from rights.findings.pending_links import CrawlLinkResults, awaited_crawls, release_overdue, resolve_pending_links
 from rights.findings.regrouping import regroup
 from rights.licenses import Licenses
 from rights.notices import draft
 from rights.reports import report
+from rights.rules.addresses import page_identity
 from rights.webhooks import Outbox, Webhooks
-from rights.works import Works
 from tests.support.findings import Studio, add_work
 
 pytestmark = pytest.mark.both_databases
@@ -49,7 +49,9 @@ class Watched(Studio):
         return found
 
     def end_crawl(self, *read, **record):
-        settle(self.backends, "crawl-1", CrawlRecord(set(map(page_identity, read)), **record), self.clock.now)
+        resolve_pending_links(
+            self.backends, "crawl-1", CrawlLinkResults(set(map(page_identity, read)), **record), self.clock.now
+        )
         assert not awaited_crawls(self.backends)
 
     def make_version(self, file, of):

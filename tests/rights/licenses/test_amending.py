@@ -3,9 +3,9 @@
 import pytest
 from sqlalchemy import Engine, event
 
+from rights.catalog.works import Works
 from rights.licenses import License, Licenses, Terms, stored_portfolio
 from rights.licenses.granting import import_licenses
-from rights.works import Works
 from tests.support.commands import invoke
 from tests.support.findings import Studio, add_work
 

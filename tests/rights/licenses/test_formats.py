@@ -9,11 +9,16 @@ from hypothesis import strategies as st
 
 from backends.errors import InputRefused
 from rights.licenses import License, Terms
-from rights.licenses.formats.portfolio import Named, Portfolio
+from rights.licenses.formats.portfolio import FileNames, Portfolio
 from rights.licenses.formats.reading import read_licenses
 from rights.licenses.formats.writing import write_licenses
 
-WORKS = [Named("w1", "Harbour", "a.jpg", "Coast"), Named("w2", "Мост"), Named("w3", "Twin"), Named("w4", "Twin")]
+WORKS = [
+    FileNames("w1", "Harbour", "a.jpg", "Coast"),
+    FileNames("w2", "Мост"),
+    FileNames("w3", "Twin"),
+    FileNames("w4", "Twin"),
+]
 PORTFOLIO = Portfolio("Studio", WORKS)
 SITE = {"leftOperand": "virtualLocation", "operator": "eq", "rightOperand": "example.org"}
 
@@ -177,7 +182,7 @@ def test_what_is_exported_reads_back_the_same(format, terms):
 
 @pytest.mark.parametrize("format", ["odrl", "rel"])
 def test_a_license_for_many_works_reads_back(format):
-    works = [Named(f"w{number}", f"Title {number}") for number in range(1200)]
+    works = [FileNames(f"w{number}", f"Title {number}") for number in range(1200)]
     portfolio, terms = Portfolio("Studio", works), Terms(work_ids=[work.id for work in works])
     assert reading(write_licenses([License.of("own_aaaaaa", terms)], portfolio, format), portfolio).terms == [terms]
 
@@ -186,7 +191,7 @@ def test_the_examples_of_the_odrl_standard(shared):
     refused, conditions = set(), {}
     for path in sorted((shared / "samples" / "odrl").glob("*.json")):
         number, uris = int(path.stem[-2:]), set(re.findall(r'"(http://example[^"]+)"', path.read_text()))
-        portfolio = Portfolio("Studio", [Named(f"w{index}", uri) for index, uri in enumerate(sorted(uris))])
+        portfolio = Portfolio("Studio", [FileNames(f"w{index}", uri) for index, uri in enumerate(sorted(uris))])
         try:
             conditions[number] = str([terms.unchecked for terms in reading(path.read_bytes(), portfolio).terms])
         except InputRefused:

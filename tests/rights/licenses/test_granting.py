@@ -2,13 +2,13 @@ import time
 
 import pytest
 
-from backends.captures import Capture
 from backends.errors import NotFound
+from backends.web.captures import Capture
+from rights.accounts.owners import Owners
+from rights.catalog.works import Work, Works, work_id
 from rights.findings import Findings, Observation
 from rights.licenses import Licenses
 from rights.licenses.granting import allow_site, end_license, remove_license
-from rights.owners import Owners
-from rights.works import Work, Works, work_id
 from tests.support.commands import invoke
 from tests.support.findings import Studio
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from backends.errors import InputRefused
 from rights.licenses import License, Terms
 from rights.licenses.formats.exporting import licenses_as_csv
-from rights.licenses.formats.portfolio import Named, Portfolio
+from rights.licenses.formats.portfolio import FileNames, Portfolio
 from rights.licenses.formats.writing import write_licenses
 from rights.tables.money import currency_of_format, read_signed_money
 from tests.rights.licenses.test_formats import PORTFOLIO, any_terms, one, reading, row
@@ -143,9 +143,9 @@ def test_every_way_to_write_a_negative_amount(cents, form):
 
 def test_a_work_is_named_by_title_file_name_path_or_either_id():
     files = [
-        Named("w1", "Dunes", "IMG_1.tif", external_id="A-1", path="2029/Coast"),
-        Named("w2", "Dunes, web", "dunes-web.jpg", version_of="w1"),
-        Named("w3", "Alps", "IMG_1.tif", path="2030/Alps"),
+        FileNames("w1", "Dunes", "IMG_1.tif", external_id="A-1", path="2029/Coast"),
+        FileNames("w2", "Dunes, web", "dunes-web.jpg", version_of="w1"),
+        FileNames("w3", "Alps", "IMG_1.tif", path="2030/Alps"),
     ]
     portfolio = Portfolio("Studio", files)
     for name in ("w1", "A-1", "dunes", "Dunes, web", "DUNES-WEB.JPG", "Coast/IMG_1.tif", "D:\\2029\\coast\\img_1.CR3"):

@@ -11,11 +11,11 @@ from openpyxl import Workbook
 from openpyxl.comments import Comment
 
 from backends.errors import InputRefused, TooLarge
+from rights.accounts.owners import Owners
 from rights.licenses import License, Licenses, Terms
 from rights.licenses.granting import import_licenses
-from rights.owners import Owners
+from rights.rules.verdicts import Use, judge
 from rights.tables import reader
-from rights.verdicts import Use, judge
 from tests.rights.licenses.test_formats import SITE, one, policy, reading, rel, row
 
 

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from backends.clock import DAY
-from crawler.crawls import Crawls, CrawlSpec
-from rights import retention
+from crawler.control.crawls import Crawls, CrawlSpec
 from rights.cases.store import Cases
+from rights.catalog.works import Works
 from rights.mail import backlog
 from rights.mail.addresses import EmailAddresses, next_digest_at
 from rights.mail.alerts import MAX_HOLD_SECONDS, queue_due_alerts
-from rights.works import Works
+from rights.storage import retention
 from tests.support.findings import Studio, add_work
 from tests.support.mail import PUBLIC_URL, deliver, text_of
 

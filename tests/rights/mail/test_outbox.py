@@ -5,12 +5,12 @@ import pytest
 
 from backends.clock import DAY
 from backends.errors import Conflict, InputRefused, NotFound
-from rights.changes import writing_for
+from rights.accounts.owners import Owners
 from rights.mail.addresses import EmailAddresses
 from rights.mail.composing import mail_owner
 from rights.mail.delivery import DEFERRAL_GAPS
 from rights.mail.outbox import cancel, enqueue, get_mail
-from rights.owners import Owners
+from rights.storage.transactions import owner_transaction
 from tests.support.mail import MAIL_FROM, PUBLIC_URL, deliver, text_of
 
 
@@ -46,7 +46,7 @@ def test_a_message_arrives_once_and_whole(mailing, smtp, owner):
 
 
 def test_a_message_is_stored_with_its_transaction_or_not_at_all(mailing, owner):
-    with pytest.raises(KeyError), writing_for(mailing, owner):
+    with pytest.raises(KeyError), owner_transaction(mailing, owner):
         enqueue(mailing, owner, letter())
         raise KeyError
     assert cancel(mailing, enqueue(mailing, owner, letter()))

@@ -1,10 +1,10 @@
 import pytest
 
 from backends.errors import Conflict, InputRefused
+from rights.accounts.owners import Owner
+from rights.catalog.works import Work
 from rights.findings.model import Copy, Finding
 from rights.notices import KINDS, draft
-from rights.owners import Owner
-from rights.works import Work
 
 OWNER = Owner(id="o", name="Studio", domains=["own.example"])
 WORK = Work(id="w", owner_id="o", title="Harbour {{ 1 }}")

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from backends.clock import DAY
 from backends.errors import Conflict, InputRefused
 from copyhound.operations.owners import remove_owner
-from rights.archiving import delete_work
+from rights.accounts.owner_details import OwnerDetails
 from rights.cases.merging import merge_cases
+from rights.catalog.archiving import delete_work
 from rights.licenses import Licenses, granting
 from rights.notices.replies import Replies
-from rights.owner_details import OwnerDetails
 from rights.reports import sales_report, settlements_report, statements
 from rights.settlements.amounts import apportioned, read_sum
 from rights.settlements.invoices import Billing

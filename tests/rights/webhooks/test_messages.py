@@ -8,7 +8,7 @@ from urllib.parse import unquote
 import pytest
 from markdown_it import MarkdownIt
 
-from rights.events import new_event
+from rights.event_log.events import new_event
 from rights.webhooks.messages import message
 
 FINDING = {

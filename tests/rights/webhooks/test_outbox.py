@@ -10,13 +10,13 @@ from standardwebhooks import WebhookVerificationError
 from backends.clock import DAY
 from backends.errors import Conflict, InputRefused, NotFound
 from backends.startup import connect
-from rights.events import Events
+from rights.event_log.events import Events
 from rights.findings.judging import day_of
-from rights.paging import every_item
-from rights.retention import trim
+from rights.storage.paging import iterate_pages
+from rights.storage.retention import trim
 from rights.webhooks import Outbox, Webhooks
 from rights.webhooks.outbox import lease_key
-from rights.webhooks.sending import RETRY_GAPS
+from rights.webhooks.sending import WEBHOOK_RETRY_DELAYS_SECONDS
 from tests.support.findings import Studio, add_work
 from tests.support.waiting import eventually
 from tests.support.web import Reply
@@ -107,7 +107,7 @@ def test_retries_follow_the_schedule_under_one_id_then_fail_and_can_be_replayed(
     studio.see()
     studio.pump()
     assert studio.outbox.first_attempts_pending() == 0
-    for made, gap in enumerate(RETRY_GAPS, 1):
+    for made, gap in enumerate(WEBHOOK_RETRY_DELAYS_SECONDS, 1):
         studio.pump(after=gap * 0.99)
         assert len(studio.site.requests) == made
         studio.pump(after=gap * 0.12)
@@ -289,7 +289,7 @@ def test_retention_forgets_old_events_and_deliveries_but_no_alert_on_its_way(stu
     waiting = studio.see()
     trim(studio.backends, studio.clock.now + 89 * DAY)
     assert (
-        len(list(every_item(lambda cursor: studio.outbox.log(studio.webhook.id, cursor, 3))))
+        len(list(iterate_pages(lambda cursor: studio.outbox.log(studio.webhook.id, cursor, 3))))
         == len(studio.events())
         == 4
     )

@@ -11,8 +11,8 @@ from alembic import op
 from backends.database import derived_cases as derived
 from backends.database.statements import batches, insert_all
 from backends.database.types import RowNumber, Text
-from backends.keys import digest
-from backends.parties import party_of
+from backends.domains.parties import party_of
+from backends.redis_store.keys import digest
 
 revision = "0012"
 down_revision = "0011"

@@ -1,0 +1,1 @@
+"""Hosts, registrable domains, and the party that answers for a page."""

@@ -1,0 +1,1 @@
+"""The embedded Valkey server, and helpers for Redis keys, scripts and backups."""

@@ -1,0 +1,1 @@
+"""Starting, listing, repeating and reporting on crawls. Nothing here imports Scrapy."""

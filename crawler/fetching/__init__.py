@@ -1,0 +1,1 @@
+"""Scrapy's download path, and reading a fetched page with its stylesheets and frames."""

@@ -1,0 +1,1 @@
+"""Rules for URLs: their normal form, a crawl's scope, crawler traps and session ids."""

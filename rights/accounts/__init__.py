@@ -1,0 +1,1 @@
+"""Owners, their credentials, details and quotas, and deleting an owner."""

@@ -1,0 +1,1 @@
+"""The records of registered works, their versions, and how they are imported and exported."""

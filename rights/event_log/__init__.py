@@ -1,0 +1,1 @@
+"""The append-only log of events, which webhooks deliver and `/events` lists."""

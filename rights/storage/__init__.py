@@ -1,0 +1,1 @@
+"""What all records share: transactions, ids, paging, running counts, clean-ups and retention."""

@@ -1,0 +1,1 @@
+"""The stages that a picture passes through: visit, download, identification and recording."""
