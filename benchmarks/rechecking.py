@@ -11,8 +11,8 @@ import hashlib
 from ipaddress import ip_network
 from pathlib import Path
 
-from backends.connections import connect
 from backends.database.statements import batches
+from backends.startup import connect
 from benchmarks.trials import empty_backends, picture_at, register, truth
 from matcher.catalog import Catalog
 from matcher.hashlists import HashLists

@@ -214,6 +214,7 @@ RENAMED: dict[str, dict[str, str]] = {
     "rights.licenses.formats.linked_data": {"many": "as_list"},
     "rights.licenses.formats.portfolio": {"Named": "FileNames", "Selection": "LicensedWorks"},
     "rights.licenses.granting": {"Imported": "LicenseImportResult"},
+    "rights.rules.verdicts": {"comparable": "rights.rules.credits:normalise_for_comparison"},
     "rights.storage.paging": {"every_item": "iterate_pages"},
     "rights.tables.cells": {"read_answer": "read_yes_no"},
     "rights.tables.encodings": {"in_code_page": "is_legacy_encoding"},

@@ -10,8 +10,7 @@ from typing import Literal
 
 from rights.licenses.model import License, Terms
 from rights.licenses.presets import preset_named, shares_alike, with_preset
-from rights.rules.credits import CreditText, agency_in, credited_in, names_in
-from rights.rules.credits import normalise_for_comparison as normalise_for_comparison
+from rights.rules.credits import CreditText, agency_in, credited_in, names_in, normalise_for_comparison
 from rights.rules.domains import covers, host_of
 from rights.rules.file_hosts import is_file_host
 

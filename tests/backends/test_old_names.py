@@ -12,14 +12,14 @@ from backends.compatibility.old_names import MOVED_MODULES, RENAMED
 from tests.support.first_release import PROJECT, extract_first_release
 
 PACKAGES = ("backends", "rights", "matcher", "crawler", "workers", "copyhound")
-# These handled the Redis keys in which format 1 kept its records, or served its judge. They have no successor.
+# These handled the Redis keys in which format 1 kept its records, or were parts of its judge and index.
 WITHOUT_SUCCESSOR = {
     *("rights.findings.index", "rights.findings.pages", "rights.transactions", "rights.webhooks.queues"),
     *(f"rights.changes.{name}" for name in ("Change", "revision_key", "changes_key", "note_change")),
     *(f"rights.paging.{name}" for name in ("id_at", "position_before", "newest")),
     *("rights.events.append_event", "rights.findings.revisions.stage", "rights.findings.revisions.Reviser"),
     *("backends.dumps.writes_paused", "rights.webhooks.outbox.Backlog.due_at"),
-    "matcher.verification.evidence.Evidence.coverage",
+    *("matcher.verification.evidence.Evidence.coverage", "matcher.index.lists"),
 }
 
 
@@ -69,7 +69,7 @@ def test_every_old_name_leads_to_the_very_thing():
                 assert hasattr(getattr(module, owner), member)
             else:
                 home, _, name = new.rpartition(":")
-                assert getattr(module, old) is vars(import_module(home or module_name))[name]
+                assert getattr(module, old) is getattr(import_module(home or module_name), name)
         assert not hasattr(module, "no_such_name")
 
 

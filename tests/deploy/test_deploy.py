@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import httpx
@@ -18,6 +19,7 @@ from backends.startup import connect
 from copyhound.cli.main import load_command
 from copyhound.operations.status import pending
 from copyhound.roles import DRAIN_SECONDS, PIPELINE_UNITS, UNITS_OF_ROLE
+from tests.support.commands import COMMAND
 from tests.support.programs import run_program
 from tests.support.scenario import Scenario
 from tests.support.stores import free_port
@@ -94,3 +96,27 @@ def test_compose_accepts_its_file(monkeypatch):
     resolved = yaml.safe_load(run_program("docker-compose", "--file", DEPLOY / "compose.yaml", "config"))
     assert resolved["services"]["api"]["environment"]["COPYHOUND_REDIS_URL"] == "redis://:secret@records:6379"
     assert Path(resolved["services"]["api"]["build"]["context"]) == DEPLOY.parent
+
+
+def test_the_containers_commands_start_pass_their_health_check_and_stop(settings):
+    """They run as plain processes, on loopback and on free ports."""
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"].values()
+    ours = [service for service in services if "build" in service]
+    items = yaml.safe_load((DEPLOY / "kubernetes" / "copyhound.yaml").read_text())["items"]
+    pods = [item["spec"]["template"]["spec"] for item in items if item["kind"] == "Deployment"]
+    assert [pod["containers"][0]["args"] for pod in pods] == [service["command"] for service in ours]
+    with ExitStack() as stack:
+        started = []
+        for service in ours:
+            port = str(free_port())
+            arguments = [word.replace("0.0.0.0", "127.0.0.1") for word in service["command"]]
+            arguments += ["--port", str(free_port())] if "api" in arguments else []
+            environment = os.environ | settings.environment() | {"COPYHOUND_METRICS_PORT": port}
+            role = stack.enter_context(
+                subprocess.Popen([*COMMAND, *arguments], env=environment, stdin=subprocess.DEVNULL)
+            )
+            stack.callback(role.terminate)
+            started.append((role, [sys.executable, "-c", service["healthcheck"]["test"][-1].replace("9100", port)]))
+        for _, check in started:
+            eventually(lambda check=check: subprocess.run(check, capture_output=True).returncode == 0)
+    assert [role.returncode for role, _ in started] == [0] * len(ours)

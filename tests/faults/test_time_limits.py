@@ -31,7 +31,7 @@ from backends.startup import connect
 from backends.settings import load_settings
 from backends.jobs.time_limits import note_progress
 from workers.app import work
-from workers.jobs import Done
+from workers.jobs import JobResult as Done
 
 def handle(job):
     if job.payload == b"hang":

@@ -4,7 +4,7 @@ import json
 
 from playwright.sync_api import expect
 
-from backends.connections import connect
+from backends.startup import connect
 from rights.cases.store import Cases
 from rights.evidence.timestamps import Timestamps
 from tests.support.api import ok, serving

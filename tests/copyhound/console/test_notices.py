@@ -5,7 +5,7 @@ from email import message_from_bytes
 import pytest
 from playwright.sync_api import expect
 
-from backends.connections import connect
+from backends.startup import connect
 from rights.cases.store import Cases
 from tests.support.console import button, enter, follow, submit
 from tests.support.mail import text_of

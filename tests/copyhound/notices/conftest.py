@@ -1,6 +1,6 @@
 import pytest
 
-from backends.connections import connect
+from backends.startup import connect
 from tests.support.notices import Complainant, resolve_names
 from tests.support.rdap import Registries
 

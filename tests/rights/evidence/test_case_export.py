@@ -10,8 +10,8 @@ import pytest
 from PIL import Image
 from warcio.archiveiterator import ArchiveIterator
 
-from backends.connections import connect
 from backends.errors import Conflict
+from backends.startup import connect
 from rights.cases.store import Cases
 from rights.evidence import wayback
 from rights.evidence.case_export import write_case_export

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from backends.connections import connect
 from backends.errors import InputRefused
+from backends.startup import connect
 from rights.catalog.works import Works
 from rights.evidence.export import write_export
 from rights.evidence.package import INSTRUCTIONS, MANIFEST, RECORD, WACZ
