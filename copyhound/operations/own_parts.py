@@ -3,17 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from backends.connections import Backends
 from backends.errors import InputRefused
 from backends.jobs.time_limits import note_progress
+from copyhound.operations.carried_parts import carried_over
 from copyhound.operations.works import rebuild_signature
-from matcher.engine import compare
 from matcher.verification.claims import Claim
-from matcher.verification.geometry import project
 from rights.catalog.works import CropBox, Work, Works
-from workers.stages.previews import read_preview
 
 
 @dataclass(frozen=True)
@@ -41,7 +37,7 @@ def mark_own_part(backends: Backends, file_id: str, part: CropBox | None, owner_
         if version.id != file.id and version.kind == "picture":
             note_progress()
             try:
-                _store(backends, version, part and _carried_over(backends, file, part, version))
+                _store(backends, version, part and carried_over(backends, file, part, version))
             except InputRefused:
                 skipped.append(version)
     return OwnPartResult(works.file(file.id), skipped)
@@ -50,15 +46,3 @@ def mark_own_part(backends: Backends, file_id: str, part: CropBox | None, owner_
 def _store(backends: Backends, file: Work, part: CropBox | None) -> None:
     if error := rebuild_signature(backends, file.having(own_part=part), stores_own_part=True).error:
         raise InputRefused(error)
-
-
-def _carried_over(backends: Backends, file: Work, part: CropBox, version: Work) -> CropBox:
-    """The upright rectangle around the part, in the version's frame. Raises InputRefused if there is none."""
-    picture = read_preview(backends.blobs, version.preview_blob)
-    match = compare(read_preview(backends.blobs, file.preview_blob), picture)
-    if not (match and match.transform):
-        raise InputRefused("The versions do not line up.")
-    corners = np.array([(x, y) for x in part[::2] for y in part[1::2]])
-    moved = (project(np.array(match.transform), corners) / (picture.width, picture.height)).clip(0, 1).round(3)
-    (left, top), (right, bottom) = moved.min(axis=0).tolist(), moved.max(axis=0).tolist()
-    return Claim(part=(left, top, right, bottom)).part

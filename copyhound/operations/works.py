@@ -15,6 +15,7 @@ from typing import Any, Literal, TypeVar
 from backends.connections import Backends
 from backends.errors import Conflict, InputRefused, NotFound
 from backends.jobs.ledger import Job, NewJob
+from copyhound.operations.carried_parts import unmarked_versions
 from copyhound.operations.grouping import BatchGrouping
 from copyhound.operations.inputs import folder_of, picture_or_video, sidecar_of
 from copyhound.operations.look_back import LookBack
@@ -177,7 +178,7 @@ class Registrar:
         if registration.version and (registration.status == "registered" or grouping.awaits(registration.version)):
             grouping.group(registration.version.id)
             with suppress(NotFound):
-                return self._as_stored(registration, registration.version.id)
+                return self._with_own_part(self._as_stored(registration, registration.version.id))
         return registration
 
     def add(self, content: bytes | Path, file_name: str, **details: str) -> Registration:
@@ -205,6 +206,7 @@ class Registrar:
             registration = self._update(identity, new, sidecar or {})
         else:
             registration = self._store(identity, sha256, new, sidecar or {}, may_join, on_stored)
+        registration = self._with_own_part(registration)
         warnings = (
             registration.warning,
             "Its .xmp sidecar is damaged, and was not read." if sidecar is None else "",
@@ -291,6 +293,13 @@ class Registrar:
             self._versions.group(identity, may_join)
         return self._as_stored(registration, identity)
 
+    def _with_own_part(self, registration: Registration) -> Registration:
+        """A file that has joined a work takes over the part that the owner marked in it."""
+        file, has_joined = registration.version, registration.is_grouped or registration.status == "replaced"
+        if file and has_joined and share_own_part(self._backends, file.id):
+            return self._as_stored(registration, file.id)
+        return registration
+
     def _as_stored(self, registration: Registration, file_id: str) -> Registration:
         with self._backends.database.read():
             return replace(registration, work=self._works.get(file_id), version=self._works.file(file_id))
@@ -365,6 +374,12 @@ def rebuild_signature(backends: Backends, work: Work, stores_own_part: bool = Fa
     except (InputRefused, NotFound, Conflict) as refusal:
         return Registration(work.file_name, "refused", work, error=str(refusal))
     return Registration(work.file_name, "updated", work)
+
+
+def share_own_part(backends: Backends, file_id: str) -> bool:
+    """Mark the owner's part in those of the work's versions that lack it. Returns whether any gained it."""
+    stored = [rebuild_signature(backends, each, stores_own_part=True) for each in unmarked_versions(backends, file_id)]
+    return any(not each.error for each in stored)
 
 
 def rebuild_signatures(backends: Backends, works: Sequence[Work]) -> Iterator[Registration]:

@@ -1,17 +1,14 @@
 """Record ids. Each includes its owner's six-character id (the mark), from which its owner and blob folder follow."""
 
 import base64
-import re
 import secrets
 
+from backends.owner_marks import OWNER_MARK_LENGTH, owner_in
 from backends.redis_store.keys import digest
-
-_OWNER_MARK_LENGTH = 6
-_ID = re.compile(rf"[a-z]{{3}}_([a-z2-7]{{{_OWNER_MARK_LENGTH}}})[a-z2-7]*")
 
 
 def new_owner_id() -> str:
-    return f"own_{_letters(secrets.token_bytes(5))[:_OWNER_MARK_LENGTH]}"
+    return f"own_{_letters(secrets.token_bytes(5))[:OWNER_MARK_LENGTH]}"
 
 
 def record_id(prefix: str, owner_id: str, *identity: str) -> str:
@@ -25,8 +22,7 @@ def owner_of(any_id: str) -> str:
 
     A malformed id gives one nobody has.
     """
-    found = _ID.fullmatch(any_id)
-    return f"own_{found[1] if found else ''}"
+    return owner_in(any_id) or "own_"
 
 
 def blob_folder(owner_id: str, *parts: str) -> str:

@@ -50,6 +50,19 @@ def test_the_mark_holds_for_every_version_and_outlives_a_lost_signature(backends
     assert found(backends) == [True, True]
 
 
+@pytest.mark.parametrize("way", ["grouped", "in a batch", "replacing"])
+def test_a_version_that_is_added_later_inherits_the_mark(backends, registrar, tmp_path, way):
+    work = registrar.add(encoded(SCENE), "a.jpg", external_id="7" * (way == "replacing")).work
+    mark_own_part(backends, work.id, (0.55, 0, 1, 1))
+    (path := tmp_path / "a-bw.jpg").write_bytes(encoded(ImageOps.grayscale(part(SCENE, 0, 0, 0.8, 1))))
+    if way == "in a batch":
+        (added,) = registrar.add_files([path])
+    else:
+        added = registrar.add(path, path.name, external_id=work.external_id)
+    assert added.version.own_part == pytest.approx((0.55 / 0.8, 0, 1, 1), abs=0.01)
+    assert found(backends) == [False, True]
+
+
 def test_a_version_without_the_part_is_named_and_a_useless_part_is_refused(backends, registrar):
     work = registrar.add(encoded(SCENE), "a.jpg").work
     crop = registrar.add(encoded(BACKDROP), "a-crop.jpg").version
