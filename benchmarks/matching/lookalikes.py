@@ -1,6 +1,6 @@
 """Makes pairs of pictures that share a backdrop, template, logo, watermark or text, and are nobody's copy.
 
-    python -m benchmarks.matching.lookalikes PHOTOS [--each 25] [--seed 1]
+    python -m benchmarks.matching.lookalikes PHOTOS [--each 25] [--seed 1] [--kinds KIND...]
 
 prints how many pairs of each kind the matcher confirms, and how many it calls possible.
 """
@@ -150,10 +150,11 @@ def main() -> None:
     parser.add_argument("photos", type=Path, help="a folder of unrelated JPEG photographs")
     parser.add_argument("--each", type=int, default=25, help="pairs of each kind")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
     options = parser.parse_args()
     files, rng = sorted(options.photos.glob("*.jpg")), random.Random(options.seed)
     print("| Shared | Pairs | Confirmed | Possible |\n|---|---|---|---|")
-    for kind in KINDS:
+    for kind in options.kinds:
         outcomes: Counter[str] = Counter()
         for _ in range(options.each):
             pair = make_pair(kind, rng.getrandbits(32), [Image.open(file) for file in rng.sample(files, 3)])
