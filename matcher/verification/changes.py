@@ -4,16 +4,16 @@ A sticker's outline is an edge in the copy only, and the work runs on beneath it
 moved or replaced, the outline of the change is an edge in the work.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import cv2
 import numpy as np
 
 from matcher.rasters import Array, blurred
 from matcher.verification.differences import SQUARE_3, Differences, magnitude
+from matcher.verification.figures import Figures, figures_of
+from matcher.verification.patches import Gradients, Patches, gradient_of, ramp
 
-_MIN_PATCH_PIXELS = 10
-_MAX_HOLE_SHARE = 0.01
 _STEP_PIXELS = 2
 _MIN_FLOW_SIDE = 32
 _MAX_FLOW_PIXELS = 6
@@ -71,69 +71,17 @@ class Changes:
     """The area of such spots."""
     moved_share: float = 0
     """The largest share of one patch that movement explains."""
+    figures: Figures = field(default_factory=Figures)
 
-
-class _Gradients:
-    """The lengths of both pictures' luma gradients, and the cosine of the angle between them."""
-
-    def __init__(self, differences: Differences) -> None:
-        (wx, wy), (cx, cy) = (_gradient(each[..., 0]) for each in (differences.work, differences.copy))
-        self._visible = differences.visible
-        self.work, self.copy = cv2.magnitude(wx, wy), cv2.magnitude(cx, cy)
-        self.cosine = (wx * cx + wy * cy) / (self.work * self.copy + 0.05)
-
-    def edges_kept(self) -> float:
-        weight = np.minimum(self.work, 4) * self._visible
-        return float((weight * self.cosine).sum() / (weight.sum() + 1e-6))
-
-    def faint_likeness(self) -> float:
-        stronger = np.maximum(self.work, self.copy)
-        busy = cv2.dilate(stronger, np.ones((5, 5), np.uint8))
-        quiet = self._visible & (busy <= np.median(busy[self._visible][::3]))
-        weight = np.minimum(stronger[quiet], 1.5)
-        return float(weight @ self.cosine[quiet] / (weight.sum() + 0.02 * len(weight)))
-
-    def stray_detail(self) -> float:
-        edges = (self.work > 2) & self._visible
-        lost = edges & (self.cosine < 0.5)
-        covered = cv2.dilate((self.copy > 2 * cv2.dilate(self.work, SQUARE_3) + 2).view(np.uint8), SQUARE_3)
-        usual = lost.sum() / (edges.sum() + 1)
-        return float(blurred((lost - 2 * usual * edges - 3.0 * covered).astype(np.float32), 5).max())
-
-
-class _Patches:
-    """The changed pixels, with gaps closed and specks dropped, by label. Label 0 is what stayed the same."""
-
-    def __init__(self, differences: Differences, gradients: _Gradients) -> None:
-        self.closed = cv2.morphologyEx(differences.changed.view(np.uint8), cv2.MORPH_CLOSE, SQUARE_3)
-        self.visible_area = int(differences.visible.sum())
-        _, labels, stats, _ = cv2.connectedComponentsWithStats(1 - self.closed, connectivity=4)
-        holes = (stats[:, cv2.CC_STAT_AREA] < _MAX_HOLE_SHARE * self.visible_area).take(np.asarray(labels, np.int32))
-        _, labels, stats, _ = cv2.connectedComponentsWithStats(
-            (((self.closed > 0) | holes) & differences.visible).view(np.uint8)
-        )
-        kept = stats[:, cv2.CC_STAT_AREA] >= _MIN_PATCH_PIXELS
-        kept[0] = True
-        self.count, self.labels = int(kept.sum()), ((kept.cumsum() - 1) * kept).take(labels)
-        self.mask = self.labels > 0
-        self.sizes = self.total(self.mask)
-        self.core = core = cv2.erode(self.mask.view(np.uint8), SQUARE_3, iterations=2) > 0
-        detail, either = np.minimum(gradients.work, 3), np.minimum(np.maximum(gradients.work, gradients.copy), 3)
-        shows_through = self.total(core, detail * gradients.cosine) / (self.total(core, detail) + 15)
-        # From 0 for a patch that was only tinted to 1 for one that hides the work's detail.
-        self.opaque = _ramp(shows_through, 0.7, 0.35)
-        # The same, but 0 where neither picture has detail, since a recolouring would look no different.
-        self.contradicted = _ramp(self.total(core, either), 0, 40) * self.opaque
-
-    def total(self, where: Array, weights: Array | None = None) -> Array:
-        """For each label, the count of these pixels, or the sum of their weights."""
-        return np.bincount(self.labels[where], None if weights is None else weights[where], self.count)
+    def measures(self) -> dict[str, float]:
+        own = {name: value for name, value in vars(self).items() if name != "figures"}
+        return own | vars(self.figures)
 
 
 def changes_of(differences: Differences | None) -> Changes:
     if differences is None:
         return Changes(edges_kept=0, faint_likeness=0, stray_detail=0, tolerance=0, edge_error=0)
-    gradients = _Gradients(differences)
+    gradients = Gradients(differences)
     overall = (
         gradients.edges_kept(),
         gradients.faint_likeness(),
@@ -141,7 +89,7 @@ def changes_of(differences: Differences | None) -> Changes:
         differences.tolerance,
         differences.edge_error,
     )
-    patches = _Patches(differences, gradients)
+    patches = Patches(differences, gradients)
     if patches.count == 1:
         return Changes(*overall)
     area, side = patches.visible_area, np.sqrt(patches.visible_area)
@@ -150,10 +98,10 @@ def changes_of(differences: Differences | None) -> Changes:
     gone, both, new = (np.bincount(label, each, patches.count) for each in (vanished, shared, laid_on))
     length = np.bincount(label, minlength=patches.count)
     # A patch that fades out all round is uneven light, and hides nothing.
-    patches.opaque *= _ramp(np.bincount(label, abrupt, patches.count) / (length + 1e-6), 0.05, 0.3)
+    patches.opaque *= ramp(np.bincount(label, abrupt, patches.count) / (length + 1e-6), 0.05, 0.3)
     balance = np.zeros(patches.mask.shape, np.float32)
     balance[rows, columns] = vanished + 0.5 * shared * patches.contradicted[label] - 0.5 * laid_on
-    unexplained = patches.sizes * patches.opaque * _ramp(new / (length + 1e-6), 0.65, 0.25) * (length > 0)
+    unexplained = patches.sizes * patches.opaque * ramp(new / (length + 1e-6), 0.65, 0.25) * (length > 0)
     novel = _novel_colours(differences, patches.mask) & patches.mask
     hidden = patches.total(cv2.erode(novel.view(np.uint8), SQUARE_3) > 0) * patches.opaque
     covered = patches.mask & (patches.opaque > 0.5).take(patches.labels)
@@ -181,26 +129,17 @@ def changes_of(differences: Differences | None) -> Changes:
         moved_spot=float(spots.max()),
         moved_area=float(np.maximum(spots - 0.03, 0).sum() / area),
         moved_share=float((patches.total(moved & patches.mask) / (patches.sizes + 40)).max()),
+        figures=figures_of(differences, gradients, patches),
     )
 
 
-def _ramp(values: Array, start: float, end: float) -> Array:
-    """0 at `start` and 1 at `end`."""
-    return np.asarray(np.clip((values - start) / (end - start), 0, 1))
-
-
-def _gradient(grey: Array) -> tuple[Array, Array]:
-    grey = np.ascontiguousarray(grey, np.float32)
-    return cv2.Sobel(grey, cv2.CV_32F, 1, 0, scale=1 / 8), cv2.Sobel(grey, cv2.CV_32F, 0, 1, scale=1 / 8)
-
-
-def _outline(differences: Differences, gradients: _Gradients, patched: Array) -> tuple[Array, ...]:
+def _outline(differences: Differences, gradients: Gradients, patched: Array) -> tuple[Array, ...]:
     """The rows and columns of the outlines, and whether each is an edge in the work, both, the copy or any."""
     same = differences.visible & ~patched
     rows, columns = np.nonzero(
         patched & (cv2.dilate(same.view(np.uint8), cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))) > 0)
     )
-    across, down = (each[rows, columns] for each in _gradient(blurred(patched.astype(np.float32), 1)))
+    across, down = (each[rows, columns] for each in gradient_of(blurred(patched.astype(np.float32), 1)))
     inwards = np.stack([down, across]) / (np.hypot(down, across) + 1e-6)
     detail = np.minimum(np.maximum(gradients.work, gradients.copy), 3) * same
     agreeing = cv2.blur(detail * (gradients.cosine - 0.5) + 0.35 * same, (5, 5))
@@ -226,12 +165,12 @@ def _outline(differences: Differences, gradients: _Gradients, patched: Array) ->
     return rows, columns, vanished, crisp & ~vanished & ~laid_on, laid_on, abrupt
 
 
-def _foreign_figure(patches: _Patches, gradients: _Gradients) -> float:
+def _foreign_figure(patches: Patches, gradients: Gradients) -> float:
     """The pixels in the body of the largest patch that is photographic and not a rectangle."""
     body = cv2.erode(patches.closed, SQUARE_3, iterations=3) > 0
     solid = patches.total(body)
     textured = patches.total(body & (gradients.copy > 0.8) & (gradients.copy < 12)) / (solid + 20)
-    foreign = solid * patches.opaque * _ramp(textured, 0.2, 0.5)
+    foreign = solid * patches.opaque * ramp(textured, 0.2, 0.5)
     large = np.flatnonzero(foreign[1:] > 0.001 * patches.visible_area) + 1
     return float(max((foreign[label] * _irregularity(patches.labels == label) for label in large), default=0))
 

@@ -14,7 +14,9 @@ _LEAST_RECOLOURING = 7
 _LEAST_OVERLAY = 0.02
 
 
-def edits_of(evidence: Evidence, work_size: tuple[int, int], copy_size: tuple[int, int]) -> list[str]:
+def edits_of(
+    evidence: Evidence, work_size: tuple[int, int], copy_size: tuple[int, int], is_bent: bool = False
+) -> list[str]:
     linear = _linear_part(stretch(*copy_size) @ evidence.placement) / work_size
     left, (longer, shorter), right = np.linalg.svd(linear)
     # Mirroring swaps left and right, so it is the work's downward axis that tells how it was turned.
@@ -25,7 +27,7 @@ def edits_of(evidence: Evidence, work_size: tuple[int, int], copy_size: tuple[in
         "cropped": evidence.framing.coverage < _WHOLE and not barred,
         "mirrored": np.linalg.det(linear) < 0,
         "rotated": abs(np.degrees(np.arctan2(across, down))) > _LEAST_DEGREES,
-        "distorted": longer / shorter > _LEAST_STRETCH or evidence.rigidity.keystone > _LEAST_KEYSTONE,
+        "distorted": is_bent or longer / shorter > _LEAST_STRETCH or evidence.rigidity.keystone > _LEAST_KEYSTONE,
         "recoloured": evidence.resemblance.recolouring > _LEAST_RECOLOURING,
         "overlaid": barred or evidence.resemblance.overlay > _LEAST_OVERLAY,
     }

@@ -1,7 +1,7 @@
 """Everything that is measured about one placement of a work in a copy."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -111,11 +111,11 @@ class Evidence:
     compare_pixels: Callable[[], Changes]
 
     def cell_measures(self) -> dict[str, float]:
-        return asdict(self.rigidity) | asdict(self.resemblance) | asdict(self.framing)
+        return vars(self.rigidity) | vars(self.resemblance) | vars(self.framing) | {"cut_out": float(self.cut_out)}
 
     def all_measures(self) -> dict[str, float]:
         """Adds the comparison of pixels, which costs too much to spend on every candidate."""
-        return self.cell_measures() | asdict(self.compare_pixels())
+        return self.cell_measures() | self.compare_pixels().measures()
 
 
 def gather(work: Array, copy: Array, placement: Array, cells: Cells) -> Evidence | None:

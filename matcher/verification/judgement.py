@@ -6,7 +6,7 @@ score against each of its doubts is at least the verdict's cut-off.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Literal
 
@@ -14,17 +14,24 @@ import numpy as np
 from pydantic import BaseModel
 
 from matcher.matches import Confidence
+from matcher.rasters import Array
 from matcher.verification.evidence import Evidence
 
 JUDGE_FILE = Path(__file__).with_name("judge.json")
 # A subject cut out of the work and a stock element pasted into it give the same two pictures. Only size tells.
 _MIN_CUT_OUT_COVERAGE = 0.15
-Doubt = Literal["viewpoint", "mark", "subject"]
+# A photographed figure that was pasted on and one that walked in give the same two pictures.
+_MIN_FIGURE_DETAIL, _MIN_FIGURE_SHADING = 0.05, 0.1
+# So do a sticker over a plain shape of the work, and another subject before the same backdrop.
+_MIN_HIDDEN_SHAPE = 0.01
+_MAX_UNTOUCHED_FRAME_SHIFT, _MAX_UNTOUCHED_TONE_ERROR = 0.01, 5
+Doubt = Literal["viewpoint", "mark", "subject", "newcomer"]
 
 _DOUBT_REASONS: dict[Doubt, str] = {
     "viewpoint": "The two do not line up exactly, so this may be another photograph of the same scene.",
     "mark": "Too little agrees to rule out a watermark, logo or stock element that both pictures use.",
     "subject": "Part of the work is missing or has moved, so the two may share only a backdrop or template.",
+    "newcomer": "The copy shows a figure that the work lacks, so this may be a later shot from the same spot.",
 }
 
 
@@ -35,9 +42,19 @@ class Scorecard(BaseModel):
     points: dict[str, list[tuple[float, float]]]
 
     def score(self, measures: Mapping[str, float]) -> float:
-        return self.base + sum(
-            float(np.interp(measures[name], *np.transpose(line))) for name, line in self.points.items()
-        )
+        return self.base + sum(float(np.interp(measures[name], *line)) for name, line in self._lines.items())
+
+    @cached_property
+    def _lines(self) -> dict[str, Array]:
+        return {name: np.array(line).T.copy() for name, line in self.points.items()}
+
+
+class Supplement(BaseModel):
+    """Scorecards that were fitted on one kind of pair, with a cut-off of their own."""
+
+    fitted_on: str
+    cut_off: float
+    scorecards: list[Scorecard]
 
 
 class Standard(BaseModel):
@@ -45,9 +62,15 @@ class Standard(BaseModel):
 
     cut_off: float
     doubts: dict[Doubt, list[Scorecard]]
+    supplements: dict[Doubt, Supplement] = {}
+    """Each is a further way to dispel its doubt, or the only way if the doubt has no other scorecards."""
 
     def margins(self, measures: Mapping[str, float]) -> dict[Doubt, float]:
-        return {doubt: log_odds(cards, measures) - self.cut_off for doubt, cards in self.doubts.items()}
+        margins = {doubt: log_odds(cards, measures) - self.cut_off for doubt, cards in self.doubts.items()}
+        for doubt, supplement in self.supplements.items():
+            margin = log_odds(supplement.scorecards, measures) - supplement.cut_off
+            margins[doubt] = max(margin, margins.get(doubt, margin))
+        return margins
 
     def is_met(self, measures: Mapping[str, float]) -> bool:
         return all(margin >= 0 for margin in self.margins(measures).values())
@@ -89,9 +112,24 @@ def judge(evidence: Evidence) -> Ruling | None:
     doubts = [_DOUBT_REASONS[doubt] for doubt in ranked if not margins[doubt] >= 0]
     if evidence.cut_out and evidence.framing.coverage < _MIN_CUT_OUT_COVERAGE:
         doubts.append(_DOUBT_REASONS["mark"])
+    if untellable := _untellable_doubt(measures):
+        doubts.append(_DOUBT_REASONS[untellable])
     if not doubts:
         return Ruling("confirmed", _confirming_reason(evidence))
     return Ruling("possible", doubts[0]) if shipped_judge().possible.is_met(measures) else None
+
+
+def _untellable_doubt(measures: Mapping[str, float]) -> Doubt | None:
+    """The doubt that no evidence could dispel, if something covers part of a view that is otherwise untouched."""
+    is_untouched = (
+        measures["frame_shift"] <= _MAX_UNTOUCHED_FRAME_SHIFT and measures["tone_error"] <= _MAX_UNTOUCHED_TONE_ERROR
+    )
+    if measures["cut_out"] or not is_untouched:
+        return None
+    if min(measures["hidden_shape"], measures["changed"]) >= _MIN_HIDDEN_SHAPE and measures["inset_share"] < 0.5:
+        return "subject"
+    is_figure = measures["figure_detail"] >= _MIN_FIGURE_DETAIL and measures["shaded_share"] >= _MIN_FIGURE_SHADING
+    return "newcomer" if is_figure else None
 
 
 def _confirming_reason(evidence: Evidence) -> str:

@@ -1,11 +1,15 @@
 """From a candidate to a match."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from backends.owner_marks import owner_in
 from matcher.decoding import Picture
 from matcher.index import Candidate
 from matcher.matches import Match
 from matcher.rasters import Array, grey_of
+from matcher.verification.bends import bend_of
 from matcher.verification.claims import Claim, claim_of
 from matcher.verification.edits import edits_of
 from matcher.verification.evidence import Evidence, gather
@@ -16,6 +20,7 @@ from matcher.verification.registration import first_guesses, register
 
 # Shares of the marked part, or of what the copy shows of the work if that is less.
 _MIN_PART_POSSIBLE, _MIN_PART_CONFIRMED = 0.2, 0.5
+_BENT = Ruling("confirmed", "The two line up exactly once a bend is undone that no move of a camera could cause.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +41,15 @@ def verify(picture: Picture, candidate: Candidate, reference: bytes) -> Match | 
 
 def examine(picture: Picture, candidate: Candidate, reference: bytes) -> Verified | None:
     work, claim = decode_reference(reference), claim_of(reference)
+    # References of the first release name no owner, but the work's id does.
+    claim = claim if claim.owner else replace(claim, owner=owner_in(candidate.entry) or "")
     for guess in first_guesses(candidate, size_of(work), size_of(picture.rgb)):
-        evidence = evidence_at(work, picture.rgb, guess)
-        ruling = judge(evidence) if evidence else None
-        if evidence and ruling and (ruling := _within_claim(ruling, evidence, claim)):
+        if (evidence := evidence_at(work, picture.rgb, guess)) is None:
+            continue
+        ruling = judge(evidence)
+        is_bent = not _confirms(ruling) and _is_bent_copy(work, picture.rgb, evidence)
+        ruling = _BENT if is_bent else ruling
+        if ruling and (ruling := _within_claim(ruling, evidence, claim)):
             size = picture.width, picture.height
             transform = stretch(*size) @ evidence.placement
             match = Match(
@@ -48,7 +58,7 @@ def examine(picture: Picture, candidate: Candidate, reference: bytes) -> Verifie
                 score=round(evidence.resemblance.likeness, 3),
                 region=project(transform, quadrilateral(evidence.polygon)).clip(0, size).round(1).tolist(),
                 work_coverage=round(evidence.framing.coverage, 3),
-                edits=edits_of(evidence, size_of(work), size),
+                edits=edits_of(evidence, size_of(work), size, is_bent),
                 transform=transform.tolist(),
                 reason=ruling.reason,
                 judge_version=shipped_judge().version,
@@ -61,6 +71,18 @@ def evidence_at(work: Array, copy: Array, guess: Array) -> Evidence | None:
     """Register two colour pictures from a rough placement, and measure them. None if they do not line up."""
     registered = register(grey_of(work), grey_of(copy), guess)
     return gather(work, copy, *registered) if registered else None
+
+
+def _is_bent_copy(work: Array, copy: Array, evidence: Evidence) -> bool:
+    bend = bend_of(work, copy, evidence)
+    if bend is None or not bend.is_no_second_shot:
+        return False
+    straight = evidence_at(work, bend.straightened, np.eye(3))
+    return straight is not None and _confirms(judge(straight))
+
+
+def _confirms(ruling: Ruling | None) -> bool:
+    return ruling is not None and ruling.confidence == "confirmed"
 
 
 def _within_claim(ruling: Ruling, evidence: Evidence, claim: Claim) -> Ruling | None:

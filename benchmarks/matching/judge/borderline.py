@@ -27,6 +27,36 @@ def make_copy(m: Materials) -> tuple[str, Array, Array]:
     return edit.__name__, work, np.ascontiguousarray(edit(work, m))
 
 
+def make_reworked_copy(m: Materials) -> tuple[str, Array, Array]:
+    """A subject of any size cut out by a rough mask, or a regrade that also repaints the detail."""
+    work = m.photograph()
+    size = size_of(work)
+    if m.chance(0.5):
+        base = cv2.medianBlur(work, m.pick([3, 5])) if m.chance(0.5) else work
+        strokes = displaced(base, m.between(0, 0.8) * m.field(size, m.rng.integers(30, 90), 2))
+        texture = m.photograph(size).astype(np.float32)
+        return "repaint", work, to_bytes(restyle(strokes, m) + m.between(0, 0.5) * (texture - blurred(texture, 8)))
+    share, parts = m.log_between(0.04, 0.4), m.pick([1, 1, 2, 3])
+    alpha = np.max([m.silhouette(size, share / parts, central=parts == 1) for _ in range(parts)], axis=0)
+    if m.chance(0.7):
+        ground = m.photograph(size)
+        work = composite(blurred(ground, m.log_between(0.3, 6)), work, alpha)
+    # A matting tool is unsure of some parts, and leaves them faded.
+    alpha = blurred(alpha, m.log_between(0.5, 3)) * np.clip(m.between(1, 3) + 0.5 * m.field(size, 8), 0, 1)
+    return "cut_out" if share > 0.15 else "small_cut_out", work, np.ascontiguousarray(copies.cut_out(work, m, alpha))
+
+
+def make_marked_decoy(m: Materials) -> tuple[str, Array, Array] | None:
+    """Two pictures under one mark, of which the second may be regraded as harshly as a copy."""
+    maker = m.pick([decoys.shared_mark] * 3 + [decoys.other_picture])
+    if (pair := maker(m)) is None:
+        return None
+    work, other = map(np.ascontiguousarray, pair)
+    if m.chance(0.25):
+        return f"{maker.__name__}+restyle", work, restyle(other, m)
+    return maker.__name__, work, other
+
+
 def make_everyday_copy(m: Materials) -> tuple[str, Array, Array]:
     """One common edit of a crisp photograph. Smoothing and brightening erase thin detail, much as a move does."""
     work = m.photograph()

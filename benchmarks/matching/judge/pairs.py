@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.matching.judge import borderline, copies, decoys
+from benchmarks.matching.judge import additions, borderline, copies, decoys
 from benchmarks.matching.judge.materials import Materials, jpeg, series_of, size_of
 from matcher.decoding import decode
 from matcher.index import Candidate, Index
@@ -25,8 +25,11 @@ _FAMILIES = {
     "broad": (copies.make_copy, decoys.make_decoy, 0.42, 0),
     "borderline": (borderline.make_copy, borderline.make_decoy, 0.55, 10**9),
     "everyday": (borderline.make_everyday_copy, None, 1, 2 * 10**9),
+    "additions": (additions.make_copy, additions.make_decoy, 0.45, 3 * 10**9),
+    "reworked": (borderline.make_reworked_copy, None, 1, 4 * 10**9),
+    "marked": (None, borderline.make_marked_decoy, 0, 5 * 10**9),
 }
-_SIZES = {"broad": 1, "borderline": 0.1, "everyday": 0.06}
+_SIZES = {"broad": 1, "borderline": 0.1, "everyday": 0.06, "additions": 0.2, "reworked": 0.06, "marked": 0.08}
 
 
 @dataclass(frozen=True)

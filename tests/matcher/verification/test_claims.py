@@ -7,6 +7,7 @@ from matcher.engine import identify
 from matcher.signature import enrol
 from matcher.verification.claims import Claim, claim_of
 from matcher.verification.reference import REFERENCE_BYTES, decode_reference
+from rights.catalog.works import work_id
 from tests.support.library import Library
 from tests.support.matching import served
 from tests.support.pictures import photo
@@ -75,6 +76,13 @@ def test_what_recurs_in_an_owners_distinct_works_does_not_confirm_by_itself():
     assert rulings(owned(DISTINCT, "aaa"), DISTINCT[0].crop(LEFT)) == dict.fromkeys(
         ["work0", "work1", "work2"], "possible"
     )
+
+
+@pytest.mark.parametrize(("marks", "expected"), [("aaa", "possible"), ("abb", "confirmed")])
+def test_a_reference_of_the_first_release_takes_its_owner_from_the_works_id(marks, expected):
+    ids = [work_id(f"own_{mark * 6}", str(number)) for number, mark in enumerate(marks)]
+    works = {name: (work, None) for name, work in zip(ids, DISTINCT, strict=True)}
+    assert rulings(works, DISTINCT[0].crop(LEFT))[ids[0]] == expected
 
 
 def test_a_copy_that_shows_the_works_own_part_too_is_confirmed():

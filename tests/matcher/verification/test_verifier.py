@@ -134,9 +134,45 @@ def test_a_moved_camera_is_not_confirmed():
     assert confidence_of(WORK, displaced(WORK, lambda x, y: 30 + 3 * nearness(x, y), lambda x, y: 10)) != "confirmed"
 
 
-def test_a_bent_copy_is_possible():
-    bent = displaced(WORK, lambda x, y: 2 * np.sin(y / 60), lambda x, y: 2 * np.sin(x / 90))
-    assert confidence_of(WORK, bent) == "possible"
+def test_a_copy_that_was_bent_all_over_is_confirmed():
+    match = match_of(WORK, displaced(WORK, lambda x, y: 4 * np.sin(y / 60), lambda x, y: 4 * np.sin(x / 90)))
+    assert match.confidence == "confirmed" and "distorted" in match.edits and "bend" in match.reason
+
+
+@pytest.mark.parametrize(
+    ("across", "down"),
+    [
+        (lambda x, y: 4 * np.sin(y / 60) * np.cos(x / 150), lambda x, y: 0 * x),
+        (lambda x, y: 3 * np.sin(y / 70) + x / 200, lambda x, y: 3 * np.sin(y / 70)),
+        (lambda x, y: 4 * np.sin(y / 60) * (x > 380), lambda x, y: 4 * np.sin(x / 90) * (x > 380)),
+    ],
+    ids=["a step aside", "a step aside and up", "one part moved"],
+)
+def test_a_bend_that_a_second_shot_could_cause_is_not_confirmed(across, down):
+    assert confidence_of(WORK, displaced(WORK, across, down)) == "possible"
+
+
+def entered(scene, surface, exposure):
+    """The scene with a rounded thing of this surface in it."""
+    outline = Image.new("L", scene.size)
+    ImageDraw.Draw(outline).rounded_rectangle((440, 60, 540, 260), 45, 255)
+    later = Image.composite(surface.resize(scene.size), scene, outline.filter(ImageFilter.GaussianBlur(1)))
+    return ImageEnhance.Brightness(later).enhance(exposure)
+
+
+@pytest.mark.parametrize("exposure", [1, 0.6])
+@pytest.mark.parametrize("title", ["Astronaut", "Tabby cat"])
+def test_a_thing_that_entered_the_view_is_only_possible_although_a_sticker_of_its_shape_is_not(title, exposure):
+    scene = photograph("Launch pad").resize(WORK.size)
+    assert confidence_of(scene, entered(scene, photograph(title), exposure)) == "possible"
+    assert confidence_of(scene, entered(scene, Image.new("RGB", (1, 1), "#e0a020"), exposure)) == "confirmed"
+
+
+@pytest.mark.parametrize("box", [(200, 60, 400, 260), (120, 200, 340, 380)])
+def test_a_small_cut_out_is_possible(box):
+    outline = Image.new("L", WORK.size)
+    ImageDraw.Draw(outline).ellipse(box, 255)
+    assert confidence_of(WORK, Image.composite(WORK, Image.new("RGB", WORK.size, "white"), outline)) == "possible"
 
 
 @pytest.mark.parametrize("title", ["Astronaut", "Tabby cat", "Cameraman"])
