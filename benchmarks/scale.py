@@ -40,6 +40,7 @@ from tests.support.waiting import eventually
 
 BATCH = 8
 TIMED_QUERIES = 200
+HARDNESS_QUERIES = 800
 NEW_WORKS = 10
 
 
@@ -82,7 +83,7 @@ def report_hardness(donors, probes):
                 *((hashes <= bits).sum() for bits in (90, 100)),
                 *(len(vote(probe.features["pose"], near, each)) for each in (SMALL_INDEX_QUORUM, LARGE_INDEX_QUORUM)),
             ]
-        means = [f"{mean:.3g}" for mean in sums / len(probes)]
+        means = [f"{mean:.3g}" for mean in sums / max(1, len(probes))]
         columns = means[:4], means[4:5], means[5:7], means[7:]
         print(f"| {len(signatures)} {kind} | {' | '.join(', '.join(column) for column in columns)} |", flush=True)
 
@@ -233,6 +234,7 @@ def main():
     parser.add_argument("--every-copy", type=int, help="the same for the copies alone")
     parser.add_argument("--folder", type=Path, help="for the files of --index-only")
     parser.add_argument("--quick", action="store_true", help="register only the works that the queries copy")
+    parser.add_argument("--hardness-only", action="store_true", help="only compare fillers with real signatures")
     parser.add_argument("--index-only", action="store_true")
     arguments = parser.parse_args()
     trial = arguments.trial
@@ -245,7 +247,14 @@ def main():
     donors = each_of(enrol, donor_paths(trial, asked)[: 200 if arguments.quick else None])
     probes = each_of(Probe.of, [trial / "queries" / row["query"] for row in asked[:TIMED_QUERIES]])
     print(f"{len(asked)} queries, {len(donors)} donors")
-    report_hardness([donor.signature for donor in donors], probes)
+    # Another exposure of a donor's subject really does resemble it, so those queries are counted apart.
+    for is_same_subject, name in ((False, "Queries of other subjects"), (True, "Other exposures of a shared subject")):
+        rows = [row for row in asked if (row["family"] == "not: same subject") == is_same_subject]
+        print(name)
+        some = each_of(Probe.of, [trial / "queries" / row["query"] for row in rows[:HARDNESS_QUERIES]])
+        report_hardness([donor.signature for donor in donors], some)
+    if arguments.hardness_only:
+        return
     if arguments.index_only:
         with tempfile.TemporaryDirectory(dir=arguments.folder) as folder:
             measure_index(trial, asked, works, arguments.works, donors, Path(folder))
