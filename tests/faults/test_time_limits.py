@@ -31,7 +31,7 @@ from backends.startup import connect
 from backends.settings import load_settings
 from backends.jobs.time_limits import note_progress
 from workers.app import work
-from workers.jobs import JobResult as Done
+from workers.jobs import JobResult
 
 def handle(job):
     if job.payload == b"hang":
@@ -41,7 +41,7 @@ def handle(job):
     for _ in range(8):  # Longer than the limit, and still running when the other job passes it.
         time.sleep(0.5)
         note_progress()
-    return Done()
+    return JobResult()
 
 with connect(load_settings()) as backends:
     work(backends, "webhooks", {"deliver": handle}, threading.Event())

@@ -31,6 +31,7 @@ def finding_page(viewer: CurrentViewer, finding_id: str) -> Response:
         twins={work.id: work for work in twins if work.id != finding.work_id}.values(),
         events=[event for _, event in Events(viewer.services.backends).after(None, None, MAX_LIMIT, finding.id).items],
         proof=proof_of(viewer, finding.id, [finding]),
+        case=viewer.services.cases.of_findings([finding.id]).get(finding.id),
         following=_next_to_review(viewer, finding),
     )
 

@@ -21,7 +21,9 @@ def test_a_case_is_decided_noted_merged_and_split(backends, page, width):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
 
     page.set_viewport_size({"width": width, "height": 800})
-    enter(page, backends, studio.owner, "/cases")
+    enter(page, backends, studio.owner)
+    assert_it_fits()
+    follow(page, page.get_by_role("link", name="Open the inbox"))
     expect(page.locator(".case").first.locator(".case-row")).to_have_count(2)
     expect(page.locator(".case").first).to_contain_text("On 6 pages")
     assert_it_fits()
@@ -57,4 +59,8 @@ def test_a_case_is_decided_noted_merged_and_split(backends, page, width):
     expect(state).to_have_text("New")
     follow(page, page.get_by_role("link", name="Pages"))
     expect(page.locator(".case-row")).to_have_count(1)
+    assert_it_fits()
+    follow(page, page.locator(".case-row a"))
+    assert_it_fits()
+    follow(page, page.get_by_role("link", name="Its case"))
     assert_it_fits()
