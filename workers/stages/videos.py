@@ -169,7 +169,7 @@ class VideoHandler:
             note_progress(self._timeout_seconds + MAX_HOST_WAIT_SECONDS)
             try:
                 body = self._fetcher.fetch(
-                    url, batch, allowance, None, self._timeout_seconds, timeout_seconds=MAX_HOST_WAIT_SECONDS
+                    url, batch, allowance, None, self._timeout_seconds, slot_timeout_seconds=MAX_HOST_WAIT_SECONDS
                 ).body
             except MustWait as wait:
                 wait.redirects = 0  # A stream is taken up from its playlist, not from a segment's redirect.
