@@ -24,6 +24,8 @@ _MIN_CUT_OUT_COVERAGE = 0.15
 _MIN_FIGURE_DETAIL, _MIN_FIGURE_SHADING = 0.05, 0.1
 # So do a sticker over a plain shape of the work, and another subject before the same backdrop.
 _MIN_HIDDEN_SHAPE = 0.01
+# So do a small crop in perspective and a crop of a second shot, which is too small to show parallax.
+_MAX_SMALL_CROP_COVERAGE, _MIN_BORDER_SIDES, _MIN_KEYSTONE_PIXELS = 0.5, 0.5, 0.15
 _MAX_UNTOUCHED_FRAME_SHIFT, _MAX_UNTOUCHED_TONE_ERROR = 0.01, 5
 Doubt = Literal["viewpoint", "mark", "subject", "newcomer"]
 
@@ -120,7 +122,10 @@ def judge(evidence: Evidence) -> Ruling | None:
 
 
 def _untellable_doubt(measures: Mapping[str, float]) -> Doubt | None:
-    """The doubt that no evidence could dispel, if something covers part of a view that is otherwise untouched."""
+    """The doubt that no evidence could dispel, if there is one."""
+    is_small_crop = measures["coverage"] < _MAX_SMALL_CROP_COVERAGE and measures["border_seen"] < _MIN_BORDER_SIDES
+    if is_small_crop and measures["keystone"] >= _MIN_KEYSTONE_PIXELS:
+        return "viewpoint"
     is_untouched = (
         measures["frame_shift"] <= _MAX_UNTOUCHED_FRAME_SHIFT and measures["tone_error"] <= _MAX_UNTOUCHED_TONE_ERROR
     )

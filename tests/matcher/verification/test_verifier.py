@@ -123,6 +123,11 @@ def test_a_print_in_perspective_is_confirmed_by_its_border():
     assert np.array(match.region) == pytest.approx(np.array(corners), abs=3)
 
 
+def test_a_small_crop_of_a_turned_cameras_shot_is_only_possible_even_in_a_border():
+    crop = projected(WORK, [[-30, -30], [630, -15], [630, 415], [-30, 430]]).crop((130, 70, 490, 330))
+    assert confidence_of(WORK, ImageOps.expand(crop, 30, "black")) == "possible"
+
+
 def test_a_turned_camera_is_only_possible():
     assert confidence_of(WORK, projected(WORK, [[-30, -30], [630, -15], [630, 415], [-30, 430]])) == "possible"
 
