@@ -125,6 +125,7 @@ def test_writers_go_on_during_a_backup_which_is_of_one_moment(backends, web, tmp
         # The work's files were gone before they could be saved, so its removal is completed, and reported.
         assert [event.type for _, event in Events(restored).after(None, types=["*"]).items] == [
             "finding.created",
+            "case.opened",
             "work.removed",
         ]
         assert [work.title for work in Works(restored).all()] == ["Harbour"]

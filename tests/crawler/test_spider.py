@@ -92,8 +92,9 @@ def test_every_page_is_fetched_once_and_ends_with_a_status(backends, site, new_s
     assert sorted(request.target for request in site.requests) == ["/", "/a", "/gone", "/locked", "/robots.txt"]
     assert not other.requests and not proxy.requests
     assert site.asked("/a")[0].headers["User-Agent"] == backends.settings.user_agent
-    assert crawl.pictures(site) == {"/": set(), "/a": {other.url("/cdn.jpg")}, "/gone": set()}
-    assert all(visit.complete for visit in crawl.visits)
+    assert crawl.pictures(site) == {"/": set(), "/a": {other.url("/cdn.jpg")}, "/gone": set(), "/locked": set()}
+    # The refusal is passed on so that findings there show as blocked. It must never count as a removal.
+    assert [visit.page_url for visit in crawl.visits if not visit.complete] == [site.url("/locked")]
     visit = next(visit for visit in crawl.visits if visit.sightings)
     assert (visit.title, visit.sightings[0].alt, visit.page.address) == ("A", "Lake", site.host)
 

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 from contextlib import ExitStack
+from email.message import EmailMessage
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -19,6 +20,7 @@ from copyhound.roles import UNITS_OF_ROLE
 from matcher.catalog import ALL_SHARDS
 from matcher.service.placement import Member
 from matcher.service.roster import Roster
+from rights.mail.outbox import enqueue
 from rights.webhooks import Webhooks
 from tests.support.findings import Studio
 from tests.support.waiting import eventually
@@ -76,6 +78,11 @@ class Installation:
         Webhooks(self._backends).add(studio.owner.id, "http://127.0.0.1:9/never-called")
         studio.see()
 
+    def leave_mail_waiting(self):
+        message = EmailMessage()
+        message["To"] = "owner@studio.example"
+        enqueue(self._backends, Studio(self._backends).owner.id, message)
+
     def work_with_one_failure(self):
         self._run("identify", lambda _: JobResult([Outcome("url", "matched")]))
         self._run("identify", Mock(side_effect=ValueError()))
@@ -96,6 +103,7 @@ CASES = [
     (Installation.fail_jobs_of_two_kinds, 1, ["CopyhoundJobsFailing"]),
     (Installation.set_first_file_aside, 1, ["CopyhoundMediaSetAside"]),
     (Installation.leave_alert_waiting, 31, ["CopyhoundAlertsWaiting"]),
+    (Installation.leave_mail_waiting, 31, ["CopyhoundMailWaiting"]),
     (Installation.work_with_one_failure, 6, []),
 ]
 
@@ -106,7 +114,8 @@ def test_every_rule_has_a_case():
 
 @pytest.mark.parametrize(("fault", "minutes", "alerts"), CASES, ids=[case[0].__name__ for case in CASES])
 def test_a_fault_fires_its_alert_and_no_other(settings, tmp_path, fault, minutes, alerts):
-    with connect(settings.model_copy(update={"matcher_replicas": 2})) as backends, ExitStack() as stack:
+    mail = {"smtp_url": "smtp://127.0.0.1:9", "mail_from": "copyhound@studio.example"}  # Nothing here sends.
+    with connect(settings.model_copy(update={"matcher_replicas": 2, **mail})) as backends, ExitStack() as stack:
         metrics.flush(backends)  # Drops what earlier tests counted in this process.
         backends.redis.flushall()
         installation = Installation(backends, stack)

@@ -38,7 +38,7 @@ def agree(page):
 def test_an_owner_uploads_searches_checks_and_deletes(backends, studio, page, tmp_path):
     enter(page, backends, studio.owner, "/works")
     page.get_by_text("Options for the next upload").click()
-    page.get_by_label("Collection").fill("Coast")
+    page.locator("[data-upload] [name=collection]").fill("Coast")
     page.get_by_label("Manifest").set_input_files(file("titles.csv", b"file,title,<i>\ndune.jpg,Dune at dawn,x\n"))
     album = zipped({"trip/cliff.jpg": jpeg(2), "trip/.DS_Store": b"", "trip/again.jpg": jpeg(1)})
     uploads = [file("dune.jpg", jpeg(1)), file("<b>notes.txt", b"words"), file("album.zip", album)]

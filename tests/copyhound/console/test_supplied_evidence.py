@@ -21,7 +21,7 @@ def test_what_a_browser_saves_of_a_page_becomes_a_finding(page, browser, backend
     enter(page, backends, studio.owner, "/findings")
     submit(page, "Add evidence", {"url": site.url("/post"), "file": file("notes.txt", b"Some notes")})
     expect(page.locator("dialog[open] [data-error]")).to_contain_text("neither a picture nor a saved page")
-    page.keyboard.press("Escape")
+    page.locator("dialog[open]").get_by_role("button", name="Cancel").click()
     outcome = page.locator("#outcome[open]")
     for name, content in {"other.jpg": jpeg(72), **saved}.items():
         page.keyboard.press("Escape")

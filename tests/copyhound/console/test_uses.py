@@ -18,7 +18,7 @@ def test_an_owner_sees_the_addresses_and_asks_for_the_credit(backends, studio, p
     addresses = page.get_by_role("region", name="Addresses")
     expect(addresses).to_contain_text("One use at 3 addresses")
     expect(addresses.get_by_role("listitem").first).to_contain_text("Carries the verdict")
-    expect(page.locator(".facts")).to_contain_text("A <b>boat</b>")
+    expect(page.locator(".facts").first).to_contain_text("A <b>boat</b>")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
     follow(page, page.get_by_role("link", name="Draft a notice"))
