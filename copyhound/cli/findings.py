@@ -238,7 +238,7 @@ def notice(
     ] = "dmca",
     as_json: JsonFlag = False,
 ) -> None:
-    """Print a draft for a person to review and sign. Copyhound never sends one."""
+    """Print a draft for a person to review, sign and send. `cases notice` covers a whole site."""
     from rights.accounts.owners import Owners
     from rights.catalog.works import Works
     from rights.findings import Findings

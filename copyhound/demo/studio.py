@@ -24,6 +24,7 @@ def scratch_backends(searxng_url: str | None = None) -> Iterator[Backends]:
     """
     with tempfile.TemporaryDirectory(prefix="copyhound-demo-") as home:
         private = dict.fromkeys(("database_url", "redis_url", "broker_url", "blob_url", "public_url", "metrics_port"))
+        private |= dict.fromkeys(("smtp_url", "mail_from", "timestamp_url"))
         private |= dict.fromkeys(("google_vision_key", "tineye_key", "serpapi_key")) | {"searxng_url": searxng_url}
         with connect(load_settings(home=home, allow_networks="127.0.0.1/32", crawl_delay=0, **private)) as backends:
             yield backends

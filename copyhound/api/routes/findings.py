@@ -201,7 +201,7 @@ def download_evidence(caller: CurrentCaller, finding_id: str, audience: Audience
 
 @router.get("/findings/{finding_id}/notice")
 def draft_notice(caller: CurrentCaller, finding_id: str, kind: notices.NoticeKind = "dmca") -> dict[str, str]:
-    """A draft for a person to review and sign. Copyhound never sends one. 409 if the finding does not support it.
+    """A draft for a person to review, sign and send. 409 if the finding does not support it.
 
     For a licensee who only missed the credit, `offer` gives the draft of the kind `credit`.
     """
