@@ -186,6 +186,7 @@ RENAMED: dict[str, dict[str, str]] = {
         "ShardedSearch.__init__(patience=)": "timeout_seconds",
     },
     "matcher.theory.game": {"Play": "StrategyPair", "cost_behind": "implied_distortion_cost"},
+    "matcher.verification.cells": {"Reading": "CellMeasurements"},
     "matcher.video.agreement": {
         "MOVING": "MIN_MOTION_GREY_LEVELS",
         "Stretch": "MatchingSpan",

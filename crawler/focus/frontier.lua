@@ -1,4 +1,4 @@
--- Follows ../frontier.lua in the script of a focused crawl. ARGV[3] holds the Policy of frontier.py.
+-- Follows ../scheduling/frontier.lua in the script of a focused crawl. ARGV[3] holds the FocusPolicy of frontier.py.
 --
 -- A link waits as a candidate, which costs nothing. Choosing one spends a page and makes it an ordinary entry.
 --

@@ -34,7 +34,8 @@ _SET_STATE = Script("if redis.call('EXISTS', KEYS[1]) == 1 then redis.call('HSET
 
 def frontier_script(*extensions: str) -> Script:
     """Build the frontier's Lua script. `extensions` name Lua files of this package that add or replace steps."""
-    sources = (files("crawler").joinpath(name).read_text(encoding="utf-8") for name in ("frontier.lua", *extensions))
+    names = ("scheduling/frontier.lua", *extensions)
+    sources = (files("crawler").joinpath(name).read_text(encoding="utf-8") for name in names)
     return Script(SERVER_TIME + "".join(sources) + _RUN_STEP)
 
 

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from matcher.rasters import Array, grey_of
-from matcher.verification.cells import LEAST_TEXTURE, Cells, Reading
+from matcher.verification.cells import LEAST_TEXTURE, CellMeasurements, Cells
 
 ALIKE = 0.65
 _OFF_TONE = 22
@@ -44,7 +44,7 @@ class Agreement:
         return np.asarray(self.missing | self.added | self.off_tone)
 
 
-def agreement_of(cells: Cells, reading: Reading, work: Array, aligned: Array) -> Agreement | None:
+def agreement_of(cells: Cells, reading: CellMeasurements, work: Array, aligned: Array) -> Agreement | None:
     """Compare a work and a copy in colour, both at the cells' size. None when next to nothing is alike."""
     alike = reading.inside & (reading.likeness > ALIKE) & (cells.energy > LEAST_TEXTURE)
     if alike.sum() < 6:

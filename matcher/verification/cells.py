@@ -21,7 +21,7 @@ def band_pass(grey: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Reading:
+class CellMeasurements:
     """One value a cell. Energies are mean squares of band-passed grey levels, and shifts are in pixels."""
 
     inside: Array
@@ -79,7 +79,7 @@ class Cells:
         )
         return np.ascontiguousarray(mask.reshape(self.shape)[rows][:, columns])
 
-    def read(self, aligned: Array, placement: Array) -> Reading:
+    def read(self, aligned: Array, placement: Array) -> CellMeasurements:
         """One Lucas-Kanade step in every cell of a grey copy that was warped by `placement`."""
         pixels = self.cut(band_pass(aligned))
         energy = np.einsum("ij,ij->i", pixels, pixels) / self.side**2 + 1e-3
@@ -89,7 +89,7 @@ class Cells:
         explained_still = (self._still_solver @ products[:, :2] * products[:, :2]).sum(axis=(1, 2))
         gain = mix[:, 0] + mix[:, 1] * self._blur_share
         noise = np.maximum(energy - explained, 0) + _LEAST_NOISE + 0.02 * explained
-        return Reading(
+        return CellMeasurements(
             inside=self._inside(placement),
             energy=energy,
             likeness=np.sign(products[:, 0, 0]) * np.sqrt(explained_still / energy),

@@ -11,7 +11,7 @@ import numpy as np
 from matcher.features.global_hash import turn_matrix
 from matcher.index.candidates import Candidate
 from matcher.rasters import Array, resized
-from matcher.verification.cells import LEAST_TEXTURE, Cells, Reading
+from matcher.verification.cells import LEAST_TEXTURE, CellMeasurements, Cells
 from matcher.verification.geometry import UNIT_SQUARE, area, at_scale, overlap, project, size_of, stretch, warp
 
 _FEWEST_PIXELS = 3_000
@@ -90,7 +90,7 @@ def refine_within(cells: Cells, copy: Array, placement: Array, usable: Array) ->
 
 def _settle(
     cells: Cells, copy: Array, placement: Array, steps: int, usable: Array | bool = True
-) -> tuple[Array, Reading] | None:
+) -> tuple[Array, CellMeasurements] | None:
     to_frame = _to_frame(cells.size)
     for _ in range(steps):
         reading = cells.read(warp(copy, placement, cells.size), placement)
@@ -107,7 +107,7 @@ def _settle(
     return placement, reading
 
 
-def _worth_refining(cells: Cells, reading: Reading) -> bool:
+def _worth_refining(cells: Cells, reading: CellMeasurements) -> bool:
     """Most wrong candidates share only a mark, which is a small part of the work at any scale."""
     # Where the copy is blank, as around a cut-out, it says nothing against the work.
     textured = reading.inside & (cells.energy > LEAST_TEXTURE) & (reading.energy > _BLANK_ENERGY)
@@ -120,7 +120,7 @@ def _to_frame(size: tuple[int, int]) -> Array:
     return np.array([[2 * width, 0, -width], [0, 2 * height, -height], [0, 0, 1]])
 
 
-def fit_shifts(cells: Cells, reading: Reading, used: Array) -> tuple[Array, Array]:
+def fit_shifts(cells: Cells, reading: CellMeasurements, used: Array) -> tuple[Array, Array]:
     """The small homography that best explains the used cells' shifts: its 8 terms, and how it moves each cell."""
     x, y = project(_to_frame(cells.size), cells.centres[used] / cells.size).T
     one, zero = np.ones(len(x)), np.zeros(len(x))

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from matcher.rasters import Array
-from matcher.verification.cells import Cells, Reading
+from matcher.verification.cells import CellMeasurements, Cells
 from matcher.verification.geometry import project, stretch
 
 # The information, in inverse square pixels, with which a block is presumed not to have slipped.
@@ -32,7 +32,7 @@ class Rigidity:
     """How far the block of three by three cells that slipped most has slipped, beyond what its noise explains."""
 
 
-def rigidity_of(cells: Cells, reading: Reading, placement: Array, used: Array) -> Rigidity:
+def rigidity_of(cells: Cells, reading: CellMeasurements, placement: Array, used: Array) -> Rigidity:
     firmness = cells.firmness * (reading.trust * used)[:, None, None]
     weight = (firmness**2).sum(axis=(1, 2))
     pull = (firmness @ reading.shift[:, :, None])[:, :, 0]

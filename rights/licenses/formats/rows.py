@@ -38,7 +38,7 @@ class RowOptions:
     """Options for reading license rows."""
 
     fee_basis: str | None = None  # For the fees that state none, in the words of a table.
-    # Whether the owner has a license with these terms. With it, the caller calls `Reading.reread_rows` as needed.
+    # Whether the owner has a license with these terms. With it, the caller calls `reread_rows` as needed.
     is_stored: Callable[[Terms], bool] | None = None
     # Whether a collection beside works is granted too. In a ledger it only says where the work is filed.
     with_collections: bool = False
