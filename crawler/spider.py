@@ -72,6 +72,7 @@ class FrontierSpider(Spider):
             while self._leases and time.monotonic() < deadline:
                 await self._wait(POLL_SECONDS)
         finally:
+            await in_thread(self.hosts.close)
             await in_thread(self._leases.close)
             await self._reader.close()
             self._drained.set()
@@ -107,7 +108,7 @@ class FrontierSpider(Spider):
         run = lease.run
         asked = run.source.request(lease.entry.url)
         window = CURSOR_RETRY_WINDOW_SECONDS if run.spec.retry_for is None else run.spec.retry_for
-        manners = RequestPolicy(
+        policy = RequestPolicy(
             max(run.delay, run.source.delay),
             _PAGE_SLOT_TIMEOUT_SECONDS,
             run.source.obeys_robots,
@@ -115,28 +116,28 @@ class FrontierSpider(Spider):
             max_wait=max(MAX_HOST_WAIT_SECONDS, window),
             listen_seconds=asked.listen_seconds,
         )
-        return self._leased_request(lease, asked.url, asked.headers, manners)
+        return self._leased_request(lease, asked.url, asked.headers, policy)
 
     def _page_request(self, lease: Lease) -> Request:
         run, cookies = lease.run, cookies_of(lease.entry)
-        manners = RequestPolicy(
+        policy = RequestPolicy(
             run.delay,
             _PAGE_SLOT_TIMEOUT_SECONDS,
             follows=partial(should_follow_inline, run, lease.entry, cookies),
             max_wait=max(MAX_HOST_WAIT_SECONDS, run.spec.retry_for or 0),
             cookies=cookies,
         )
-        return self._leased_request(lease, lease.entry.url, _PAGE_HEADERS, manners)
+        return self._leased_request(lease, lease.entry.url, _PAGE_HEADERS, policy)
 
-    def _leased_request(self, lease: Lease, url: str, headers: dict[str, str], manners: RequestPolicy) -> Request:
-        meta = {"manners": manners, "lease": lease}
+    def _leased_request(self, lease: Lease, url: str, headers: dict[str, str], policy: RequestPolicy) -> Request:
+        meta = {"policy": policy, "lease": lease}
         return Request(url, self._on_response, headers=headers, meta=meta, errback=self._on_failure, dont_filter=True)
 
     async def _fetch_part(self, run: CrawlRun, url: str, headers: dict[str, str], cookies: CookieJar) -> Capture:
         request = Request(
             url,
             headers=headers,
-            meta={"manners": RequestPolicy(run.delay, _PART_SLOT_TIMEOUT_SECONDS, cookies=cookies)},
+            meta={"policy": RequestPolicy(run.delay, _PART_SLOT_TIMEOUT_SECONDS, cookies=cookies)},
         )
         return capture_of(await self.crawler.engine.download_async(request))
 
@@ -155,13 +156,13 @@ class FrontierSpider(Spider):
         if lease.entry.kind == "cursor":
             status, detail = await self._read_cursor(lease, capture)
         else:
-            status, detail = await self._read_visit(lease, capture, response.meta["rules"], response.meta["manners"])
+            status, detail = await self._read_visit(lease, capture, response.meta["rules"], response.meta["policy"])
         await in_thread(self._settler.finish, lease, status, detail)
 
     async def _read_visit(
-        self, lease: Lease, capture: Capture, rules: RobotsRules, manners: RequestPolicy
+        self, lease: Lease, capture: Capture, rules: RobotsRules, policy: RequestPolicy
     ) -> tuple[str, str]:
-        run, cookies = lease.run, manners.cookies
+        run, cookies = lease.run, policy.cookies
         entry = replace(
             lease.entry, cookies=cookies_to_json(cookies)
         )  # For the target, if this turns out to be a redirect.

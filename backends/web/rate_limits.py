@@ -27,14 +27,14 @@ _OUTAGE_MEMORY_SECONDS = 600
 _ACQUIRE = Script(
     SERVER_TIME
     + """
-local turn, delay, limit, lifetime, busy = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), ARGV[4], tonumber(ARGV[5])
+local slot, delay, limit, lifetime, busy = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), ARGV[4], tonumber(ARGV[5])
 local paused_until = tonumber(redis.call('HGET', KEYS[3], 'paused_until') or 0)
 local rest = math.max(redis.call('PTTL', KEYS[1]), math.ceil((paused_until - now) * 1000))
 if rest > 0 then return rest end
 if redis.call('ZCARD', KEYS[2]) >= limit and redis.call('ZREMRANGEBYSCORE', KEYS[2], '-inf', now) == 0 then
   return math.max(busy, math.min(delay, 1000))
 end
-redis.call('ZADD', KEYS[2], now + lifetime, turn)
+redis.call('ZADD', KEYS[2], now + lifetime, slot)
 redis.call('EXPIRE', KEYS[2], lifetime)
 if delay > 0 then redis.call('SET', KEYS[1], 1, 'PX', delay) end
 return 0
@@ -124,6 +124,7 @@ class HostRateLimiter:
         self._lifetime = round(backends.settings.lease_seconds)
         self._held: WeakSet[HostSlot] = WeakSet()
         self._is_renewing = False
+        self._is_closed = False
         self._lock = threading.Lock()
 
     def acquire(self, url: str, delay: float) -> HostSlot | float:
@@ -131,17 +132,22 @@ class HostRateLimiter:
 
         After a slot is given out, the host gives no other for `delay` seconds.
         """
-        turn = HostSlot(host_of(url), secrets.token_hex(6))
-        keys = [_key(turn.host, "resting"), _key(turn.host, "turns"), _key(turn.host, "outage")]
-        args = [turn.token, _milliseconds(delay), self._limit, self._lifetime, _BUSY_MILLISECONDS]
+        if self._is_closed:
+            return _BUSY_MILLISECONDS / 1000
+        slot = HostSlot(host_of(url), secrets.token_hex(6))
+        keys = [_key(slot.host, "resting"), _key(slot.host, "turns"), _key(slot.host, "outage")]
+        args = [slot.token, _milliseconds(delay), self._limit, self._lifetime, _BUSY_MILLISECONDS]
         if wait := int(_ACQUIRE(self._redis, keys, args)):
             return wait / 1000
         with self._lock:
-            self._held.add(turn)
+            if self._is_closed:
+                self._redis.zrem(keys[1], slot.token)
+                return _BUSY_MILLISECONDS / 1000
+            self._held.add(slot)
             if not self._is_renewing:
                 self._is_renewing = True
-                threading.Thread(target=self._keep_renewing, name="turns", daemon=True).start()
-        return turn
+                threading.Thread(target=self._keep_renewing, name="slots", daemon=True).start()
+        return slot
 
     def release(self, turn: HostSlot, answered: bool = False) -> None:
         """Free a slot. `answered` means that the response was not a temporary error, which ends the host's outage."""
@@ -152,6 +158,15 @@ class HostRateLimiter:
             _RELEASE_ANSWERED(self._redis, keys, [turn.token, round(DAY)])
         else:
             self._redis.zrem(_key(turn.host, "turns"), turn.token)
+
+    def close(self) -> None:
+        """Free every held slot and give out no more, so that other processes need not wait for them to expire."""
+        with self._lock:
+            self._is_closed = True
+            held = list(self._held)
+        with suppress(*OUTAGES):
+            for slot in held:
+                self.release(slot)
 
     def can_reuse_slot(self, turn: HostSlot) -> bool:
         """Return whether a held slot may be reused for another request. Call this only if the host has no delay."""
@@ -194,7 +209,7 @@ class HostRateLimiter:
         while True:
             time.sleep(self._lifetime / 4)
             with self._lock:
-                if not (held := [(turn.host, turn.token) for turn in self._held]):
+                if not (held := [(slot.host, slot.token) for slot in self._held]):
                     self._is_renewing = False
                     return
             with suppress(*OUTAGES):

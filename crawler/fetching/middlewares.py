@@ -35,7 +35,7 @@ _DEFAULT_RETRY_AFTER_SECONDS = 1
 
 @dataclass(frozen=True)
 class RequestPolicy:
-    """The delay, wait limits, redirect policy and cookies of one request, kept in `request.meta["manners"]`."""
+    """The delay, wait limits, redirect policy and cookies of one request, kept in `request.meta["policy"]`."""
 
     delay: float  # Minimum seconds between requests to the host.
     slot_timeout_seconds: float  # Seconds to wait for a request slot before raising HostBusy.
@@ -97,13 +97,13 @@ class RedirectMiddleware:
 
     def process_response(self, request: Request, response: Response) -> Request | Response:
         target = redirect_target(capture_of(response))
-        if not target or not request.meta["manners"].follows(capture_of(response), target):
+        if not target or not request.meta["policy"].follows(capture_of(response), target):
             return response
         if (hops := request.meta.get("hops", 0) + 1) > MOST_REDIRECTS:
             raise FetchFailed("too_many_redirects", f"More than {MOST_REDIRECTS} redirects.")
         # Wait longer for the next hop's slot, since giving up would restart the chain from its first hop each time.
-        manners = replace(request.meta["manners"], slot_timeout_seconds=MAX_HOST_WAIT_SECONDS)
-        following = request.replace(url=target, meta={**request.meta, "hops": hops, "manners": manners})
+        policy = replace(request.meta["policy"], slot_timeout_seconds=MAX_HOST_WAIT_SECONDS)
+        following = request.replace(url=target, meta={**request.meta, "hops": hops, "policy": policy})
         if host_of(target) != host_of(request.url):
             following.headers.pop("Authorization", None)
         return following
@@ -113,7 +113,7 @@ class RobotsMiddleware(_Component):
     """Fails a request that robots.txt forbids, and leaves the site's rules in `request.meta["rules"]`."""
 
     async def process_request(self, request: Request) -> None:
-        if request.meta["manners"].obeys_robots and not is_local(request.url):
+        if request.meta["policy"].obeys_robots and not is_local(request.url):
             rules = self._services.robots.cached_rules(request.url)
             if not rules or rules.unreachable:
                 rules = await in_thread(self._fetch_rules, request)
@@ -129,7 +129,7 @@ class RobotsMiddleware(_Component):
 
 
 def _refuse_long_wait(request: Request, seconds: float) -> None:
-    if seconds > request.meta["manners"].max_wait:
+    if seconds > request.meta["policy"].max_wait:
         raise FetchFailed("rate_limited", f"The host asks for a wait of {math.ceil(seconds):,} seconds.")
 
 
@@ -139,8 +139,8 @@ class PolitenessMiddleware(_Component):
     async def process_request(self, request: Request) -> None:
         if is_local(request.url):
             return
-        manners, rules = request.meta["manners"], request.meta.get("rules")
-        delay, slot_timeout_seconds = max(manners.delay, rules.delay if rules else 0), manners.slot_timeout_seconds
+        policy, rules = request.meta["policy"], request.meta.get("rules")
+        delay, slot_timeout_seconds = max(policy.delay, rules.delay if rules else 0), policy.slot_timeout_seconds
         hosts = self._services.hosts
         while not isinstance(turn := await in_thread(hosts.acquire, request.url, delay), HostSlot):
             _refuse_long_wait(request, turn)
@@ -176,10 +176,10 @@ class GuardedDownloadHandler(BaseDownloadHandler):
     """
 
     async def download_request(self, request: Request) -> Response:
-        backends, manners = cast(_Services, self.crawler.spider).backends, request.meta["manners"]
-        if manners.listen_seconds:
-            return CapturedResponse(await in_thread(listen, backends, request.url, manners.listen_seconds))
-        http, cookies = backends.http, manners.cookies
+        backends, policy = cast(_Services, self.crawler.spider).backends, request.meta["policy"]
+        if policy.listen_seconds:
+            return CapturedResponse(await in_thread(listen, backends, request.url, policy.listen_seconds))
+        http, cookies = backends.http, policy.cookies
 
         def exchange() -> Capture:
             # Cookies are added here and never to the Request, which the next hop copies and Scrapy may log.

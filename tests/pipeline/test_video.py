@@ -88,9 +88,10 @@ def test_a_crawl_finds_clips_slideshows_and_stills_and_counts_protected_streams(
 
     write_export(pipeline.backends, found["/stream"], export := io.BytesIO())
     with zipfile.ZipFile(export) as archive:
-        files = {name.rpartition("/")[2].partition(".")[0]: archive.read(name) for name in archive.namelist()}
-    assert files["served"] == site.pages["/0.ts"] + site.pages["/1.ts"]
-    assert b"Where the copy plays the work" in files["report"]
+        files = {name.rpartition("/")[2]: archive.read(name) for name in archive.namelist()}
+    (served,) = (content for name, content in files.items() if name.startswith("served"))
+    assert served == site.pages["/0.ts"] + site.pages["/1.ts"]
+    assert b"Where the copy plays the work" in files["report.html"]
     frame, aligned = (
         np.asarray(Image.open(io.BytesIO(EvidenceStore(pipeline.backends.blobs).read(found["/graph"], name))), float)
         for name in (WORK_FRAME, ALIGNED_PREVIEW)

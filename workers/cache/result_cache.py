@@ -16,7 +16,8 @@ from backends.settings import Settings
 from matcher.inspections import Inspection, VersionParts
 
 CACHE_PART = "cache1"  # A cache is never migrated: a new shape takes a new name, and starts empty.
-CLAIM_SECONDS = 120
+# A claim lasts for the shorter of these. It covers a wait in the next queue, and a lost job's claim delays other pages.
+CLAIM_SECONDS, _CLAIM_LEASES = 120, 8
 T = TypeVar("T")
 
 
@@ -65,6 +66,7 @@ class ResultCache:
     def __init__(self, backends: Backends) -> None:
         self._raw, self._many = backends.raw, MultiKeyClient(backends)
         self._ttl_seconds = cache_seconds(backends.settings)
+        self._claim_seconds = min(CLAIM_SECONDS, math.ceil(_CLAIM_LEASES * backends.settings.lease_seconds))
 
     def urls(self, urls: Iterable[str]) -> dict[str, CachedUrl]:
         """Return the cached download results by URL."""
@@ -73,7 +75,7 @@ class ResultCache:
     def put_urls(self, known: Mapping[str, CachedUrl]) -> None:
         """Cache download results by URL, and publish them to the crawl's jobs that wait for them."""
         self._write("url", known, self._ttl_seconds)
-        self._write("ended", {each.crawl_id + url: each for url, each in known.items()}, CLAIM_SECONDS)
+        self._write("ended", {each.crawl_id + url: each for url, each in known.items()}, self._claim_seconds)
 
     def recent_urls(self, crawl_id: str, urls: Iterable[str]) -> dict[str, CachedUrl]:
         """Return one crawl's recent download results, even if another crawl has requested the URLs since."""
@@ -82,7 +84,7 @@ class ResultCache:
 
     def note_waiting(self, crawl_id: str, urls: Iterable[str], waiting: HostWait) -> None:
         """Tell the crawl's other pages that these URLs are being retried, so that they wait quietly for the result."""
-        seconds = max(0, round(waiting.next_try - time.time())) + CLAIM_SECONDS
+        seconds = max(0, round(waiting.next_try - time.time())) + self._claim_seconds
         self._write("waiting", {crawl_id + url: waiting for url in urls}, seconds)
 
     def waiting(self, crawl_id: str, urls: Iterable[str]) -> dict[str, HostWait]:
@@ -119,9 +121,9 @@ class ResultCache:
         pipeline.execute()
 
     def claim(self, scope: str, names: Iterable[str], holder: str) -> set[str]:
-        """Claim the names for `holder` for `CLAIM_SECONDS`, and return those that nobody else had claimed."""
+        """Claim the names for `holder` for up to `CLAIM_SECONDS`, and return those that nobody else had claimed."""
         names = list(names)
-        holders = self._many.set_missing([_key("claim", scope + name) for name in names], holder, CLAIM_SECONDS)
+        holders = self._many.set_missing([_key("claim", scope + name) for name in names], holder, self._claim_seconds)
         return {name for name, had in zip(names, holders, strict=True) if had in (None, holder.encode())}
 
     def _read(self, kind: str, shape: type[T], names: Iterable[str]) -> dict[str, T]:

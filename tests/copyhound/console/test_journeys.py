@@ -48,13 +48,13 @@ def test_an_owner_uploads_searches_checks_and_deletes(backends, studio, page, tm
     expect(page.get_by_role("progressbar")).to_have_js_property("value", 1)
     expect(page.get_by_role("note")).to_contain_text("Unknown columns of the manifest were not read: '<i>'")
     expect(page.locator(".results li").first).to_contain_text("Refused<b>notes.txt")
-    expect(page.locator("#gallery strong")).to_have_text(["cliff", "Dune at dawn", "Harbour"])
+    expect(page.locator("#gallery li strong")).to_have_text(["cliff", "Dune at dawn", "Harbour"])
     expect(page.locator("#gallery img").first).to_have_js_property("naturalWidth", 480)
 
     page.get_by_role("searchbox").fill("coast DAWN")
     with page.expect_event("load"):
         page.keyboard.press("Enter")
-    expect(page.locator("#gallery strong")).to_have_text(["Dune at dawn"])
+    expect(page.locator("#gallery li strong")).to_have_text(["Dune at dawn"])
 
     follow(page, link(page, "Check a picture"))
     (folder := tmp_path / "seen" / "blog").mkdir(parents=True)
@@ -73,7 +73,7 @@ def test_an_owner_uploads_searches_checks_and_deletes(backends, studio, page, tm
     assert [work.collection for work in Works(backends).page(text="dune").items] == [""]
     button(page, "Delete").click()
     agree(page)
-    expect(page.locator("#gallery strong")).to_have_text(["cliff", "Harbour"])
+    expect(page.locator("#gallery li strong")).to_have_text(["cliff", "Harbour"])
 
 
 def test_a_lost_connection_is_said_and_nothing_looks_done(backends, studio, page):

@@ -26,6 +26,16 @@ def test_requests_in_flight_are_limited(settings):
         assert isinstance(hosts.acquire(URL, 0), HostSlot)
 
 
+def test_closing_frees_the_slots_in_use_and_takes_no_more(settings):
+    with connect(settings.model_copy(update={"host_concurrency": 1, "lease_seconds": 3600})) as backends:
+        stopping, other = HostRateLimiter(backends), HostRateLimiter(backends)
+        in_use = stopping.acquire(URL, 0)
+        assert isinstance(in_use, HostSlot) and isinstance(other.acquire(URL, 0), float)
+        stopping.close()
+        assert isinstance(stopping.acquire(URL, 0), float)
+        assert isinstance(other.acquire(URL, 0), HostSlot)
+
+
 def test_a_turn_that_is_never_released_lapses(settings):
     with connect(settings.model_copy(update={"host_concurrency": 1, "lease_seconds": 1})) as backends:
         assert isinstance(HostRateLimiter(backends).acquire(URL, 0), HostSlot)
