@@ -65,7 +65,7 @@ RENAMED: dict[str, dict[str, str]] = {
     "backends.connections": {"connect": "backends.startup:connect"},
     "backends.formats": {"Migration": "backends.startup:Migration", "open_format": "backends.startup:open_format"},
     "backends.jobs.broker": {"Broker.announce": "enqueue"},
-    "backends.jobs.ledger": {"PROBLEMS_KEPT": "MAX_PROBLEMS"},
+    "backends.jobs.ledger": {"Ledger.announced": "enqueued", "PROBLEMS_KEPT": "MAX_PROBLEMS"},
     "backends.jobs.sightings": {"REPEAT_SECONDS": "DEDUPLICATION_SECONDS"},
     "backends.monitoring.heartbeats": {
         "BEAT_SECONDS": "HEARTBEAT_SECONDS",
@@ -82,6 +82,8 @@ RENAMED: dict[str, dict[str, str]] = {
     },
     "backends.web.client": {"FetchFailed.may_pass": "is_retryable"},
     "backends.web.rate_limits": {
+        "HostRateLimiter.can_reuse_slot(turn=)": "slot",
+        "HostRateLimiter.release(turn=)": "slot",
         "HostRateLimiter.may_go_on": "can_reuse_slot",
         "Hosts": "HostRateLimiter",
         "LONGEST_WAIT_SECONDS": "MAX_HOST_WAIT_SECONDS",
@@ -181,6 +183,7 @@ RENAMED: dict[str, dict[str, str]] = {
     },
     "matcher.service.mailbox": {"Answer": "SearchResponse", "Query": "SearchRequest"},
     "matcher.service.process": {"THOROUGH_SECONDS": "FULL_CHECK_SECONDS"},
+    "matcher.service.roster": {"Roster.announce": "renew"},
     "matcher.service.search": {
         "PATIENCE_SECONDS": "SEARCH_TIMEOUT_SECONDS",
         "ShardedSearch.__init__(patience=)": "timeout_seconds",

@@ -1,6 +1,6 @@
 """The durable job queue, in Redis. A job is removed only when it finishes, whatever the broker or a worker loses.
 
-A job is *deferred* (not due yet), *announced* (enqueued in Celery) or *running* (leased to a worker). All keys share
+A job is *deferred* (not due yet), *enqueued* (in Celery) or *running* (leased to a worker). All keys share
 one tag, so finishing a job, counting its results and adding its successors is one atomic step.
 """
 
@@ -68,12 +68,16 @@ def _key(*parts: str) -> str:
     return key("ledger", *parts)
 
 
+def _enqueued_key(queue: str) -> str:
+    return _key("announced", queue)  # The name is stored, so it stays.
+
+
 def task_of(job_id: str) -> str:
     return job_id.partition(":")[0]
 
 
 def _job_keys(job_id: str) -> list[str]:
-    return [_key("job", job_id), _key("announced", QUEUE_OF_TASK[task_of(job_id)])]
+    return [_key("job", job_id), _enqueued_key(QUEUE_OF_TASK[task_of(job_id)])]
 
 
 def _crawl_keys(crawl_id: str) -> list[str]:
@@ -234,7 +238,7 @@ class Ledger:
 
     def claim_waiting(self, crawl_id: str) -> Iterator[Job]:
         """Lease and yield each job of a crawl that no live worker holds, whether or not it is due."""
-        states = {_key("running"): 0, _key("deferred"): -DAY} | {_key("announced", queue): 0 for queue in QUEUES}
+        states = {_key("running"): 0, _key("deferred"): -DAY} | {_enqueued_key(queue): 0 for queue in QUEUES}
         for state, overdue_by in states.items():
             for job_id in map(bytes.decode, cast(list[bytes], self._raw.zrange(state, 0, -1))):
                 if self._raw.hget(_key("job", job_id), "crawl") == crawl_id.encode():
@@ -284,10 +288,10 @@ class Ledger:
         self._enqueue_overdue(_key("deferred"), 0)
         self._enqueue_overdue(_key("running"), 0)
         for queue in QUEUES:
-            announced = _key("announced", queue)
-            if _OVERDUE(self._raw, [announced], [LOST_AFTER_SECONDS]):
+            enqueued = _enqueued_key(queue)
+            if _OVERDUE(self._raw, [enqueued], [LOST_AFTER_SECONDS]):
                 is_empty = self._broker.length(queue) == 0
-                self._enqueue_overdue(announced, LOST_AFTER_SECONDS if is_empty else FORGOTTEN_AFTER_SECONDS)
+                self._enqueue_overdue(enqueued, LOST_AFTER_SECONDS if is_empty else FORGOTTEN_AFTER_SECONDS)
 
     def _enqueue_overdue(self, state: str, by_seconds: float) -> None:
         for job_id in map(bytes.decode, _OVERDUE(self._raw, [state], [by_seconds])):
@@ -302,11 +306,11 @@ class Ledger:
 
     def queued(self) -> dict[str, int]:
         """Count the jobs that are due and wait for a worker, by queue."""
-        return {queue: self._raw.zcard(_key("announced", queue)) for queue in QUEUES}
+        return {queue: self._raw.zcard(_enqueued_key(queue)) for queue in QUEUES}
 
-    def announced(self, queue: str) -> list[str]:
+    def enqueued(self, queue: str) -> list[str]:
         """Return the ids of the jobs that are enqueued in this queue and not yet claimed."""
-        return [job_id.decode() for job_id in cast(list[bytes], self._raw.zrange(_key("announced", queue), 0, -1))]
+        return [job_id.decode() for job_id in cast(list[bytes], self._raw.zrange(_enqueued_key(queue), 0, -1))]
 
     def running(self) -> set[str]:
         """Return the ids of the jobs that are leased to a worker."""
@@ -314,7 +318,7 @@ class Ledger:
 
     def backlog(self) -> int:
         """Count the picture jobs that wait for a worker. Videos and jobs that wait for a slow host are left out."""
-        return sum(self._raw.zcard(_key("announced", queue)) for queue in ("download", "identify"))
+        return sum(self._raw.zcard(_enqueued_key(queue)) for queue in ("download", "identify"))
 
     def tally(self, crawl_id: str) -> dict[str, int]:
         """Return the number of the crawl's media URLs with each status."""

@@ -149,15 +149,15 @@ class HostRateLimiter:
                 threading.Thread(target=self._keep_renewing, name="slots", daemon=True).start()
         return slot
 
-    def release(self, turn: HostSlot, answered: bool = False) -> None:
+    def release(self, slot: HostSlot, answered: bool = False) -> None:
         """Free a slot. `answered` means that the response was not a temporary error, which ends the host's outage."""
         with self._lock:
-            self._held.discard(turn)
+            self._held.discard(slot)
         if answered:
-            keys = [_key(turn.host, part) for part in ("turns", "outage", "answered")]
-            _RELEASE_ANSWERED(self._redis, keys, [turn.token, round(DAY)])
+            keys = [_key(slot.host, part) for part in ("turns", "outage", "answered")]
+            _RELEASE_ANSWERED(self._redis, keys, [slot.token, round(DAY)])
         else:
-            self._redis.zrem(_key(turn.host, "turns"), turn.token)
+            self._redis.zrem(_key(slot.host, "turns"), slot.token)
 
     def close(self) -> None:
         """Free every held slot and give out no more, so that other processes need not wait for them to expire."""
@@ -168,9 +168,9 @@ class HostRateLimiter:
             for slot in held:
                 self.release(slot)
 
-    def can_reuse_slot(self, turn: HostSlot) -> bool:
+    def can_reuse_slot(self, slot: HostSlot) -> bool:
         """Return whether a held slot may be reused for another request. Call this only if the host has no delay."""
-        return not self._redis.exists(_key(turn.host, "resting"))
+        return not self._redis.exists(_key(slot.host, "resting"))
 
     def back_off(self, url: str, seconds: float) -> None:
         """Give out no slot for the URL's host for `seconds`. A longer back-off that is in force is not shortened."""

@@ -34,6 +34,6 @@ def limited(request: Request, most: int) -> Request:
         check(received)
         return message
 
-    announced = request.headers.get("Content-Length", "")
-    check(int(announced) if announced.isdecimal() else 0)
+    declared = request.headers.get("Content-Length", "")
+    check(int(declared) if announced.isdecimal() else 0)
     return Request(request.scope, receive)

@@ -29,7 +29,7 @@ def serve_with_api(units: Sequence[str], host: str, port: int, as_json: bool) ->
 
     with listen(host, port) as listener, open_backends() as backends:
 
-        def announce() -> None:
+        def print_address() -> None:
             url, operator_key = address_of(listener), Credentials(backends).first_operator_key()
             note_console_address(backends, url)
             if as_json:
@@ -39,4 +39,4 @@ def serve_with_api(units: Sequence[str], host: str, port: int, as_json: bool) ->
             if operator_key:
                 say(f"Sign in with the operator's key, which is shown only this once:\n\n    {operator_key}\n")
 
-        serve_until_stopped(backends, units, listener, announce)
+        serve_until_stopped(backends, units, listener, print_address)

@@ -51,7 +51,7 @@ class HostBusy(Exception):
     """The host has no request slot for `seconds`, which is longer than this request may wait."""
 
     def __init__(self, seconds: float, outage: str = "") -> None:
-        super().__init__(outage or f"The host's next turn is {seconds:.0f} seconds away.")
+        super().__init__(outage or f"The host's next slot is {seconds:.0f} seconds away.")
         self.seconds = seconds
         self.outage = outage  # The host's most recent failure, if that is the reason for the wait.
 
@@ -142,15 +142,15 @@ class PolitenessMiddleware(_Component):
         policy, rules = request.meta["policy"], request.meta.get("rules")
         delay, slot_timeout_seconds = max(policy.delay, rules.delay if rules else 0), policy.slot_timeout_seconds
         hosts = self._services.hosts
-        while not isinstance(turn := await in_thread(hosts.acquire, request.url, delay), HostSlot):
-            _refuse_long_wait(request, turn)
-            if turn > min(slot_timeout_seconds, _MAX_OUTAGE_WAIT_SECONDS):
+        while not isinstance(slot := await in_thread(hosts.acquire, request.url, delay), HostSlot):
+            _refuse_long_wait(request, slot)
+            if slot > min(slot_timeout_seconds, _MAX_OUTAGE_WAIT_SECONDS):
                 outage = await in_thread(hosts.outage, request.url)
-                if turn > slot_timeout_seconds or (outage and outage.pause_seconds > _MAX_OUTAGE_WAIT_SECONDS):
-                    raise HostBusy(turn, outage.reason if outage else "")
-            await asyncio.sleep(turn)
-            slot_timeout_seconds -= turn
-        request.meta["turn"] = turn
+                if slot > slot_timeout_seconds or (outage and outage.pause_seconds > _MAX_OUTAGE_WAIT_SECONDS):
+                    raise HostBusy(slot, outage.reason if outage else "")
+            await asyncio.sleep(slot)
+            slot_timeout_seconds -= slot
+        request.meta["slot"] = slot
 
     async def process_response(self, request: Request, response: Response) -> Response:
         if response.status in (429, 503):
@@ -164,9 +164,9 @@ class PolitenessMiddleware(_Component):
         await self._release(request, answered=False)
 
     async def _release(self, request: Request, answered: bool) -> None:
-        if turn := request.meta.pop("turn", None):
+        if slot := request.meta.pop("slot", None):
             with suppress(*OUTAGES):
-                await in_thread(self._services.hosts.release, turn, answered)
+                await in_thread(self._services.hosts.release, slot, answered)
 
 
 class GuardedDownloadHandler(BaseDownloadHandler):

@@ -66,7 +66,7 @@ class Membership:
 
     def _publish(self) -> None:
         with self._lock:
-            self.members = self._roster.announce(self.me)
+            self.members = self._roster.renew(self.me)
 
     def _send_heartbeats(self) -> None:
         while not self._left.wait(HEARTBEAT_SECONDS):

@@ -44,12 +44,12 @@ class Roster:
     def members(self) -> list[Member]:
         return self._exchange([])
 
-    def announce(self, member: Member, lease: float = LEASE_SECONDS) -> list[Member]:
+    def renew(self, member: Member, lease: float = LEASE_SECONDS) -> list[Member]:
         """Join, or renew a member's lease and description. Returns all members."""
         return self._exchange([member.id, msgpack.packb(vars(member) | {"served": sorted(member.served)}), lease])
 
     def remove(self, member: Member) -> None:
-        self.announce(member, lease=-1)
+        self.renew(member, lease=-1)
 
     def _exchange(self, arguments: list[Any]) -> list[Member]:
         descriptions = map(msgpack.unpackb, _EXCHANGE(self._redis, _KEYS, arguments))

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 from backends.errors import InputRefused
 
 DefaultType = Literal["finding.created", "finding.updated", "finding.removed", "finding.reopened"]
-# A new type goes here, and is sent with `rights.event_log.emitting.announce`.
+# A new type goes here, and is sent with `rights.event_log.emitting.emit_events`.
 WorkType = Literal["work.archived", "work.restored", "work.merged", "work.split", "work.removed"]
 CaseType = Literal["case.opened", "case.updated", "case.closed", "case.reopened", "case.merged", "case.split"]
 OptInType = Literal[WorkType, CaseType]

@@ -109,11 +109,11 @@ def _captures_of(backends: Backends, url: str) -> list[tuple[str, str]]:
 def _rate_limit_slot(hosts: HostRateLimiter, url: str) -> Iterator[None]:
     """Hold a rate-limit slot for the index's host, waiting up to `_MAX_WAIT_SECONDS` for it."""
     deadline = time.monotonic() + _MAX_WAIT_SECONDS
-    while not isinstance(turn := hosts.acquire(url, INDEX_DELAY_SECONDS), HostSlot):
-        if time.monotonic() + turn > deadline:
+    while not isinstance(slot := hosts.acquire(url, INDEX_DELAY_SECONDS), HostSlot):
+        if time.monotonic() + slot > deadline:
             raise ArchiveFailed("The Wayback Machine is busy or has asked for a pause. Try again in a few minutes.")
-        time.sleep(turn)
+        time.sleep(slot)
     try:
         yield
     finally:
-        hosts.release(turn)
+        hosts.release(slot)

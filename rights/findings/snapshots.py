@@ -171,33 +171,33 @@ class FindingsSnapshot:
                 write_findings(connection, changes)
                 filing.file(changes)
                 filing.withdraw(self.joined)
-                announced, of_cases = self._announcements(changes), filing.finish()
+                events, of_cases = self._events_for(changes), filing.finish()
                 if ended:
                     join_findings(connection, self.joined, ended)
                 for some in batches(dequeue):
                     connection.execute(rejudge_queue.delete().where(rejudge_queue.c.finding_id.in_(some)))
                 self._queue_pages_that_moved(connection, [*changes, *((None, finding) for finding in ended)])
-                if alerts := [event for event, is_alert in announced if is_alert] + of_cases:
+                if alerts := [event for event, is_alert in events if is_alert] + of_cases:
                     enqueue(connection, Webhooks(self.backends).for_owner(self.terms.owner.id), alerts, self.now)
-                append_events(connection, [event for event, _ in announced] + of_cases)
+                append_events(connection, [event for event, _ in events] + of_cases)
         except NotFound:  # The owner is being deleted.
             return None
         self.files.discard_left_behind([finding for _, finding in changes], list(self.joined))
-        for event, _ in announced:
+        for event, _ in events:
             count("events", type=event.type, verdict=event.data["verdict"])
         written = {finding.id: finding for _, finding in changes}
         return [written.get(finding.id, finding) for finding in judged_findings]
 
-    def _announcements(self, changes: Changes) -> list[tuple[Event, bool]]:
+    def _events_for(self, changes: Changes) -> list[tuple[Event, bool]]:
         """Return each event, and whether webhooks receive it. They receive no more once a finding is dismissed."""
         events = []
         for before, after in changes:
-            if announced := lifecycle.event_for_change(before, after):
+            if change := lifecycle.event_for_change(before, after):
                 is_news = after.id not in self.unalerted or bool(before and not before.is_announced)
                 # A finding that was split from another has been reported, under that one's id.
-                kind = announced[0] if is_news or before else "finding.updated"
+                kind = change[0] if is_news or before else "finding.updated"
                 is_dismissed = after.state == "dismissed" and (not before or before.state == "dismissed")
-                event = new_event(after.owner_id, kind, self.now, after.public(), announced[1])
+                event = new_event(after.owner_id, kind, self.now, after.public(), change[1])
                 events.append((event, is_news and not is_dismissed))
         return events
 

@@ -28,7 +28,7 @@ def test_finishing_counts_and_hands_on_exactly_once(backends):
     ledger.sweep()
     assert ledger.tally("crawl") == {"no_match": 1, "not_found": 1}
     assert ledger.problems("crawl") == [problem]
-    assert (ledger.pending("crawl"), ledger.announced("identify"), ledger.announced("download")) == (
+    assert (ledger.pending("crawl"), ledger.enqueued("identify"), ledger.enqueued("download")) == (
         2,
         [then[0].id],
         [],
@@ -62,14 +62,14 @@ def test_a_visit_arrives_as_it_was_sent(backends):
     page = Capture("http://a.test/", b"\xff<p>", headers=[("A", "b")])
     visit = PageVisit("crawl", page.url, [Sighting("http://a.test/p.jpg", alt="é", data=b"\xfe")], page)
     submit_visit(backends, visit)
-    (job_id,) = backends.ledger.announced("download")
+    (job_id,) = backends.ledger.enqueued("download")
     assert PageVisit.from_bytes(backends.ledger.claim(job_id).payload) == visit
 
 
 def test_a_page_that_is_read_again_after_a_crash_is_not_counted_again(backends):
     ledger, visit = backends.ledger, PageVisit("crawl", "http://a.example/", [Sighting("http://a.example/a.jpg")])
     submit_visit(backends, visit)
-    (job_id,) = ledger.announced("download")
+    (job_id,) = ledger.enqueued("download")
     ledger.finish(ledger.claim(job_id))
     submit_visit(backends, visit)
     assert not ledger.pending()

@@ -36,21 +36,21 @@ def test_closing_frees_the_slots_in_use_and_takes_no_more(settings):
         assert isinstance(other.acquire(URL, 0), HostSlot)
 
 
-def test_a_turn_that_is_never_released_lapses(settings):
+def test_a_slot_that_is_never_released_lapses(settings):
     with connect(settings.model_copy(update={"host_concurrency": 1, "lease_seconds": 1})) as backends:
         assert isinstance(HostRateLimiter(backends).acquire(URL, 0), HostSlot)
         assert eventually(lambda: isinstance(HostRateLimiter(backends).acquire(URL, 0), HostSlot))
 
 
-def test_a_turn_that_is_still_in_use_is_renewed(settings):
+def test_a_slot_that_is_still_in_use_is_renewed(settings):
     with connect(settings.model_copy(update={"lease_seconds": 1})) as backends:
-        turn = HostRateLimiter(backends).acquire(URL, 0)
+        slot = HostRateLimiter(backends).acquire(URL, 0)
 
         def was_renewed():
-            """It sets the turn's end back each time, which also restores a turn that lapsed on a stalled machine."""
+            """It sets the slot's end back each time, which also restores a slot that lapsed on a stalled machine."""
             with backends.redis.pipeline(transaction=False) as pipeline:
                 turns = key("host:example.org", "turns")
-                return pipeline.zscore(turns, turn.token).zadd(turns, {turn.token: 0}).execute()[0]
+                return pipeline.zscore(turns, slot.token).zadd(turns, {slot.token: 0}).execute()[0]
 
         was_renewed()
         assert eventually(was_renewed)

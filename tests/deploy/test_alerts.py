@@ -44,7 +44,7 @@ class Installation:
             presence.enter_context(sending_heartbeats(backends, unit))
         eventually(lambda: len(live_processes(backends)) == len(self._units))
         for matcher in MATCHERS:
-            Roster(backends).announce(matcher, lease=600)
+            Roster(backends).renew(matcher, lease=600)
 
     def scrape(self):
         lines = exposition(self._backends).decode().splitlines() if self._is_reachable else []

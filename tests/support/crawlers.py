@@ -21,7 +21,7 @@ def crawler_process(settings, **environment):
 
 def take_visits(backends):
     """Finish every job that waits, as the workers would."""
-    jobs = [backends.ledger.claim(job_id) for job_id in backends.ledger.announced("download")]
+    jobs = [backends.ledger.claim(job_id) for job_id in backends.ledger.enqueued("download")]
     for job in jobs:
         backends.ledger.finish(job)
     return [PageVisit.from_bytes(job.payload) for job in jobs]

@@ -49,8 +49,8 @@ class MustWait(Exception):
 
 class _ThreadState(threading.local):
     keeps_turns = False
-    turn: HostSlot | None = None
-    was_answered = False  # Whether the host has answered during this turn.
+    slot: HostSlot | None = None
+    was_answered = False  # Whether the host has answered during this slot.
     last_url = ""  # The latest hop.
 
 
@@ -67,7 +67,7 @@ class Fetcher:
         self._timeout_seconds = backends.settings.fetch_seconds
         self._max_sleeping_threads = max(1, backends.settings.download_threads // 2)
         self._sleeping_hosts: list[str] = []  # The host of each sleeping thread.
-        self._last_freed = ("", 0.0)  # The host whose turn was last given back, and when.
+        self._last_freed = ("", 0.0)  # The host whose slot was last given back, and when.
         self._line_ends_at: dict[str, float] = {}
         self._lock = threading.Lock()
         self._thread = _ThreadState()
@@ -153,7 +153,7 @@ class Fetcher:
     ) -> float:
         """Check robots.txt and acquire a slot for the host. Return the host's delay between requests, in seconds."""
         self._thread.last_url = url
-        if (kept := self._thread.turn) and not (kept.host == host_of(url) and self._hosts.can_reuse_slot(kept)):
+        if (kept := self._thread.slot) and not (kept.host == host_of(url) and self._hosts.can_reuse_slot(kept)):
             self._release()
         rules = self._robots.cached_rules(url)
         # A host that is backed off is not asked for its robots.txt either.
@@ -166,10 +166,10 @@ class Fetcher:
             rules.check(url)
             delay = max(batch.delay, rules.delay)
         deadline = time.monotonic() + slot_timeout_seconds
-        while not isinstance(answer := self._thread.turn or self._hosts.acquire(url, delay), HostSlot):
+        while not isinstance(answer := self._thread.slot or self._hosts.acquire(url, delay), HostSlot):
             if time.monotonic() + answer > deadline or not self._sleep_for(host_of(url), answer, delay):
                 raise self._postponed(url, batch, redirects, answer, delay)
-        self._thread.turn = answer
+        self._thread.slot = answer
         return delay
 
     def _postponed(self, url: str, batch: Batch, redirects: int, seconds: float, delay: float) -> Exception:
@@ -180,11 +180,11 @@ class Fetcher:
         return MustWait(seconds, url, redirects, outage.reason if outage else "")
 
     def _release(self) -> None:
-        turn, self._thread.turn = self._thread.turn, None
+        slot, self._thread.slot = self._thread.slot, None
         was_answered, self._thread.was_answered = self._thread.was_answered, False
-        if turn:
-            self._last_freed = turn.host, time.monotonic()
-            self._hosts.release(turn, was_answered)
+        if slot:
+            self._last_freed = slot.host, time.monotonic()
+            self._hosts.release(slot, was_answered)
 
     def _sleep_for(self, host: str, seconds: float, delay: float) -> bool:
         """Sleep until the host may be free, or return False at once if too many threads are sleeping.

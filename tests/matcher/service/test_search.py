@@ -28,7 +28,7 @@ def test_no_matcher_means_try_again(backends):
 
 
 def test_a_silent_matcher_means_try_again_and_its_query_is_withdrawn(backends):
-    Roster(backends).announce(Member("silent", served=ALL_SHARDS), FOR_EVER)
+    Roster(backends).renew(Member("silent", served=ALL_SHARDS), FOR_EVER)
     with pytest.raises(Unavailable, match="did not answer"):
         ShardedSearch(backends, timeout_seconds=0.2)([probe(0)])
     assert Mailbox(backends, "silent").take(0) is None
@@ -40,12 +40,12 @@ def test_an_empty_batch_needs_no_matcher(backends):
 
 def test_shards_handed_over_during_a_query_are_asked_of_their_new_holder(backends):
     roster = Roster(backends)
-    roster.announce(Member("old", served=ALL_SHARDS), FOR_EVER)
+    roster.renew(Member("old", served=ALL_SHARDS), FOR_EVER)
     with ThreadPoolExecutor() as pool:
         searching = pool.submit(ShardedSearch(backends, timeout_seconds=180), [probe(0)])
         query = SearchRequest(*eventually(lambda: Mailbox(backends, "old").take(0.1)))
-        roster.announce(Member("old", served=LOW), FOR_EVER)
-        roster.announce(Member("new", served=ALL_SHARDS - LOW), FOR_EVER)
+        roster.renew(Member("old", served=LOW), FOR_EVER)
+        roster.renew(Member("new", served=ALL_SHARDS - LOW), FOR_EVER)
         Mailbox(backends, query.reply_to).post(SearchResponse("old", sorted(LOW), [[["wrk_low", 5.0]]]))
         answer_next(backends, "new", ALL_SHARDS - LOW, "wrk_high")
         assert {candidate.entry for candidate in searching.result()[0]} == {"wrk_low", "wrk_high"}
@@ -53,8 +53,8 @@ def test_shards_handed_over_during_a_query_are_asked_of_their_new_holder(backend
 
 def test_a_lapsed_lease_takes_a_member_off_the_roster(backends):
     roster = Roster(backends)
-    roster.announce(Member("alive"), FOR_EVER)
-    roster.announce(Member("dead"), lease=0.01)
+    roster.renew(Member("alive"), FOR_EVER)
+    roster.renew(Member("dead"), lease=0.01)
     eventually(lambda: roster.members() == [Member("alive")])
 
 
