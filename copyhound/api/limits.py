@@ -35,5 +35,5 @@ def limited(request: Request, most: int) -> Request:
         return message
 
     declared = request.headers.get("Content-Length", "")
-    check(int(declared) if announced.isdecimal() else 0)
+    check(int(declared) if declared.isdecimal() else 0)
     return Request(request.scope, receive)

@@ -52,6 +52,7 @@ class Cells:
         blur = cv2.Laplacian(band, cv2.CV_32F)
         slopes = [cv2.Sobel(band, cv2.CV_32F, dx, 1 - dx, ksize=1, scale=-0.5) for dx in (1, 0)]
         self._model = np.stack([self.cut(each) for each in (band, blur, *slopes)], axis=1)
+        self.band = self._model[:, 0]
         moments = (self._model @ self._model.transpose(0, 2, 1)).astype(float) / side**2
         self.energy = moments[:, 0, 0].copy()
         moments += np.eye(4) * (1e-3 + 2e-3 * self.energy[:, None, None])

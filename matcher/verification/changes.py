@@ -12,13 +12,13 @@ import numpy as np
 from matcher.rasters import Array, blurred
 from matcher.verification.differences import SQUARE_3, Differences, magnitude
 from matcher.verification.figures import Figures, figures_of
-from matcher.verification.patches import Gradients, Patches, gradient_of, ramp
+from matcher.verification.hidden import hidden_paint, hidden_shape, novel_colours, swapped_colours
+from matcher.verification.lettering import lettering_of
+from matcher.verification.patches import Gradients, Patches, broad_likeness, gradient_of, ramp
 
 _STEP_PIXELS = 2
 _MIN_FLOW_SIDE = 32
 _MAX_FLOW_PIXELS = 6
-_COLOUR_BIN_LEVELS = 12
-_COLOUR_BINS = 256 // _COLOUR_BIN_LEVELS + 1
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,10 @@ class Changes:
     """How far the copy's gradients run as the work's do, from -1 to 1. Faint and strong edges count nearly alike."""
     faint_likeness: float
     """The same in the half of the picture that is farthest from any stroke, where a shared mark cannot help."""
+    broad_likeness: float
+    """The same once thin strokes are wiped from both pictures."""
+    edge_variety: float
+    """How much the agreeing edges vary in strength. Those of lettering on a soft ground are all alike."""
     stray_detail: float
     """The densest spot in which the work's edges give way to others that are no stronger, as in a face that moved."""
     tolerance: float
@@ -39,6 +43,10 @@ class Changes:
     """The share of the neighbourhoods that have a patch. A subject is in few, and a filter's traces in many."""
     painted_share: float = 0
     """The share of the patches' area that is flat paint in the copy."""
+    ink_share: float = 0
+    """The share of it that is a blend of the work with one colour for each patch, as lettering is."""
+    gap_share: float = 0
+    """The share of the patches' interior in which the work shows between strokes."""
     changed: float = 0
     """The area of the patches through which the work's detail does not show."""
     vanished_outline: float = 0
@@ -65,6 +73,8 @@ class Changes:
     """The same, times the share of the patch that it fills."""
     hidden_shape: float = 0
     """The area of the largest flat-coloured shape of the work that lies mostly under patches."""
+    hidden_paint: float = 0
+    """The largest area of one exact, flat colour that the work has under patches and next to nowhere else."""
     moved_spot: float = 0
     """The densest spot in which the difference goes away if the work's pixels may move a little."""
     moved_area: float = 0
@@ -80,11 +90,15 @@ class Changes:
 
 def changes_of(differences: Differences | None) -> Changes:
     if differences is None:
-        return Changes(edges_kept=0, faint_likeness=0, stray_detail=0, tolerance=0, edge_error=0)
+        return Changes(
+            edges_kept=0, faint_likeness=0, broad_likeness=0, edge_variety=0, stray_detail=0, tolerance=0, edge_error=0
+        )
     gradients = Gradients(differences)
     overall = (
         gradients.edges_kept(),
         gradients.faint_likeness(),
+        broad_likeness(differences),
+        gradients.edge_variety(),
         gradients.stray_detail(),
         differences.tolerance,
         differences.edge_error,
@@ -102,13 +116,16 @@ def changes_of(differences: Differences | None) -> Changes:
     balance = np.zeros(patches.mask.shape, np.float32)
     balance[rows, columns] = vanished + 0.5 * shared * patches.contradicted[label] - 0.5 * laid_on
     unexplained = patches.sizes * patches.opaque * ramp(new / (length + 1e-6), 0.65, 0.25) * (length > 0)
-    novel = _novel_colours(differences, patches.mask) & patches.mask
+    novel = novel_colours(differences, patches.mask) & patches.mask
     hidden = patches.total(cv2.erode(novel.view(np.uint8), SQUARE_3) > 0) * patches.opaque
     covered = patches.mask & (patches.opaque > 0.5).take(patches.labels)
     moved, unmoved = _moved(differences)
     spots = blurred(moved.astype(np.float32) - 0.5 * unmoved.astype(np.float32), 4)
+    ink_share, gap_share = lettering_of(differences, patches)
     return Changes(
         *overall,
+        ink_share=ink_share,
+        gap_share=gap_share,
         scatter=float(
             (cv2.resize(patches.mask.astype(np.float32), (10, 10), interpolation=cv2.INTER_AREA) > 0.01).mean()
         ),
@@ -121,11 +138,12 @@ def changes_of(differences: Differences | None) -> Changes:
         refilled_share=float(((gone + both) / (gone + both + new + 25) * patches.contradicted).max()),
         unexplained_area=float(unexplained.sum() / area),
         laid_on_share=float(new.sum() / ((gone + both + new).sum() + 40)),
-        swapped_colours=_swapped_colours(differences, covered & differences.changed),
+        swapped_colours=swapped_colours(differences, covered & differences.changed),
         foreign_figure=_foreign_figure(patches, gradients) / area,
         hidden_colours=float(hidden.max() / area),
         hidden_figure=float((hidden**2 / (patches.sizes + 1)).max() / area),
-        hidden_shape=_hidden_shape(differences, covered) / area,
+        hidden_shape=hidden_shape(differences, covered) / area,
+        hidden_paint=hidden_paint(differences, patches.mask) / area,
         moved_spot=float(spots.max()),
         moved_area=float(np.maximum(spots - 0.03, 0).sum() / area),
         moved_share=float((patches.total(moved & patches.mask) / (patches.sizes + 40)).max()),
@@ -187,47 +205,6 @@ def _irregularity(patch: Array) -> float:
     normals = sides[:, ::-1] * [1, -1] / (np.linalg.norm(sides, axis=1, keepdims=True) + 1e-6)
     gaps = np.abs(points @ normals.T - (corners * normals).sum(axis=1)).min(axis=1)
     return float(np.clip((0.68 - (gaps < 1.6).mean()) / 0.25, 0, 1))
-
-
-def _colour_bins(colours: Array) -> Array:
-    levels = (colours * np.array([0.5, 1, 1], np.float32) + np.array([0, 128, 128], np.float32)) / _COLOUR_BIN_LEVELS
-    return np.asarray(
-        levels.astype(np.int32).clip(0, _COLOUR_BINS - 1) @ (_COLOUR_BINS ** np.arange(3, dtype=np.int32))
-    )
-
-
-def _novel_colours(differences: Differences, patched: Array) -> Array:
-    """The pixels whose colour in the work is common under the patches, and rare elsewhere in the work."""
-    colour = _colour_bins(differences.original)
-    under, elsewhere = (np.bincount(colour[each], minlength=_COLOUR_BINS**3) for each in (patched, ~patched))
-    return np.asarray((under > 8 * elsewhere).take(colour))
-
-
-def _swapped_colours(differences: Differences, where: Array) -> float:
-    before, after = (
-        np.bincount(_colour_bins(each[where]), minlength=_COLOUR_BINS**3)
-        for each in (differences.work, differences.copy)
-    )
-    return float(np.minimum(before, after).sum() / (where.sum() + 60))
-
-
-def _hidden_shape(differences: Differences, covered: Array) -> float:
-    """The pixels in the work's largest shape of one flat colour that has a hard outline and is mostly covered."""
-    steps = magnitude(cv2.morphologyEx(differences.original, cv2.MORPH_GRADIENT, SQUARE_3))
-    count, labels, stats, _ = cv2.connectedComponentsWithStats((steps < 4.5).view(np.uint8), connectivity=4)
-    sizes = stats[:, cv2.CC_STAT_AREA]
-    hidden = np.bincount(labels[covered], minlength=count)
-    largest = 0.0
-    for label in np.flatnonzero((hidden[1:] > 0.5 * sizes[1:]) & (sizes[1:] > 40)) + 1:
-        shape = labels == label
-        colours = differences.original[shape]
-        if magnitude(colours - colours.mean(axis=0)).mean() > 2.5:
-            continue
-        inner = cv2.dilate(shape.view(np.uint8), SQUARE_3, iterations=3)
-        ring = differences.original[cv2.dilate(inner, SQUARE_3) > inner]
-        distinct = (magnitude(ring - colours.mean(axis=0)) > 12).mean() if len(ring) else 0
-        largest = max(largest, float(sizes[label] * np.clip((distinct - 0.5) / 0.3, 0, 1)))
-    return largest
 
 
 def _moved(differences: Differences) -> tuple[Array, Array]:

@@ -8,18 +8,20 @@ import numpy as np
 
 from matcher.rasters import Array, grey_of, resized
 from matcher.verification.agreement import Agreement, agreement_of
-from matcher.verification.cells import Cells
+from matcher.verification.cells import CellMeasurements, Cells
 from matcher.verification.changes import Changes, changes_of
 from matcher.verification.differences import differences_of
-from matcher.verification.geometry import UNIT_SQUARE, area, at_scale, overlap, project, warp
-from matcher.verification.grounds import removed_ground
+from matcher.verification.geometry import UNIT_SQUARE, area, at_scale, overlap, project, size_of, stretch, warp
+from matcher.verification.grounds import extent, removed_ground
 from matcher.verification.lookalikes import (
     colour_likeness,
     drawn_share,
     layout_likeness,
+    log_spread,
     lost_subject,
     relief,
     replaced_share,
+    stroke_polarity,
     vanished_share,
 )
 from matcher.verification.registration import refine_within, shown
@@ -27,7 +29,7 @@ from matcher.verification.rigidity import Rigidity, rigidity_of
 from matcher.verification.seams import Seams
 
 _GROUND_MARGIN = np.ones((5, 5), np.uint8)
-_FEWEST_CELLS = 8
+_FEWEST_CELLS, _AMPLE_CELLS = 8, 40
 _CLEAR_LIKENESS = 0.75
 _CORNER_BALANCE = 0.2
 _EDGE_WORTH = 0.15
@@ -41,6 +43,12 @@ class Resemblance:
 
     likeness: float
     """The share of the work's textured cells that are alike in the copy."""
+    closeness: float
+    """The correlation of the typical alike cell."""
+    contrast_spread: float
+    """How much their contrast varies within the work. It varies widely in a photograph, and little in a watermark."""
+    polarity: float
+    """How far their detail is all light on dark or all dark on light."""
     missing: float
     """The share of them that are plainly absent."""
     vanished: float
@@ -75,6 +83,8 @@ class Framing:
 
     coverage: float
     """The share of the work's area that the copy shows."""
+    extent: float
+    """The same, but with the gaps between the limbs of a subject that was cut out."""
     fill: float
     """The share of the copy that shows the work."""
     seams: int
@@ -85,6 +95,8 @@ class Framing:
     """Along how many sides' length the scene runs on past the work's border, as in a wider shot."""
     frame_shift: float
     """How far the work's corners lie from the copy's, in shares of a side."""
+    overhang: float
+    """In pixels: how far the whole frame slid past the work's, as when a camera is nudged. No crop can do that."""
     panel: float
     """The share of the work that was cut away at a seam although the rest keeps its place, as a template's does."""
 
@@ -120,6 +132,7 @@ class Evidence:
 
 def gather(work: Array, copy: Array, placement: Array, cells: Cells) -> Evidence | None:
     """Measure a registered pair of colour pictures. None when next to nothing agrees."""
+    copy_size = size_of(copy)
     work, copy = resized(work, cells.size), at_scale(copy, placement, cells.size)
     aligned, visible = warp(copy, placement, cells.size), _filled(cells, shown(placement))
     usable: Array = np.ones(len(cells.centres), bool)
@@ -128,6 +141,10 @@ def gather(work: Array, copy: Array, placement: Array, cells: Cells) -> Evidence
         usable = cells.cut(cv2.dilate(ground.view(np.uint8), _GROUND_MARGIN)).max(axis=1) == 0
         placement = refine_within(cells, grey_of(copy), placement, usable)
         aligned = warp(copy, placement, cells.size)
+        if usable.sum() < _AMPLE_CELLS:
+            # A slender subject fills few whole cells. With the work's background put back, half-filled ones serve.
+            usable = cells.cut(ground).mean(axis=1) < 0.5
+            aligned = np.where(ground[..., None], work, aligned)
     reading = cells.read(grey_of(aligned), placement)
     reading = replace(reading, inside=reading.inside & usable)
     agreement = agreement_of(cells, reading, work, aligned)
@@ -145,22 +162,25 @@ def gather(work: Array, copy: Array, placement: Array, cells: Cells) -> Evidence
     corners = project(placement, UNIT_SQUARE)
     frame_shift = float(np.abs(corners - (corners > 0.5)).mean())
     in_same_frame, kept = frame_shift < _SAME_FRAME, visible & _filled(cells, polygon)
-    border_seen, border_open = seams.frame()
+    coverage = min(1.0, abs(area(polygon))) if ground is None else float(kept.mean())
+    border_seen, border_open = seams.frame(outline.cut_sides)
     panel = 1 - abs(area(polygon)) if in_same_frame and outline.cuts else 0.0
     # A bar along a side takes no more than a crop would. Anything larger beyond a seam has to be explained.
     compared = visible if panel > _MAX_BAR_SHARE else kept
     return Evidence(
         placement=placement,
         polygon=polygon,
-        rigidity=rigidity_of(cells, reading, placement, clear),
-        resemblance=_resemblance(cells, grey_of(work), agreement, window),
+        rigidity=rigidity_of(cells, reading, stretch(*copy_size) @ placement, clear),
+        resemblance=_resemblance(cells, reading, grey_of(work), agreement, window),
         framing=Framing(
-            coverage=min(1.0, abs(area(polygon))) if ground is None else float(kept.mean()),
+            coverage=coverage,
+            extent=coverage if ground is None else extent(kept),
             fill=abs(area(project(placement, polygon))),
             seams=outline.cuts + seams.borders(agreeing, ~cut_sides),
             border_seen=border_seen,
             border_open=border_open,
             frame_shift=frame_shift,
+            overhang=_overhang(placement, min(max(copy_size), max(cells.size))) if in_same_frame else 0.0,
             panel=panel,
         ),
         cut_out=ground is not None,
@@ -173,10 +193,15 @@ def gather(work: Array, copy: Array, placement: Array, cells: Cells) -> Evidence
     )
 
 
-def _resemblance(cells: Cells, grey_work: Array, agreement: Agreement, window: Array) -> Resemblance:
+def _resemblance(
+    cells: Cells, reading: CellMeasurements, grey_work: Array, agreement: Agreement, window: Array
+) -> Resemblance:
     alike, textured = agreement.alike & window, (agreement.textured & window).sum()
     return Resemblance(
         likeness=float(alike.sum() / textured),
+        closeness=float(np.median(reading.likeness[alike.ravel()])),
+        contrast_spread=log_spread(cells.energy[alike.ravel()]),
+        polarity=stroke_polarity(cells, alike),
         missing=float((agreement.missing & window).sum() / textured),
         vanished=vanished_share(agreement, window),
         detail=float(np.where(cells.balance > _CORNER_BALANCE, 1, _EDGE_WORTH)[alike.ravel()].sum()),
@@ -191,6 +216,13 @@ def _resemblance(cells: Cells, grey_work: Array, agreement: Agreement, window: A
         replaced=replaced_share(agreement, window),
         lost_subject=lost_subject(cells, grey_work, agreement, window) if agreement.differing[window].any() else 0.0,
     )
+
+
+def _overhang(placement: Array, side: int) -> float:
+    """How far two opposite sides of the work lie from the copy's, in one direction. `side` is a side's pixels."""
+    middles = project(placement, (UNIT_SQUARE + np.roll(UNIT_SQUARE, 1, axis=0)) / 2)
+    offsets = np.where(np.abs(middles - 0.5) > 0.25, middles - (middles > 0.5), 0)
+    return float(side * np.sqrt(np.maximum(offsets[:2] * offsets[2:], 0).sum()))
 
 
 def _filled(cells: Cells, polygon: Array) -> Array:

@@ -1,7 +1,7 @@
 """Weighs the evidence by the fitted scorecards in `judge.json`, which `benchmarks.matching.judge` makes.
 
 A doubt is a way in which two pictures can line up although neither copies the other. A verdict is reached when the
-score against each of its doubts is at least the verdict's cut-off.
+score against each of its doubts is at least that doubt's cut-off.
 """
 
 from collections.abc import Mapping, Sequence
@@ -19,13 +19,15 @@ from matcher.verification.evidence import Evidence
 
 JUDGE_FILE = Path(__file__).with_name("judge.json")
 # A subject cut out of the work and a stock element pasted into it give the same two pictures. Only size tells.
-_MIN_CUT_OUT_COVERAGE = 0.15
+_MIN_CUT_OUT_EXTENT = 0.15
 # A photographed figure that was pasted on and one that walked in give the same two pictures.
-_MIN_FIGURE_DETAIL, _MIN_FIGURE_SHADING = 0.05, 0.1
-# So do a sticker over a plain shape of the work, and another subject before the same backdrop.
-_MIN_HIDDEN_SHAPE = 0.01
+_MIN_FIGURE_DETAIL, _MIN_FIGURE_SHADING, _MIN_LETTERING_GAPS = 0.05, 0.1, 0.25
+# So do a sticker over a painted shape of the work, and another subject before the same backdrop.
+_MIN_HIDDEN_PAINT = 0.004
 # So do a small crop in perspective and a crop of a second shot, which is too small to show parallax.
 _MAX_SMALL_CROP_COVERAGE, _MIN_BORDER_SIDES, _MIN_KEYSTONE_PIXELS = 0.5, 0.5, 0.15
+# A copy can show less than the work, but never the scene past the work's border, as a nudged camera does.
+_MIN_OVERHANG_PIXELS, _MIN_SAME_FRAME_SHARE = 1.0, 0.97
 _MAX_UNTOUCHED_FRAME_SHIFT, _MAX_UNTOUCHED_TONE_ERROR = 0.01, 5
 Doubt = Literal["viewpoint", "mark", "subject", "newcomer"]
 
@@ -51,31 +53,22 @@ class Scorecard(BaseModel):
         return {name: np.array(line).T.copy() for name, line in self.points.items()}
 
 
-class Supplement(BaseModel):
-    """Scorecards that were fitted on one kind of pair, with a cut-off of their own."""
-
-    fitted_on: str
-    cut_off: float
-    scorecards: list[Scorecard]
-
-
 class Standard(BaseModel):
     """What a pair has to pass for one verdict. Each of a doubt's scorecards is one way to dispel that doubt."""
 
-    cut_off: float
+    cut_off: float = 0.0
+    cut_offs: dict[Doubt, float] = {}
+    """A doubt's own cut-off takes the place of `cut_off`."""
     doubts: dict[Doubt, list[Scorecard]]
-    supplements: dict[Doubt, Supplement] = {}
-    """Each is a further way to dispel its doubt, or the only way if the doubt has no other scorecards."""
 
     def margins(self, measures: Mapping[str, float]) -> dict[Doubt, float]:
-        margins = {doubt: log_odds(cards, measures) - self.cut_off for doubt, cards in self.doubts.items()}
-        for doubt, supplement in self.supplements.items():
-            margin = log_odds(supplement.scorecards, measures) - supplement.cut_off
-            margins[doubt] = max(margin, margins.get(doubt, margin))
-        return margins
+        return {doubt: self._margin(doubt, measures) for doubt in self.doubts}
 
     def is_met(self, measures: Mapping[str, float]) -> bool:
-        return all(margin >= 0 for margin in self.margins(measures).values())
+        return all(self._margin(doubt, measures) >= 0 for doubt in self.doubts)
+
+    def _margin(self, doubt: Doubt, measures: Mapping[str, float]) -> float:
+        return log_odds(self.doubts[doubt], measures) - self.cut_offs.get(doubt, self.cut_off)
 
 
 def log_odds(scorecards: Sequence[Scorecard], measures: Mapping[str, float]) -> float:
@@ -112,29 +105,36 @@ def judge(evidence: Evidence) -> Ruling | None:
     # The gravest doubt is given, unless the camera may have moved, which would explain the other two as well.
     ranked = sorted(margins, key=lambda doubt: (doubt != "viewpoint", margins[doubt]))
     doubts = [_DOUBT_REASONS[doubt] for doubt in ranked if not margins[doubt] >= 0]
-    if evidence.cut_out and evidence.framing.coverage < _MIN_CUT_OUT_COVERAGE:
-        doubts.append(_DOUBT_REASONS["mark"])
-    if untellable := _untellable_doubt(measures):
+    if untellable := untellable_doubt(measures):
         doubts.append(_DOUBT_REASONS[untellable])
     if not doubts:
         return Ruling("confirmed", _confirming_reason(evidence))
     return Ruling("possible", doubts[0]) if shipped_judge().possible.is_met(measures) else None
 
 
-def _untellable_doubt(measures: Mapping[str, float]) -> Doubt | None:
+def untellable_doubt(measures: Mapping[str, float]) -> Doubt | None:
     """The doubt that no evidence could dispel, if there is one."""
-    is_small_crop = measures["coverage"] < _MAX_SMALL_CROP_COVERAGE and measures["border_seen"] < _MIN_BORDER_SIDES
-    if is_small_crop and measures["keystone"] >= _MIN_KEYSTONE_PIXELS:
-        return "viewpoint"
+    if measures["cut_out"] and measures["extent"] < _MIN_CUT_OUT_EXTENT:
+        return "mark"
+    if measures["border_seen"] < _MIN_BORDER_SIDES:
+        if measures["coverage"] < _MAX_SMALL_CROP_COVERAGE and measures["keystone"] >= _MIN_KEYSTONE_PIXELS:
+            return "viewpoint"
+        is_same_frame = min(measures["coverage"], measures["fill"]) >= _MIN_SAME_FRAME_SHARE
+        if (
+            is_same_frame
+            and measures["overhang"] >= _MIN_OVERHANG_PIXELS
+            and measures["keystone"] < _MIN_KEYSTONE_PIXELS
+        ):
+            return "viewpoint"
     is_untouched = (
         measures["frame_shift"] <= _MAX_UNTOUCHED_FRAME_SHIFT and measures["tone_error"] <= _MAX_UNTOUCHED_TONE_ERROR
     )
     if measures["cut_out"] or not is_untouched:
         return None
-    if min(measures["hidden_shape"], measures["changed"]) >= _MIN_HIDDEN_SHAPE and measures["inset_share"] < 0.5:
+    if measures["hidden_paint"] >= _MIN_HIDDEN_PAINT and measures["inset_share"] < 0.5:
         return "subject"
     is_figure = measures["figure_detail"] >= _MIN_FIGURE_DETAIL and measures["shaded_share"] >= _MIN_FIGURE_SHADING
-    return "newcomer" if is_figure else None
+    return "newcomer" if is_figure and measures["gap_share"] < _MIN_LETTERING_GAPS else None
 
 
 def _confirming_reason(evidence: Evidence) -> str:

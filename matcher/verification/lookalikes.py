@@ -76,6 +76,20 @@ def drawn_share(cells: Cells, work: Array, alike: Array) -> float:
     return max(two_tone, _in_peaks(np.bincount(flat, minlength=256), _PALETTE, 1)) / pixels.size
 
 
+def stroke_polarity(cells: Cells, alike: Array) -> float:
+    """From 0 to 1: how far the agreeing detail is all light on dark or all dark on light, as one ink's strokes are."""
+    band = cells.band[alike.ravel()]
+    squares = band * band
+    skewness = (squares * band).mean(axis=1) / (squares.mean(axis=1) + 1e-3) ** 1.5
+    return float(abs(np.tanh(2 * skewness).mean()))
+
+
+def log_spread(values: Array) -> float:
+    """The interquartile range of the logarithms."""
+    low, high = np.quantile(np.log(np.maximum(values, 1e-3)), [0.25, 0.75])
+    return float(high - low)
+
+
 def _in_peaks(counts: Array, peaks: int, reach: int) -> int:
     """How much of a histogram lies within `reach` of its highest peaks."""
     rest = counts.copy()

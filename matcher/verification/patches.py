@@ -5,9 +5,11 @@ import numpy as np
 
 from matcher.rasters import Array, blurred
 from matcher.verification.differences import SQUARE_3, Differences
+from matcher.verification.lookalikes import log_spread
 
 _MIN_PATCH_PIXELS = 10
 _MAX_HOLE_SHARE = 0.01
+_MIN_EDGE_SLOPE = 1.0
 
 
 class Gradients:
@@ -29,6 +31,11 @@ class Gradients:
         quiet = self._visible & (busy <= np.median(busy[self._visible][::3]))
         weight = np.minimum(stronger[quiet], 1.5)
         return float(weight @ self.cosine[quiet] / (weight.sum() + 0.02 * len(weight)))
+
+    def edge_variety(self) -> float:
+        is_crest = (self.work >= 0.9 * cv2.dilate(self.work, SQUARE_3)) & (self.work > _MIN_EDGE_SLOPE)
+        kept = self.work[is_crest & (self.cosine > 0.8) & self._visible]
+        return log_spread(kept[kept > 0.12 * np.quantile(kept, 0.95)]) if len(kept) else 0.0
 
     def stray_detail(self) -> float:
         edges = (self.work > 2) & self._visible
@@ -65,6 +72,17 @@ class Patches:
     def total(self, where: Array, weights: Array | None = None) -> Array:
         """For each label, the count of these pixels, or the sum of their weights."""
         return np.bincount(self.labels[where], None if weights is None else weights[where], self.count)
+
+
+def broad_likeness(differences: Differences) -> float:
+    """How far the gradients of the two pictures run alike, from -1 to 1, once a median has wiped out thin strokes."""
+    (wx, wy), (cx, cy) = (
+        gradient_of(blurred(cv2.medianBlur(each[..., 0].clip(0, 255).astype(np.uint8), 7).astype(np.float32), 1))
+        for each in (differences.original, differences.copy)
+    )
+    work, copy = cv2.magnitude(wx, wy), cv2.magnitude(cx, cy)
+    weight = np.minimum(np.maximum(work, copy), 2) * differences.visible
+    return float((weight * (wx * cx + wy * cy) / (work * copy + 0.02)).sum() / (weight.sum() + 1e-6))
 
 
 def ramp(values: Array, start: float, end: float) -> Array:

@@ -25,16 +25,21 @@ _ENOUGH_PAIRS = 8
 _CLOSELY_ALIKE = 0.8
 _LEAST_SHARE = 0.15
 _BLANK_ENERGY = 0.05
+# If the finest cells keep less than this share of the clear ones, noise drowns them, and the coarser ones are judged.
+_DROWNED = 0.3
 
 
 def first_guesses(candidate: Candidate, work_size: tuple[int, int], copy_size: tuple[int, int]) -> Iterator[Array]:
     pairs = np.frombuffer(candidate.pairs, np.complex64).astype(complex).reshape(-1, 2)
-    if candidate.turn is not None and len(pairs) < _ENOUGH_PAIRS:
-        yield np.linalg.inv(turn_matrix(candidate.turn))
+    by_hash = [] if candidate.turn is None else [np.linalg.inv(turn_matrix(candidate.turn))]
+    if len(pairs) < _ENOUGH_PAIRS:
+        yield from by_hash
     if len(pairs):
         to_unit = stretch(*(max(copy_size) / np.array(copy_size)))
         from_unit = stretch(*(np.array(work_size) / max(work_size)))
         yield to_unit @ _affine_through(pairs[:, 0], pairs[:, 1], candidate.mirrored) @ from_unit
+    if len(pairs) >= _ENOUGH_PAIRS:
+        yield from by_hash
 
 
 def _affine_through(work: Array, copy: Array, mirrored: bool) -> Array:
@@ -56,12 +61,13 @@ def shown(placement: Array) -> Array:
 
 
 def register(work: Array, copy: Array, placement: Array) -> tuple[Array, Cells] | None:
-    """The refined placement of one grey picture in another, and the finest cells. None if they do not line up."""
+    """The refined placement of one grey picture in another, and the cells to judge. None if they do not line up."""
     if not _plausible(placement):
         return None
     placed_pixels = abs(area(project(stretch(*size_of(copy)) @ placement, UNIT_SQUARE)))
     finest = min(1.0, (max(placed_pixels, 6 * _FEWEST_PIXELS) / work.size) ** 0.5)
     shown_pixels = abs(area(shown(placement))) * work.size * finest**2
+    coarser = None
     for reduction in (4, 2, 1):
         if reduction > 1 and shown_pixels / reduction**2 < _FEWEST_PIXELS:
             continue
@@ -73,13 +79,20 @@ def register(work: Array, copy: Array, placement: Array) -> tuple[Array, Cells] 
             continue
         cells = Cells(resized(work, size), side)
         settled = _settle(cells, at_scale(copy, placement, size), placement, _MOST_STEPS if reduction > 1 else 3)
+        if reduction == 1 and coarser and (settled is None or _clear_cells(settled[1]) < _DROWNED * coarser[0]):
+            return placement, coarser[1]
         if settled is None:
             return None
         placement, reading = settled
+        coarser = _clear_cells(reading), cells
         # Noise and lettering spoil the finest cells of true copies too, so those are left to the judgement.
         if reduction > 1 and not _worth_refining(cells, reading):
             return None
     return placement, cells
+
+
+def _clear_cells(reading: CellMeasurements) -> int:
+    return int((reading.inside & (reading.likeness > _CLOSELY_ALIKE)).sum())
 
 
 def refine_within(cells: Cells, copy: Array, placement: Array, usable: Array) -> Array:

@@ -7,10 +7,14 @@ import numpy as np
 
 from matcher.rasters import Array
 from matcher.verification.cells import CellMeasurements, Cells
-from matcher.verification.geometry import project, stretch
+from matcher.verification.geometry import project
 
 # The information, in inverse square pixels, with which a block is presumed not to have slipped.
 _SLIP_PRIOR = 3
+# Each family of linear maps is given by the matrices of which its members are sums.
+_AFFINE = np.eye(4).reshape(4, 2, 2)
+_UPRIGHT = _AFFINE[[0, 3]], _AFFINE[[1, 2]]
+_SIMILAR = np.array([[[[1, 0], [0, 1]], [[0, -1], [1, 0]]], [[[1, 0], [0, -1]], [[0, 1], [1, 0]]]])
 
 
 @dataclass(frozen=True)
@@ -21,10 +25,19 @@ class Rigidity:
     """How far cells have slipped together with their neighbours. Noise cancels out of it and parallax does not."""
     keystone: float
     """How far the placement is from the nearest affine map."""
+    tilt: float
+    """How far it is from the nearest map that only crops, resizes, mirrors and turns by right angles.
+
+    Editors make such maps exactly, and a hand-held camera next to never does.
+    """
+    skew: float
+    """The same, or how far it is from a plain rotation and zoom if that is less."""
     noise: float
     """The slip that the copy's noise alone would cause."""
     drift_to_noise: float
     keystone_to_noise: float
+    tilt_to_noise: float
+    skew_to_noise: float
     local_slip_to_noise: float
     slip: float
     """How far the typical cell has slipped."""
@@ -32,7 +45,8 @@ class Rigidity:
     """How far the block of three by three cells that slipped most has slipped, beyond what its noise explains."""
 
 
-def rigidity_of(cells: Cells, reading: CellMeasurements, placement: Array, used: Array) -> Rigidity:
+def rigidity_of(cells: Cells, reading: CellMeasurements, to_copy: Array, used: Array) -> Rigidity:
+    """`to_copy` takes the work's unit square to the copy's pixels."""
     firmness = cells.firmness * (reading.trust * used)[:, None, None]
     weight = (firmness**2).sum(axis=(1, 2))
     pull = (firmness @ reading.shift[:, :, None])[:, :, 0]
@@ -48,9 +62,25 @@ def rigidity_of(cells: Cells, reading: CellMeasurements, placement: Array, used:
     shared = (field[1:] * field[:-1]).sum() + (field[:, 1:] * field[:, :-1]).sum()
     pairs = (mass[1:] * mass[:-1]).sum() + (mass[:, 1:] * mass[:, :-1]).sum()
     drift, local_slip = float(np.sqrt(max(shared, 0) / (pairs + 1e-9))), _local_slip(cells, firmness, pull)
-    keystone = _keystone(cells.centres[used], firmness[used], placement @ stretch(*(1 / np.array(cells.size))))
+    centres = cells.centres[used]
+    placed = project(to_copy, centres / cells.size)
+    keystone, *gaps = _gaps(centres, placed, firmness[used], [_AFFINE, *_UPRIGHT, *_SIMILAR])
+    tilt, skew = min(gaps[:2]), min(gaps)
     noise = float(4 / cells.side / np.sqrt(np.median(weight[used])))
-    return Rigidity(drift, keystone, noise, drift / noise, keystone / noise, local_slip / noise, slip, local_slip)
+    return Rigidity(
+        drift=drift,
+        keystone=keystone,
+        tilt=tilt,
+        skew=skew,
+        noise=noise,
+        drift_to_noise=drift / noise,
+        keystone_to_noise=keystone / noise,
+        tilt_to_noise=tilt / noise,
+        skew_to_noise=skew / noise,
+        local_slip_to_noise=local_slip / noise,
+        slip=slip,
+        local_slip=local_slip,
+    )
 
 
 def _local_slip(cells: Cells, firmness: Array, pull: Array) -> float:
@@ -64,11 +94,13 @@ def _local_slip(cells: Cells, firmness: Array, pull: Array) -> float:
     return float(np.linalg.norm(shifts, axis=1).max())
 
 
-def _keystone(centres: Array, firmness: Array, to_copy: Array) -> float:
-    terms = np.column_stack([centres - centres.mean(axis=0), np.ones(len(centres))])
-    placed = project(to_copy, centres)
-    linear = np.linalg.lstsq(terms, placed)[0][:2]
-    target = (firmness @ (placed @ np.linalg.pinv(linear))[:, :, None]).ravel()
-    design = (firmness[:, :, :, None] * terms[:, None, None, :]).reshape(-1, 6)
-    gap = design @ np.linalg.lstsq(design, target)[0] - target
-    return float(np.sqrt((gap**2).sum() / (firmness**2).sum()))
+def _gaps(centres: Array, placed: Array, firmness: Array, families: list[Array]) -> list[float]:
+    """For each family of maps, how far its best member leaves the cells from where they were placed."""
+    centres, placed = centres - centres.mean(axis=0), placed - placed.mean(axis=0)
+    weighted = firmness @ np.linalg.pinv(np.linalg.lstsq(centres, placed)[0]).T
+    target, gaps = (weighted @ placed[:, :, None]).ravel(), []
+    for family in families:
+        design = np.concatenate([weighted @ (family @ centres.T).T, weighted], axis=2).reshape(len(target), -1)
+        gap = design @ np.linalg.lstsq(design, target)[0] - target
+        gaps.append(float(np.sqrt(gap @ gap / (firmness**2).sum())))
+    return gaps

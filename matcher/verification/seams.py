@@ -1,5 +1,6 @@
 """Finds the straight edges at which a work ends inside a copy: a collage's joints, a border, the rim of a print."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import reduce
 
@@ -24,6 +25,7 @@ class Outline:
     polygon: Array
     """The part of the work's unit square that is left after the cuts."""
     cuts: int
+    cut_sides: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -56,13 +58,16 @@ class Seams:
             count += edges[_MARGIN - 1 : _MARGIN + 1].mean(axis=1).max() >= _SEAM
         return int(count)
 
-    def frame(self) -> tuple[float, float]:
-        """How many sides of the work's border show as an edge in the copy, and past how many the scene runs on."""
+    def frame(self, cut_sides: Collection[int] = ()) -> tuple[float, float]:
+        """How many sides of the work's border show as an edge in the copy, and past how many the scene runs on.
+
+        On a side that was cut at a seam, the border lies in whatever surrounds the crop, and says nothing.
+        """
         seen = runs_on = 0.0
         whole = np.array([0, 0, *self._size])
         for side in range(4):
             shown = self._has_surroundings(side)
-            if shown.mean() < 0.1:
+            if side in cut_sides or shown.mean() < 0.1:
                 continue
             border = self._size[side % 2] * (side // 2) + _MARGIN
             strip = _strip(self._copy, side, whole, border - _MARGIN, border + _MARGIN)[:, shown]
@@ -85,8 +90,8 @@ class Seams:
         seams = {side: seam for side, seam in found.items() if mostly or not seam.in_work}
         # Two plain seams show that a crop was pasted here, so its other sides are believed more readily.
         least = _FAINT_SEAM if sum(seam.share >= _SEAM for seam in seams.values()) >= 2 else _SEAM
-        kept = [seam.inner_side for seam in seams.values() if seam.share >= least]
-        return Outline(reduce(overlap, kept, UNIT_SQUARE), len(kept))
+        kept = {side: seam.inner_side for side, seam in seams.items() if seam.share >= least}
+        return Outline(reduce(overlap, kept.values(), UNIT_SQUARE), len(kept), tuple(kept))
 
     def _has_surroundings(self, side: int) -> Array:
         """Which pixels along this side of the work have some of the copy beyond them."""

@@ -13,8 +13,7 @@ from pathlib import Path
 
 from benchmarks.matching.judge.fitting import fit_judge
 from benchmarks.matching.judge.pairs import measured_pairs
-from benchmarks.matching.judge.supplements import with_supplements
-from matcher.verification.judgement import JUDGE_FILE, Judge, shipped_judge
+from matcher.verification.judgement import JUDGE_FILE, Judge
 
 
 def readable(judge: Judge) -> str:
@@ -31,15 +30,9 @@ def main() -> None:
     parser.add_argument("--pairs", type=int, default=10_000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--credit", default="not stated", help="whose photographs they are, and on what terms")
-    parser.add_argument("--supplements-only", action="store_true", help="keep the present general scorecards")
     options = parser.parse_args()
     rows = measured_pairs(options.photos, options.seed, options.pairs, options.cache)
-    if options.supplements_only:
-        judge = shipped_judge().model_copy(update={"version": options.version})
-    else:
-        judge, report = fit_judge(rows, options.version, {"photographs": options.credit, "seed": str(options.seed)})
-        print(report, end="\n\n")
-    judge, report = with_supplements(judge, rows)
+    judge, report = fit_judge(rows, options.version, {"photographs": options.credit, "seed": str(options.seed)})
     JUDGE_FILE.write_text(readable(judge))
     print(report)
 

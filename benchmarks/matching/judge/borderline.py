@@ -8,7 +8,8 @@ import numpy as np
 from benchmarks.matching.judge import copies, decoys
 from benchmarks.matching.judge.materials import Materials, composite, displaced, moved, size_of, to_bytes
 from matcher.evaluation import edits as basic
-from matcher.rasters import Array, blurred
+from matcher.rasters import Array, blurred, resized, size_for
+from matcher.verification.grounds import extent
 
 
 def restyle(image: Array, m: Materials) -> Array:
@@ -44,6 +45,54 @@ def make_reworked_copy(m: Materials) -> tuple[str, Array, Array]:
     # A matting tool is unsure of some parts, and leaves them faded.
     alpha = blurred(alpha, m.log_between(0.5, 3)) * np.clip(m.between(1, 3) + 0.5 * m.field(size, 8), 0, 1)
     return "cut_out" if share > 0.15 else "small_cut_out", work, np.ascontiguousarray(copies.cut_out(work, m, alpha))
+
+
+def recast(image: Array, m: Materials) -> Array:
+    """Each region gets a level and colour of its own, so a dark one may end up lighter than its neighbour."""
+    size = size_of(image)
+    pixels = image.astype(np.float32)
+    small = cv2.bilateralFilter(resized(image, (size[0] // 3, size[1] // 3)), 7, 50, 5).astype(np.float32)
+    traits = np.dstack([small, m.between(15, 60) * m.field(size_of(small), 4, 2)])
+    seeds = traits.reshape(-1, 5)[m.rng.integers(traits.size // 5, size=m.rng.integers(3, 9))]
+    distances = np.sqrt(((traits[:, :, None] - seeds) ** 2).sum(axis=3))
+    weights = np.exp((distances.min(axis=2, keepdims=True) - distances) / m.log_between(10, 40))
+    weights /= weights.sum(axis=2, keepdims=True)
+    own = m.between(0.3, 0.8)
+    levels = m.between(40, 170) + m.rng.normal(0, 55, (len(seeds), 1)) + m.rng.normal(0, 35, (len(seeds), 3))
+    ground = resized(np.float32(weights @ (own * levels + (1 - own) * seeds[:, :3])), size)
+    detail = (pixels - blurred(pixels, m.between(4, 12))) * np.exp(0.5 * m.field(size, m.rng.integers(4, 16)))[
+        ..., None
+    ]
+    return to_bytes(ground + detail + m.between(0, 9) * m.field(size, m.rng.integers(25, 90), 3))
+
+
+def make_recast_copy(m: Materials) -> tuple[str, Array, Array]:
+    work = m.picture() if m.chance(0.5) else m.photograph()
+    return "recast", work, recast(work, m)
+
+
+def make_recast_decoy(m: Materials) -> tuple[str, Array, Array] | None:
+    pair = decoys.shared_mark(m)
+    return pair and ("shared_mark+recast", np.ascontiguousarray(pair[0]), recast(np.ascontiguousarray(pair[1]), m))
+
+
+def make_segmented_copy(m: Materials) -> tuple[str, Array, Array] | None:
+    """A subject that GrabCut cut out along its real outline, with the holes and the soft fringe that this leaves."""
+    work = m.photograph()
+    small = resized(work, size_for(*size_of(work), 12_000))
+    left, top, width, height = cv2.boundingRect(
+        np.uint8(m.silhouette(size_of(small), m.between(0.15, 0.45), True) > 0.5)
+    )
+    labels = np.full(small.shape[:2], cv2.GC_BGD, np.uint8)
+    labels[max(top, 3) : min(top + height, len(small) - 3), max(left, 3) : left + width] = cv2.GC_PR_FGD
+    cv2.setRNGSeed(int(m.rng.integers(2**31)))
+    cv2.grabCut(small, labels, None, None, None, 2, cv2.GC_INIT_WITH_MASK)
+    alpha = blurred(resized(np.float32(labels % 2), size_of(work)), 2)
+    alpha = np.clip(0.5 + m.log_between(1, 6) * (alpha - m.between(0.4, 0.6)), 0, 1) * (alpha > 0.02)
+    if not 0.06 < alpha.mean() < 0.7:
+        return None
+    kind = "cut_out" if extent(alpha > 0.5) > 0.15 else "small_cut_out"
+    return kind, work, np.ascontiguousarray(copies.cut_out(work, m, alpha))
 
 
 def make_marked_decoy(m: Materials) -> tuple[str, Array, Array] | None:

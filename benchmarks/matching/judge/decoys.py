@@ -25,7 +25,7 @@ _VISIBLE_LEVELS = 24
 _MIN_VISIBLE_SHARE = 0.003
 
 
-def _exposed(image: Array, m: Materials) -> Array:
+def exposed(image: Array, m: Materials) -> Array:
     """Another exposure: its own sensor noise, and perhaps slightly other light."""
     if m.chance(0.5):
         image = image * np.float32(m.between(0.9, 1.1) + m.rng.normal(0, 0.015, 3))
@@ -40,25 +40,32 @@ def same_subject(m: Materials):
     return tuple(map(load, m.pick(pairs)[:: m.pick([1, -1])])) if pairs else None
 
 
-def moved_camera(m):
-    """The camera turned, stepped aside, or both. The scene goes on beyond the work's frame."""
+def moved_camera(m, reach: float = 1):
+    """The camera turned, stepped aside, or both. The scene goes on beyond the work's frame.
+
+    `reach` scales the move. It is well below 1 between the frames of a burst.
+    """
     width, height = m.size()
     margin = width // 5
     size = width + 2 * margin, height + 2 * margin
     scene, focus = m.photograph(size), max(size) * m.between(0.6, 1.5)
     lens = np.array([[focus, 0, size[0] / 2], [0, focus, size[1] / 2], [0, 0, 1]])
-    stepped, direction = m.chance(0.75), m.between(0, 7)
+    stepped, direction = m.chance(0.75) or reach < 1, m.between(0, 7)
     angle = m.log_between(0.003 if stepped else 0.03, 0.15)
-    rotation = cv2.Rodrigues(np.array([angle * np.cos(direction), angle * np.sin(direction), m.rng.normal(0, 0.02)]))[0]
+    rotation = cv2.Rodrigues(
+        reach * np.array([angle * np.cos(direction), angle * np.sin(direction), m.rng.normal(0, 0.02)])
+    )[0]
     second = scene
     if stepped:
         depth = m.between(0.2, 0.6) * m.field(size, m.rng.integers(4, 9))
         depth += sum(m.silhouette(size, m.between(0.04, 0.2), central=True) for _ in range(m.rng.integers(1, 3)))
-        second = displaced(scene, depth[..., None] * m.log_between(1.5, 12) * [np.sin(direction), np.cos(direction)])
-    zoom = np.diag([*[m.log_between(0.9, 1.2)] * 2, 1])
+        second = displaced(
+            scene, reach * depth[..., None] * m.log_between(1.5, 12) * [np.sin(direction), np.cos(direction)]
+        )
+    zoom = np.diag([*[m.log_between(0.9, 1.2) ** reach] * 2, 1])
     view = lens @ zoom @ rotation @ np.linalg.inv(lens)
     second = cv2.warpPerspective(second, view, size, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
-    return tuple(_exposed(each[margin:-margin, margin:-margin], m) for each in (scene, second))
+    return tuple(exposed(each[margin:-margin, margin:-margin], m) for each in (scene, second))
 
 
 def _surface(size: tuple[int, int], m: Materials) -> Array:
@@ -92,7 +99,7 @@ def tripod(m):
             standing(backdrop, surface, alpha, shadow),
             standing(backdrop, later, moved(alpha, motion), shadow),
         )
-    return (_exposed(first, m), _exposed(second, m)) if visibly_differ(first, second) else None
+    return (exposed(first, m), exposed(second, m)) if visibly_differ(first, second) else None
 
 
 def visibly_differ(first: Array, second: Array) -> bool:
@@ -126,7 +133,7 @@ def newcomer(m):
     """A fixed camera, before which someone appears in the second shot only."""
     scene = m.photograph()
     alpha = m.silhouette(size_of(scene), m.log_between(0.03, 0.25))
-    return _exposed(scene, m), _exposed(standing(scene, m.photograph(size_of(scene)), alpha, m.pick([0, 0.3])), m)
+    return exposed(scene, m), exposed(standing(scene, m.photograph(size_of(scene)), alpha, m.pick([0, 0.3])), m)
 
 
 def template(m):

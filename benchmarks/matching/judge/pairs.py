@@ -2,13 +2,15 @@
 
 import pickle
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.matching.judge import additions, borderline, copies, decoys
+from benchmarks.matching.judge import additions, borderline, copies, decoys, overlays, reposts
 from benchmarks.matching.judge.materials import Materials, jpeg, series_of, size_of
 from matcher.decoding import decode
 from matcher.index import Candidate, Index
@@ -20,16 +22,22 @@ from matcher.verification.verifier import evidence_at
 
 FOLDS = 4
 BATCH = 200
-# Each family's makers, its share of copies, and the number from which its pairs are seeded.
+# Each family's makers, its share of copies, and its size as a share of the pairs asked for. Its place seeds its pairs.
 _FAMILIES = {
-    "broad": (copies.make_copy, decoys.make_decoy, 0.42, 0),
-    "borderline": (borderline.make_copy, borderline.make_decoy, 0.55, 10**9),
-    "everyday": (borderline.make_everyday_copy, None, 1, 2 * 10**9),
-    "additions": (additions.make_copy, additions.make_decoy, 0.45, 3 * 10**9),
-    "reworked": (borderline.make_reworked_copy, None, 1, 4 * 10**9),
-    "marked": (None, borderline.make_marked_decoy, 0, 5 * 10**9),
+    "broad": (copies.make_copy, decoys.make_decoy, 0.42, 1),
+    "borderline": (borderline.make_copy, borderline.make_decoy, 0.55, 0.1),
+    "everyday": (borderline.make_everyday_copy, None, 1, 0.06),
+    "additions": (additions.make_copy, additions.make_decoy, 0.45, 0.2),
+    "reworked": (borderline.make_reworked_copy, None, 1, 0.06),
+    "marked": (None, borderline.make_marked_decoy, 0, 0.08),
+    "reposted": (reposts.make_copy, reposts.make_decoy, 0.6, 0.4),
+    "segmented": (borderline.make_segmented_copy, None, 1, 0.06),
+    "second_shots": (None, reposts.make_second_shot, 0, 0.14),
+    "overlays": (overlays.make_copy, overlays.make_decoy, 0.45, 0.32),
+    "recast": (borderline.make_recast_copy, borderline.make_recast_decoy, 0.7, 0.1),
+    "straightened": (reposts.make_straightened_copy, None, 1, 0.04),
 }
-_SIZES = {"broad": 1, "borderline": 0.1, "everyday": 0.06, "additions": 0.2, "reworked": 0.06, "marked": 0.08}
+_DISGUISES = 12
 
 
 @dataclass(frozen=True)
@@ -67,8 +75,8 @@ def split_by_source(folders: Sequence[Path]) -> list[list[list[Path]]]:
 
 
 def make_pair(family: str, seed: int, number: int, folds: Sequence[Sequence[Sequence[Path]]]) -> Pair | None:
-    make_copy, make_decoy, copy_share, first_number = _FAMILIES[family]
-    fold = number % len(folds)
+    make_copy, make_decoy, copy_share, _ = _FAMILIES[family]
+    fold, first_number = number % len(folds), list(_FAMILIES).index(family) * 10**9
     m = Materials(np.random.default_rng([seed, number + first_number]), folds[fold])
     is_copy = m.chance(copy_share)
     if (made := (make_copy if is_copy else make_decoy)(m)) is None:
@@ -87,20 +95,24 @@ def make_pair(family: str, seed: int, number: int, folds: Sequence[Sequence[Sequ
     return Pair(kind, is_copy, fold, enrolment.reference, query, next(iter(index.search([probe])[0]), None))
 
 
-def series_pairs(folds: Sequence[Sequence[Sequence[Path]]]) -> list[Pair]:
-    """Every two real photographs of a series that the search takes for each other."""
+def series_pairs(folds: Sequence[Sequence[Sequence[Path]]], seed: int, turn: int) -> list[Pair]:
+    """Every two real photographs of a series that the search takes for each other. After turn 0, one is disguised."""
     pairs = []
     for fold, collections in enumerate(folds):
         paths = sorted({path for collection in collections for path in collection if series_of(path) != path.stem})
         pictures = {str(path): decode(path.read_bytes()).frames[0] for path in paths}
         enrolments, index = {name: enrol(picture) for name, picture in pictures.items()}, Index()
         index.add_many((name, enrolment.signature) for name, enrolment in enrolments.items())
-        for name, picture in pictures.items():
-            others = [each for each in index.search([Probe.of(picture)])[0] if each.entry != name]
-            query = Path(name).read_bytes()
-            pairs += [
-                Pair("same_subject", False, fold, enrolments[each.entry].reference, query, each) for each in others
-            ]
+        for number, (name, picture) in enumerate(pictures.items()):
+            kind, query = "same_subject", Path(name).read_bytes()
+            if turn:
+                m = Materials(np.random.default_rng([seed, turn, fold, number]), collections)
+                edits, disguised = reposts.disguise(picture.rgb, m)
+                kind, query = f"same_subject+{edits}", jpeg(disguised, m.rng.integers(50, 95))
+            with suppress(Featureless):
+                (found,) = index.search([Probe.of(decode(query).frames[0])])
+                others = (each for each in found if each.entry != name)
+                pairs += [Pair(kind, False, fold, enrolments[each.entry].reference, query, each) for each in others]
     return pairs
 
 
@@ -134,8 +146,10 @@ def _measured(file: Path, make: Callable[[], list[Pair]]) -> list[Row]:
 def measured_pairs(folders: Sequence[Path], seed: int, count: int, cache: Path) -> list[Row]:
     folds = split_by_source(folders)
     cache.mkdir(parents=True, exist_ok=True)
-    rows = _measured(cache / "series.pairs", partial(series_pairs, folds))
-    for family, size in _SIZES.items():
+    batches = {f"series-{seed}-{turn}": partial(series_pairs, folds, seed, turn) for turn in range(1 + _DISGUISES)}
+    for family, (*_, size) in _FAMILIES.items():
         for first in range(0, round(size * count), BATCH):
-            rows += _measured(cache / f"{family}-{seed}-{first:06}.pairs", partial(_batch, family, seed, first, folds))
-    return rows
+            batches[f"{family}-{seed}-{first:06}"] = partial(_batch, family, seed, first, folds)
+    with ProcessPoolExecutor() as pool:
+        measured = pool.map(_measured, (cache / f"{name}.pairs" for name in batches), batches.values())
+        return [row for rows in measured for row in rows]

@@ -10,10 +10,10 @@ from matcher.rasters import Array
 from matcher.verification.judgement import Scorecard
 
 _QUANTILES = (0.01, 0.12, 0.3, 0.5, 0.7, 0.88, 0.99)
-_SPARSITY, _SHRINKAGE = 0.12, 0.04
+_SPARSITY, _SHRINKAGE = 0.2, 0.06
 # The share of pairs that no evidence could tell. Allowing for them keeps them from bending the fit.
 _UNTELLABLE = 0.003
-_STARTS = 2
+_STARTS, _MAX_STEPS = 2, 250
 _MIN_POINTS = 0.05
 
 
@@ -51,7 +51,8 @@ def fit_scorecards(
     bounds = [(None, None)] * count + [(0, None)] * (count * ramps.shape[1])
     starts = np.random.default_rng(0).exponential(0.3, (_STARTS, len(bounds)))
     fits = [
-        minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 250}) for start in starts
+        minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": _MAX_STEPS})
+        for start in starts
     ]
     terms = min(fits, key=lambda fit: fit.fun).x.reshape(-1, count)
     return [_scorecard(card[0] - means @ card[1:], card[1:], knots, signs) for card in terms.T]

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from benchmarks.matching.judge import copies, decoys
+from benchmarks.matching.judge import copies, decoys, reposts
 from benchmarks.matching.judge.materials import Materials, jpeg
 from copyhound.demo.photographs import photograph
 from matcher.decoding import decode
@@ -53,4 +53,13 @@ def test_copies_are_confirmed(materials, edits, least_confirmed):
 def test_no_decoy_is_confirmed(materials, name):
     rulings = {seed: ruling(*pair) for seed in range(PAIRS) if (pair := getattr(decoys, name)(materials(seed)))}
     assert len(rulings) > PAIRS * 0.7
+    assert [seed for seed, confidence in rulings.items() if confidence == "confirmed"] == []
+
+
+def test_no_crop_of_a_second_shot_is_confirmed(materials):
+    rulings = {}
+    for seed in range(2 * PAIRS):
+        m = materials(seed)
+        work, other = map(np.ascontiguousarray, decoys.moved_camera(m))
+        rulings[seed] = ruling(work, reposts.disguise(other, m)[1])
     assert [seed for seed, confidence in rulings.items() if confidence == "confirmed"] == []

@@ -6,37 +6,15 @@ import pytest
 from benchmarks.matching.judge.__main__ import readable
 from benchmarks.matching.judge.fitting import PLANS, Plan, cut_off, fit_doubt
 from benchmarks.matching.judge.pairs import FOLDS, Row, split_by_source
-from benchmarks.matching.judge.supplements import SUPPLEMENTS
 from matcher.matches import Match
-from matcher.verification.judgement import JUDGE_FILE, Scorecard, Standard, Supplement, shipped_judge
+from matcher.verification.judgement import JUDGE_FILE, Scorecard, Standard, shipped_judge
 from tests.support.matching import match_of
 from tests.support.pictures import photo
 
 
 @pytest.mark.parametrize(("verdict", "doubt"), PLANS)
 def test_every_measure_of_the_shipped_judge_speaks_one_way_and_is_documented(verdict, doubt):
-    assert_monotone_and_documented(PLANS[verdict, doubt], getattr(shipped_judge(), verdict).doubts[doubt])
-
-
-@pytest.mark.parametrize(("verdict", "doubt"), SUPPLEMENTS)
-def test_so_does_every_measure_of_a_supplement(verdict, doubt):
-    supplement = getattr(shipped_judge(), verdict).supplements[doubt]
-    assert_monotone_and_documented(SUPPLEMENTS[verdict, doubt].plan, supplement.scorecards)
-
-
-def test_a_supplement_is_a_further_way_to_dispel_a_doubt_or_a_doubt_of_its_own():
-    def cards(base):
-        return [Scorecard(base=base, points={})]
-
-    supplements = {
-        doubt: Supplement(fitted_on="", cut_off=2, scorecards=cards(base))
-        for doubt, base in {"mark": 3, "subject": 0, "newcomer": 1}.items()
-    }
-    standard = Standard(cut_off=1, doubts={"mark": cards(0), "subject": cards(5)}, supplements=supplements)
-    assert standard.margins({}) == {"mark": 1, "subject": 4, "newcomer": -1}
-
-
-def assert_monotone_and_documented(plan, scorecards):
+    plan, scorecards = PLANS[verdict, doubt], getattr(shipped_judge(), verdict).doubts[doubt]
     manual = (Path(__file__).parents[3] / "docs/matching.md").read_text()
     signs = dict.fromkeys(plan.for_copy.split(), 1) | dict.fromkeys(plan.against.split(), -1)
     lines = [line for card in scorecards for line in card.points.items()]
@@ -45,6 +23,12 @@ def assert_monotone_and_documented(plan, scorecards):
         values, points = np.transpose(line)
         assert (np.diff(values) > 0).all() and (signs[name] * np.diff(points) >= 0).all()
         assert f"`{name}`" in manual
+
+
+def test_a_doubt_is_held_to_its_own_cut_off_if_it_has_one():
+    doubts = {doubt: [Scorecard(base=2, points={})] for doubt in ("mark", "subject")}
+    standard = Standard(cut_off=1, cut_offs={"subject": 3}, doubts=doubts)
+    assert standard.margins({}) == {"mark": 1, "subject": -1} and not standard.is_met({})
 
 
 def test_the_shipped_file_is_as_the_command_writes_it():

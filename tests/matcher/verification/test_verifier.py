@@ -1,7 +1,7 @@
 import cv2
 import numpy as np
 import pytest
-from PIL import Image, ImageDraw, ImageEnhance, ImageFilter, ImageOps
+from PIL import Image, ImageDraw, ImageEnhance, ImageFilter, ImageFont, ImageOps
 
 from benchmarks.matching.lookalikes import KINDS, make_pair
 from copyhound.demo.photographs import captioned, photograph, recoloured
@@ -29,6 +29,12 @@ def with_sticker(image):
 def with_bar(image):
     out = image.copy()
     out.paste("navy", (0, 340, WIDTH, HEIGHT))
+    return out
+
+
+def with_slogan(image):
+    out = image.copy()
+    ImageDraw.Draw(out).text((60, 150), "summer sale now", "#30a050", ImageFont.load_default(56), stroke_width=1)
     return out
 
 
@@ -62,11 +68,16 @@ COPIES = {
     "upside down": (ImageOps.flip, ["mirrored", "rotated"]),
     "on its side": (lambda image: image.rotate(90, expand=True), ["rotated"]),
     "tilted": (lambda image: image.rotate(12, Image.Resampling.BICUBIC, expand=True), ["rotated"]),
+    "straightened": (
+        lambda image: image.rotate(1.5, Image.Resampling.BICUBIC).crop((20, 15, 580, 385)),
+        ["cropped", "rotated"],
+    ),
     "cropped": (lambda image: image.crop((150, 80, 450, 300)), ["cropped"]),
     "squashed": (lambda image: image.resize((600, 300)), ["distorted"]),
     "grey": (lambda image: image.convert("L").convert("RGB"), ["recoloured"]),
     "brightened": (lambda image: ImageEnhance.Brightness(image).enhance(1.3), ["recoloured"]),
     "captioned": (lambda image: captioned(image, "IS IT FRIDAY YET"), ["overlaid"]),
+    "lettered in colour": (with_slogan, ["overlaid"]),
     "barred": (with_bar, ["overlaid"]),
     "stickered": (with_sticker, ["overlaid"]),
     "poster": (
@@ -121,6 +132,18 @@ def test_a_print_in_perspective_is_confirmed_by_its_border():
     match = match_of(WORK, projected(WORK, corners))
     assert match.confidence == "confirmed" and "distorted" in match.edits
     assert np.array(match.region) == pytest.approx(np.array(corners), abs=3)
+
+
+def test_a_print_of_a_crop_is_confirmed_although_the_works_border_is_not_in_it():
+    crop = WORK.crop((60, 40, 540, 360)).resize(WORK.size)
+    assert confidence_of(WORK, projected(crop, [[110, 70], [480, 95], [495, 310], [95, 335]])) == "confirmed"
+
+
+@pytest.mark.parametrize("pixels", [3, 6, 10])
+def test_a_nudged_camera_shows_what_no_crop_could(pixels):
+    first, second = (WORK.crop((left, 0, left + 580, HEIGHT)) for left in (0, pixels))
+    assert confidence_of(first, second) == "possible"
+    assert confidence_of(WORK, second) == "confirmed"
 
 
 def test_a_small_crop_of_a_turned_cameras_shot_is_only_possible_even_in_a_border():
@@ -178,6 +201,24 @@ def test_a_small_cut_out_is_possible(box):
     outline = Image.new("L", WORK.size)
     ImageDraw.Draw(outline).ellipse(box, 255)
     assert confidence_of(WORK, Image.composite(WORK, Image.new("RGB", WORK.size, "white"), outline)) == "possible"
+
+
+def test_a_slender_subject_that_spans_the_picture_is_confirmed_when_it_is_cut_out():
+    outline = Image.new("L", WORK.size)
+    ImageDraw.Draw(outline).line([(90, 350), (290, 70), (520, 330)], 255, 50)
+    work = Image.composite(photograph("Astronaut").resize(WORK.size), WORK.filter(ImageFilter.GaussianBlur(6)), outline)
+    assert confidence_of(work, Image.composite(work, Image.new("RGB", WORK.size, "white"), outline)) == "confirmed"
+
+
+@pytest.mark.parametrize("radius", [30, 60, 110])
+def test_a_plain_subject_wholly_behind_another_is_noticed_although_it_is_coloured_like_the_backdrop(radius):
+    def with_disc(radius, colour):
+        out = WORK.copy()
+        ImageDraw.Draw(out).circle((300, 200), radius, colour)
+        return out
+
+    sticker = with_disc(1.25 * radius, "#20c0ff")
+    assert confidence_of(with_disc(radius, WORK.getpixel((40, 380))), sticker) == "possible"
 
 
 @pytest.mark.parametrize("title", ["Astronaut", "Tabby cat", "Cameraman"])
