@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 import shutil
@@ -45,6 +46,12 @@ def _no_outside_names(monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", resolve_locally)
     yield
     assert [host for host in asked if not re.search(r"\b(example|invalid|test)(\.(com|org|net))?\.?$", host)] == []
+
+
+def pytest_collection_finish():
+    """Spares the garbage collector its walks over every imported module and collected test."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_addoption(parser):

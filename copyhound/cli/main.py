@@ -1,5 +1,6 @@
 """The `copyhound` command. A subcommand's module is imported only when it is used, so `--help` is instant."""
 
+import gc
 import importlib
 import os
 import re
@@ -106,4 +107,7 @@ def main() -> None:
     for ending in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(ending) != signal.SIG_IGN:
             signal.signal(ending, lambda number, _: sys.exit(128 + number))
-    app(prog_name="copyhound")
+    try:
+        app(prog_name="copyhound")
+    finally:
+        gc.freeze()  # Spares the exit a walk over every object.

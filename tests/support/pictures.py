@@ -1,12 +1,18 @@
 """Generated pictures with enough structure to match, each different for its seed."""
 
 import io
+from functools import lru_cache
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter
 
 
 def photo(seed, size=(480, 360)):
+    return _drawn(seed, tuple(size)).copy()
+
+
+@lru_cache(maxsize=128)
+def _drawn(seed, size):
     rng = np.random.default_rng(seed)
 
     def clouds(across):
