@@ -8,7 +8,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel
@@ -16,20 +15,10 @@ from pydantic import BaseModel
 from matcher.matches import Confidence
 from matcher.rasters import Array
 from matcher.verification.evidence import Evidence
+from matcher.verification.rules import Doubt, untellable_doubt
 
 JUDGE_FILE = Path(__file__).with_name("judge.json")
-# A subject cut out of the work and a stock element pasted into it give the same two pictures. Only size tells.
-_MIN_CUT_OUT_EXTENT = 0.15
-# A photographed figure that was pasted on and one that walked in give the same two pictures.
-_MIN_FIGURE_DETAIL, _MIN_FIGURE_SHADING, _MIN_LETTERING_GAPS = 0.05, 0.1, 0.25
-# So do a sticker over a painted shape of the work, and another subject before the same backdrop.
-_MIN_HIDDEN_PAINT = 0.004
-# So do a small crop in perspective and a crop of a second shot, which is too small to show parallax.
-_MAX_SMALL_CROP_COVERAGE, _MIN_BORDER_SIDES, _MIN_KEYSTONE_PIXELS = 0.5, 0.5, 0.15
-# A copy can show less than the work, but never the scene past the work's border, as a nudged camera does.
-_MIN_OVERHANG_PIXELS, _MIN_SAME_FRAME_SHARE = 1.0, 0.97
-_MAX_UNTOUCHED_FRAME_SHIFT, _MAX_UNTOUCHED_TONE_ERROR = 0.01, 5
-Doubt = Literal["viewpoint", "mark", "subject", "newcomer"]
+_MAX_UNBENT_CHANGE = 0.01
 
 _DOUBT_REASONS: dict[Doubt, str] = {
     "viewpoint": "The two do not line up exactly, so this may be another photograph of the same scene.",
@@ -97,11 +86,14 @@ def shipped_judge() -> Judge:
     return Judge.model_validate_json(JUDGE_FILE.read_bytes())
 
 
-def judge(evidence: Evidence) -> Ruling | None:
+def judge(evidence: Evidence, was_bent: bool = False) -> Ruling | None:
     if not shipped_judge().screening.is_met(evidence.cell_measures()):
         return None
     measures = evidence.all_measures()
     margins = shipped_judge().confirmed.margins(measures)
+    if was_bent and measures["changed"] < _MAX_UNBENT_CHANGE:
+        # A bend is never undone exactly, least of all at the rim, and what is left of it looks like a small movement.
+        del margins["subject"]
     # The gravest doubt is given, unless the camera may have moved, which would explain the other two as well.
     ranked = sorted(margins, key=lambda doubt: (doubt != "viewpoint", margins[doubt]))
     doubts = [_DOUBT_REASONS[doubt] for doubt in ranked if not margins[doubt] >= 0]
@@ -110,31 +102,6 @@ def judge(evidence: Evidence) -> Ruling | None:
     if not doubts:
         return Ruling("confirmed", _confirming_reason(evidence))
     return Ruling("possible", doubts[0]) if shipped_judge().possible.is_met(measures) else None
-
-
-def untellable_doubt(measures: Mapping[str, float]) -> Doubt | None:
-    """The doubt that no evidence could dispel, if there is one."""
-    if measures["cut_out"] and measures["extent"] < _MIN_CUT_OUT_EXTENT:
-        return "mark"
-    if measures["border_seen"] < _MIN_BORDER_SIDES:
-        if measures["coverage"] < _MAX_SMALL_CROP_COVERAGE and measures["keystone"] >= _MIN_KEYSTONE_PIXELS:
-            return "viewpoint"
-        is_same_frame = min(measures["coverage"], measures["fill"]) >= _MIN_SAME_FRAME_SHARE
-        if (
-            is_same_frame
-            and measures["overhang"] >= _MIN_OVERHANG_PIXELS
-            and measures["keystone"] < _MIN_KEYSTONE_PIXELS
-        ):
-            return "viewpoint"
-    is_untouched = (
-        measures["frame_shift"] <= _MAX_UNTOUCHED_FRAME_SHIFT and measures["tone_error"] <= _MAX_UNTOUCHED_TONE_ERROR
-    )
-    if measures["cut_out"] or not is_untouched:
-        return None
-    if measures["hidden_paint"] >= _MIN_HIDDEN_PAINT and measures["inset_share"] < 0.5:
-        return "subject"
-    is_figure = measures["figure_detail"] >= _MIN_FIGURE_DETAIL and measures["shaded_share"] >= _MIN_FIGURE_SHADING
-    return "newcomer" if is_figure and measures["gap_share"] < _MIN_LETTERING_GAPS else None
 
 
 def _confirming_reason(evidence: Evidence) -> str:

@@ -47,8 +47,9 @@ def examine(picture: Picture, candidate: Candidate, reference: bytes) -> Verifie
         if (evidence := evidence_at(work, picture.rgb, guess)) is None:
             continue
         ruling = judge(evidence)
-        is_bent = not _confirms(ruling) and _is_bent_copy(work, picture.rgb, evidence)
-        ruling = _BENT if is_bent else ruling
+        unbent = None if _confirms(ruling) else _ruling_once_unbent(work, picture.rgb, evidence)
+        is_bent = _confirms(unbent)
+        ruling = _BENT if is_bent else ruling or unbent
         if ruling and (ruling := _within_claim(ruling, evidence, claim)):
             size = picture.width, picture.height
             transform = stretch(*size) @ evidence.placement
@@ -73,12 +74,13 @@ def evidence_at(work: Array, copy: Array, guess: Array) -> Evidence | None:
     return gather(work, copy, *registered) if registered else None
 
 
-def _is_bent_copy(work: Array, copy: Array, evidence: Evidence) -> bool:
+def _ruling_once_unbent(work: Array, copy: Array, evidence: Evidence) -> Ruling | None:
+    """None unless the copy was bent in a way that no second shot could be."""
     bend = bend_of(work, copy, evidence)
     if bend is None or not bend.is_no_second_shot:
-        return False
+        return None
     straight = evidence_at(work, bend.straightened, np.eye(3))
-    return straight is not None and _confirms(judge(straight))
+    return judge(straight, was_bent=True) if straight else None
 
 
 def _confirms(ruling: Ruling | None) -> bool:

@@ -7,7 +7,8 @@ def eventually(condition, seconds=180):
     """The first true value of `condition`. The limit is only there to end a test that has failed."""
     started = time.monotonic()
     while not (value := condition()):
-        assert (waited := time.monotonic() - started) < seconds, "the condition never became true"
+        waited = time.monotonic() - started
+        assert waited < seconds, "the condition never became true"
         # Asking takes CPU from the processes that the test is waiting for.
         time.sleep(min(0.05 + waited / 10, 0.3))
     return value

@@ -11,7 +11,8 @@ import numpy as np
 from benchmarks.matching.judge.pairs import FOLDS, Row
 from benchmarks.matching.judge.scorecards import fit_scorecards
 from matcher.rasters import Array
-from matcher.verification.judgement import Judge, Scorecard, Standard, log_odds, untellable_doubt
+from matcher.verification.judgement import Judge, Scorecard, Standard, log_odds
+from matcher.verification.rules import untellable_doubt
 
 _OBSCURED_WEIGHT = 0.15
 _LOWEST_CUT_OFF = -20
@@ -93,13 +94,13 @@ BUDGETS = {
     ("screening", "viewpoint"): {"same_subject same_subject+": 0.06},
     ("screening", "mark"): {"shared_mark shared_mark+": 0.17},
     ("possible", "viewpoint"): {"same_subject same_subject+": 0.001},
-    ("possible", "mark"): {"shared_mark shared_mark+": 0.035},
+    ("possible", "mark"): {"shared_mark shared_mark+": 0.028},
     ("confirmed", "viewpoint"): {
         "same_subject same_subject+": 0.00025,
         "moved_camera moved_camera+ nudged_camera burst burst+": 0.015,
     },
     ("confirmed", "mark"): {
-        "shared_mark shared_mark+ other_picture other_picture+ stock_element stock_element+": 0.0045
+        "shared_mark shared_mark+ other_picture other_picture+ stock_element stock_element+": 0.0035
     },
     ("confirmed", "subject"): {
         "tripod backdrop template other_subject": 0.0075,

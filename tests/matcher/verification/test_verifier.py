@@ -1,3 +1,5 @@
+from itertools import permutations
+
 import cv2
 import numpy as np
 import pytest
@@ -146,6 +148,23 @@ def test_a_nudged_camera_shows_what_no_crop_could(pixels):
     assert confidence_of(WORK, second) == "confirmed"
 
 
+def test_a_print_of_a_second_shot_is_only_possible():
+    second = displaced(WORK, lambda x, y: 0.6 * np.sin(y / 45) * np.cos(x / 60), lambda x, y: 0 * x)
+    assert confidence_of(WORK, projected(second, [[70, 30], [520, 70], [540, 340], [50, 370]])) == "possible"
+
+
+def test_one_watermark_on_two_soft_pictures_is_not_confirmed():
+    def marked(title):
+        picture = photograph(title).convert("RGB").resize(WORK.size).filter(ImageFilter.GaussianBlur(40))
+        mask = Image.new("L", WORK.size)
+        ImageDraw.Draw(mask).text((5, 0), "STOCK HOUSE STOCK HOUSE\n" * 9, 110, ImageFont.load_default(42))
+        picture.paste("white", mask=mask)
+        return picture
+
+    titles = ("Astronaut", "Tabby cat", "Espresso", "Launch pad")
+    assert "confirmed" not in [confidence_of(marked(first), marked(other)) for first, other in permutations(titles, 2)]
+
+
 def test_a_small_crop_of_a_turned_cameras_shot_is_only_possible_even_in_a_border():
     crop = projected(WORK, [[-30, -30], [630, -15], [630, 415], [-30, 430]]).crop((130, 70, 490, 330))
     assert confidence_of(WORK, ImageOps.expand(crop, 30, "black")) == "possible"
@@ -162,8 +181,10 @@ def test_a_moved_camera_is_not_confirmed():
     assert confidence_of(WORK, displaced(WORK, lambda x, y: 30 + 3 * nearness(x, y), lambda x, y: 10)) != "confirmed"
 
 
-def test_a_copy_that_was_bent_all_over_is_confirmed():
-    match = match_of(WORK, displaced(WORK, lambda x, y: 4 * np.sin(y / 60), lambda x, y: 4 * np.sin(x / 90)))
+@pytest.mark.parametrize("title", ["Espresso", "Astronaut", "Tabby cat"])
+def test_a_copy_that_was_bent_all_over_is_confirmed(title):
+    work = photograph(title).resize(WORK.size)
+    match = match_of(work, displaced(work, lambda x, y: 4 * np.sin(y / 60), lambda x, y: 4 * np.sin(x / 90)))
     assert match.confidence == "confirmed" and "distorted" in match.edits and "bend" in match.reason
 
 
