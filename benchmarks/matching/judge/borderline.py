@@ -52,11 +52,7 @@ def recast(image: Array, m: Materials) -> Array:
     size = size_of(image)
     pixels = image.astype(np.float32)
     small = cv2.bilateralFilter(resized(image, (size[0] // 3, size[1] // 3)), 7, 50, 5).astype(np.float32)
-    traits = np.dstack([small, m.between(15, 60) * m.field(size_of(small), 4, 2)])
-    seeds = traits.reshape(-1, 5)[m.rng.integers(traits.size // 5, size=m.rng.integers(3, 9))]
-    distances = np.sqrt(((traits[:, :, None] - seeds) ** 2).sum(axis=3))
-    weights = np.exp((distances.min(axis=2, keepdims=True) - distances) / m.log_between(10, 40))
-    weights /= weights.sum(axis=2, keepdims=True)
+    seeds, weights = copies.regions_of(small, m.between(15, 60) * m.field(size_of(small), 4, 2), m, 8, (10, 40))
     own = m.between(0.3, 0.8)
     levels = m.between(40, 170) + m.rng.normal(0, 55, (len(seeds), 1)) + m.rng.normal(0, 35, (len(seeds), 3))
     ground = resized(np.float32(weights @ (own * levels + (1 - own) * seeds[:, :3])), size)

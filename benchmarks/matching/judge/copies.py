@@ -87,15 +87,20 @@ def colour_filter(image, m):
     return to_bytes(255 * mixed ** np.float32(np.exp(m.rng.normal(0, 0.3, 3))) * vignette[..., None])
 
 
+def regions_of(colours: Array, places: Array, m: Materials, most: int, softness: tuple[float, float]):
+    """Up to `most` regions of like colour and place: each one's typical traits, and every pixel's share in each."""
+    traits = np.dstack([colours, places])
+    seeds = traits.reshape(-1, 5)[m.rng.integers(traits.size // 5, size=m.rng.integers(3, most + 1))]
+    distances = np.sqrt(((traits[:, :, None] - seeds) ** 2).sum(axis=3))
+    weights = np.exp((distances.min(axis=2, keepdims=True) - distances) / m.log_between(*softness))
+    return seeds, weights / weights.sum(axis=2, keepdims=True)
+
+
 def regrade(image, m):
     """Each region of like colour and place gets its own colours and contrast, as masks or style transfer give it."""
     size, pixels = size_of(image), image.astype(np.float32)
     smooth = cv2.bilateralFilter(resized(image, (size[0] // 2, size[1] // 2)), 7, 40, 5).astype(np.float32)
-    traits = np.dstack([smooth, m.between(10, 50) * m.field(size_of(smooth), 3, 2)])
-    seeds = traits.reshape(-1, 5)[m.rng.integers(traits.size // 5, size=m.rng.integers(3, 8))]
-    distances = np.sqrt(((traits[:, :, None] - seeds) ** 2).sum(axis=3))
-    weights = np.exp((distances.min(axis=2, keepdims=True) - distances) / m.log_between(4, 30))
-    weights /= weights.sum(axis=2, keepdims=True)
+    seeds, weights = regions_of(smooth, m.between(10, 50) * m.field(size_of(smooth), 3, 2), m, 7, (4, 30))
     strength, overall = m.between(0.3, 1), m.rng.normal(0, 25, 3) + m.between(-60, 30)
     gains = np.exp(m.rng.normal(-0.15, 0.5 * strength, (len(seeds), 1)) + m.rng.normal(0, 0.15, (len(seeds), 3)))
     targets = (
