@@ -1,6 +1,6 @@
 """Tells a copy from another exposure. A copy is an exact affine image; a moved camera leaves parallax or keystone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -43,6 +43,11 @@ class Rigidity:
     """How far the typical cell has slipped."""
     local_slip: float
     """How far the block of three by three cells that slipped most has slipped, beyond what its noise explains."""
+
+    def allowing_for(self, pixels: float) -> "Rigidity":
+        """The same without this much drift, which is known to be the reference's own."""
+        drift = max(self.drift - pixels, 0.0)
+        return replace(self, drift=drift, drift_to_noise=drift / self.noise)
 
 
 def rigidity_of(cells: Cells, reading: CellMeasurements, to_copy: Array, used: Array) -> Rigidity:

@@ -33,20 +33,20 @@ class Verified:
     claim: Claim
 
 
-def verify(picture: Picture, candidate: Candidate, reference: bytes) -> Match | None:
-    """The match, if the pixels bear the candidate out."""
-    verified = examine(picture, candidate, reference)
+def verify(picture: Picture, candidate: Candidate, reference: bytes, own_drift: float = 0) -> Match | None:
+    """The match, if the pixels bear the candidate out. The reference may be distorted by `own_drift` pixels."""
+    verified = examine(picture, candidate, reference, own_drift)
     return verified.match if verified else None
 
 
-def examine(picture: Picture, candidate: Candidate, reference: bytes) -> Verified | None:
+def examine(picture: Picture, candidate: Candidate, reference: bytes, own_drift: float = 0) -> Verified | None:
     work, claim = decode_reference(reference), claim_of(reference)
     # References of the first release name no owner, but the work's id does.
     claim = claim if claim.owner else replace(claim, owner=owner_in(candidate.entry) or "")
     for guess in first_guesses(candidate, size_of(work), size_of(picture.rgb)):
         if (evidence := evidence_at(work, picture.rgb, guess)) is None:
             continue
-        ruling = judge(evidence)
+        ruling = judge(replace(evidence, rigidity=evidence.rigidity.allowing_for(own_drift)))
         unbent = None if _confirms(ruling) else _ruling_once_unbent(work, picture.rgb, evidence)
         is_bent = _confirms(unbent)
         ruling = _BENT if is_bent else ruling or unbent

@@ -17,6 +17,8 @@ from matcher.video.thumbnails import texture, thumbnail
 
 _SIDES = (48, 96)
 _FINALISTS = 4
+# The stored footage is predicted from frame to frame in quarter pixels, which the judge would take for parallax.
+_CODEC_DRIFT_PIXELS = 0.08
 _ANCHORS = np.array([[x, y] for x in (0.0, 0.5, 1.0) for y in (0.0, 0.5, 1.0)])
 
 
@@ -55,7 +57,7 @@ def verify_frame(picture: Picture, twin: NearestFrame, work_id: str) -> Match | 
         pairs=np.hstack([in_work, in_copy]).astype(np.float32).tobytes(),
         mirrored=bool(np.linalg.det(twin.placement) < 0),
     )
-    return verify(picture, candidate, encode_reference(frame))
+    return verify(picture, candidate, encode_reference(frame), _CODEC_DRIFT_PIXELS)
 
 
 def _with_refined_placement(square: Array, twin: NearestFrame, side: int) -> NearestFrame:
