@@ -20,7 +20,7 @@ _OPPONENT = np.array([[0.299, 0.587, 0.114], [0.35, -0.35, 0], [-0.15, -0.15, 0.
 _LOOSENESS = (1, 1, 3, 10, 30, 30)
 # For each channel, the penalty on each tone term. Its own curve and its saturation may change most freely.
 _STIFFNESS = np.array([[0, *np.where(np.tile(np.arange(3) == own, 4), 2e-4, 3e-2)] for own in range(3)])
-SQUARE_3 = np.ones((3, 3), np.uint8)
+SQUARE_3, SQUARE_5, SQUARE_7 = (np.ones((side, side), np.uint8) for side in (3, 5, 7))
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,12 @@ def _burnt_out(work: Array, expected: Array, copy: Array) -> Array:
 
 def magnitude(colours: Array) -> Array:
     return np.asarray(np.sqrt(np.square(colours).reshape(-1, 3) @ np.ones(3, np.float32)).reshape(colours.shape[:-1]))
+
+
+def commonest_colour(colours: Array, tries: int, step: int, levels: float) -> Array:
+    """Of about `tries` of the colours, the one that lies within `levels` of most of every `step`-th colour."""
+    tried = colours[:: max(1, len(colours) // tries)]
+    return np.asarray(tried[(magnitude(colours[::step, None] - tried) < levels).sum(axis=0).argmax()])
 
 
 def _equally_sharp(work: Array, copy: Array, alike: Array) -> tuple[Array, Array]:

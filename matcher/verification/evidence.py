@@ -50,7 +50,7 @@ class Resemblance:
     polarity: float
     """How far their detail is all light on dark or all dark on light."""
     missing: float
-    """The share of them that are plainly absent."""
+    """The share of the textured cells that are plainly absent."""
     vanished: float
     """The share of them that are absent with nothing laid over them."""
     detail: float

@@ -11,10 +11,9 @@ import cv2
 import numpy as np
 
 from matcher.rasters import Array
-from matcher.verification.differences import SQUARE_3, Differences, magnitude
+from matcher.verification.differences import SQUARE_3, SQUARE_5, SQUARE_7, Differences, commonest_colour, magnitude
 from matcher.verification.patches import Gradients, Patches, ramp
 
-_SQUARE_5, _SQUARE_7 = np.ones((5, 5), np.uint8), np.ones((7, 7), np.uint8)
 _MIN_FIGURE_SHARE = 0.002
 _MAX_FIGURES = 8
 _MARGIN = 8
@@ -57,14 +56,14 @@ def figures_of(differences: Differences, gradients: Gradients, patches: Patches)
     outside[inset] = 1 - is_inset
 
     spread = magnitude(cv2.morphologyEx(differences.copy, cv2.MORPH_GRADIENT, SQUARE_3))
-    reach = cv2.morphologyEx(np.ascontiguousarray(differences.copy[..., 0]), cv2.MORPH_GRADIENT, _SQUARE_5)
+    reach = cv2.morphologyEx(np.ascontiguousarray(differences.copy[..., 0]), cv2.MORPH_GRADIENT, SQUARE_5)
     flat = cv2.morphologyEx((spread < _FLAT_LEVELS).view(np.uint8), cv2.MORPH_OPEN, np.ones((2, 2), np.uint8))
-    near_flat = cv2.dilate(flat, _SQUARE_7) > 0
+    near_flat = cv2.dilate(flat, SQUARE_7) > 0
     faint = np.minimum(gradients.copy, 2)
     tinted = cv2.blur(faint * (gradients.cosine * (gradients.work > 0.5 * gradients.copy) - 0.55), (7, 7)) > 0
-    thick = cv2.morphologyEx(patches.closed, cv2.MORPH_OPEN, _SQUARE_7) > 0
+    thick = cv2.morphologyEx(patches.closed, cv2.MORPH_OPEN, SQUARE_7) > 0
     detail = np.maximum(np.minimum(gradients.copy, 12) - 1, 0) * differences.visible
-    clear = differences.visible & (cv2.dilate(patches.mask.view(np.uint8), _SQUARE_5) == 0)
+    clear = differences.visible & (cv2.dilate(patches.mask.view(np.uint8), SQUARE_5) == 0)
     quiet = clear & (gradients.work < 4)
     usual = float(np.median(differences.distance[quiet][::3])) if quiet.any() else 0.0
 
@@ -75,8 +74,8 @@ def figures_of(differences: Differences, gradients: Gradients, patches: Patches)
         left, top, width, height = cv2.boundingRect((patches.labels == label).view(np.uint8))
         box = np.s_[max(top - _MARGIN, 0) : top + height + _MARGIN, max(left - _MARGIN, 0) : left + width + _MARGIN]
         patch = patches.labels[box] == label
-        closed = cv2.morphologyEx(patch.view(np.uint8), cv2.MORPH_CLOSE, _SQUARE_5)
-        body = (cv2.erode(closed, _SQUARE_5) > 0) & patch
+        closed = cv2.morphologyEx(patch.view(np.uint8), cv2.MORPH_CLOSE, SQUARE_5)
+        body = (cv2.erode(closed, SQUARE_5) > 0) & patch
         if not body.any():
             continue
         weight = float(outside[box][body].mean()) * (1 - _squareness(closed)) * float(patches.opaque[label])
@@ -86,8 +85,8 @@ def figures_of(differences: Differences, gradients: Gradients, patches: Patches)
         painted = np.zeros(patch.shape, bool)
         painted[body] = _in_palette(differences.copy[box][body], flat[box][body] > 0)
         unpainted = (~plain & ~painted[body]).sum()
-        solid = (thick[box] & ~tinted[box] & (cv2.dilate(painted.view(np.uint8), _SQUARE_5) == 0))[body].sum()
-        ring = (cv2.dilate(closed, _SQUARE_7, iterations=2) > 0) & quiet[box]
+        solid = (thick[box] & ~tinted[box] & (cv2.dilate(painted.view(np.uint8), SQUARE_5) == 0))[body].sum()
+        ring = (cv2.dilate(closed, SQUARE_7, iterations=2) > 0) & quiet[box]
         halo = np.quantile(differences.distance[box][ring], 0.8) - 2 * usual if ring.sum() > 20 else 0
         measures = (
             shaded / patches.visible_area,
@@ -116,9 +115,7 @@ def _in_palette(colours: Array, is_flat: Array) -> Array:
         left = colours[is_flat & ~found]
         if len(left) < 6:
             break
-        tried = left[:: max(1, len(left) // 12)]
-        commonest = tried[(magnitude(left[::3, None] - tried) < 3).sum(axis=0).argmax()]
-        found |= magnitude(colours - commonest) < 5
+        found |= magnitude(colours - commonest_colour(left, tries=12, step=3, levels=3)) < 5
     return found
 
 

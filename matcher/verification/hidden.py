@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from matcher.rasters import Array
-from matcher.verification.differences import SQUARE_3, Differences, magnitude
+from matcher.verification.differences import SQUARE_3, Differences, commonest_colour, magnitude
 
 _PAINT_LEVELS, _MIN_PAINT_PIXELS, _PAINTS_TRIED = 2.0, 12, 2
 _COLOUR_BIN_LEVELS = 12
@@ -60,8 +60,7 @@ def hidden_paint(differences: Differences, patched: Array) -> float:
     for _ in range(_PAINTS_TRIED):
         if len(under) <= max(largest, _MIN_PAINT_PIXELS):
             break
-        tried = under[:: max(1, len(under) // 16)]
-        colour = tried[(magnitude(under[::4, None] - tried) < _PAINT_LEVELS).sum(axis=0).argmax()]
+        colour = commonest_colour(under, tries=16, step=4, levels=_PAINT_LEVELS)
         is_paint = magnitude(under - colour) < _PAINT_LEVELS
         # A sky or a wall runs on past the patch, or shades into neighbouring colours.
         shades = (magnitude(under[~is_paint] - colour) < 3 * _PAINT_LEVELS).sum()

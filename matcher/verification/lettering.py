@@ -4,10 +4,9 @@ import cv2
 import numpy as np
 
 from matcher.rasters import Array
-from matcher.verification.differences import SQUARE_3, Differences, magnitude
+from matcher.verification.differences import SQUARE_3, SQUARE_5, SQUARE_7, Differences, magnitude
 from matcher.verification.patches import Patches
 
-_SQUARE_5, _SQUARE_7 = np.ones((5, 5), np.uint8), np.ones((7, 7), np.uint8)
 _MAX_PATCHES = 8
 _MIN_PIXELS = 20
 _MAX_GAP_DIFFERENCE = 0.45
@@ -15,9 +14,9 @@ _MAX_GAP_DIFFERENCE = 0.45
 
 def lettering_of(differences: Differences, patches: Patches) -> tuple[float, float]:
     """The `ink_share` and the `gap_share` of the patches."""
-    words = cv2.morphologyEx(patches.closed, cv2.MORPH_CLOSE, _SQUARE_7)
-    body, inner = patches.mask & (cv2.erode(words, SQUARE_3) > 0), cv2.erode(words, _SQUARE_5) > 0
-    gaps = inner & (differences.distance < _MAX_GAP_DIFFERENCE * cv2.dilate(differences.distance, _SQUARE_5))
+    words = cv2.morphologyEx(patches.closed, cv2.MORPH_CLOSE, SQUARE_7)
+    body, inner = patches.mask & (cv2.erode(words, SQUARE_3) > 0), cv2.erode(words, SQUARE_5) > 0
+    gaps = inner & (differences.distance < _MAX_GAP_DIFFERENCE * cv2.dilate(differences.distance, SQUARE_5))
     inked = total = 0
     for label in np.argsort(-patches.sizes)[:_MAX_PATCHES]:
         where = (patches.labels == label) & differences.changed & body
